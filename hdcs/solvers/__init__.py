@@ -1,0 +1,1 @@
+"""Internal: numerical kernels. Arrays in, arrays out; nothing here knows of pandas."""

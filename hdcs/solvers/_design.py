@@ -1,0 +1,167 @@
+"""A view of one shared matrix as the design of a fold, or of a loading's auxiliary regression."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hdcs._typing import Bools, Floats, Ints
+from hdcs.solvers._jit import ZERO, add_row, dot_row, helper, kernel
+
+NO_GRAM = np.empty((0, 0))
+
+
+class Design(NamedTuple):
+    """Column ``j`` is ``scale[j] * root * (Xt[j] - shift[j] * anchor)``; it is never stored.
+
+    ``root`` holds the square roots of the row weights, so that inner products of columns are
+    entries of the Gram matrix. A fold gives its held-out rows no weight and has a constant
+    anchor. Where ``gram`` (that of ``Xt``, equally weighted) is given, products come from it and
+    from ``pull = Xt @ anchor / n``. Columns with scale zero take no part.
+    """
+
+    Xt: Floats
+    root: Floats
+    anchor: Floats
+    shift: Floats
+    scale: Floats
+    gram: Floats
+    pull: Floats
+
+
+@kernel
+def moments(Xt: Floats, root: Floats, centre: bool) -> tuple[Floats, Floats]:
+    """Each column's weighted mean (or zero) and its spread about that; 0 within rounding."""
+    p, n = Xt.shape
+    weight, mean, spread = np.empty(n), np.zeros(p), np.zeros(p)
+    for i in range(n):
+        weight[i] = root[i] * root[i]
+    for j in range(p):
+        middle = dot_row(Xt, j, weight, ZERO, n) if centre else 0.0
+        total = 0.0
+        for i in range(n):
+            total += weight[i] * (Xt[j, i] - middle) ** 2
+        mean[j] = middle
+        if np.sqrt(total) > 1e-14 * abs(middle):
+            spread[j] = np.sqrt(total)
+    return mean, spread
+
+
+def reciprocal(values: Floats) -> Floats:
+    """``1 / values``, and 0 at 0."""
+    return np.divide(1.0, values, out=np.zeros(values.shape), where=values != 0)
+
+
+def row_roots(train: Bools) -> Floats:
+    """The ``root`` of a design that weighs the rows in ``train`` equally."""
+    return train / np.sqrt(np.count_nonzero(train))
+
+
+def plain_design(Xt: Floats, gram: Floats = NO_GRAM) -> Design:
+    """All rows of ``Xt``, as they are."""
+    p, n = Xt.shape
+    return Design(Xt, np.full(n, n**-0.5), np.ones(n), np.zeros(p), np.ones(p), gram, np.zeros(p))
+
+
+def fold_design(Xt: Floats, train: Bools, centre: bool) -> Design:
+    """The rows in ``train``, standardised afresh."""
+    root = row_roots(train)
+    mean, spread = moments(Xt, root, centre)
+    return Design(Xt, root, np.ones(train.size), mean, reciprocal(spread), NO_GRAM, mean)
+
+
+@kernel
+def gather(design: Design, columns: Ints) -> Floats:
+    """The chosen columns, one to a row."""
+    Xt, root, anchor, shift, scale, _, _ = design
+    out = np.empty((columns.size, root.size))
+    for a in range(columns.size):
+        j = columns[a]
+        for i in range(root.size):
+            out[a, i] = scale[j] * root[i] * (Xt[j, i] - shift[j] * anchor[i])
+    return out
+
+
+@helper
+def _anchor_mass(design: Design) -> float:
+    total = 0.0
+    for i in range(design.root.size):
+        total += (design.root[i] * design.anchor[i]) ** 2
+    return total
+
+
+@helper
+def cross(design: Design, left: Ints, right: Ints) -> Floats:
+    """The block ``G[left, right]`` of the design's Gram matrix."""
+    _, _, _, shift, scale, gram, pull = design
+    if gram.size == 0:
+        return np.dot(gather(design, left), gather(design, right).T)
+    mass = _anchor_mass(design)
+    out = np.empty((left.size, right.size))
+    for a in range(left.size):
+        j = left[a]
+        lean = pull[j] - mass * shift[j]
+        for b in range(right.size):
+            k = right[b]
+            out[a, b] = scale[j] * scale[k] * (gram[j, k] - shift[j] * pull[k] - lean * shift[k])
+    return out
+
+
+@kernel
+def correlate(design: Design, vectors: Floats) -> Floats:
+    """The inner products of each row of ``vectors`` with every column."""
+    Xt, root, anchor, shift, scale, _, _ = design
+    count, (p, n) = vectors.shape[0], Xt.shape
+    weighted, out = np.empty((count, n)), np.empty((count, p))
+    for v in range(count):
+        for i in range(n):
+            weighted[v, i] = root[i] * vectors[v, i]
+    if count > 3:
+        out = np.dot(weighted, Xt.T)
+    else:  # BLAS would spend longer repacking the matrix than multiplying by it.
+        for j in range(p):
+            for v in range(count):
+                out[v, j] = dot_row(Xt, j, weighted[v], ZERO, n)
+    for v in range(count):
+        along = dot_row(weighted, v, anchor, ZERO, n)
+        for j in range(p):
+            out[v, j] = scale[j] * (out[v, j] - shift[j] * along)
+    return out
+
+
+@kernel
+def combine(design: Design, columns: Ints, coefs: Floats) -> Floats:
+    """For each row of ``coefs``, that combination of the chosen columns."""
+    Xt, root, anchor, shift, scale, _, _ = design
+    out = np.zeros((coefs.shape[0], root.size))
+    for v in range(coefs.shape[0]):
+        row, along = out[v], 0.0
+        for a in range(columns.size):
+            j = columns[a]
+            if coefs[v, a] != 0.0:
+                add_row(scale[j] * coefs[v, a], Xt, j, row, ZERO, root.size)
+                along += scale[j] * coefs[v, a] * shift[j]
+        for i in range(root.size):
+            row[i] = root[i] * (row[i] - along * anchor[i])
+    return out
+
+
+@helper
+def gram_times(design: Design, columns: Ints, coefs: Floats) -> Floats:
+    """``coefs @ G[columns, :]``."""
+    _, _, _, shift, scale, gram, pull = design
+    if gram.size == 0:
+        return correlate(design, combine(design, columns, coefs))
+    mass, p = _anchor_mass(design), scale.size
+    out = np.zeros((coefs.shape[0], p))
+    for v in range(coefs.shape[0]):
+        row, along, lean = out[v], 0.0, 0.0
+        for a in range(columns.size):
+            j = columns[a]
+            value = scale[j] * coefs[v, a]
+            if value != 0.0:
+                add_row(value, gram, j, row, ZERO, p)
+                along += value * shift[j]
+                lean += value * (pull[j] - mass * shift[j])
+        for k in range(p):
+            row[k] = scale[k] * (row[k] - along * pull[k] - lean * shift[k])
+    return out

@@ -1,0 +1,28 @@
+"""Find standardised columns that are equal, or equal but for their sign."""
+
+import numpy as np
+
+from hdcs._typing import Floats, Ints
+
+
+def find_duplicates(Xt: Floats) -> tuple[Ints, Floats]:
+    """For each column, the first one that it repeats (itself if none), and the sign between them.
+
+    Columns are sorted by a random projection, and only near ties are compared in full.
+    """
+    p, n = Xt.shape
+    probe = Xt @ np.random.default_rng(0).standard_normal(n) / np.sqrt(n)
+    first, sign = np.arange(p), np.ones(p)
+    order = np.argsort(np.abs(probe))
+    order = order[probe[order] != 0]
+    tied = np.diff(np.abs(probe[order])) < 1e-6
+    edges = np.flatnonzero(np.diff(tied, prepend=False, append=False))
+    for start, stop in edges.reshape(-1, 2):
+        run = np.sort(order[start : stop + 1])
+        while run.size > 1:
+            cosine = Xt[run] @ Xt[run[0]] / n
+            same = np.abs(cosine) > 1 - 1e-12
+            same[0] = True
+            first[run[same]], sign[run[same]] = run[0], np.sign(cosine[same])
+            run = run[~same]
+    return first, sign

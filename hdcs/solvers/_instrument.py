@@ -1,0 +1,104 @@
+"""The calibrated debiasing direction: an instrument for ``Xu`` that ignores the rest of the model.
+
+For a unit loading ``u``, regress ``Xu`` on the columns of ``X(I - uu')`` by lasso and let ``z``
+be the residual. Lower penalties make ``z`` less correlated with those columns, and noisier. The
+level is chosen from the design alone, to minimise ``inflation^2 + (2 leak)^2`` with
+``leak <= 1``:
+
+- ``inflation = |z| |Xu| / z'Xu`` is the standard error relative to that of a simple regression;
+- ``leak`` is the largest correlation of ``z`` with a column, in units of ``sqrt(2 log(p) / n)``,
+  which is what pure noise would reach.
+
+Finally ``z`` is made exactly orthogonal to the columns that the pilot fit selected.
+"""
+
+import numpy as np
+
+from hdcs._typing import Floats, Ints
+from hdcs.solvers._design import Design, combine, correlate, cross, gather
+from hdcs.solvers._face import append, backward, forward, new_face
+from hdcs.solvers._jit import ZERO, add_row, dot_row, kernel
+from hdcs.solvers._quadratic import SOLVED
+from hdcs.solvers._working_set import Objective, advance, start
+
+_LEAK_PRICE = 2.0
+_RATIO = 0.8
+_LEVELS = 48
+_TOLERANCE = 1e-9
+
+
+@kernel
+def _auxiliary_fit(design: Design, linear: Floats, slope: Floats, noise: float) -> Floats:
+    """The lasso coefficients at the chosen level, for a response of unit size."""
+    p, top = linear.size, 0.0
+    for j in range(p):
+        top = max(top, abs(linear[j]) / slope[j])
+    objective, state = Objective(linear, slope, slope, np.inf, np.inf), start(linear)
+    best, least = np.zeros(p), np.inf
+    if top <= noise:
+        least = 1.0 + (_LEAK_PRICE * top / noise) ** 2
+    lams = np.empty(1)
+    lams[0] = min(top * _RATIO, noise)  # No higher level can have leak <= 1.
+    for _ in range(_LEVELS if top > 1e-12 else 0):
+        state, _, status = advance(design, objective, state, lams, _TOLERANCE)
+        coef, overlap, length = state.coef, 1.0, 0.0
+        for j in state.columns:
+            overlap -= linear[j] * coef[j]
+            length -= state.grad[j] * coef[j]
+        length += overlap
+        if status != SOLVED or length < 1e-14:
+            break
+        leak = lams[0] / np.sqrt(length) / noise
+        cost = length / overlap**2 + (_LEAK_PRICE * leak) ** 2 if leak <= 1.0 else np.inf
+        if cost > least:
+            break
+        least = cost
+        for j in range(p):
+            best[j] = coef[j]
+        lams[0] *= _RATIO if leak <= 1.0 else max(_RATIO / leak, _RATIO**3)
+    return best
+
+
+@kernel
+def _project_out(design: Design, support: Ints, z: Floats) -> None:
+    """Remove from ``z`` its projection on the support's columns, twice for accuracy."""
+    columns, gram = gather(design, support), cross(design, support, support)
+    face, work = new_face(support.size, support.size), np.empty(support.size)
+    for a in range(support.size):
+        if gram[a, a] > 1e-12:
+            append(face, gram, a, 0.0, work)
+    size = face.size[0]
+    for _ in range(2):
+        for a in range(size):
+            work[a] = dot_row(columns, face.members[a], z, ZERO, z.size)
+        forward(face.factor, size, work)
+        backward(face.factor, size, work)
+        for a in range(size):
+            add_row(-work[a], columns, face.members[a], z, ZERO, z.size)
+
+
+def instrument_weights(plain: Design, u: Floats, support: Ints, noise: float) -> Floats:
+    """Row weights ``a`` with ``a'Xu = 1`` and ``a'X_k = u_k`` on the support; zero if none exist.
+
+    ``a'y`` then estimates ``u'beta``, without bias if ``beta`` lies on the support.
+    """
+    Xt, root = plain.Xt, plain.root
+    used = np.flatnonzero(u)
+    response = combine(plain, used, u[None, used])
+    size = np.sqrt(response[0] @ response[0])
+    if size < 1e-8:
+        return np.zeros(root.size)
+    if plain.gram.size and used.size == 1:
+        pull = plain.gram[used[0]] * u[used[0]]
+    else:
+        pull = correlate(plain, response)[0]
+    design = Design(Xt, root, response[0] / root, u, plain.scale, plain.gram, pull)
+    slope = np.where(np.abs(u) < 1 - 1e-12, 1.0, np.inf)
+    coef = _auxiliary_fit(design, pull / size - u * size, slope, noise)
+    active = np.flatnonzero(coef)
+    z = response[0] / size - combine(design, active, coef[None, active])[0]
+    length = np.sqrt(z @ z)
+    if support.size:
+        _project_out(design, support, z)
+    overlap = z @ response[0]
+    return z * root / overlap if abs(overlap) > 1e-9 * length * size else np.zeros(root.size)

@@ -1,0 +1,56 @@
+"""The compiler settings, and the two vector loops that every kernel uses."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numpy as np
+from numba import njit
+
+from hdcs._typing import Floats
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# Reassociation lets sums vectorise. Infinities keep their meaning: the kernels rely on them.
+_OPTIONS = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"reassoc", "contract", "nsz"},
+    "no_cfunc_wrapper": True,
+}
+
+
+def kernel(function: F) -> F:
+    """Compile a function that Python calls, and cache it on disk if anywhere is writable."""
+    try:
+        return cast(F, njit(cache=True, **_OPTIONS)(function))  # type: ignore[call-overload]
+    except RuntimeError:
+        return cast(F, njit(**_OPTIONS)(function))  # type: ignore[call-overload]
+
+
+def helper(function: F) -> F:
+    """Compile a function that only kernels call. It is cached as part of them."""
+    return cast(F, njit(no_cpython_wrapper=True, **_OPTIONS)(function))  # type: ignore[call-overload]
+
+
+# Unsigned indices spare the check for negative ones, which would stop vectorisation.
+
+
+@helper
+def add_row(factor: float, matrix: Floats, row: int, out: Floats, start: int, stop: int) -> None:
+    """``out[start:stop] += factor * matrix[row, start:stop]``."""
+    for i in range(np.uint64(start), np.uint64(stop)):
+        out[i] += factor * matrix[row, i]
+
+
+@helper
+def dot_row(matrix: Floats, row: int, vector: Floats, start: int, stop: int) -> float:
+    """``matrix[row, start:stop] @ vector[start:stop]``."""
+    total = 0.0
+    for i in range(np.uint64(start), np.uint64(stop)):
+        total += matrix[row, i] * vector[i]
+    return total
+
+
+# Numba compiles a function afresh for each literal that it is passed. These are not literals.
+ZERO = cast(int, np.int64(0))
+YES, NO = cast(bool, np.bool_(True)), cast(bool, np.bool_(False))

@@ -1,0 +1,111 @@
+"""The compiled path solvers, the least-squares refit, and the grid of penalty levels."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from scipy import linalg
+
+from hdcs._typing import Bools, Floats, Ints
+from hdcs.solvers._design import correlate, gather
+from hdcs.solvers._group import group_path
+from hdcs.solvers._problem import BLOCK, Fits, Fold, PathSolver, Problem, in_stages, stack
+from hdcs.solvers._quadratic import SOLVED
+from hdcs.solvers._simplex import solve_levels
+from hdcs.solvers._threads import chunks
+from hdcs.solvers._working_set import TOLERANCE, Objective, advance, start
+
+GRID_SIZE = 100
+
+
+def native_path(problem: Problem, train: Bools, grid: Floats) -> Iterator[Fits]:
+    """A `PathSolver` for the lasso, SCAD, MCP, their group forms and the Dantzig selector."""
+    if problem.starts is not None:
+        return group_path(problem, train, grid)
+    return (_dantzig if problem.penalty == "dantzig" else _coordinate)(problem, train, grid)
+
+
+def _coordinate(problem: Problem, train: Bools, grid: Floats) -> Iterator[Fits]:
+    fold = Fold(problem, train)
+    linear = correlate(fold.design, fold.response[None])[0]
+    objective = Objective(linear, *fold.penalty_scales(), *problem.knots)
+    state = start(linear)
+    for block in chunks(grid.size, BLOCK):
+        state, coefs, status = advance(fold.design, objective, state, grid[block], TOLERANCE)
+        yield fold.fits(coefs, status == SOLVED)
+
+
+def _dantzig(problem: Problem, train: Bools, grid: Floats) -> Iterator[Fits]:
+    fold = Fold(problem, train)
+    linear = correlate(fold.design, fold.response[None])[0]
+    slope, _ = fold.penalty_scales()
+    size = min(slope.min(), np.finfo(float).max)
+    weight = np.where(np.isfinite(slope), slope / size, 1.0)
+
+    def solve(lams: Floats) -> Fits:
+        coefs, _, status = solve_levels(fold.design, linear, weight, lams * size)
+        if status != SOLVED:
+            raise RuntimeError(
+                "The Dantzig selector's linear programme is numerically unsolvable. "
+                "Use standardize=True, a larger lam, or penalty='lasso'."
+            )
+        return fold.fits(coefs)
+
+    yield from in_stages(solve, grid, 2)
+
+
+def least_squares(fold: Fold, columns: Ints) -> Fits:
+    """Least squares on some columns; the shortest solution if they are dependent."""
+    if columns.size == 0:
+        return fold.fits(np.zeros((1, 0)), columns=columns)
+    A = gather(fold.design, columns).T
+    coef = linalg.lstsq(A, fold.response, cond=1e-11, lapack_driver="gelsy", check_finite=False)[0]
+    return fold.fits(coef[None], columns=columns)
+
+
+def fit_path(solver: PathSolver, problem: Problem, train: Bools, grid: Floats) -> Iterator[Fits]:
+    """The path by ``solver``. No penalty, and the post-lasso's refit, are least squares."""
+    if grid[0] == 0:
+        yield least_squares(Fold(problem, train), np.arange(problem.Xt.shape[0]))
+    elif problem.penalty == "post-lasso":
+        fold, support, refit = Fold(problem, train), np.zeros(0, int), None
+        for block in solver(replace(problem, penalty="lasso"), train, grid):
+            refits = []
+            for values in block.values:
+                if refit is None or not np.array_equal(support, block.columns[values != 0]):
+                    support = block.columns[values != 0]
+                    refit = least_squares(fold, support)
+                refits.append(refit)
+            yield stack(refits)._replace(converged=block.converged)
+    else:
+        yield from solver(problem, train, grid)
+
+
+def largest_level(problem: Problem) -> float:
+    """The smallest level at which every penalised coefficient is zero."""
+    Xt, n = problem.Xt, problem.y.size
+    sizes = np.ones(Xt.shape[0], int) if problem.starts is None else np.diff(problem.starts)
+    residual, free = problem.y, np.flatnonzero(np.repeat(problem.factor == 0, sizes))
+    if free.size:
+        residual = residual - least_squares(Fold(problem, np.ones(n, bool)), free).predict(Xt)[0]
+    score = np.abs(Xt @ residual) / n
+    if problem.starts is not None:  # The groups are orthonormal on the full data.
+        score = np.sqrt(np.add.reduceat(score**2, problem.starts[:-1]) / sizes)
+    elif problem.unit is not None:
+        score *= problem.unit
+    penalised = problem.factor > 0
+    return float((score[penalised] / problem.factor[penalised]).max(initial=0.0)) or 1.0
+
+
+def level_ratio(problem: Problem) -> float:
+    """Between neighbouring levels: the grid spans a factor of 100, or of 10000 if p <= n."""
+    p, n = problem.Xt.shape
+    return float((0.01 if n < p else 1e-4) ** (1 / (GRID_SIZE - 1)))
+
+
+def grid_down_to(problem: Problem, lam: float) -> Floats:
+    """The standard levels above ``lam``, and then ``lam``."""
+    if lam == 0:
+        return np.zeros(1)
+    grid = largest_level(problem) * level_ratio(problem) ** np.arange(3 * GRID_SIZE)
+    return np.append(grid[grid > lam * (1 + 1e-9)], lam)

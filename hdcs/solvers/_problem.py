@@ -1,0 +1,117 @@
+"""What a path solver is given and what it returns, whichever back end runs it."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from hdcs._typing import Bools, Floats, Ints
+from hdcs.solvers._design import Design, fold_design, gather, reciprocal
+
+# Paths are handed over this many levels at a time.
+BLOCK = 8
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A penalised regression of ``y`` on the rows of ``Xt``, both already standardised.
+
+    ``factor`` multiplies each column's penalty. ``unit`` is None if the penalty applies to
+    standardised columns; otherwise it holds the columns' original sizes. With ``starts``, the
+    columns ``starts[g]:starts[g + 1]`` are one group, and ``factor`` has one entry a group.
+    """
+
+    Xt: Floats
+    y: Floats
+    centre: bool
+    penalty: str
+    gamma: float
+    factor: Floats
+    unit: Floats | None = None
+    starts: Ints | None = None
+
+    @property
+    def knots(self) -> tuple[float, float]:
+        """Where the penalty starts and ends flattening, as multiples of its level."""
+        knots = {"scad": (1.0, self.gamma), "mcp": (0.0, self.gamma)}
+        return knots.get(self.penalty, (np.inf, np.inf))
+
+
+class Fits(NamedTuple):
+    """Sparse fits, one to a row of ``values``, on the scale of the problem's own columns."""
+
+    columns: Ints
+    values: Floats
+    intercepts: Floats
+    converged: bool = True
+
+    def predict(self, Xt: Floats, rows: Ints | None = None) -> Floats:
+        """One row of predictions for each fit."""
+        used = Xt[self.columns] if rows is None else Xt[self.columns[:, None], rows]
+        return self.values @ used + self.intercepts[:, None]
+
+    def take(self, rows: slice) -> "Fits":
+        """Some of the fits, without the columns that none of them uses."""
+        used = self.values[rows].any(axis=0)
+        values = self.values[rows][:, used]
+        return Fits(self.columns[used], values, self.intercepts[rows], self.converged)
+
+    def dense(self, p: int) -> Floats:
+        """The coefficients with their zeros."""
+        out = np.zeros((self.intercepts.size, p))
+        out[:, self.columns] = self.values
+        return out
+
+
+def stack(blocks: Sequence[Fits]) -> Fits:
+    """The fits of all the blocks, in order."""
+    columns = np.unique(np.concatenate([block.columns for block in blocks]))
+    intercepts = np.concatenate([block.intercepts for block in blocks])
+    values, row = np.zeros((intercepts.size, columns.size)), 0
+    for block in blocks:
+        rows = slice(row, row + block.intercepts.size)
+        values[rows, np.searchsorted(columns, block.columns)] = block.values
+        row = rows.stop
+    return Fits(columns, values, intercepts, all(block.converged for block in blocks))
+
+
+# Fits the rows in the mask at each level of a falling grid, lazily, BLOCK levels at a time.
+PathSolver = Callable[[Problem, Bools, Floats], Iterator[Fits]]
+
+
+class Fold:
+    """The problem on some of its rows, centred and scaled on those rows alone."""
+
+    def __init__(self, problem: Problem, train: Bools) -> None:
+        self.problem, self.train = problem, train
+        self.design: Design = fold_design(problem.Xt, train, problem.centre)
+        self.level = float(problem.y[train].mean()) if problem.centre else 0.0
+        self.response = (problem.y - self.level) * self.design.root
+
+    def penalty_scales(self) -> tuple[Floats, Floats]:
+        """Each standardised column's ``slope`` and ``reach``, as `Objective` defines them."""
+        scale, factor, unit = self.design.scale, self.problem.factor, self.problem.unit
+        size = 1.0 * (scale > 0) if unit is None else unit * reciprocal(scale)
+        return np.where(size > 0, factor * reciprocal(size), np.inf), factor * size
+
+    def arrays(self, columns: Ints) -> tuple[Floats, Floats]:
+        """The chosen standardised columns and the centred response, on the training rows."""
+        root = np.sqrt(np.count_nonzero(self.train))
+        X = gather(self.design, columns)[:, self.train].T
+        return X * root, self.response[self.train] * root
+
+    def fits(self, coefs: Floats, converged: bool = True, columns: Ints | None = None) -> Fits:
+        """Undo the fold's standardisation. ``columns`` names those of ``coefs`` if not all."""
+        used = np.flatnonzero(coefs.any(axis=0))
+        columns = used if columns is None else columns[used]
+        values = coefs[:, used] * self.design.scale[columns]
+        return Fits(columns, values, self.level - values @ self.design.shift[columns], converged)
+
+
+def in_stages(solve: Callable[[Floats], Fits], grid: Floats, stage: int) -> Iterator[Fits]:
+    """Make a lazy path of a solver that must start from the top of the grid every time."""
+    for first in range(0, grid.size, stage * BLOCK):
+        fits = solve(grid[: first + stage * BLOCK])
+        for start in range(first, fits.intercepts.size, BLOCK):
+            yield fits.take(slice(start, start + BLOCK))

@@ -1,0 +1,102 @@
+"""A thread pool for the kernels, with BLAS held to one thread so that the two do not compete."""
+
+import sys
+import threading
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from functools import cache
+from typing import Any, TypeVar
+
+import numpy as np
+import scipy.linalg  # noqa: F401  (loads the BLAS that numba calls, so that it can be limited)
+from threadpoolctl import ThreadpoolController
+from tqdm import tqdm
+
+from hdcs._typing import Floats
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+
+@cache
+def _controller() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+class _SerialBlas:
+    """The limit is process-wide, so the first to enter sets it and the last to leave lifts it."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._users = 0
+        self._limit = ExitStack()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if self._users == 0:
+                self._limit.enter_context(_controller().limit(limits=1, user_api="blas"))
+            self._users += 1
+
+    def __exit__(self, *exception: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if self._users == 0:
+                self._limit.close()
+
+
+serial_blas = _SerialBlas()
+
+
+def progress(items: Iterable[T], label: str | None, total: int | None = None) -> Iterable[T]:
+    """Show a bar once the work has taken two seconds, on a terminal or in a notebook only."""
+    if label is None:
+        return items
+    if "ipykernel" not in sys.modules and not (sys.stderr and sys.stderr.isatty()):
+        return items
+    return tqdm(items, desc=label, total=total, delay=2, leave=False)
+
+
+class Workers:
+    """Maps a function over items, in order. How work is cut up never depends on the pool."""
+
+    def __init__(self, pool: ThreadPoolExecutor | None = None) -> None:
+        self._pool = pool
+
+    def map(
+        self, function: Callable[[T], R], items: Sequence[T], label: str | None = None
+    ) -> list[R]:
+        mapper: Any = map if self._pool is None or len(items) < 2 else self._pool.map
+        return list(progress(mapper(function, items), label, len(items)))
+
+
+@contextmanager
+def thread_pool(threads: int) -> Iterator[Workers]:
+    """Workers for one job. An interrupt drops the tasks that have not started."""
+    pool = ThreadPoolExecutor(threads) if threads > 1 else None
+    with serial_blas:
+        try:
+            yield Workers(pool)
+        finally:
+            if pool is not None:
+                pool.shutdown(cancel_futures=True)
+
+
+def chunks(count: int, size: int) -> list[slice]:
+    """Consecutive slices of at most ``size`` that cover ``range(count)``."""
+    return [slice(start, min(start + size, count)) for start in range(0, count, size)]
+
+
+def gram_matrix(Xt: Floats, workers: Workers) -> Floats:
+    """``Xt @ Xt.T / n``, in strips so that the pool shares it and an interrupt can stop it."""
+    p, n = Xt.shape
+    gram = np.empty((p, p))
+
+    def fill(rows: slice) -> None:
+        strip = Xt[rows] @ Xt[rows.start :].T
+        strip /= n
+        gram[rows, rows.start :] = strip
+        gram[rows.stop :, rows] = strip[:, rows.stop - rows.start :].T
+
+    workers.map(fill, chunks(p, 256))
+    return gram
