@@ -1,0 +1,1 @@
+"""Internal: the one place where input is checked, labelled and standardised."""

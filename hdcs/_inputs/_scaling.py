@@ -1,0 +1,73 @@
+"""Standardise the data once, and remember how to undo it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hdcs._typing import Bools, Floats
+from hdcs.solvers._design import moments, reciprocal
+from hdcs.solvers._threads import chunks
+
+
+@dataclass(frozen=True)
+class Scaling:
+    """Each column's mean (zero without an intercept) and spread (zero if it is constant)."""
+
+    mean: Floats
+    spread: Floats
+
+    @property
+    def live(self) -> Bools:
+        return self.spread > 0
+
+    @property
+    def inverse(self) -> Floats:
+        return reciprocal(self.spread)
+
+    def apply(self, values: Floats) -> Floats:
+        out = values - self.mean
+        out *= self.inverse
+        return out
+
+
+def standardise_columns(values: Floats, centre: bool) -> tuple[Floats, Scaling]:
+    """A copy with the columns as rows of unit mean square; constant ones become zero."""
+    n, p = values.shape
+    Xt = np.empty((p, n))
+    for rows in chunks(n, n if values.flags.f_contiguous else 64):  # Strips stay in the cache.
+        Xt[:, rows] = values[rows].T
+    scaling = Scaling(*moments(Xt, np.full(n, n**-0.5), centre))
+    Xt -= scaling.mean[:, None]
+    Xt *= scaling.inverse[:, None]
+    return Xt, scaling
+
+
+def standardise_response(y: Floats, centre: bool) -> tuple[Floats, float, float]:
+    """The response with unit mean square, its mean (or zero) and its spread."""
+    (scaled,), scaling = standardise_columns(y[:, None], centre)
+    if not scaling.live[0] or y.min() == y.max():
+        raise ValueError(f"y is constant (every value is {y[0]:g}), so there is nothing to fit.")
+    return scaled, float(scaling.mean[0]), float(scaling.spread[0])
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Standardised training data: the columns are the rows of ``Xt``."""
+
+    Xt: Floats
+    y: Floats
+    scaling: Scaling
+    y_mean: float
+    y_spread: float
+    centre: bool
+
+    @classmethod
+    def of(cls, X: Floats, y: Floats, centre: bool) -> "Sample":
+        scaled, y_mean, y_spread = standardise_response(y, centre)
+        Xt, scaling = standardise_columns(X, centre)
+        return cls(Xt, scaled, scaling, y_mean, y_spread, centre)
+
+    def original(self, coefs: Floats) -> tuple[Floats, Floats]:
+        """Coefficients (one fit to a row) and intercepts on the user's scale."""
+        slopes = coefs * (self.y_spread * self.scaling.inverse)
+        return slopes, self.y_mean - slopes @ self.scaling.mean

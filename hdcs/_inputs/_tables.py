@@ -1,0 +1,198 @@
+"""Turn whatever the user passes into labelled, finite float64 arrays, or say why not."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+from scipy import sparse
+from sklearn.exceptions import DataConversionWarning
+
+from hdcs._inputs import _memory
+from hdcs._typing import Floats
+from hdcs._warnings import listing, warn
+
+_DECIMAL_COMMA = re.compile(r"\s*[-+]?[\d. ]*\d,\d+([eE][-+]?\d+)?\s*")
+
+
+@dataclass(frozen=True)
+class Table:
+    """A matrix and its labels. ``values`` may be the user's own array: never write to it.
+
+    ``named`` and ``indexed`` say whether the column and row labels are the user's.
+    """
+
+    values: Floats
+    rows: pd.Index
+    columns: pd.Index
+    named: bool = False
+    indexed: bool = False
+
+
+def _is_polars(data: Any) -> bool:
+    return type(data).__module__.split(".")[0] == "polars"
+
+
+def as_pandas(data: Any) -> Any:
+    """A polars frame or series as its pandas counterpart; anything else unchanged."""
+    if not _is_polars(data):
+        return data
+    if hasattr(data, "columns"):
+        return pd.DataFrame({name: data[name].to_numpy() for name in data.columns})
+    return pd.Series(data.to_numpy(), name=data.name)
+
+
+def reject_decimal_commas(column: pd.Series, where: str) -> None:
+    """Refuse text that is really numbers, misread because of their decimal comma."""
+    if types.is_numeric_dtype(column.dtype) or isinstance(column.dtype, pd.CategoricalDtype):
+        return
+    texts = [value for value in column.dropna() if isinstance(value, str)]
+    commas = [text for text in texts if _DECIMAL_COMMA.fullmatch(text)]
+    if commas and all(text.strip().lstrip("+-").isdigit() for text in set(texts) - set(commas)):
+        raise ValueError(
+            f"{where} is text with a decimal comma, such as {commas[0]!r}. "
+            "Read the file with decimal=','."
+        )
+
+
+def _numbers(column: pd.Series, where: str) -> Floats:
+    """One column as floats, missing values as NaN."""
+    kind = column.dtype
+    if types.is_complex_dtype(kind):
+        raise ValueError(f"Complex data not supported: {where} is complex.")
+    if types.is_numeric_dtype(kind) or types.is_bool_dtype(kind):
+        return np.asarray(column.to_numpy(dtype=float, na_value=np.nan))
+    present = column.dropna()
+    texts = [value for value in present if isinstance(value, str | bytes)]
+    reject_decimal_commas(column, where)
+    if texts or not types.is_object_dtype(kind):
+        held = f"text, such as {str(texts[0])!r}" if texts else f"of type {kind}"
+        raise ValueError(
+            f"{where} is not numeric: it is {held}. Convert it to numbers, or use from_formula "
+            "to encode a categorical column."
+        )
+    out = np.full(len(column), np.nan)
+    try:
+        out[column.notna().to_numpy()] = [float(value) for value in present]
+    except TypeError as error:
+        raise TypeError(f"{where} is not numeric: {error}") from None
+    return out
+
+
+def _frame_values(frame: pd.DataFrame, name: str) -> Floats:
+    if all(isinstance(kind, np.dtype) and kind.kind in "fiub" for kind in set(frame.dtypes)):
+        return np.asarray(frame.to_numpy(dtype=float))
+    out = np.empty(frame.shape, order="F")
+    for j, (label, column) in enumerate(frame.items()):
+        out[:, j] = _numbers(column, f"Column {listing([label])} of {name}")
+    return out
+
+
+def as_array(data: Any, name: str) -> Any:
+    if isinstance(data, np.ma.MaskedArray):
+        return np.ma.filled(data.astype(float), np.nan)
+    try:
+        return np.asarray(data)
+    except ValueError:
+        raise ValueError(f"The rows of {name} are not all of one length.") from None
+
+
+def _require_finite(values: Floats, columns: pd.Index | None, name: str) -> None:
+    with np.errstate(invalid="ignore", over="ignore"):
+        suspects = np.flatnonzero(~np.isfinite(values.sum(axis=0)))
+    faults = []
+    for j in suspects:
+        counts = {"NaN (missing)": np.isnan(values[:, j]), "infinite": np.isinf(values[:, j])}
+        found = " and ".join(f"{bad.sum()} {kind}" for kind, bad in counts.items() if bad.any())
+        where = "" if columns is None else f" in column {listing([columns[j]])}"
+        faults.append(f"{found or 'overflowing'} value(s){where}")
+    if faults:
+        more = f"; {len(faults) - 5} more columns have some" if len(faults) > 5 else ""
+        raise ValueError(f"{name} has {', '.join(faults[:5])}{more}. Drop or impute them first.")
+
+
+def default_names(count: int) -> pd.Index:
+    return pd.Index([f"x{j}" for j in range(count)])
+
+
+def read_table(data: Any, name: str = "X") -> Table:
+    """A matrix of any accepted kind."""
+    indexed = isinstance(data, pd.DataFrame)
+    data = as_pandas(data)
+    if not isinstance(data, pd.DataFrame) and not sparse.issparse(data):
+        data = as_array(data, name)
+    if data.ndim != 2:
+        raise ValueError(
+            f"{name} must have two dimensions (rows and features); got shape {data.shape}. "
+            "Reshape your data: reshape(-1, 1) makes one feature, reshape(1, -1) one row."
+        )
+    n, p = data.shape
+    _memory.require(
+        2.0 * n * p,
+        f"{name}, {n} x {p}, held densely with its standardised copy,",
+        "Keep fewer columns or rows; hdcs.screen ranks the columns.",
+    )
+    if sparse.issparse(data):
+        data = data.toarray()
+    named = isinstance(data, pd.DataFrame)
+    rows = data.index if named else pd.RangeIndex(n)
+    columns = data.columns if named else default_names(p)
+    if columns.has_duplicates:
+        repeated = listing(columns[columns.duplicated()].unique())
+        raise ValueError(f"{name} has more than one column named {repeated}. Rename them.")
+    if not named and data.dtype.kind in "fiub":
+        values = np.asarray(data, dtype=float)
+    else:
+        values = _frame_values(data if named else pd.DataFrame(data, columns=columns), name)
+    _require_finite(values, columns, name)
+    return Table(values, rows, columns, named, indexed)
+
+
+def _is_reordering(one: pd.Index, other: pd.Index) -> bool:
+    return not one.equals(other) and set(one) == set(other)
+
+
+def read_vector(data: Any, name: str, length: int, rows: pd.Index | None = None) -> Floats:
+    """A vector with one entry for each of ``rows``, whose order it must share."""
+    indexed = isinstance(data, pd.Series | pd.DataFrame)
+    data = as_pandas(data)
+    if not isinstance(data, pd.Series | pd.DataFrame):
+        data = data.toarray() if sparse.issparse(data) else as_array(data, name)
+    if data.ndim == 2 and data.shape[1] == 1:
+        data = data.iloc[:, 0] if isinstance(data, pd.DataFrame) else data[:, 0]
+    if data.ndim != 1:
+        raise ValueError(f"{name} must be one column; got shape {data.shape}.")
+    if len(data) != length:
+        raise ValueError(f"{name} has {len(data)} entries where {length} are needed.")
+    if indexed and rows is not None and _is_reordering(rows, data.index):
+        raise ValueError(
+            f"X and {name} have the same index labels in a different order. Align them, "
+            f"as {name}.loc[X.index] does, or pass arrays to pair them by position."
+        )
+    plain = isinstance(data, np.ndarray) and data.dtype.kind in "fiub"
+    values = np.asarray(data, dtype=float) if plain else _numbers(pd.Series(data), name)
+    _require_finite(values[:, None], None, name)
+    return values
+
+
+def read_response(y: Any, length: int, rows: pd.Index | None = None) -> Floats:
+    if y is None:
+        raise ValueError("Fitting requires y to be passed, but the target y is None.")
+    values = read_vector(y, "y", length, rows)
+    if not isinstance(as_pandas(y), pd.DataFrame) and np.ndim(as_array(y, "y")) == 2:
+        # scikit-learn's estimator protocol asks for this warning, in these words.
+        warn("A column-vector y was passed when a 1d array was expected.", DataConversionWarning)
+    return values
+
+
+def read_training(X: Any, y: Any, least: int = 3) -> tuple[Table, Floats]:
+    """The design and the response, with at least ``least`` rows."""
+    table = read_table(X)
+    n, p = table.values.shape
+    if p == 0:
+        raise ValueError(f"X has 0 feature(s) (shape=({n}, 0)) while a minimum of 1 is required.")
+    if n < least:
+        raise ValueError(f"X has {n} sample(s) (rows), and at least {least} are needed.")
+    return table, read_response(y, n, table.rows if table.indexed else None)

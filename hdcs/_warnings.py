@@ -1,0 +1,54 @@
+"""The package's warning categories, and one way to raise them."""
+
+import inspect
+import warnings
+from collections.abc import Iterable
+
+
+class HdcsWarning(UserWarning):
+    """The base of every warning below; filter on it to silence them all.
+
+    >>> import warnings, hdcs
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("ignore", hdcs.HdcsWarning)
+    """
+
+
+class DesignWarning(HdcsWarning):
+    """A column is constant or duplicated, or there are too few rows for the level asked for.
+
+    >>> issubclass(DesignWarning, HdcsWarning)
+    True
+    """
+
+
+class ExtrapolationWarning(HdcsWarning):
+    """New rows lie far outside the training data.
+
+    >>> issubclass(ExtrapolationWarning, HdcsWarning)
+    True
+    """
+
+
+class CoverageWarning(HdcsWarning):
+    """An interval or set may cover less often than its level says.
+
+    >>> issubclass(CoverageWarning, HdcsWarning)
+    True
+    """
+
+
+def warn(message: str, category: type[Warning]) -> str:
+    """Warn from the caller's own line, and return the message for a summary's notes."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").split(".")[0] in ("hdcs", "rbridge"):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+    return message
+
+
+def listing(labels: Iterable[object], most: int = 6) -> str:
+    """The first few labels, for a message."""
+    shown = [repr(str(label)) if isinstance(label, str) else str(label) for label in labels]
+    rest = f" and {len(shown) - most} more" if len(shown) > most else ""
+    return ", ".join(shown[:most]) + rest

@@ -1,0 +1,1 @@
+"""Internal: who fits the paths. See `Backend`."""

@@ -1,0 +1,147 @@
+"""Boston Housing, the mouse genotypes and riboflavin production."""
+
+import os
+from importlib import resources
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.utils import Bunch
+
+from hdcs._inputs import _options
+from hdcs.datasets._files import Source, fetch, find
+from hdcs.datasets._simulated import toeplitz_rows
+
+MICE = Source(
+    "mice.RData",
+    "BGLR",
+    "https://raw.githubusercontent.com/cran/BGLR/1.1.4/data/mice.RData",
+    "5aec95f7736460cbc98f90fbf02dc12693786d24353bea054768c0da8ae9e3a5",
+)
+RIBOFLAVIN = Source(
+    "riboflavin.RData",
+    "hdi",
+    "https://raw.githubusercontent.com/cran/hdi/0.1-10/data/riboflavin.RData",
+    "ff5c2257a46367992cfb329041ffb5fef77663761811fef8c55043c274d8d2c5",
+)
+
+
+def load_boston(n_features: int = 13, *, drop_black: bool = False, random_state: Any = 0) -> Bunch:
+    """Median house values (``medv``, in $1000s) in 506 census tracts around Boston, in 1970.
+
+    From Harrison and Rubinfeld (1978), "Hedonic housing prices and the demand for clean air",
+    as the R package MASS (Venables and Ripley) distributes it.
+
+    The column ``black`` is ``1000 (B - 0.63)^2``, where ``B`` is the share of Black residents.
+    Its authors built it on the assumption that racial segregation raises house prices, and the
+    transform hides ``B`` itself. A model that uses it encodes that racism. It is here only so
+    that published tables can be reproduced: drop it for any other purpose.
+
+    Parameters
+    ----------
+    n_features : int
+        Above 13, Gaussian noise columns with correlation ``0.6^|i-j|`` pad the table to this
+        many, as in Chao, Ning and Liu.
+    drop_black : bool
+        Leave out ``black``. Without padding, 12 columns remain.
+    random_state : int, Generator or None
+        Seeds the padding.
+
+    Returns
+    -------
+    Bunch
+        ``data`` (DataFrame), ``target`` (Series) and ``source``.
+
+    Examples
+    --------
+    >>> load_boston(n_features=400).data.shape
+    (506, 400)
+    """
+    drop = ["black"] * _options.flag("drop_black", drop_black)
+    n_features = _options.whole("n_features", n_features, 13 - len(drop))
+    with resources.files("hdcs.datasets").joinpath("boston.csv").open() as stream:
+        data = pd.read_csv(stream, dtype=float).drop(columns=drop)
+    target = data.pop("medv")
+    if n_features > 13:
+        count = n_features - data.shape[1]
+        noise = toeplitz_rows(len(data), count, 0.6, _options.generator(random_state))
+        names = [f"noise{j + 1}" for j in range(count)]
+        data = pd.concat([data, pd.DataFrame(noise, columns=names)], axis=1)
+    return Bunch(data=data, target=target, source="Harrison and Rubinfeld (1978); R package MASS")
+
+
+def _read(source: Source, path: Any, download: bool, constructors: dict[str, Any]) -> Any:
+    import rdata
+
+    file = find(source, path) or fetch(source, _options.flag("download", download))
+    known: dict[Any, Any] = {**rdata.conversion.DEFAULT_CLASS_MAP, **constructors}
+    return rdata.read_rda(file, constructor_dict=known, default_encoding="ascii")
+
+
+def _labelled(matrix: Any) -> pd.DataFrame:
+    rows, columns = (matrix.coords[axis].values.tolist() for axis in matrix.dims)
+    return pd.DataFrame(np.asarray(matrix.values, dtype=float), index=rows, columns=columns)
+
+
+def load_mice(path: str | os.PathLike[str] | None = None, *, download: bool = True) -> Bunch:
+    """Genotypes (0, 1 or 2) at 10346 SNPs, and phenotypes, of 1814 heterogeneous-stock mice.
+
+    From Valdar et al. (2006) and Legarra et al. (2008), as the R package BGLR 1.1.4 (Pérez and
+    de los Campos) distributes it.
+
+    Parameters
+    ----------
+    path : path, optional
+        ``mice.RData`` or its folder. Next come the folder named by ``HDCS_DATA``, and the cache.
+    download : bool
+        Download the file (2 MB) into the cache if it is in none of those places.
+
+    Returns
+    -------
+    Bunch
+        ``data`` (mice by SNPs), ``target`` (``Obesity.BMI``), ``phenotypes``, ``map`` (each SNP's
+        chromosome, position in Mbp and alleles) and ``source``.
+
+    Examples
+    --------
+    >>> load_mice().data.shape  # doctest: +SKIP
+    (1814, 10346)
+    """
+    objects = _read(MICE, path, download, {})
+    data = _labelled(objects["mice.X"])
+    phenotypes = objects["mice.pheno"].rename(columns=str).set_axis(data.index)
+    return Bunch(
+        data=data,
+        target=phenotypes["Obesity.BMI"],
+        phenotypes=phenotypes,
+        map=objects["mice.map"].rename(columns=str).set_axis(data.columns),
+        source="Valdar et al. (2006); Legarra et al. (2008); R package BGLR 1.1.4",
+    )
+
+
+def load_riboflavin(path: str | os.PathLike[str] | None = None, *, download: bool = True) -> Bunch:
+    """Log riboflavin production rate, and log expression of 4088 genes, in 71 B. subtilis runs.
+
+    From Bühlmann, Kalisch and Meier (2014), "High-dimensional statistics with a view toward
+    applications in biology", as the R package hdi 0.1-10 distributes it. The arguments are those
+    of `load_mice`, for the file ``riboflavin.RData``.
+
+    Returns
+    -------
+    Bunch
+        ``data`` (DataFrame), ``target`` (Series) and ``source``.
+
+    Examples
+    --------
+    >>> load_riboflavin().data.shape  # doctest: +SKIP
+    (71, 4088)
+    """
+    # The data frame has a matrix for a column, which pandas cannot hold.
+    plain = dict.fromkeys(["data.frame", "AsIs"], lambda value, attributes: value)
+    table = _read(RIBOFLAVIN, path, download, plain)["riboflavin"]
+    data = _labelled(table["x"])
+    return Bunch(
+        data=data,
+        target=pd.Series(np.asarray(table["y"], dtype=float), index=data.index, name="y"),
+        source="Bühlmann, Kalisch and Meier (2014); R package hdi 0.1-10",
+    )

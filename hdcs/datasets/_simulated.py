@@ -1,0 +1,98 @@
+"""The papers' simulation designs. Each returns ``data``, ``target``, the true ``mean`` and more."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr
+from sklearn.utils import Bunch
+
+from hdcs._inputs import _options
+from hdcs._typing import Floats
+
+
+def toeplitz_rows(n: int, p: int, correlation: float, rng: np.random.Generator) -> Floats:
+    """Gaussian rows with covariance ``correlation ** |i - j|``."""
+    columns = rng.standard_normal((p, n))
+    columns[1:] *= np.sqrt(1 - correlation**2)
+    for j in range(1, p):
+        columns[j] += correlation * columns[j - 1]
+    return columns.T
+
+
+def _sizes(n_samples: Any, n_features: Any, n_nonzero: Any) -> tuple[int, int, int]:
+    s = _options.whole("n_nonzero", n_nonzero, 0)
+    n = _options.whole("n_samples", n_samples, 1)
+    return n, _options.whole("n_features", n_features, max(s, 1)), s
+
+
+def _with_noise(
+    X: Floats, mean: Floats, sigma: Any, rng: np.random.Generator, **truth: Any
+) -> Bunch:
+    sigma = _options.number("sigma", sigma, closed=True)
+    target = mean + sigma * rng.standard_normal(mean.size)
+    return Bunch(data=X, target=target, mean=mean, sigma=sigma, **truth)
+
+
+def make_sparse_linear(
+    n_samples: int = 100,
+    n_features: int = 200,
+    *,
+    signal: float = 1.0,
+    n_nonzero: int = 3,
+    correlation: float = 0.6,
+    sigma: float = 1.0,
+    random_state: Any = 0,
+) -> Bunch:
+    """Section 4.1 of Chao, Ning and Liu: Toeplitz rows; the first coefficients equal ``signal``.
+
+    Returns ``data``, ``target``, ``mean``, ``coef`` and ``sigma``.
+
+    >>> make_sparse_linear(signal=2.0).coef[:5]
+    array([2., 2., 2., 0., 0.])
+    """
+    n, p, s = _sizes(n_samples, n_features, n_nonzero)
+    rng = _options.generator(random_state)
+    X = toeplitz_rows(n, p, _options.number("correlation", correlation, -1, 1), rng)
+    coef = np.where(np.arange(p) < s, _options.number("signal", signal, -np.inf), 0.0)
+    return _with_noise(X, X @ coef, sigma, rng, coef=coef)
+
+
+def _f1(t: Floats) -> Floats:
+    return 5 * t
+
+
+def _f2(t: Floats) -> Floats:
+    return 3 * (2 * t - 1) ** 2
+
+
+def _f3(t: Floats) -> Floats:
+    sin, cos = np.sin(2 * np.pi * t), np.cos(2 * np.pi * t)
+    waves = 0.1 * sin + 0.2 * cos + 0.3 * sin**2 + 0.4 * cos**3 + 0.5 * sin**3
+    return 4 * sin / (2 - sin) + 6 * waves
+
+
+def make_sparse_additive(
+    n_samples: int = 100,
+    n_features: int = 50,
+    *,
+    n_nonzero: int = 3,
+    correlation: float = 0.6,
+    sigma: float = 1.0,
+    random_state: Any = 0,
+) -> Bunch:
+    """Section 4.2 of Chao, Ning and Liu: dependent uniform features, of which up to 3 matter.
+
+    Returns ``data``, ``target``, ``mean``, ``sigma`` and ``components``: the functions, not
+    centred, of the first ``n_nonzero`` features.
+
+    >>> make_sparse_additive().components[0](0.5)
+    2.5
+    """
+    n, p, s = _sizes(n_samples, n_features, n_nonzero)
+    if s > 3:
+        raise ValueError(f"n_nonzero must be 0, 1, 2 or 3; got {n_nonzero!r}.")
+    rng = _options.generator(random_state)
+    X = ndtr(toeplitz_rows(n, p, _options.number("correlation", correlation, -1, 1), rng))
+    components = [_f1, _f2, _f3][:s]
+    mean = sum((f(X[:, j]) for j, f in enumerate(components)), np.zeros(n))
+    return _with_noise(X, mean, sigma, rng, components=components)

@@ -1,0 +1,1 @@
+"""Internal: the linear and additive estimators, and their results."""

@@ -1,0 +1,42 @@
+"""Sure independence screening."""
+
+from typing import Any
+
+import numpy as np
+
+from hdcs._inputs import _options
+from hdcs._inputs._scaling import Sample
+from hdcs._inputs._tables import read_training
+
+
+def screen(X: Any, y: Any, k: int | None = None) -> Any:
+    """The ``k`` features most correlated with ``y``, strongest first.
+
+    See Fan and Lv, "Sure independence screening for ultrahigh dimensional feature space".
+    Screen on training rows only: intervals do not allow for screening, and their held-out
+    errors are too small if the same rows chose the features.
+
+    Parameters
+    ----------
+    k : int, optional
+        ``n / log(n)`` by default. All the features are returned if there are fewer.
+
+    Returns
+    -------
+    Index or array
+        Column labels if ``X`` has them, and positions otherwise.
+
+    Examples
+    --------
+    >>> import hdcs
+    >>> boston = hdcs.datasets.load_boston(n_features=400)
+    >>> list(hdcs.screen(boston.data, boston.target, 2))
+    ['lstat', 'rm']
+    """
+    table, response = read_training(X, y)
+    n = response.size
+    count = int(n / np.log(n)) if k is None else _options.whole("k", k, 1)
+    sample = Sample.of(table.values, response, True)
+    strength = np.where(sample.scaling.live, np.abs(sample.Xt @ sample.y) / n, -1.0)
+    order = np.argsort(-strength.round(12), kind="stable")[:count]
+    return table.columns[order] if table.named else order

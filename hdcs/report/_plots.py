@@ -1,0 +1,100 @@
+"""Plots. Each draws on the axes it is given, or on new ones, and returns them."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hdcs._typing import Floats
+
+BLUE, ORANGE, GREY = "#1f6fb2", "#d1600f", "#777777"
+
+
+def literal(label: object) -> str:
+    """A label that matplotlib will not read as mathematics."""
+    return str(label).replace("$", r"\$")
+
+
+def axes(ax: Any, height: float = 4.2) -> Any:
+    if ax is not None:
+        return ax
+    from matplotlib import pyplot
+
+    return pyplot.subplots(figsize=(6.4, height), layout="constrained")[1]
+
+
+def forest(frame: pd.DataFrame, penalized: Floats | None, level: str, ax: Any) -> Any:
+    """Estimates with their intervals, one to a line. An unbounded interval is dotted."""
+    ax = axes(ax, max(2.4, 1.2 + 0.26 * len(frame)))
+    lines, bounded = np.arange(len(frame)), np.isfinite(frame["upper"].to_numpy())
+    ax.hlines(lines[bounded], frame["lower"][bounded], frame["upper"][bounded], color=BLUE)
+    for line in lines[~bounded]:
+        ax.axhline(line, color=BLUE, linestyle=":")
+    ax.plot(frame["estimate"], lines, "o", color=BLUE, markersize=4, label=f"estimate, {level}")
+    if penalized is not None:
+        ax.plot(penalized, lines, "x", color=ORANGE, markersize=5, label="penalised fit")
+    ax.axvline(0, color=GREY, linewidth=0.8)
+    ax.set_yticks(lines, [literal(label) for label in frame.index])
+    ax.set_ylim(max(len(frame), 1) - 0.5, -0.5)
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
+    return ax
+
+
+def band(pointwise: pd.DataFrame, simultaneous: pd.DataFrame, level: str, ax: Any) -> Any:
+    """A curve over its index, with both kinds of band."""
+    ax = axes(ax)
+    for frame, kind, opacity in (
+        (simultaneous, "simultaneous", 0.15),
+        (pointwise, "pointwise", 0.3),
+    ):
+        frame = frame.sort_index()
+        shade = {"color": BLUE, "alpha": opacity, "linewidth": 0, "label": f"{level} {kind}"}
+        ax.fill_between(frame.index, frame["lower"], frame["upper"], **shade)
+    ax.plot(pointwise["estimate"].sort_index(), color=BLUE, label="estimate")
+    ax.axhline(0, color=GREY, linewidth=0.8)
+    ax.set(xlabel=literal(pointwise.index.name), ylabel="component (centred)")
+    ax.legend(frameon=False)
+    return ax
+
+
+def predictions(intervals: pd.DataFrame, observed: Floats, level: str, ax: Any) -> Any:
+    """Observations against predictions, each with its interval."""
+    ax = axes(ax)
+    centre, lower, upper = (intervals[name].to_numpy() for name in ("prediction", "lower", "upper"))
+    hit, bounded = (lower <= observed) & (observed <= upper), np.isfinite(upper - lower)
+    bars = {"color": BLUE, "alpha": 0.18, "label": f"{level} interval"}
+    ax.vlines(centre[bounded], lower[bounded], upper[bounded], **bars)
+    ax.plot(centre[hit], observed[hit], ".", color=BLUE, label=f"covered ({hit.sum()})")
+    ax.plot(centre[~hit], observed[~hit], "x", color=ORANGE, label=f"missed ({(~hit).sum()})")
+    ax.plot(np.sort(centre), np.sort(centre), color=GREY, linewidth=0.8)
+    ax.set(xlabel="predicted", ylabel="observed")
+    ax.legend(frameon=False)
+    return ax
+
+
+def _level_axis(ax: Any, lam: float, ylabel: str) -> Any:
+    ax.axvline(lam, color=GREY, linestyle="--", linewidth=1)
+    ax.set(xlabel="lam (dashed: the level in use)", ylabel=ylabel)
+    if lam > 0:
+        ax.set_xscale("log")
+    return ax
+
+
+def cv_curve(grid: Floats, error: Floats, se: Floats, lam: float, ax: Any) -> Any:
+    ax = axes(ax)
+    ax.errorbar(grid, error, se, fmt=".", color=BLUE, ecolor="#b5cfe6")
+    return _level_axis(ax, lam, "CV mean squared error ± 1 s.e.")
+
+
+def path(grid: Floats, sizes: pd.DataFrame, index: int, ylabel: str, ax: Any) -> Any:
+    """One line for each column of ``sizes``; the largest at the level in use are named."""
+    ax = axes(ax)
+    at_level = sizes.iloc[index].abs().to_numpy()
+    named = [j for j in np.argsort(-at_level, kind="stable")[:6] if at_level[j] > 0]
+    others = np.setdiff1d(np.flatnonzero(sizes.to_numpy().any(axis=0)), named)
+    if others.size:
+        ax.plot(grid, sizes.iloc[:, others].to_numpy(), color="#bbbbbb", linewidth=0.6)
+    lines = [ax.plot(grid, sizes.iloc[:, j].to_numpy())[0] for j in named]
+    if lines:
+        ax.legend(lines, [literal(sizes.columns[j]) for j in named], frameon=False)
+    return _level_axis(ax, grid[index], ylabel)

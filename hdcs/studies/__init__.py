@@ -1,0 +1,1 @@
+"""Internal: the audit, and the papers' tables and figures."""
