@@ -11,10 +11,15 @@ from hdcs.intervals._debiased import DebiasedRegression
 from hdcs.intervals._estimates import Estimates
 from hdcs.intervals._penalized import PenalizedRegression
 from hdcs.intervals._screening import screen
+from hdcs.sets._adaptive_ball import SparsityAdaptiveBall
+from hdcs.sets._confidence_set import ConfidenceSet
+from hdcs.sets._stein import TwoStepStein
+from hdcs.sets._uniform import UniformLasso
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "ConfidenceSet",
     "CoverageWarning",
     "DebiasedRegression",
     "DesignWarning",
@@ -23,6 +28,9 @@ __all__ = [
     "HdcsWarning",
     "PenalizedRegression",
     "SparseAdditiveRegression",
+    "SparsityAdaptiveBall",
+    "TwoStepStein",
+    "UniformLasso",
     "baselines",
     "datasets",
     "estimate_sigma",

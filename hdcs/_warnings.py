@@ -2,7 +2,7 @@
 
 import inspect
 import warnings
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 
 class HdcsWarning(UserWarning):
@@ -52,3 +52,21 @@ def listing(labels: Iterable[object], most: int = 6) -> str:
     shown = [repr(str(label)) if isinstance(label, str) else str(label) for label in labels]
     rest = f" and {len(shown) - most} more" if len(shown) > most else ""
     return ", ".join(shown[:most]) + rest
+
+
+def warn_of_constants(
+    constant: Collection[object], in_fold: Collection[object] = ()
+) -> tuple[str, ...]:
+    """One warning for all the columns that are constant in the data, or within a fold."""
+    messages = []
+    if len(constant):
+        messages.append(
+            f"Constant column(s) {listing(constant)}: the coefficient is 0, and no claim is "
+            "made about it."
+        )
+    if len(in_fold):
+        messages.append(
+            f"Column(s) {listing(in_fold)} are constant within a fold of the rows, and get "
+            "coefficient 0 in that fold."
+        )
+    return (warn(" ".join(messages), DesignWarning),) if messages else ()

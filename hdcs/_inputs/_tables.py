@@ -177,6 +177,39 @@ def read_vector(data: Any, name: str, length: int, rows: pd.Index | None = None)
     return values
 
 
+def read_points(data: Any, name: str, labels: pd.Index, sparse_ok: bool = False) -> Table:
+    """One vector or several (as rows) with an entry for each label, matched by label if it can be.
+
+    With ``sparse_ok``, labelled input may leave out its zeros.
+    """
+    data = pd.Series(data) if isinstance(data, dict) else as_pandas(data)
+    rows, own = None, None
+    if isinstance(data, pd.Series):
+        own, data = data.index, _numbers(data, name)[None]
+    elif isinstance(data, pd.DataFrame):
+        rows, own, data = data.index, data.columns, _frame_values(data, name)
+    data = data.toarray() if sparse.issparse(data) else as_array(data, name)
+    if data.ndim > 2 or data.dtype.kind not in "fiub":
+        raise ValueError(
+            f"{name} must be a numeric vector or matrix; got {data.dtype}, {data.shape}."
+        )
+    values = np.atleast_2d(data).astype(float, copy=False)
+    _require_finite(values.reshape(-1, 1), None, name)
+    positional = own is None or own.equals(labels) or own.equals(pd.RangeIndex(len(labels)))
+    if own is not None and not own.equals(labels) and labels.is_unique and own.is_unique:
+        places = labels.get_indexer(own)
+        if (places >= 0).all() and (sparse_ok or len(own) == len(labels)):
+            values, given, positional = np.zeros((len(values), len(labels))), values, True
+            values[:, places] = given
+    if not positional or values.shape[1] != len(labels):
+        got = f"{values.shape[1]} entries" if positional else f"the labels {listing(own)}"  # type: ignore[arg-type]
+        raise ValueError(
+            f"{name} needs one entry for each of the {len(labels)} labels "
+            f"{listing(labels[:6])}, ...; it has {got}."
+        )
+    return Table(values, pd.RangeIndex(len(values)) if rows is None else rows, labels)
+
+
 def read_response(y: Any, length: int, rows: pd.Index | None = None) -> Floats:
     if y is None:
         raise ValueError("Fitting requires y to be passed, but the target y is None.")

@@ -1,12 +1,22 @@
 """Real data sets, and the simulated designs of the papers."""
 
+from hdcs.datasets._images import SubsampledFourier, make_image
 from hdcs.datasets._real import load_boston, load_mice, load_riboflavin
-from hdcs.datasets._simulated import make_sparse_additive, make_sparse_linear
+from hdcs.datasets._simulated import (
+    make_sparse_additive,
+    make_sparse_linear,
+    make_sparsity_prior,
+    make_stein_design,
+)
 
 __all__ = [
+    "SubsampledFourier",
     "load_boston",
     "load_mice",
     "load_riboflavin",
+    "make_image",
     "make_sparse_additive",
     "make_sparse_linear",
+    "make_sparsity_prior",
+    "make_stein_design",
 ]

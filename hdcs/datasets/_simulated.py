@@ -96,3 +96,85 @@ def make_sparse_additive(
     components = [_f1, _f2, _f3][:s]
     mean = sum((f(X[:, j]) for j, f in enumerate(components)), np.zeros(n))
     return _with_noise(X, mean, sigma, rng, components=components)
+
+
+def _stein_rows(n: int, p: int, design: str, rng: np.random.Generator) -> Floats:
+    if design == "toeplitz":
+        X = toeplitz_rows(n, p, 0.5, rng)
+    elif design == "equicorrelated":
+        X = np.sqrt(0.2) * rng.standard_normal((n, p)) + np.sqrt(0.8) * rng.standard_normal((n, 1))
+    else:  # The inverse of a Toeplitz matrix 0.4^|i-j| is tridiagonal, with a bidiagonal root.
+        X = rng.standard_normal((n, p))
+        X[:, 1:] /= np.sqrt(1 - 0.4**2)
+        X[:, :-1] -= 0.4 * X[:, 1:]
+    return X / np.sqrt(np.mean(X**2, axis=0))
+
+
+def make_stein_design(
+    n_samples: int = 200,
+    n_features: int = 800,
+    *,
+    design: str = "toeplitz",
+    scenario: str = "uniform",
+    signal: float = 1.0,
+    n_nonzero: int = 10,
+    sigma: float = 1.0,
+    random_state: Any = 0,
+) -> Bunch:
+    """Section 4.1 of Zhou, Li and Zhou: two independent samples with columns of equal norm.
+
+    ``design`` is ``"toeplitz"`` (``0.5^|i-j|``), ``"exp-decay"`` (an inverse covariance of
+    ``0.4^|i-j|``) or ``"equicorrelated"`` (0.8). The non-zero coefficients are uniform within
+    ``signal`` of zero; with ``scenario="mixed"``, half of them are within 0.2 instead.
+
+    Returns ``data``, ``target``, ``mean``, ``coef``, ``sigma`` and the pair ``selection``.
+
+    >>> int((make_stein_design(design="exp-decay").coef != 0).sum())
+    10
+    """
+    n, p, s = _sizes(n_samples, n_features, n_nonzero)
+    _options.choice("design", design, ("toeplitz", "exp-decay", "equicorrelated"))
+    mixed = _options.choice("scenario", scenario, ("uniform", "mixed")) == "mixed"
+    rng, coef = _options.generator(random_state), np.zeros(p)
+    limits = np.where(
+        mixed & (np.arange(s) < s // 2), 0.2, _options.number("signal", signal, closed=True)
+    )
+    coef[rng.choice(p, s, replace=False)] = rng.uniform(-limits, limits)
+    X, X2 = (_stein_rows(n, p, design, rng) for _ in range(2))
+    selection = X2, _with_noise(X2, X2 @ coef, sigma, rng).target
+    return _with_noise(X, X @ coef, sigma, rng, coef=coef, selection=selection)
+
+
+def make_sparsity_prior(
+    prior: int = 1,
+    n_samples: int = 1000,
+    n_features: int = 10000,
+    *,
+    sparsities: tuple[int, int] = (5, 1000),
+    tail: float = 32.0,
+    sigma: float = 1.0,
+    random_state: Any = 0,
+) -> Bunch:
+    """Section 6.1 of Carpentier: a Gaussian design, with coefficients from one of three priors.
+
+    Prior 1 has ``sparsities[0]`` standard normal coefficients, and prior 2 ``sparsities[1]``;
+    the rest are tiny. Prior 3 is like the first, but the rest add up to a large norm. The paper
+    does not give that prior's constant ``C``; ``tail`` is it, by default that of Theorem 5.1.
+
+    Returns ``data``, ``target``, ``mean``, ``coef`` and ``sigma``.
+
+    >>> make_sparsity_prior(3, 100, 2000).data.shape
+    (100, 2000)
+    """
+    if prior not in (1, 2, 3):
+        raise ValueError(f"prior must be 1, 2 or 3; got {prior!r}.")
+    low, high = sparsities
+    n, p, s = _sizes(n_samples, n_features, high if prior == 2 else low)
+    energy = low * np.log(p) / n
+    if prior == 3:
+        energy = _options.number("tail", tail) * (n**-0.5 + energy)
+    rng = _options.generator(random_state)
+    coef = np.sqrt(energy / p) * rng.standard_normal(p)
+    coef[rng.choice(p, s, replace=False)] = rng.standard_normal(s)
+    X = rng.standard_normal((n, p))
+    return _with_noise(X, X @ coef, sigma, rng, coef=coef)

@@ -34,9 +34,10 @@ class SparseAdditiveRegression(IntervalEstimator):
     Parameters
     ----------
     n_basis : int, optional
-        B-splines for each feature, at least 3. The default, ``2.4 n^(1/5)`` rounded, is the
-        paper's 6 at 100 rows. Calibrated intervals for means and components use up to twice as
-        many for the features that matter, so that smoothing does not bias them.
+        Columns for each feature, at least 2, like ``df`` in R's ``bs``. The default,
+        ``2.4 n^(1/5)`` rounded, is the paper's 6 at 100 rows. Calibrated intervals for means and
+        components use up to twice as many for the features that matter, so that smoothing does
+        not bias them.
 
     Attributes
     ----------
@@ -101,7 +102,7 @@ class SparseAdditiveRegression(IntervalEstimator):
             "penalty", options.penalty, [name for name in PENALTIES if name != "dantzig"]
         )
         usual = max(4, round(2.4 * len(table.values) ** 0.2))
-        count = usual if self.n_basis is None else _options.whole("n_basis", self.n_basis, 3)
+        count = usual if self.n_basis is None else _options.whole("n_basis", self.n_basis, 2)
         return Splines.learn(table.values, count)
 
     def _adopt(self, state: Fitted) -> None:
@@ -187,7 +188,7 @@ class SparseAdditiveRegression(IntervalEstimator):
         facts = {
             "Rows": state.sample.y.size,
             "Features": f"{len(labels)} ({len(table)} selected)",
-            "B-splines": self.n_basis_,
+            "Columns per spline": self.n_basis_,
             "Penalised fit": f"group {state.options.penalty}, lam = {self.lam_:.4g}",
             "Prediction error": self.sigma_,
         }

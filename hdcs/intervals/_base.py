@@ -16,7 +16,7 @@ from hdcs._inputs._formula import Formula, read_formula
 from hdcs._inputs._scaling import Sample
 from hdcs._inputs._tables import Table, read_training
 from hdcs._typing import Floats, Ints
-from hdcs._warnings import DesignWarning, listing, warn
+from hdcs._warnings import warn_of_constants
 from hdcs.backends._fitting import Fit, FitOptions, fit_penalised
 from hdcs.report import _plots
 
@@ -176,16 +176,5 @@ def fit_columns(
     constant = columns.by_feature(1.0 * sample.scaling.live) == 0
     flat = constant_in_a_fold(sample.Xt, fit.splits, sample.centre)
     in_fold = (columns.by_feature(1.0 * ~flat) == 0) & ~constant
-    messages = []
-    if constant.any():
-        messages.append(
-            f"Constant column(s) {listing(features.labels[constant])}: the coefficient is 0, "
-            "and no claim is made about it."
-        )
-    if in_fold.any():
-        messages.append(
-            f"Column(s) {listing(features.labels[in_fold])} are constant within a "
-            "cross-validation fold, and get coefficient 0 in that fold."
-        )
-    warnings = (warn(" ".join(messages), DesignWarning),) if messages else ()
+    warnings = warn_of_constants(features.labels[constant], features.labels[in_fold])
     return Fitted(features, columns, sample, options, fit, warnings)

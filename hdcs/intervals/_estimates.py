@@ -11,9 +11,9 @@ from hdcs._inputs import _memory, _options
 from hdcs._inputs._tables import read_vector
 from hdcs._typing import Bools, Floats, Ints
 from hdcs.intervals._joint import JointTest, MaxT, tail, wald
-from hdcs.intervals._prediction import two_sided
 from hdcs.report import _plots
 from hdcs.report._summary import Summary, percent
+from hdcs.solvers._laws import two_sided
 
 _ADJUSTMENTS = {
     "max-t": "max-t",

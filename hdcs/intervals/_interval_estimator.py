@@ -16,9 +16,10 @@ from hdcs.intervals._base import Columns, PathEstimator, fit_columns
 from hdcs.intervals._estimates import Estimates
 from hdcs.intervals._functionals import Method
 from hdcs.intervals._inference import Inference, IntervalOptions
-from hdcs.intervals._prediction import cv_plus, far_outside, residual_quantile, two_sided
+from hdcs.intervals._prediction import cv_plus, far_outside, residual_quantile
 from hdcs.report import _plots
 from hdcs.report._summary import percent
+from hdcs.solvers._laws import two_sided
 from hdcs.solvers._threads import thread_pool
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from hdcs._typing import Floats
-from hdcs.intervals._prediction import two_sided
+from hdcs.solvers._laws import two_sided
 from hdcs.solvers._threads import chunks, progress
 
 _DRAWS = 20_000

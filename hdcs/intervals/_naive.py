@@ -9,7 +9,7 @@ from hdcs._typing import Bools, Floats
 from hdcs.intervals._functionals import LeastSquares, Method
 from hdcs.intervals._inference import Inference
 from hdcs.intervals._linear import LinearEstimator
-from hdcs.intervals._pilot import independent
+from hdcs.solvers._basis import independent
 
 
 class _NaiveInference(Inference):

@@ -8,21 +8,9 @@ from scipy import linalg
 from hdcs._inputs._scaling import Sample
 from hdcs._typing import Floats, Ints
 from hdcs.backends._fitting import Fit, FitOptions, fit_penalised, make_problem
+from hdcs.solvers._basis import independent
 from hdcs.solvers._threads import serial_blas
 from hdcs.solvers._tuning import fit_at, universal_level
-
-
-def independent(Xt: Floats, columns: Ints) -> Ints:
-    """A subset of ``columns`` that spans the same space; earlier ones are preferred."""
-    n = Xt.shape[1]
-    kept: list[int] = []
-    basis = np.empty((min(columns.size, n), n))
-    for j in columns:
-        rest = Xt[j] - basis[: len(kept)] @ Xt[j] @ basis[: len(kept)]
-        if (length := np.linalg.norm(rest)) > 1e-5 * np.sqrt(n) and len(kept) < n:
-            basis[len(kept)] = rest / length
-            kept.append(j)
-    return np.array(kept, dtype=np.int64)
 
 
 def _prune(Xt: Floats, y: Floats, columns: Ints, owner: Ints, fixed: Ints) -> Ints:

@@ -1,16 +1,11 @@
 """Widths of prediction intervals, on the standardised scale."""
 
 import numpy as np
-from scipy import special
 
 from hdcs._typing import Bools, Floats
 from hdcs.backends._fitting import Fit
+from hdcs.solvers._laws import two_sided
 from hdcs.solvers._threads import chunks
-
-
-def two_sided(alpha: float, df: float) -> float:
-    """The ``1 - alpha / 2`` quantile of Student's t, or of the normal if ``df`` is infinite."""
-    return float(-special.ndtri(alpha / 2) if df == np.inf else -special.stdtrit(df, alpha / 2))
 
 
 def residual_quantile(held_out: Floats, n: int, alpha: float) -> float:

@@ -36,16 +36,14 @@ class Block:
         distinct = np.unique(scaled)
         if distinct.size <= max(n_basis, _FEW_VALUES):
             return cls(*linear)
-        degree = min(3, n_basis - 1)
-        knots = np.pad(
-            np.quantile(distinct, np.linspace(0, 1, n_basis - degree + 1)), degree, "edge"
-        )
-        raw = BSpline(knots, np.eye(n_basis), degree)(scaled)
+        degree, count = min(3, n_basis), n_basis + 1
+        knots = np.pad(np.quantile(distinct, np.linspace(0, 1, count - degree + 1)), degree, "edge")
+        raw = BSpline(knots, np.eye(count), degree)(scaled)
         # B-splines sum to one, so centring is a change of coefficients with a null direction.
-        centring = np.eye(n_basis) - raw.mean(axis=0)
+        centring = np.eye(count) - raw.mean(axis=0)
         rotation = whitening((raw @ centring).T / np.sqrt(x.size))
         rotation = rotation[rotation.any(axis=1)]
-        rotation *= np.where(rotation @ np.sqrt(np.arange(n_basis)) < 0, -1, 1)[:, None]
+        rotation *= np.where(rotation @ np.sqrt(np.arange(count)) < 0, -1, 1)[:, None]
         return cls(*linear, BSpline(knots, centring @ rotation.T, degree), len(rotation))
 
     def __call__(self, x: Floats) -> Floats:
@@ -68,7 +66,7 @@ class Splines(Columns):
         return cls(values.copy(), [Block.learn(x, n_basis) for x in values.T], n_basis)
 
     def refined(self, features: list[int], budget: int) -> "Splines":
-        """Up to twice as many B-splines for these features, within ``budget`` columns for them."""
+        """Up to twice as many columns for these features, within ``budget`` for them all."""
         curved = [j for j in features if self.blocks[j].width > 1]
         spare = max(budget - self.columns_of(features).size, 0) // max(len(curved), 1)
         blocks = list(self.blocks)

@@ -98,3 +98,14 @@ def path(grid: Floats, sizes: pd.DataFrame, index: int, ylabel: str, ax: Any) ->
     if lines:
         ax.legend(lines, [literal(sizes.columns[j]) for j in named], frameon=False)
     return _level_axis(ax, grid[index], ylabel)
+
+
+def region(outline: Floats, centre: Floats, names: list[str], label: str, ax: Any) -> Any:
+    """A convex set in the plane. Further calls on the same axes take further colours."""
+    ax = axes(ax, 5.0)
+    (line,) = ax.plot(*np.vstack([outline, outline[:1]]).T, label=literal(label))
+    ax.fill(*outline.T, color=line.get_color(), alpha=0.12, linewidth=0)
+    ax.plot(*centre, "o", color=line.get_color(), markersize=4)
+    ax.set(xlabel=literal(names[0]), ylabel=literal(names[1]))
+    ax.legend(frameon=False, fontsize="small")
+    return ax

@@ -2,10 +2,10 @@
 
 For a unit loading ``u``, regress ``Xu`` on the columns of ``X(I - uu')`` by lasso and let ``z``
 be the residual. Lower penalties make ``z`` less correlated with those columns, and noisier. The
-level is chosen from the design alone, to minimise ``inflation^2 + (2 leak)^2`` with
+level is chosen from the design alone, to minimise ``inflation^2 + (6 leak)^2`` with
 ``leak <= 1``:
 
-- ``inflation = |z| |Xu| / z'Xu`` is the standard error relative to that of a simple regression;
+- ``inflation = (|z| |Xu| / z'Xu)^2`` is the variance relative to that of a simple regression;
 - ``leak`` is the largest correlation of ``z`` with a column, in units of ``sqrt(2 log(p) / n)``,
   which is what pure noise would reach.
 
@@ -21,7 +21,7 @@ from hdcs.solvers._jit import ZERO, add_row, dot_row, kernel
 from hdcs.solvers._quadratic import SOLVED
 from hdcs.solvers._working_set import Objective, advance, start
 
-_LEAK_PRICE = 2.0
+_LEAK_PRICE = 6.0
 _RATIO = 0.8
 _LEVELS = 48
 _TOLERANCE = 1e-9
@@ -49,7 +49,7 @@ def _auxiliary_fit(design: Design, linear: Floats, slope: Floats, noise: float) 
         if status != SOLVED or length < 1e-14:
             break
         leak = lams[0] / np.sqrt(length) / noise
-        cost = length / overlap**2 + (_LEAK_PRICE * leak) ** 2 if leak <= 1.0 else np.inf
+        cost = (length / overlap**2) ** 2 + (_LEAK_PRICE * leak) ** 2 if leak <= 1.0 else np.inf
         if cost > least:
             break
         least = cost

@@ -117,13 +117,16 @@ def universal_level(problem: Problem) -> float:
     return float(np.sqrt(2 * size * np.log(max(live.sum(), 2)) / n))
 
 
-def scaled_lasso(solver: PathSolver, problem: Problem) -> tuple[float, float]:
-    """The level ``lam = sigma * sqrt(2 log(p) / n)`` whose lasso has ``RSS / n = sigma^2``.
+def scaled_lasso(
+    solver: PathSolver, problem: Problem, rate: float | None = None
+) -> tuple[float, float]:
+    """The level ``lam = rate * sigma`` whose lasso has ``RSS / n = sigma^2``.
 
-    See Sun and Zhang, "Scaled sparse linear regression". Returns ``lam`` and ``sigma``.
+    See Sun and Zhang, "Scaled sparse linear regression". The rate is the universal level by
+    default. Returns ``lam`` and ``sigma``.
     """
     problem = replace(problem, penalty="lasso")
-    rate = universal_level(problem)
+    rate = rate or universal_level(problem)
 
     def excess(variance: float) -> float:
         fit = fit_at(solver, problem, rate * np.sqrt(variance))

@@ -1,0 +1,1 @@
+"""Coverage studies. The tests run the same ones with fewer replicates."""

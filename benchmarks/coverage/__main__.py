@@ -1,0 +1,28 @@
+"""Print one coverage study: ``python -m benchmarks.coverage NAME``."""
+
+import argparse
+
+from benchmarks.coverage import intervals, sets
+from hdcs.studies._runner import Runner
+
+STUDIES = {
+    "prediction": (intervals.prediction, 200),
+    "loadings": (intervals.loadings, 1000),
+    "coefficients": (intervals.coefficients, 1000),
+    "familywise": (intervals.familywise, 500),
+    "additive": (intervals.additive, 300),
+    "honesty": (sets.honesty, 1000),
+    "size": (sets.size, 100),
+    "plug-in": (sets.plug_in, 200),
+    "authors": (sets.authors, 100),
+    "priors": (sets.priors, 200),
+}
+
+parser = argparse.ArgumentParser(prog="python -m benchmarks.coverage", description=__doc__)
+parser.add_argument("name", choices=STUDIES)
+parser.add_argument("--replicates", type=int)
+parser.add_argument("--jobs", type=int, default=-1)
+arguments = parser.parse_args()
+study, usual = STUDIES[arguments.name]
+table = study(Runner(arguments.jobs), arguments.replicates or usual)
+print(table.to_string(index=False, float_format="{:.4g}".format))

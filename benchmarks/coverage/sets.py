@@ -1,0 +1,127 @@
+"""Coverage and size of the confidence sets."""
+
+import os
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import hdcs
+from benchmarks.coverage.intervals import real
+from hdcs import datasets
+from hdcs.studies._runner import average
+from hdcs.studies._stein import stein_replicate
+
+
+def _measure(region, truth, **labels):
+    return {**labels, "coverage": region.contains(truth), "radius": region.rms_radius}
+
+
+def _honesty(rng, n, truth):
+    """Least favourable: the selecting rows see only noise, while the others' mean is of the
+    size, about ``n^(1/4)``, at which it is hardest to tell from zero."""
+    if truth == "mice":
+        X, _ = real("mice")
+        X = X[rng.choice(len(X), 2 * n, replace=False)][:, ::10]
+        X = X - X.mean(axis=0)
+    else:
+        X = datasets.make_sparse_linear(2 * n, 4 * n, correlation=0.5, random_state=rng).data
+    coef = np.zeros(X.shape[1])
+    count = {"zero": 0, "sparse": 3, "mice": 10}.get(truth, coef.size)
+    coef[rng.choice(coef.size, count, replace=False)] = rng.uniform(-1, 1, count)
+    if truth == "least favourable":
+        coef *= np.sqrt(3 * np.sqrt(2 * n) / np.sum((X[:n] @ coef) ** 2))
+    mean = X @ coef
+    y = mean + rng.standard_normal(2 * n)
+    rows = []
+    for sigma in (1.0, None):
+        model = hdcs.TwoStepStein(sigma, cv=5, n_jobs=1)
+        region = model.fit(X[:n], y[:n], (X[n:], y[n:])).confidence_set()
+        rows.append(_measure(region, mean[:n], sigma="known" if sigma else "unknown"))
+    return rows
+
+
+HONESTY = [
+    *(
+        {"n": n, "truth": truth}
+        for n, truth in product((20, 50, 200), ("zero", "sparse", "dense", "least favourable"))
+    ),
+    {"n": 200, "truth": "mice"},
+]
+
+
+def honesty(runner, replicates, settings=HONESTY):
+    rows = runner.run("honesty", _honesty, settings, replicates)
+    return average(rows, ["n", "truth", "sigma"], ["coverage", "radius"])
+
+
+def _settings(designs, scenarios, lams, signals, methods, nonzero=10):
+    names = ("design", "scenario", "lam", "b")
+    return [
+        dict(zip(names, values, strict=True), nonzero=nonzero, methods=",".join(methods))
+        for values in product(designs, scenarios, lams, signals)
+    ]
+
+
+DESIGNS = ("toeplitz", "equicorrelated")
+_OURS = ("stein_volume", "calibrated", "sigma_free")
+SIZE = [
+    *_settings((*DESIGNS, "exp-decay"), ("uniform", "mixed"), ["cv"], (0.3, 1.0, 5.0), _OURS),
+    *_settings(DESIGNS, ["uniform"], ["cv"], (0.3, 3.0), _OURS, nonzero=100),
+]
+
+
+def size(runner, replicates, settings=SIZE):
+    rows = runner.run("size", stein_replicate, settings, replicates)
+    table = average(rows, ["nonzero", "design", "scenario", "b", "method"], ["coverage", "radius"])
+    wide = table.pivot(index=list(table)[:4], columns="method", values=["radius", "coverage"])
+    return wide.set_axis([f"{method} {name}" for name, method in wide], axis=1).reset_index()
+
+
+def plug_in(runner, replicates):
+    settings = _settings(["toeplitz"], ["uniform"], ["cv"], (0.3, 1.0, 5.0), ["plug_in"])
+    return average(
+        runner.run("plug-in", stein_replicate, settings, replicates), ["b"], ["coverage"]
+    )
+
+
+_THEIRS = ("stein_volume", "stein_diameter", "adaptive", "lasso_volume", "lasso_diameter", "oracle")
+AUTHORS = _settings(DESIGNS, ("uniform", "mixed"), ("val", "cv", "1se"), (0.3, 1.0, 5.0), _THEIRS)
+
+
+def authors(runner, replicates, settings=AUTHORS):
+    """Our radii over those of the authors' own runs, from the file that HDCS_STEIN names."""
+    keys = ["method", "scenario", "design", "lam", "b"]
+    ours = average(runner.run("authors", stein_replicate, settings, replicates), keys, ["radius"])
+    theirs = pd.read_csv(Path(os.environ["HDCS_STEIN"]))[[*keys, "radius"]]
+    table = ours.merge(theirs.rename(columns={"radius": "theirs"}), on=keys)
+    return table.assign(ratio=table["radius"] / table["theirs"]).sort_values(keys)
+
+
+def _prior(rng, prior, tail):
+    sim = datasets.make_sparsity_prior(prior, tail=tail, random_state=rng)
+    rows = []
+    for estimator, sigma in (("lasso", 1.0), ("threshold", 1.0), ("lasso", None)):
+        model = hdcs.SparsityAdaptiveBall((5, 1000), sigma=sigma, estimator=estimator)
+        ball = model.fit(sim.data, sim.target).confidence_set()
+        rows.append(
+            {
+                "fit": estimator,
+                "sigma": "known" if sigma else "unknown",
+                "coverage": ball.contains(sim.coef),
+                "ratio": ball.radius / np.linalg.norm(model.coef_ - sim.coef),
+                "rejected": ball.test.rejected,
+            }
+        )
+    return rows
+
+
+PRIORS = [
+    {"prior": prior, "tail": tail} for prior, tail in ((1, 32), (2, 32), (3, 32), (3, 8), (3, 4))
+]
+
+
+def priors(runner, replicates, settings=PRIORS):
+    rows = runner.run("priors", _prior, settings, replicates)
+    return average(rows, ["prior", "tail", "fit", "sigma"], ["coverage", "ratio", "rejected"])

@@ -1,0 +1,1 @@
+"""Internal: confidence sets for the whole mean vector or coefficient vector."""

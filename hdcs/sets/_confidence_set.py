@@ -1,0 +1,147 @@
+"""What every confidence set can do."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hdcs._inputs import _memory, _options
+from hdcs._inputs._features import Features
+from hdcs._inputs._tables import read_points
+from hdcs._typing import Floats
+from hdcs.report import _plots
+from hdcs.report._summary import Summary, percent
+from hdcs.sets._bodies import Body, log_unit_ball
+
+
+@dataclass(frozen=True)
+class Claim:
+    """What a set's summary says besides its size."""
+
+    method: str
+    guarantee: str
+    facts: Mapping[str, Any] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+
+
+class ConfidenceSet:
+    """A convex set that holds the whole vector with probability at least ``1 - alpha``.
+
+    Examples
+    --------
+    >>> import hdcs
+    >>> sim = hdcs.datasets.make_sparse_linear(200, 5)
+    >>> region = hdcs.UniformLasso().fit(sim.data, sim.target).confidence_set(0.01)
+    >>> region.contains(sim.coef), region.contains(0 * sim.coef)
+    (True, False)
+    >>> region.bounds({"x0": 1, "x1": -1}).shape
+    (1, 2)
+    """
+
+    _subject = "coefficients"
+
+    def __init__(
+        self, center: Floats, body: Body, labels: pd.Index, alpha: float, claim: Claim
+    ) -> None:
+        self._center, self._body, self._labels, self._claim = center, body, labels, claim
+        self.alpha = alpha
+
+    @property
+    def center(self) -> pd.Series:
+        """The centre, under the user's labels."""
+        return pd.Series(self._center, index=self._labels, name="center", copy=True)
+
+    @cached_property
+    def log_volume(self) -> float:
+        """The natural logarithm of the volume."""
+        return self._body.log_volume()
+
+    @property
+    def radius(self) -> float:
+        """The Euclidean radius of the ball of equal volume."""
+        size = self._center.size
+        return float(np.exp((self.log_volume - log_unit_ball(size)) / size))
+
+    @cached_property
+    def diameter(self) -> float:
+        """The largest Euclidean distance between two points of the set."""
+        return self._body.diameter()
+
+    def contains(self, v: Any) -> Any:
+        """Whether the set holds ``v``: a test of that value at level ``alpha``.
+
+        A matrix gives one answer for each row. A Series is matched by its labels.
+        """
+        inside = self._body.contains(read_points(v, "v", self._labels).values - self._center)
+        return inside if np.ndim(v) == 2 else bool(inside[0])
+
+    def bounds(self, L: Any = None) -> pd.DataFrame:
+        """The range of ``L @ v`` over the set, for each row of ``L``: ``lower`` and ``upper``.
+
+        All such ranges hold at once, however many there are and however they were chosen. A
+        dict, Series or DataFrame may leave out its zeros. By default, each coordinate's range.
+        """
+        if L is None:
+            rows, middle, half = self._labels, self._center, self._body.extents()
+        else:
+            table = read_points(L, "L", self._labels, sparse_ok=True)
+            rows, middle = table.rows, table.values @ self._center
+            half = self._body.reach(table.values)
+        return pd.DataFrame({"lower": middle - half, "upper": middle + half}, index=rows)
+
+    def sample(self, k: int = 1, random_state: Any = 0) -> pd.DataFrame:
+        """``k`` points drawn uniformly from the set, one to a row."""
+        count, size = _options.whole("k", k, 0), self._center.size
+        _memory.require(4.0 * count * size, f"Sampling {count} x {size}", "Draw fewer at a time.")
+        points = self._center + self._body.sample(count, _options.generator(random_state))
+        return pd.DataFrame(points, columns=self._labels, copy=False)
+
+    def _sizes(self) -> dict[str, Any]:
+        return {"Radius": self.radius, "Diameter": self.diameter, "Log volume": self.log_volume}
+
+    def summary(self) -> Summary:
+        """The method, the set's size, its guarantee and any warning."""
+        claim = self._claim
+        title = f"{percent(self.alpha)} confidence set for the {self._subject}: {claim.method}"
+        facts = {"Dimension": self._center.size, **self._sizes(), **claim.facts}
+        return Summary(title, facts, claim.guarantee, warnings=claim.warnings)
+
+    def plot(self, coordinates: Any = None, L: Any = None, ax: Any = None) -> Any:
+        """Plot the set's shadow on two coordinates (the first two by default), or on the two
+        rows of ``L``. Returns the matplotlib axes; pass them on to overlay another set.
+        """
+        size = self._center.size
+        if L is not None:
+            table = read_points(L, "L", self._labels, sparse_ok=True)
+            plane, names = table.values, [str(name) for name in table.rows]
+        else:
+            known = Features(self._labels, True, "the set")
+            chosen = np.arange(size)[:2] if coordinates is None else known.locate(coordinates)
+            plane, names = 1.0 * (np.arange(size) == chosen[:, None]), list(self._labels[chosen])
+        label = f"{percent(self.alpha)} {self._claim.method}"
+        if len(plane) == 1:
+            frame = self.bounds(plane).set_axis(names).assign(estimate=plane @ self._center)
+            return _plots.forest(frame, None, label, ax)
+        if len(plane) != 2:
+            raise ValueError(f"A plot shows one or two directions; got {len(plane)}.")
+        return _plots.region(self._outline(plane), plane @ self._center, names, label, ax)
+
+    def _outline(self, plane: Floats) -> Floats:
+        """The corners where neighbouring support lines of the shadow meet."""
+        unit = np.maximum(self._body.reach(plane), 1e-300)
+        angles = np.linspace(0, 2 * np.pi, 360, endpoint=False)
+        normals = np.column_stack([np.cos(angles), np.sin(angles)])
+        half = [self._body.reach((normal / unit @ plane)[None])[0] for normal in normals[:180]]
+        heights = np.tile(half, 2)
+        lines = np.stack([normals, np.roll(normals, 1, axis=0)], axis=1)
+        levels = np.column_stack([heights, np.roll(heights, 1)])[..., None]
+        return plane @ self._center + unit * np.linalg.solve(lines, levels)[..., 0]
+
+    def __repr__(self) -> str:
+        return str(self.summary())
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()

@@ -1,0 +1,211 @@
+"""The two baselines of Zhou, Li and Zhou that are told the true sparsity."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from hdcs._inputs import _options
+from hdcs._inputs._features import Features
+from hdcs._inputs._scaling import Sample
+from hdcs._typing import Floats
+from hdcs.backends._fitting import FitOptions, make_problem
+from hdcs.sets._bodies import Spheroid
+from hdcs.sets._candidates import THRESHOLDS, Candidate, Chain, factorise, smallest, split_radii
+from hdcs.sets._confidence_set import Claim
+from hdcs.sets._mean_set import Half, MeanSetEstimator, Part, Piece, theoretical_level
+from hdcs.sets._stein import CRITERIA
+from hdcs.solvers._laws import chi2_upper
+from hdcs.solvers._problem import Problem
+from hdcs.solvers._tuning import fit_at
+
+# The two-step lasso's levels are this share of the theoretical one (the paper's nu).
+_SHARE = 0.5
+_GUARANTEE = "none in finite samples; it needs the true sparsity, and its constant is simulated."
+
+
+def _simulate_losses(half: Half, sample: Sample, lam: float, sparsity: int, count: int) -> Floats:
+    """The lasso's squared error on the half's rows, for random coefficients of that sparsity."""
+    rng, chooser = _options.generator(half.options.random_state), half.selection
+    largest = np.abs(chooser.Xt @ chooser.y).max() / chooser.y.size * chooser.y_spread
+    problem, (p, n) = make_problem(sample, half.options), sample.Xt.shape
+    losses = np.empty(count)
+    for i in range(count):
+        mean = rng.uniform(-largest, largest, sparsity) @ sample.Xt[rng.choice(p, sparsity, False)]
+        y = mean + half.known_sigma * rng.standard_normal(n)
+        level = y.mean() * sample.centre
+        size = np.sqrt(np.mean((y - level) ** 2))
+        fit = fit_at(half.options.engine.path, replace(problem, y=(y - level) / size), lam / size)
+        losses[i] = np.sum((level + size * fit.predict(sample.Xt)[0] - mean)[: half.y.size] ** 2)
+    return losses
+
+
+class _Oracle(MeanSetEstimator):
+    sparsity: Any
+    n_simulations: Any
+
+    def _check(self, features: Features) -> None:
+        super()._check(features)
+        sparsity = _options.whole("sparsity, the true number of non-zeros,", self.sparsity, 1)
+        if sparsity > len(features.labels):
+            raise ValueError(
+                f"sparsity is {sparsity}, but X has {len(features.labels)} feature(s)."
+            )
+        _options.whole("n_simulations", self.n_simulations, 20)
+
+    def _losses(self, half: Half, sample: Sample, lam: float) -> Floats:
+        return _simulate_losses(half, sample, lam, int(self.sparsity), int(self.n_simulations))
+
+
+@dataclass(frozen=True)
+class _OracleBall:
+    fitted: Floats
+    losses: Floats
+
+    def piece(self, alpha: float) -> Piece:
+        radius = np.sqrt(np.quantile(self.losses, 1 - alpha))
+        return Piece(self.fitted, Spheroid.ball(self.fitted.size, radius))
+
+
+class OracleLasso(_Oracle):
+    """A ball about the lasso on all the rows, ``selection`` included (Section 3.3).
+
+    Its radius is a quantile of the lasso's loss over ``n_simulations`` random coefficient vectors
+    with ``sparsity`` non-zeros. The rest is as in `TwoStepStein`.
+
+    >>> import hdcs
+    >>> sim = hdcs.datasets.make_stein_design(50, 100, n_nonzero=2)
+    >>> model = hdcs.baselines.OracleLasso(1.0, sparsity=2).fit(sim.data, sim.target)
+    >>> model.confidence_set().center.shape
+    (50,)
+    """
+
+    _splits = False
+
+    def __init__(
+        self,
+        sigma: float | str | None = None,
+        *,
+        sparsity: int | None = None,
+        lam: str | float = "theoretical",
+        n_simulations: int = 100,
+        cv: Any = 10,
+        fit_intercept: bool = True,
+        backend: str = "native",
+        n_jobs: int | None = -1,
+        random_state: Any = 0,
+    ) -> None:
+        self.sigma = sigma
+        self.sparsity = sparsity
+        self.lam = lam
+        self.n_simulations = n_simulations
+        self.cv = cv
+        self.fit_intercept = fit_intercept
+        self.backend = backend
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+
+    def _prepare(self, half: Half) -> Part:
+        sample = half.selection
+        if half.extra is not None:
+            X2, y2 = half.extra
+            sample = Sample.of(np.vstack([half.X, X2]), np.append(half.y, y2), sample.centre)
+        fit = half.fit(sample)
+        losses = self._losses(half, sample, fit.lam * sample.y_spread)
+        return _OracleBall(half.predict(fit.coef, sample), losses)
+
+    def _claim(self) -> Claim:
+        return Claim("oracle lasso (baseline)", _GUARANTEE)
+
+
+@dataclass(frozen=True)
+class _ProjectedLasso:
+    y: Floats
+    Xt: Floats
+    sigma: float
+    options: FitOptions
+    candidates: list[Candidate]
+    constants: Floats
+    sparsity: int
+    criterion: str
+
+    def _radii(self, candidate: Candidate, alpha: float) -> tuple[float, float]:
+        (p, n), size = self.Xt.shape, candidate.features.size
+        constant = np.quantile(self.constants, 1 - alpha / 2)
+        weak = constant * (self.sparsity - size) * np.log(max(p - size, 2))
+        strong = chi2_upper(alpha / 2, candidate.rank)
+        return split_radii(strong, weak, candidate.rank, n, self.criterion, 10.0)
+
+    def _weak_fit(self, candidate: Candidate, rest: Floats) -> Floats:
+        (p, n), k = self.Xt.shape, candidate.features.size
+        Xt = self.Xt - self.Xt @ candidate.basis.T @ candidate.basis
+        unit, size = np.sqrt(np.mean(Xt**2, axis=1)), np.sqrt(np.mean(rest**2))
+        live = unit > 1e-6
+        if candidate.rank == n or size == 0 or not live.any():
+            return np.zeros(n)
+        Xt, unit = Xt[live] / unit[live, None], unit[live]
+        problem = Problem(Xt, rest / size, False, "lasso", np.inf, np.ones(unit.size), unit)
+        lam = _SHARE * theoretical_level(self.sigma, n - k, p - k)
+        return size * fit_at(self.options.engine.path, problem, lam / size).predict(Xt)[0]
+
+    def piece(self, alpha: float) -> Piece:
+        radii = [self._radii(candidate, alpha) for candidate in self.candidates]
+        best = smallest(radii, [c.rank for c in self.candidates], self.y.size, self.criterion)
+        candidate = self.candidates[best]
+        fitted = candidate.project(self.y)
+        body = Spheroid(candidate.basis, *(self.sigma * np.sqrt(radii[best])))
+        return Piece(fitted + self._weak_fit(candidate, self.y - fitted), body, candidate.features)
+
+
+class TwoStepLasso(_Oracle):
+    """The two-step set with a lasso, in place of Stein's estimate, for weak signals (Section 3.4).
+
+    ``sparsity`` and ``n_simulations`` are as in `OracleLasso`, and the rest as in `TwoStepStein`.
+
+    >>> import hdcs
+    >>> sim = hdcs.datasets.make_stein_design(50, 100, n_nonzero=2)
+    >>> model = hdcs.baselines.TwoStepLasso(1.0, sparsity=2, criterion="diameter")
+    >>> len(model.fit(sim.data, sim.target).confidence_set().parts)
+    2
+    """
+
+    def __init__(
+        self,
+        sigma: float | str | None = None,
+        *,
+        sparsity: int | None = None,
+        criterion: str = "volume",
+        lam: str | float = "cv",
+        n_simulations: int = 100,
+        cv: Any = 10,
+        fit_intercept: bool = True,
+        backend: str = "native",
+        n_jobs: int | None = -1,
+        random_state: Any = 0,
+    ) -> None:
+        self.sigma = sigma
+        self.sparsity = sparsity
+        self.criterion = criterion
+        self.lam = lam
+        self.n_simulations = n_simulations
+        self.cv = cv
+        self.fit_intercept = fit_intercept
+        self.backend = backend
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+
+    def _prepare(self, half: Half) -> Part:
+        criterion = _options.choice("criterion", self.criterion, CRITERIA)
+        sparsity, sigma, centre = int(self.sparsity), half.known_sigma, half.options.fit_intercept
+        chain = Chain.thresholded(half.fit(), THRESHOLDS)
+        chain = replace(chain, sizes=np.unique(np.minimum(chain.sizes, sparsity - 1)))
+        sample, (n, p) = Sample.of(half.X, half.y, centre), half.X.shape
+        losses = self._losses(half, sample, _SHARE * theoretical_level(sigma, n, p))
+        constants = losses / (sigma**2 * sparsity * np.log(max(p, 2)))
+        candidates = factorise(half.X, half.y, [chain], centre)
+        return _ProjectedLasso(
+            half.y, sample.Xt, sigma, half.options, candidates, constants, sparsity, criterion
+        )
+
+    def _claim(self) -> Claim:
+        return Claim("two-step lasso (baseline)", _GUARANTEE)

@@ -1,0 +1,121 @@
+"""A dense or matrix-free design, halved and scaled for the sparsity-adaptive ball."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
+
+from hdcs._inputs._scaling import standardise_columns, standardise_response
+from hdcs._inputs._tables import read_response, read_training
+from hdcs._typing import Floats, Ints
+from hdcs._warnings import CoverageWarning, listing, warn
+from hdcs.solvers._design import moments
+
+_LEAST_ROWS = 8
+
+
+@dataclass(frozen=True)
+class Sensing:
+    """``X`` with each column's size. ``size`` is one number if they may all be equal."""
+
+    X: Any
+    y: Floats
+    labels: pd.Index
+    named: bool
+    centre: bool
+    size: Floats
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def is_dense(self) -> bool:
+        return isinstance(self.X, np.ndarray)
+
+    def rows(self, rows: Ints) -> tuple[LinearOperator, Floats]:
+        """The scaled design and the response on some rows, centred if there is an intercept."""
+        n, p = self.X.shape
+
+        def centred(vector: Floats) -> Floats:
+            return vector - vector.mean(axis=0) * self.centre
+
+        def adjoint(vector: Floats) -> Floats:
+            padded = np.zeros(n)
+            padded[rows] = centred(vector)
+            return self.X.rmatvec(padded) / self.size
+
+        if self.is_dense:
+            return aslinearoperator(centred(self.X[rows]) / self.size), centred(self.y[rows])
+        operator = LinearOperator(
+            (rows.size, p),
+            lambda v: centred(self.X.matvec(v / self.size)[rows]),
+            adjoint,
+            dtype=float,
+        )
+        return operator, centred(self.y[rows])
+
+
+def _probed_size(X: LinearOperator, centre: bool, rng: np.random.Generator) -> float:
+    """The RMS of the entries, from products with random signs; also a check on the operator."""
+    n, p = X.shape
+    if X.dtype is not None and np.issubdtype(X.dtype, np.complexfloating):
+        raise ValueError("X is complex. Stack its real and imaginary parts as real rows.")
+    total, count = 0.0, int(np.clip(2e5 // min(n, p), 2, 200))
+    for _ in range(count):
+        signs = rng.choice([-1.0, 1.0], p)
+        image = np.asarray(X.matvec(signs), dtype=float)
+        total += image.var(ddof=1) if centre else image @ image / n
+    if not 0 < total < np.inf:
+        raise ValueError("The operator X returns NaN, infinite or constant values.")
+    try:
+        back = X.rmatvec(image)
+    except NotImplementedError:
+        raise ValueError("The operator X needs rmatvec, the product with its transpose.") from None
+    if not np.isclose(back @ signs, image @ image, rtol=1e-3, atol=0):
+        raise ValueError("The operator's rmatvec is not the transpose of its matvec.")
+    return float(np.sqrt(total / (count * p)))
+
+
+def _dependence(X: Floats, centre: bool) -> float:
+    """A column's summed squared correlation with the others, on average, less three of its
+    standard errors."""
+    rows = X[:: max(len(X) // 300, 1)]
+    Xt, _ = standardise_columns(rows, centre)
+    p, n = Xt.shape
+    gram, free = Xt.T @ Xt / n, n - centre
+    return float((np.sum(gram**2) / p - 1 - (p - 1) / free) - 3 * 2 / free)
+
+
+def read_sensing(X: Any, y: Any, centre: bool, rng: np.random.Generator) -> Sensing:
+    if isinstance(X, LinearOperator):
+        n, p = X.shape
+        if n < _LEAST_ROWS:
+            raise ValueError(f"X has {n} sample(s) (rows), and at least {_LEAST_ROWS} are needed.")
+        response = read_response(y, n)
+        standardise_response(response, centre)
+        size = np.array(_probed_size(X, centre, rng))
+        return Sensing(X, response, pd.RangeIndex(p), False, centre, size)
+    table, response = read_training(X, y, _LEAST_ROWS)
+    standardise_response(response, centre)
+    n, p = table.values.shape
+    spread = moments(np.array(table.values.T, order="C"), np.full(n, n**-0.5), centre)[1]
+    if not spread.all():
+        raise ValueError(
+            f"Column(s) {listing(table.columns[spread == 0])} are constant, so no bounded set "
+            "can hold their coefficients. Drop them."
+        )
+    variances = spread**2 * n / (n - centre)
+    ratio, tails = variances / variances.mean(), np.array([1 - 1e-4 / p, 1e-4 / p])
+    low, high = special.chdtri(n - centre, tails) / (n - centre)
+    size = np.sqrt(variances.mean() if low < ratio.min() and ratio.max() < high else variances)
+    warnings: tuple[str, ...] = ()
+    if _dependence(table.values, centre) > 0.05:
+        message = (
+            "The columns are correlated, and this set assumes that they are not. Its radius then "
+            "bounds the error of prediction, and the coefficients may lie outside it."
+        )
+        warnings = (warn(message, CoverageWarning),)
+    return Sensing(
+        table.values, response, table.columns, table.named, centre, np.asarray(size), warnings
+    )

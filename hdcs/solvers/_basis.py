@@ -1,0 +1,27 @@
+"""Orthonormal bases that respect the order of the vectors."""
+
+import numpy as np
+
+from hdcs._typing import Bools, Floats, Ints
+
+
+def ordered_basis(vectors: Floats, tolerance: float = 1e-8) -> tuple[Floats, Bools]:
+    """A basis (as rows) whose first rows span the first vectors, and which vectors added to it.
+
+    Every prefix of ``vectors`` is thus factorised at once.
+    """
+    count, n = vectors.shape
+    basis, added, size = np.empty((min(count, n), n)), np.zeros(count, dtype=bool), 0
+    for j, vector in enumerate(vectors):
+        rest = vector - basis[:size] @ vector @ basis[:size]
+        rest -= basis[:size] @ rest @ basis[:size]
+        length = np.sqrt(rest @ rest)
+        if size < n and length > tolerance * np.sqrt(vector @ vector):
+            basis[size], added[j] = rest / length, True
+            size += 1
+    return basis[:size], added
+
+
+def independent(Xt: Floats, columns: Ints) -> Ints:
+    """A well-conditioned subset of ``columns`` with the same span; earlier ones are preferred."""
+    return columns[ordered_basis(Xt[columns], 1e-5)[1]]
