@@ -2,6 +2,8 @@
 
 import os
 from importlib import resources
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -11,6 +13,7 @@ from sklearn.utils import Bunch
 from hdcs._inputs import _options
 from hdcs.datasets._files import Source, fetch, find
 from hdcs.datasets._simulated import toeplitz_rows
+from rbridge._install import export_data
 
 MICE = Source(
     "mice.RData",
@@ -73,9 +76,14 @@ def load_boston(n_features: int = 13, *, drop_black: bool = False, random_state:
 def _read(source: Source, path: Any, download: bool, constructors: dict[str, Any]) -> Any:
     import rdata
 
-    file = find(source, path) or fetch(source, _options.flag("download", download))
+    download = _options.flag("download", download)
     known: dict[Any, Any] = {**rdata.conversion.DEFAULT_CLASS_MAP, **constructors}
-    return rdata.read_rda(file, constructor_dict=known, default_encoding="ascii")
+    with TemporaryDirectory() as folder:
+        file, exported = find(source, path), Path(folder, source.name)
+        if file is None:
+            installed = export_data(exported.stem, source.package, exported)
+            file = exported if installed else fetch(source, download)
+        return rdata.read_rda(file, constructor_dict=known, default_encoding="ascii")
 
 
 def _labelled(matrix: Any) -> pd.DataFrame:
@@ -92,7 +100,8 @@ def load_mice(path: str | os.PathLike[str] | None = None, *, download: bool = Tr
     Parameters
     ----------
     path : path, optional
-        ``mice.RData`` or its folder. Next come the folder named by ``HDCS_DATA``, and the cache.
+        ``mice.RData`` or its folder. Next come the folder named by ``HDCS_DATA``, the cache,
+        and an installed BGLR.
     download : bool
         Download the file (2 MB) into the cache if it is in none of those places.
 

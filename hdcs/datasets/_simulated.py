@@ -127,7 +127,8 @@ def make_stein_design(
     ``0.4^|i-j|``) or ``"equicorrelated"`` (0.8). The non-zero coefficients are uniform within
     ``signal`` of zero; with ``scenario="mixed"``, half of them are within 0.2 instead.
 
-    Returns ``data``, ``target``, ``mean``, ``coef``, ``sigma`` and the pair ``selection``.
+    Returns ``data``, ``target``, ``mean``, ``coef``, ``sigma``, the pair ``selection`` and the
+    non-zero coefficients' ``limits``.
 
     >>> int((make_stein_design(design="exp-decay").coef != 0).sum())
     10
@@ -142,7 +143,7 @@ def make_stein_design(
     coef[rng.choice(p, s, replace=False)] = rng.uniform(-limits, limits)
     X, X2 = (_stein_rows(n, p, design, rng) for _ in range(2))
     selection = X2, _with_noise(X2, X2 @ coef, sigma, rng).target
-    return _with_noise(X, X @ coef, sigma, rng, coef=coef, selection=selection)
+    return _with_noise(X, X @ coef, sigma, rng, coef=coef, selection=selection, limits=limits)
 
 
 def make_sparsity_prior(

@@ -8,6 +8,7 @@ import numpy as np
 from hdcs._inputs import _options
 from hdcs._inputs._features import Features
 from hdcs._inputs._scaling import Sample
+from hdcs._inputs._tables import read_vector
 from hdcs._typing import Floats
 from hdcs.backends._fitting import FitOptions, make_problem
 from hdcs.sets._bodies import Spheroid
@@ -16,7 +17,7 @@ from hdcs.sets._confidence_set import Claim
 from hdcs.sets._mean_set import Half, MeanSetEstimator, Part, Piece, theoretical_level
 from hdcs.sets._stein import CRITERIA
 from hdcs.solvers._laws import chi2_upper
-from hdcs.solvers._problem import Problem
+from hdcs.solvers._problem import PathSolver, Problem
 from hdcs.solvers._tuning import fit_at
 
 # The two-step lasso's levels are this share of the theoretical one (the paper's nu).
@@ -24,20 +25,13 @@ _SHARE = 0.5
 _GUARANTEE = "none in finite samples; it needs the true sparsity, and its constant is simulated."
 
 
-def _simulate_losses(half: Half, sample: Sample, lam: float, sparsity: int, count: int) -> Floats:
-    """The lasso's squared error on the half's rows, for random coefficients of that sparsity."""
-    rng, chooser = _options.generator(half.options.random_state), half.selection
-    largest = np.abs(chooser.Xt @ chooser.y).max() / chooser.y.size * chooser.y_spread
-    problem, (p, n) = make_problem(sample, half.options), sample.Xt.shape
-    losses = np.empty(count)
-    for i in range(count):
-        mean = rng.uniform(-largest, largest, sparsity) @ sample.Xt[rng.choice(p, sparsity, False)]
-        y = mean + half.known_sigma * rng.standard_normal(n)
-        level = y.mean() * sample.centre
-        size = np.sqrt(np.mean((y - level) ** 2))
-        fit = fit_at(half.options.engine.path, replace(problem, y=(y - level) / size), lam / size)
-        losses[i] = np.sum((level + size * fit.predict(sample.Xt)[0] - mean)[: half.y.size] ** 2)
-    return losses
+def _lasso_mean(path: PathSolver, problem: Problem, y: Floats, lam: float, keep: int) -> Floats:
+    """The fitted values for the response ``y``, from the ``keep`` largest coefficients."""
+    level = y.mean() * problem.centre
+    size = np.sqrt(np.mean((y - level) ** 2))
+    fit = fit_at(path, replace(problem, y=(y - level) / size), lam / size)
+    kept = np.argsort(-np.abs(fit.values[0]))[:keep]
+    return level + size * fit.values[0, kept] @ problem.Xt[fit.columns[kept]]
 
 
 class _Oracle(MeanSetEstimator):
@@ -53,8 +47,25 @@ class _Oracle(MeanSetEstimator):
             )
         _options.whole("n_simulations", self.n_simulations, 20)
 
-    def _losses(self, half: Half, sample: Sample, lam: float) -> Floats:
-        return _simulate_losses(half, sample, lam, int(self.sparsity), int(self.n_simulations))
+    def _losses(
+        self, half: Half, sample: Sample, lam: float, keep: int, limits: Floats | None = None
+    ) -> Floats:
+        """The lasso's squared errors on the half's rows, for random sparse coefficients.
+
+        These are uniform within ``limits``: by default, the largest simple-regression slope.
+        """
+        rng, chooser = _options.generator(half.options.random_state), half.selection
+        if limits is None:
+            largest = np.abs(chooser.Xt @ chooser.y).max() / chooser.y.size * chooser.y_spread
+            limits = np.full(int(self.sparsity), largest)
+        problem, (p, n) = make_problem(sample, half.options), sample.Xt.shape
+        losses = np.empty(int(self.n_simulations))
+        for i in range(losses.size):
+            mean = rng.uniform(-limits, limits) @ sample.Xt[rng.choice(p, limits.size, False)]
+            y = mean + half.known_sigma * rng.standard_normal(n)
+            fitted = _lasso_mean(half.options.engine.path, problem, y, lam, keep)
+            losses[i] = np.sum((fitted - mean)[: half.y.size] ** 2)
+        return losses
 
 
 @dataclass(frozen=True)
@@ -71,7 +82,9 @@ class OracleLasso(_Oracle):
     """A ball about the lasso on all the rows, ``selection`` included (Section 3.3).
 
     Its radius is a quantile of the lasso's loss over ``n_simulations`` random coefficient vectors
-    with ``sparsity`` non-zeros. The rest is as in `TwoStepStein`.
+    with ``sparsity`` non-zeros. Each is uniform within ``signal`` of zero (a number, or one for
+    each, per standard deviation of the feature). The paper's text estimates that bound, as the
+    default does; its authors' runs used the true one. The rest is as in `TwoStepStein`.
 
     >>> import hdcs
     >>> sim = hdcs.datasets.make_stein_design(50, 100, n_nonzero=2)
@@ -87,6 +100,7 @@ class OracleLasso(_Oracle):
         sigma: float | str | None = None,
         *,
         sparsity: int | None = None,
+        signal: Any = None,
         lam: str | float = "theoretical",
         n_simulations: int = 100,
         cv: Any = 10,
@@ -97,6 +111,7 @@ class OracleLasso(_Oracle):
     ) -> None:
         self.sigma = sigma
         self.sparsity = sparsity
+        self.signal = signal
         self.lam = lam
         self.n_simulations = n_simulations
         self.cv = cv
@@ -111,7 +126,11 @@ class OracleLasso(_Oracle):
             X2, y2 = half.extra
             sample = Sample.of(np.vstack([half.X, X2]), np.append(half.y, y2), sample.centre)
         fit = half.fit(sample)
-        losses = self._losses(half, sample, fit.lam * sample.y_spread)
+        limits = None
+        if self.signal is not None:
+            given = np.full(int(self.sparsity), self.signal) if np.ndim(self.signal) == 0 else self.signal
+            limits = np.abs(read_vector(given, "signal", int(self.sparsity)))
+        losses = self._losses(half, sample, fit.lam * sample.y_spread, len(sample.Xt), limits)
         return _OracleBall(half.predict(fit.coef, sample), losses)
 
     def _claim(self) -> Claim:
@@ -139,14 +158,14 @@ class _ProjectedLasso:
     def _weak_fit(self, candidate: Candidate, rest: Floats) -> Floats:
         (p, n), k = self.Xt.shape, candidate.features.size
         Xt = self.Xt - self.Xt @ candidate.basis.T @ candidate.basis
-        unit, size = np.sqrt(np.mean(Xt**2, axis=1)), np.sqrt(np.mean(rest**2))
+        unit = np.sqrt(np.mean(Xt**2, axis=1))
         live = unit > 1e-6
-        if candidate.rank == n or size == 0 or not live.any():
+        if candidate.rank == n or not rest.any() or not live.any():
             return np.zeros(n)
-        Xt, unit = Xt[live] / unit[live, None], unit[live]
-        problem = Problem(Xt, rest / size, False, "lasso", np.inf, np.ones(unit.size), unit)
+        Xt = Xt[live] / unit[live, None]
+        problem = Problem(Xt, rest, False, "lasso", np.inf, np.ones(len(Xt)))
         lam = _SHARE * theoretical_level(self.sigma, n - k, p - k)
-        return size * fit_at(self.options.engine.path, problem, lam / size).predict(Xt)[0]
+        return _lasso_mean(self.options.engine.path, problem, rest, lam, self.sparsity - k)
 
     def piece(self, alpha: float) -> Piece:
         radii = [self._radii(candidate, alpha) for candidate in self.candidates]
@@ -160,6 +179,7 @@ class _ProjectedLasso:
 class TwoStepLasso(_Oracle):
     """The two-step set with a lasso, in place of Stein's estimate, for weak signals (Section 3.4).
 
+    As in the authors' runs, that lasso keeps only as many coefficients as the sparsity allows.
     ``sparsity`` and ``n_simulations`` are as in `OracleLasso`, and the rest as in `TwoStepStein`.
 
     >>> import hdcs
@@ -200,7 +220,7 @@ class TwoStepLasso(_Oracle):
         chain = Chain.thresholded(half.fit(), THRESHOLDS)
         chain = replace(chain, sizes=np.unique(np.minimum(chain.sizes, sparsity - 1)))
         sample, (n, p) = Sample.of(half.X, half.y, centre), half.X.shape
-        losses = self._losses(half, sample, _SHARE * theoretical_level(sigma, n, p))
+        losses = self._losses(half, sample, _SHARE * theoretical_level(sigma, n, p), sparsity)
         constants = losses / (sigma**2 * sparsity * np.log(max(p, 2)))
         candidates = factorise(half.X, half.y, [chain], centre)
         return _ProjectedLasso(

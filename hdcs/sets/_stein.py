@@ -124,9 +124,10 @@ class TwoStepStein(MeanSetEstimator):
         fit = half.fit()
         chains = self._own_chains or [Chain.thresholded(fit, self._multiples)]
         strong = choose_strong(half.selection, fit, chains, half.sigma)
-        offset = half.predict(unshrunken(half.selection, fit, strong))
         if half.sigma is None:
-            return UnknownSigma(half.y, offset)
+            return UnknownSigma(half.y, half.predict(unshrunken(half.selection, fit, strong)))
+        # Only the fit's weak coefficients matter to this offset, and they are partly noise.
+        offset = half.predict(fit.coef / 2)
         (candidate,) = factorise(
             half.X, half.y, [Chain(strong, np.array([strong.size]))], intercept
         )

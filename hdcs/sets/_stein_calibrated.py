@@ -19,14 +19,17 @@ SMALLEST_ALPHA = 1e-4
 
 
 def choose_strong(sample: Sample, fit: Fit, chains: list[Chain], sigma: float | None) -> Ints:
-    """The candidate with the least ``RSS / sigma^2 + 2 log(p choose k)`` on the selecting rows."""
+    """The candidate with the least ``RSS / sigma^2 + 1.4 log(p choose k)`` on the selecting rows.
+
+    The price is below the usual 2, since a missed feature costs more volume than a needless one.
+    """
     p, n = sample.Xt.shape
     if sigma is not None:
         variance = (sigma / sample.y_spread) ** 2
     else:
         variance = np.sum(fit.residual**2) / max(n - fit.chosen.columns.size - sample.centre, 1)
     candidates = factorise(sample.Xt.T, sample.y, chains, sample.centre)
-    prices = np.append(0, np.cumsum(np.maximum(2 * np.log(p / np.arange(1, p + 1)), 2)))
+    prices = np.append(0, np.cumsum(np.maximum(1.4 * np.log(p / np.arange(1, p + 1)), 2)))
     costs = [c.rest + variance * prices[c.features.size] for c in candidates]
     return candidates[int(np.argmin(costs))].features
 

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from hdcs._typing import Floats
 from hdcs.datasets import make_stein_design
 from hdcs.sets._balls import AdaptiveBall
 from hdcs.sets._mean_set import MeanSetEstimator
@@ -12,15 +13,15 @@ from hdcs.sets._stein import TwoStepStein
 from hdcs.studies._checkpoint import Rows
 
 
-def _model(method: str, nonzero: int, **fit: Any) -> MeanSetEstimator:
+def _model(method: str, limits: Floats, **fit: Any) -> MeanSetEstimator:
     name, _, criterion = method.partition("_")
     if name == "stein":
         return TwoStepStein(1.0, recipe="paper", criterion=criterion, **fit)
     if name == "lasso":
-        return TwoStepLasso(1.0, sparsity=nonzero, criterion=criterion, **fit)
+        return TwoStepLasso(1.0, sparsity=limits.size, criterion=criterion, **fit)
     return {
         "adaptive": AdaptiveBall(1.0, **fit),
-        "oracle": OracleLasso(1.0, sparsity=nonzero, **fit),
+        "oracle": OracleLasso(1.0, sparsity=limits.size, signal=limits, **fit),
         "calibrated": TwoStepStein(1.0, **fit),
         "sigma_free": TwoStepStein(**fit).set_params(lam="cv"),
         "plug_in": TwoStepStein("scaled", recipe="paper", **fit),
@@ -43,7 +44,7 @@ def stein_replicate(
     fit = {"lam": "theoretical" if lam == "val" else lam, "cv": 5, "fit_intercept": False}
     seed, rows = int(rng.integers(2**31)), []
     for method in methods.split(","):
-        model = _model(method, nonzero, **fit, n_jobs=1, random_state=seed)
+        model = _model(method, sim.limits, **fit, n_jobs=1, random_state=seed)
         region = model.fit(sim.data, sim.target, sim.selection).confidence_set()
         rows.append(
             {

@@ -1,0 +1,86 @@
+# Finding Python, and passing values to it and back. Python starts at the first call.
+
+PROTOCOL <- 1L
+session <- new.env()
+
+venv_python <- function(directory) {
+  file.path(directory, if (.Platform$OS.type == "windows") "Scripts/python.exe" else "bin/python")
+}
+
+own_environment <- function() file.path(tools::R_user_dir("hdcs"), "venv")
+
+hdcs_setup <- function(source, python = Sys.which("python3")) {
+  if (missing(source)) {
+    stop("Give `source`: the hdcs repository's folder, a wheel, or a git+ URL.", call. = FALSE)
+  }
+  if (!nzchar(python)) stop("Python 3.11 or later was not found; give `python`.", call. = FALSE)
+  if (file.exists(source)) source <- normalizePath(source)
+  run <- function(command, ...) {
+    if (system2(command, shQuote(c(...))) != 0) {
+      stop("This command failed: ", paste(c(command, ...), collapse = " "), call. = FALSE)
+    }
+  }
+  installed <- venv_python(own_environment())
+  run(python, "-m", "venv", own_environment())
+  run(installed, "-m", "pip", "install", "--quiet", "--upgrade", source)
+  invisible(installed)
+}
+
+python_api <- function() {
+  if (is.null(session$api)) {
+    own <- venv_python(own_environment())
+    undecided <- !nzchar(Sys.getenv("RETICULATE_PYTHON")) && !reticulate::py_available()
+    if (undecided && file.exists(own)) reticulate::use_python(own, required = TRUE)
+    api <- tryCatch(reticulate::import("hdcs._r_api"), error = function(e) {
+      stop("The Python package hdcs was not found. Run hdcs_setup(), or point RETICULATE_PYTHON ",
+           "at a Python that has it, and restart R. (", conditionMessage(e), ")", call. = FALSE)
+    })
+    if (api$PROTOCOL != PROTOCOL) {
+      stop("The R and Python packages hdcs are from different releases. Install both from one.",
+           call. = FALSE)
+    }
+    session$api <- api
+  }
+  session$api
+}
+
+hdcs_available <- function() !inherits(try(python_api(), silent = TRUE), "try-error")
+
+# Numbers cross as raw bytes: older reticulate cannot convert for NumPy 2 or pandas 3.
+pack <- function(x) {
+  rows <- if (is.matrix(x)) rownames(x) else names(x)
+  packed <- list(
+    bytes = writeBin(as.double(x), raw(), endian = "little"),
+    shape = as.list(as.integer(if (is.matrix(x)) dim(x) else length(x)))
+  )
+  if (length(rows)) packed$rows <- as.list(enc2utf8(rows))
+  if (length(colnames(x))) packed$columns <- as.list(enc2utf8(colnames(x)))
+  packed
+}
+
+encode <- function(x) {
+  if (is.null(x)) return(NULL)
+  if (is.data.frame(x)) x <- as_numeric_matrix(x)
+  if (is.list(x)) return(lapply(x, encode))
+  if (is.factor(x)) x <- as.character(x)
+  scalar <- length(x) == 1 && !is.matrix(x) && is.null(names(x))
+  if (anyNA(x) && (scalar || is.character(x))) stop("An argument is NA.", call. = FALSE)
+  if (is.character(x)) return(if (scalar) enc2utf8(x) else as.list(unname(enc2utf8(x))))
+  if (scalar) x else pack(x)
+}
+
+decode <- function(x) {
+  if (!is.list(x)) return(x)
+  if (x$kind == "list") return(lapply(x$items, decode))
+  shape <- unlist(x$shape)
+  values <- readBin(x$bytes, "double", prod(shape), endian = "little")
+  if (length(shape) == 1) return(stats::setNames(values, unlist(x$rows)))
+  matrix(values, shape[1], shape[2], dimnames = list(unlist(x$rows), unlist(x$columns)))
+}
+
+python_call <- function(operation, ...) {
+  reply <- python_api()$call(operation, encode(unname(list(...))))
+  for (text in unlist(reply$warnings)) warning(text, call. = FALSE)
+  if (!is.null(reply$error)) stop(reply$error, call. = FALSE)
+  decode(reply$value)
+}

@@ -1,0 +1,66 @@
+\name{hdcs}
+\alias{hdcs}
+\alias{hdcs.default}
+\alias{hdcs.formula}
+\alias{hdcs_additive}
+\alias{hdcs_additive.default}
+\alias{hdcs_additive.formula}
+\alias{predict.hdcs_fit}
+\title{Penalised Regression with Intervals}
+\description{
+\code{hdcs} fits a sparse linear model, and \code{hdcs_additive} a sparse additive one. Both
+follow Chao, Ning and Liu, \dQuote{On high dimensional post-regularization prediction intervals},
+and are calibrated to reach their stated coverage.
+}
+\usage{
+hdcs(x, ...)
+\method{hdcs}{default}(x, y, ...)
+\method{hdcs}{formula}(formula, data = NULL, ..., na.action = getOption("na.action"))
+
+hdcs_additive(x, ...)
+\method{hdcs_additive}{default}(x, y, ...)
+\method{hdcs_additive}{formula}(formula, data = NULL, ..., na.action = getOption("na.action"))
+
+\method{predict}{hdcs_fit}(object, newdata = NULL,
+        interval = c("none", "prediction", "confidence"), level = 0.95,
+        method = c("debiased", "conformal"), ...)
+}
+\arguments{
+  \item{x}{A matrix or data frame without missing values. Factors are encoded as in
+    \code{\link{lm}}.}
+  \item{y}{The numeric response.}
+  \item{formula, data, na.action}{As in \code{\link{lm}}.}
+  \item{...}{Options of the Python estimator, by the same names: \code{penalty} (\code{"lasso"},
+    \code{"scad"}, \code{"mcp"}, \code{"post-lasso"}, \code{"dantzig"}), \code{lam} (\code{"cv"},
+    \code{"1se"}, \code{"scaled"} or a number), \code{cv} (a count or fold ids), \code{recipe},
+    \code{sigma}, \code{cov_type}, \code{penalty_factor}, \code{n_basis}, \code{n_jobs} and
+    others. \code{random_state} is 0 by default; \code{NULL} draws it from R's generator.
+    \code{backend = "r"} is refused from inside R.}
+  \item{object}{A fit.}
+  \item{newdata}{New rows; the training rows by default. Columns are matched by name, and a row
+    with a missing value gives \code{NA}.}
+  \item{interval}{For a new response (\code{"prediction"}), or for the mean
+    (\code{"confidence"}).}
+  \item{level}{The coverage.}
+  \item{method}{For prediction intervals; \code{"conformal"} is CV+.}
+}
+\details{
+Prediction intervals cover on average over new rows from the training population. Without an
+interval the prediction is the penalised fit's; with one, \code{fit} is the debiased centre.
+
+A fit is plain R data, and holds its training data and a \code{format} number. After
+\code{\link{readRDS}} in a new process, its first use refits it from those data.
+}
+\value{
+The fitting functions return an object with \code{print}, \code{summary}, \code{plot},
+\code{fitted}, \code{residuals}, \code{nobs}, \code{\link{tidy}} and \code{\link{glance}}
+methods. \code{predict} returns a named vector, or a matrix with columns \code{fit}, \code{lwr}
+and \code{upr}.
+}
+\seealso{\code{\link{confint.hdcs}}, \code{\link{infer_component}}, \code{\link{hdcs_setup}}}
+\examples{
+if (hdcs_available()) {
+  fit <- hdcs(mpg ~ ., mtcars[-(1:3), ], penalty = "scad")
+  print(predict(fit, mtcars[1:3, ], interval = "prediction"))
+}
+}

@@ -1,0 +1,60 @@
+\name{hdcs_mean_set}
+\alias{hdcs_mean_set}
+\alias{hdcs_uniform_set}
+\alias{hdcs_sparsity_ball}
+\alias{contains}
+\alias{bounds}
+\alias{confint.hdcs_set}
+\alias{simulate.hdcs_set}
+\alias{plot.hdcs_set}
+\title{Confidence Sets for a Whole Vector}
+\description{
+\code{hdcs_mean_set} covers the mean of every row (Zhou, Li and Zhou). \code{hdcs_uniform_set}
+covers all the slopes when there are more rows than features (Ewald and Schneider).
+\code{hdcs_sparsity_ball} covers them when there are far more features, and these are
+uncorrelated (Carpentier). Printing a set states its guarantee.
+}
+\usage{
+hdcs_mean_set(x, y, sigma = NULL, level = 0.95, selection = NULL, ...)
+hdcs_uniform_set(x, y, lam = NULL, sigma = NULL, level = 0.95, shape = "ellipse", ...)
+hdcs_sparsity_ball(x, y, sparsities = NULL, sigma = NULL, level = 0.95, ...)
+
+contains(set, v)
+bounds(set, L = NULL)
+\method{confint}{hdcs_set}(object, parm = TRUE, level = object$level, ...)
+\method{simulate}{hdcs_set}(object, nsim = 1, seed = NULL, ...)
+\method{plot}{hdcs_set}(x, which = 1:2, ...)
+}
+\arguments{
+  \item{x}{A matrix or data frame of features; for \code{plot}, a set.}
+  \item{y}{The numeric response.}
+  \item{sigma}{The noise's standard deviation, if it is known.}
+  \item{level}{The coverage.}
+  \item{selection}{\code{list(x2, y2)}: independent rows that choose the features. Without them
+    the rows are split in two.}
+  \item{lam}{The penalty, fixed without looking at \code{y}: a number, or one for each feature.}
+  \item{shape}{\code{"ellipse"}, \code{"hull"}, \code{"parallelotope"} or \code{"least-squares"}.}
+  \item{sparsities}{Two sparsities to tell apart, or \code{NULL} for all.}
+  \item{...}{Further options of the Python estimator, by the same names. Positions in
+    \code{candidates} start at 1.}
+  \item{set, object}{A set.}
+  \item{v}{A vector, or a matrix with one to a row.}
+  \item{L}{Weights, one combination to a row; each coordinate by default.}
+  \item{parm}{Coefficients, by name or position. Only a uniform set has single intervals.}
+  \item{nsim, seed}{The number of uniform draws from the set, and their seed.}
+  \item{which}{The two coordinates to show.}
+}
+\value{
+A set is a list with \code{center}, \code{radius}, \code{diameter} and \code{log_volume}. A set
+for the mean adds \code{rms_radius}; a uniform set \code{k} and \code{exact}; a ball
+\code{sparsity} and \code{rejected}. \code{bounds} returns ranges that all hold at once.
+}
+\examples{
+if (hdcs_available()) {
+  set <- hdcs_uniform_set(mtcars[c("wt", "hp")], mtcars$mpg)
+  print(contains(set, c(wt = 0, hp = 0)))
+  print(bounds(set))
+  plot(set)
+  print(hdcs_mean_set(mtcars[-1], mtcars$mpg))
+}
+}

@@ -1,0 +1,4 @@
+library(testthat)
+library(hdcs)
+
+test_check("hdcs")

@@ -1,0 +1,81 @@
+test_that("without a penalty everything equals lm, factors and missing values included", {
+  needs_python()
+  cars <- transform(mtcars, cyl = factor(cyl), am = am == 1, gear = as.integer(gear))
+  cars$gear[3] <- NA
+  cars$am[5] <- NA
+  formula <- mpg ~ poly(wt, 2) + cyl + am + gear
+  fit <- hdcs(formula, cars, lam = 0, na.action = na.exclude)
+  ols <- lm(formula, cars, na.action = na.exclude)
+  expect_equal(coef(fit), coef(ols))
+  expect_equal(confint(fit, level = 0.9), confint(ols, level = 0.9))
+  expect_equal(confint(fit, c(3, 1)), confint(ols, c(3, 1)))
+  expect_equal(confint(fit, 1), confint(ols, 1))
+  expect_equal(residuals(fit), residuals(ols))
+  expect_equal(fitted(fit), fitted(ols))
+  expect_equal(nobs(fit), 30)
+  expect_equal(summary(fit)$coefficients[, -1], summary(ols)$coefficients)
+  for (interval in c("none", "prediction", "confidence")) {
+    expect_equal(predict(fit, cars[1:6, ], interval), predict(ols, cars[1:6, ], interval = interval))
+  }
+  expect_equal(coef(hdcs(mpg ~ wt + hp - 1, cars, lam = 0)), coef(lm(mpg ~ wt + hp - 1, cars)))
+  expect_error(predict(fit, transform(cars, cyl = "5")), "new level")
+})
+
+test_that("positions start at 1 and names stay text", {
+  needs_python()
+  d <- wide()
+  fit <- hdcs(d$x, d$y, cv = rep(1:5, 10))
+  expect_equal(names(which.max(abs(coef(fit)))), "x1")
+  expect_equal(rownames(confint(fit, 2)), "x1")
+  expect_error(confint(fit, 0), "outside 1 to")
+  expect_equal(infer_contrast(fit, c(x1 = 2))$estimate, 2 * coef(fit, "debiased")[["x1"]])
+  colnames(d$x) <- c("<b>x_1&%", "\u00e9", paste0("v", 3:80))
+  fit <- hdcs(d$x, d$y)
+  expect_equal(tidy(fit)$term[1:3], c("(Intercept)", "<b>x_1&%", "\u00e9"))
+  expect_equal(predict(fit, d$x[, 80:1]), predict(fit, d$x))
+  expect_equal(dim(predict(fit, d$x[1, ], "prediction")), c(1, 3))
+  expect_equal(dim(predict(fit, d$x[0, ], "prediction")), c(0, 3))
+  expect_error(predict(fit, d$x[, -3]), "v3")
+})
+
+test_that("errors and warnings are R's own", {
+  needs_python()
+  d <- wide()
+  expect_error(hdcs(d$x, d$y, penalty = "laso"), "'lasso', 'scad'")
+  expect_error(hdcs(d$x, d$y, penalti = "lasso"), "'penalty'")
+  expect_error(hdcs(d$x, d$y, standardize = NA), "NA")
+  expect_error(hdcs(d$x, d$y, backend = "r"), "inside R")
+  expect_error(predict(hdcs(d$x, d$y), d$x, "prediction", level = 95), "between 0 and 1")
+  expect_warning(hdcs(cbind(d$x, 1), d$y), "x81")
+  counts <- matrix(rpois(400, 5), 50)
+  counts[2, 3] <- NA
+  expect_error(hdcs(counts, d$y), "1 NaN .* 'x3'")
+  expect_error(hdcs(counts > 4, d$y), "1 NaN .* 'x3'")
+})
+
+test_that("printing, plots and the tidy generics work", {
+  needs_python()
+  d <- wide()
+  fit <- hdcs(d$x, d$y, penalty = "mcp")
+  expect_output(print(fit), "mcp with lam")
+  expect_output(print(summary(fit)), "The 20 of 81")
+  expect_equal(glance(fit)$selected, sum(coef(fit)[-1] != 0))
+  grDevices::pdf(NULL)
+  on.exit(grDevices::dev.off())
+  expect_identical(plot(fit), plot(fit, "cv"))
+  skip_if_not_installed("generics")
+  expect_equal(generics::glance(fit), glance(fit))
+  expect_error(tidy(1), "tidy")
+})
+
+test_that("the additive model finds a curve", {
+  needs_python()
+  set.seed(1)
+  x <- matrix(runif(1500), 150)
+  fit <- hdcs_additive(x, 2 * sin(2 * pi * x[, 2]) + rnorm(150, sd = 0.3))
+  curve <- infer_component(fit, 2, grid = c(0.25, 0.75))
+  expect_equal(curve$x, c(0.25, 0.75))
+  expect_equal(diff(curve$estimate), -4, tolerance = 0.1)
+  expect_equal(which.max(tidy(fit)$size), 2)
+  expect_output(print(summary(fit)), "x2")
+})
