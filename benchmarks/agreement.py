@@ -44,7 +44,9 @@ def lp_objective_gap(seed):
     """Between the two LP directions' l1 norms, with all 200 columns in the programme."""
     X = hdcs.datasets.make_sparse_linear(101, random_state=seed).data
     Xt, x = np.ascontiguousarray(X[:100].T), X[100] / np.abs(X[100]).max()
-    ours, theirs = (BACKENDS[name].lp_direction(Xt, x, np.array([1, 0.6])) for name in ("native", "r"))
+    ours, theirs = (
+        BACKENDS[name].lp_direction(Xt, x, np.array([1, 0.6])) for name in ("native", "r")
+    )
     return abs(np.abs(ours.w).sum() - np.abs(theirs.w).sum())
 
 

@@ -15,6 +15,7 @@ from hdcs.sets._adaptive_ball import SparsityAdaptiveBall
 from hdcs.sets._confidence_set import ConfidenceSet
 from hdcs.sets._stein import TwoStepStein
 from hdcs.sets._uniform import UniformLasso
+from hdcs.studies._audit import audit
 
 __version__ = "0.1.0"
 
@@ -31,6 +32,7 @@ __all__ = [
     "SparsityAdaptiveBall",
     "TwoStepStein",
     "UniformLasso",
+    "audit",
     "baselines",
     "datasets",
     "estimate_sigma",

@@ -17,9 +17,13 @@ def _parser() -> argparse.ArgumentParser:
     run = commands.add_parser("reproduce", help="rerun a paper's tables or figures")
     run.add_argument("name", choices=STUDIES)
     run.add_argument("--quick", action="store_true", help="fewer settings and replicates")
-    run.add_argument("--out", type=Path, default=Path("results"), metavar="DIR", help="default: results")
+    run.add_argument(
+        "--out", type=Path, default=Path("results"), metavar="DIR", help="default: results"
+    )
     run.add_argument("--jobs", type=int, default=-1, metavar="N", help="default: every core")
-    run.add_argument("--replicates", type=int, metavar="N", help="in place of the study's own count")
+    run.add_argument(
+        "--replicates", type=int, metavar="N", help="in place of the study's own count"
+    )
     run.add_argument("--seed", type=int, default=0, metavar="N")
     run.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
     return parser

@@ -38,7 +38,9 @@ def _decode(value: Any) -> Any:
         return {name: _decode(item) for name, item in value.items()}
     array = np.frombuffer(value["bytes"], "<f8").reshape(value["shape"], order="F")
     if array.ndim == 2:
-        return pd.DataFrame(array, index=value.get("rows"), columns=value.get("columns"), copy=False)
+        return pd.DataFrame(
+            array, index=value.get("rows"), columns=value.get("columns"), copy=False
+        )
     return pd.Series(array, index=value["rows"]) if value.get("rows") else array
 
 

@@ -21,7 +21,9 @@ def glmnet_path(X: Array, y: Array, lams: Array, factors: Array) -> Array:
     return call(code, X, y, lams, factors).reshape(-1, X.shape[1])
 
 
-def ncvreg_path(X: Array, y: Array, lams: Array, factors: Array, penalty: str, gamma: float) -> Array:
+def ncvreg_path(
+    X: Array, y: Array, lams: Array, factors: Array, penalty: str, gamma: float
+) -> Array:
     """``"SCAD"`` or ``"MCP"``. ncvreg always centres and scales, which here changes nothing."""
     code = """function(x, y, lambda, factor, penalty, gamma) ncvreg::ncvreg(
         x, y, penalty = penalty, gamma = gamma, lambda = lambda, penalty.factor = factor,

@@ -17,7 +17,9 @@ def rscript() -> str:
     home = os.environ.get("R_HOME")
     found = shutil.which("Rscript", path=str(Path(home, "bin")) if home else None)
     if found is None:
-        raise Unavailable(f"R was not found {f'in R_HOME={home}' if home else 'on the PATH'}. {_GET_R}")
+        raise Unavailable(
+            f"R was not found {f'in R_HOME={home}' if home else 'on the PATH'}. {_GET_R}"
+        )
     return found
 
 

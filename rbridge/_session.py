@@ -22,7 +22,9 @@ from rbridge._install import Unavailable, rpy2_advice, versions
 _LOCK = threading.RLock()
 if hasattr(os, "register_at_fork"):  # A child must not inherit R in the middle of a call.
     os.register_at_fork(
-        before=_LOCK.acquire, after_in_parent=_LOCK.release, after_in_child=_LOCK._at_fork_reinit  # type: ignore[attr-defined]
+        before=_LOCK.acquire,
+        after_in_parent=_LOCK.release,
+        after_in_child=_LOCK._at_fork_reinit,  # type: ignore[attr-defined]
     )
 
 # Runs a function quietly. Returns its numbers, its warnings and its error, if any.
@@ -32,7 +34,10 @@ function(code, ...) {
   utils::capture.output(tryCatch(
     withCallingHandlers(
       value <- as.double(eval(parse(text = code), baseenv())(...)),
-      warning = function(w) { said <<- c(said, conditionMessage(w)); invokeRestart("muffleWarning") },
+      warning = function(w) {
+        said <<- c(said, conditionMessage(w))
+        invokeRestart("muffleWarning")
+      },
       message = function(m) invokeRestart("muffleMessage")),
     error = function(e) failed <<- conditionMessage(e)))
   list(value, said, failed)
@@ -84,7 +89,7 @@ def _to_r(rinterface: Any, value: Any) -> Any:
     if isinstance(value, str):
         return rinterface.StrSexpVector([value])
     array = np.asarray(value, dtype=float)
-    vector = rinterface.FloatSexpVector.from_memoryview(memoryview(array.ravel("F").copy()))
+    vector = rinterface.FloatSexpVector.from_memoryview(array.ravel("F").copy().data)
     if array.ndim == 2:
         vector.do_slot_assign("dim", rinterface.IntSexpVector(array.shape))
     return vector

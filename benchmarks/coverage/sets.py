@@ -10,8 +10,9 @@ import pandas as pd
 import hdcs
 from benchmarks.coverage.intervals import real
 from hdcs import datasets
+from hdcs.solvers._signs import sign_vectors
 from hdcs.studies._runner import average
-from hdcs.studies._stein import stein_replicate
+from hdcs.studies._stein import stein_replicate, stein_settings
 
 
 def _measure(region, truth, **labels):
@@ -56,12 +57,8 @@ def honesty(runner, replicates, settings=HONESTY):
     return average(rows, ["n", "truth", "sigma"], ["coverage", "radius"])
 
 
-def _settings(designs, scenarios, lams, signals, methods, nonzero=10):
-    names = ("design", "scenario", "lam", "b")
-    return [
-        dict(zip(names, values, strict=True), nonzero=nonzero, methods=",".join(methods))
-        for values in product(designs, scenarios, lams, signals)
-    ]
+def _settings(design, scenario, lam, b, methods, nonzero=10):
+    return stein_settings(nonzero, methods, design=design, scenario=scenario, lam=lam, b=b)
 
 
 DESIGNS = ("toeplitz", "equicorrelated")
@@ -125,3 +122,43 @@ PRIORS = [
 def priors(runner, replicates, settings=PRIORS):
     rows = runner.run("priors", _prior, settings, replicates)
     return average(rows, ["prior", "tail", "fit", "sigma"], ["coverage", "ratio", "rejected"])
+
+
+def _uniform(rng, p, tuning, known):
+    """The same noise for every coefficient vector: zero, small, and large with either signs."""
+    n, fixed = 40, np.random.default_rng(p)
+    X = datasets.make_sparse_linear(n, p, n_nonzero=0, random_state=fixed).data
+    lam = np.full(p, 0.15) if tuning == "equal" else np.linspace(0.03, 0.3, p)
+    signs = sign_vectors(p)
+    worst = signs[np.argmax((signs * lam @ np.linalg.inv(np.cov(X.T)) * signs * lam).sum(axis=1))]
+    noise, rows = rng.standard_normal(n), []
+    model = hdcs.UniformLasso(lam, sigma=1.0 if known else None)
+    for name, beta in {
+        "zero": 0 * lam,
+        "small": 0.3 * worst,
+        "same": 9 + lam,
+        "worst": 9 * worst,
+    }.items():
+        lower, upper = model.fit(X, X @ beta + noise).component_interval(0)
+        rows.append(
+            {
+                "beta": name,
+                "ellipse": model.confidence_set().contains(beta),
+                "hull": model.confidence_set(shape="hull").contains(beta),
+                "interval": lower <= beta[0] <= upper,
+            }
+        )
+    return rows
+
+
+UNIFORM = [
+    {"p": p, "tuning": tuning, "known": known}
+    for p, tuning, known in product((2, 3, 10), ("equal", "unequal"), (True, False))
+]
+
+
+def uniform(runner, replicates, settings=UNIFORM):
+    """The least coverage over the coefficient vectors."""
+    keys, shapes = ["p", "tuning", "known"], ["ellipse", "hull", "interval"]
+    table = average(runner.run("uniform", _uniform, settings, replicates), [*keys, "beta"], shapes)
+    return table.groupby(keys, sort=False)[[*shapes, "replicates"]].min().reset_index()

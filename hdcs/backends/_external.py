@@ -64,7 +64,9 @@ def _path(lasso: _Lasso, problem: Problem, train: Bools, grid: Floats) -> Iterat
 def _grpreg_path(problem: Problem, train: Bools, grid: Floats) -> Iterator[Fits]:
     fold = GroupFold(problem, train)
     live, root = np.flatnonzero(fold.columns.any(axis=1)), np.sqrt(train.sum())
-    present, groups = np.unique(np.searchsorted(fold.starts, live, "right") - 1, return_inverse=True)
+    present, groups = np.unique(
+        np.searchsorted(fold.starts, live, "right") - 1, return_inverse=True
+    )
     library = partial(
         _fitters.grpreg_path,
         groups=groups + 1,

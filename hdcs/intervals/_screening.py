@@ -13,8 +13,8 @@ def screen(X: Any, y: Any, k: int | None = None) -> Any:
     """The ``k`` features most correlated with ``y``, strongest first.
 
     See Fan and Lv, "Sure independence screening for ultrahigh dimensional feature space".
-    Screen on training rows only: intervals do not allow for screening, and their held-out
-    errors are too small if the same rows chose the features.
+    Intervals do not allow for screening. Screen on rows that are used neither to fit nor to
+    test: if the same rows chose the features, the held-out errors are too small.
 
     Parameters
     ----------

@@ -109,3 +109,15 @@ def region(outline: Floats, centre: Floats, names: list[str], label: str, ax: An
     ax.set(xlabel=literal(names[0]), ylabel=literal(names[1]))
     ax.legend(frameon=False, fontsize="small")
     return ax
+
+
+def coverage(rates: pd.Series, errors: pd.Series, nominal: float, ax: Any) -> Any:
+    ax = axes(ax, 1.6 + 0.4 * len(rates))
+    lines = np.arange(len(rates))
+    ax.errorbar(rates, lines, xerr=2 * errors, fmt="o", color=BLUE)
+    ax.axvline(nominal, color=GREY, linestyle="--")
+    ax.set_yticks(lines, rates.index)
+    ax.set(
+        ylim=(len(rates) - 0.5, -0.5), xlabel="coverage ± 2 Monte Carlo errors (dashed: nominal)"
+    )
+    return ax

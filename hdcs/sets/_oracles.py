@@ -128,7 +128,11 @@ class OracleLasso(_Oracle):
         fit = half.fit(sample)
         limits = None
         if self.signal is not None:
-            given = np.full(int(self.sparsity), self.signal) if np.ndim(self.signal) == 0 else self.signal
+            given = (
+                np.full(int(self.sparsity), self.signal)
+                if np.ndim(self.signal) == 0
+                else self.signal
+            )
             limits = np.abs(read_vector(given, "signal", int(self.sparsity)))
         losses = self._losses(half, sample, fit.lam * sample.y_spread, len(sample.Xt), limits)
         return _OracleBall(half.predict(fit.coef, sample), losses)

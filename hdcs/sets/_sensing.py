@@ -56,7 +56,7 @@ class Sensing:
         return operator, centred(self.y[rows])
 
 
-def _probed_size(X: LinearOperator, centre: bool, rng: np.random.Generator) -> float:
+def probed_size(X: LinearOperator, centre: bool, rng: np.random.Generator) -> float:
     """The RMS of the entries, from products with random signs; also a check on the operator."""
     n, p = X.shape
     if X.dtype is not None and np.issubdtype(X.dtype, np.complexfloating):
@@ -94,7 +94,7 @@ def read_sensing(X: Any, y: Any, centre: bool, rng: np.random.Generator) -> Sens
             raise ValueError(f"X has {n} sample(s) (rows), and at least {_LEAST_ROWS} are needed.")
         response = read_response(y, n)
         standardise_response(response, centre)
-        size = np.array(_probed_size(X, centre, rng))
+        size = np.array(probed_size(X, centre, rng))
         return Sensing(X, response, pd.RangeIndex(p), False, centre, size)
     table, response = read_training(X, y, _LEAST_ROWS)
     standardise_response(response, centre)

@@ -106,26 +106,42 @@ def cross(design: Design, left: Ints, right: Ints) -> Floats:
     return out
 
 
+@helper
+def _tile(Xt: Floats, j: int, k: int, vectors: Floats, v: int, out: Floats) -> None:
+    """Two columns against four vectors, with all eight sums in registers."""
+    a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = 0.0
+    for i in range(Xt.shape[1]):
+        a, b = Xt[j, i], Xt[k, i]
+        w0, w1, w2, w3 = vectors[v, i], vectors[v + 1, i], vectors[v + 2, i], vectors[v + 3, i]
+        a0, a1, a2, a3 = a0 + a * w0, a1 + a * w1, a2 + a * w2, a3 + a * w3
+        b0, b1, b2, b3 = b0 + b * w0, b1 + b * w1, b2 + b * w2, b3 + b * w3
+    out[v, j], out[v + 1, j], out[v + 2, j], out[v + 3, j] = a0, a1, a2, a3
+    out[v, k], out[v + 1, k], out[v + 2, k], out[v + 3, k] = b0, b1, b2, b3
+
+
 @kernel
 def correlate(design: Design, vectors: Floats) -> Floats:
     """The inner products of each row of ``vectors`` with every column."""
     Xt, root, anchor, shift, scale, _, _ = design
     count, (p, n) = vectors.shape[0], Xt.shape
-    weighted, out = np.empty((count, n)), np.empty((count, p))
+    weighted, out = np.zeros((count + 3, n)), np.empty((count + 3, p))
     for v in range(count):
         for i in range(n):
             weighted[v, i] = root[i] * vectors[v, i]
-    if count > 3:
-        out = np.dot(weighted, Xt.T)
-    else:  # BLAS would spend longer repacking the matrix than multiplying by it.
-        for j in range(p):
-            for v in range(count):
+    # For so few vectors, BLAS would spend longer repacking the matrix than multiplying by it.
+    for j in range(0, p, 2):
+        k = min(j + 1, p - 1)
+        for v in range(0, count, 4):
+            if v == count - 1:
                 out[v, j] = dot_row(Xt, j, weighted[v], ZERO, n)
+                out[v, k] = dot_row(Xt, k, weighted[v], ZERO, n)
+            else:
+                _tile(Xt, j, k, weighted, v, out)
     for v in range(count):
         along = dot_row(weighted, v, anchor, ZERO, n)
         for j in range(p):
             out[v, j] = scale[j] * (out[v, j] - shift[j] * along)
-    return out
+    return out[:count]
 
 
 @kernel

@@ -15,7 +15,7 @@ def lasso_rows(gram: Floats, linears: Floats, levels: Floats) -> Floats:
     out, grad, never = np.zeros((count, p)), np.empty(p), np.empty(p)
     face, seen = new_face(p, p), np.zeros(p, np.bool_)
     for row in range(count):
-        size = face.size[0] = 0
+        size, face.size[0] = 0.0, 0
         for j in range(p):
             grad[j], never[j], face.held[j] = linears[row, j], np.inf, False
             size = max(size, abs(grad[j]))

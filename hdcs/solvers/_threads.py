@@ -2,6 +2,7 @@
 
 import sys
 import threading
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
@@ -58,28 +59,46 @@ def progress(items: Iterable[T], label: str | None, total: int | None = None) ->
 
 
 class Workers:
-    """Maps a function over items, in order. How work is cut up never depends on the pool."""
+    """Maps a function over items, in order. How work is cut up never depends on the threads."""
 
-    def __init__(self, pool: ThreadPoolExecutor | None = None) -> None:
-        self._pool = pool
+    def __init__(self, pool: ThreadPoolExecutor | None = None, helpers: int = 0) -> None:
+        self._pool, self._helpers = pool, helpers
 
     def map(
         self, function: Callable[[T], R], items: Sequence[T], label: str | None = None
     ) -> list[R]:
-        mapper: Any = map if self._pool is None or len(items) < 2 else self._pool.map
-        return list(progress(mapper(function, items), label, len(items)))
+        """The calling thread works too. After an error or an interrupt, no new item starts."""
+        results: list[Any] = [None] * len(items)
+        waiting = deque(range(len(items)))
+        bar = iter(progress(range(len(items)), label))
+        lock = threading.Lock()
+
+        def work() -> None:
+            try:
+                while True:
+                    with lock:
+                        if not waiting:
+                            return
+                        index = waiting.popleft()
+                        next(bar)
+                    results[index] = function(items[index])
+            finally:
+                with lock:
+                    waiting.clear()
+
+        count = min(self._helpers, len(items) - 1)
+        helpers = [self._pool.submit(work) for _ in range(count)] if self._pool else []
+        work()
+        for helper in helpers:
+            helper.result()
+        return results
 
 
 @contextmanager
 def thread_pool(threads: int) -> Iterator[Workers]:
-    """Workers for one job. An interrupt drops the tasks that have not started."""
-    pool = ThreadPoolExecutor(threads) if threads > 1 else None
-    with serial_blas:
-        try:
-            yield Workers(pool)
-        finally:
-            if pool is not None:
-                pool.shutdown(cancel_futures=True)
+    """Workers for one job."""
+    with serial_blas, ThreadPoolExecutor(max(threads - 1, 1)) as pool:
+        yield Workers(pool, threads - 1)
 
 
 def chunks(count: int, size: int) -> list[slice]:

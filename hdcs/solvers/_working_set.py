@@ -35,10 +35,14 @@ class Objective(NamedTuple):
 
 
 class State(NamedTuple):
-    """The last checked solution, with the working set's Gram matrix and factor."""
+    """The last checked solution, with the working set's Gram matrix and factor.
+
+    ``trend`` is the gradient's recent change per unit of the level; the level is its last entry.
+    """
 
     coef: Floats
     grad: Floats
+    trend: Floats
     seen: Bools
     columns: Ints
     gram: Floats
@@ -54,7 +58,8 @@ def start(linear: Floats) -> State:
         grad[j] = linear[j]
     none = np.zeros(0, np.int64)
     face = new_face(ZERO, ZERO)
-    return State(np.zeros(p), grad, np.zeros(p, np.bool_), none, np.empty((0, 0)), face)
+    trend = np.zeros(p + 1)
+    return State(np.zeros(p), grad, trend, np.zeros(p, np.bool_), none, np.empty((0, 0)), face)
 
 
 @helper
@@ -116,7 +121,7 @@ def _regroup(design: Design, state: State, columns: Ints) -> State:
         face.held[face.members[i]] = True
         for c in range(i, size):
             face.factor[i, c] = state.face.factor[i, c]
-    return State(state.coef, state.grad, state.seen, columns, gram, face)
+    return State(state.coef, state.grad, state.trend, state.seen, columns, gram, face)
 
 
 @helper
@@ -135,13 +140,14 @@ def _solve_levels(
         if coef[a] != 0.0:
             add_row(-coef[a], state.gram, a, grad, ZERO, width)
     out, worst = np.empty((lams.size, width)), SOLVED
+    convex = objective.inner == np.inf
     for v in range(lams.size):
         for a in range(width):
             level[a] = lams[v] * objective.slope[columns[a]]
             reach = lams[v] * objective.reach[columns[a]]
             inner[a] = objective.inner * reach if level[a] > 0.0 else np.inf
             outer[a] = objective.outer * reach if level[a] > 0.0 else np.inf
-        worst = max(worst, minimise(problem, state.face, seen, objective.inner == np.inf, tol))
+        worst = max(worst, minimise(problem, state.face, seen, convex, tol))
         if worst == UNBOUNDED:
             break
         for a in range(width):
@@ -158,12 +164,12 @@ def advance(
     p = linear.size
     out = np.zeros((lams.size, p))
     keep, score = np.zeros(p, np.bool_), np.zeros(p)
-    done, worst, extra = 0, SOLVED, 24
+    done, worst, extra, last = 0, SOLVED, ZERO + 24, lams[lams.size - 1]
     for j in range(p):
         keep[j] = state.coef[j] != 0.0 or slope[j] == 0.0
         extra += keep[j]
-        score[j] = abs(state.grad[j]) / slope[j]
-    floor = 0.85 * lams[lams.size - 1]
+        score[j] = abs(state.grad[j] + state.trend[j] * (last - state.trend[p])) / slope[j]
+    floor = 0.8 * last
     while done < lams.size:
         for i in range(state.face.size[0]):
             keep[state.columns[state.face.members[i]]] = True
@@ -191,7 +197,11 @@ def advance(
                 for a in range(columns.size):
                     out[done, columns[a]] = state.coef[columns[a]] = coefs[v, a]
                     state.seen[columns[a]] |= coefs[v, a] != 0.0
+                pace = 0.5 / (lam - state.trend[p]) if state.trend[p] > lam else 0.0
                 for j in range(p):
-                    state.grad[j] = linear[j] - products[v, j]
+                    new = linear[j] - products[v, j]
+                    state.trend[j] = 0.5 * state.trend[j] + pace * (new - state.grad[j])
+                    state.grad[j] = new
+                state.trend[p] = lam
                 done += 1
     return state, out, worst

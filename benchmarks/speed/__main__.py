@@ -1,0 +1,100 @@
+"""Time hdcs and each installed peer side by side: ``python -m benchmarks.speed [NAME ...]``."""
+
+import argparse
+import warnings
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+import hdcs
+from benchmarks.speed import peers, tasks
+from hdcs.solvers._stein_law import calibrated_constant
+
+GLMNET = {"cv.glmnet": partial(peers.in_r, "lasso")}
+WORK = {
+    "lasso": (tasks.toeplitz, tasks.cross_validate, GLMNET | {"LassoCV": peers.scikit_learn}),
+    "riboflavin": (partial(tasks.real, "riboflavin"), tasks.cross_validate, GLMNET),
+    "mice": (partial(tasks.real, "mice"), tasks.cross_validate, GLMNET),
+    **{
+        penalty: (
+            partial(tasks.toeplitz, penalty=penalty, span=0.05),
+            tasks.cross_validate,
+            {"cv.ncvreg": partial(peers.in_r, penalty)},
+        )
+        for penalty in ("mcp", "scad")
+    },
+    "group": (tasks.additive, tasks.cross_validate, {"cv.grpreg": partial(peers.in_r, "group")}),
+    "coefficients": (
+        partial(tasks.toeplitz, 100, 500),
+        tasks.coefficient_intervals,
+        {"lasso.proj": partial(peers.in_r, "hdi"), "hidimstat": peers.hidimstat},
+    ),
+    "conformal": (
+        tasks.toeplitz,
+        tasks.conformal_intervals,
+        {"MAPIE with LassoCV": peers.mapie_nested, "MAPIE, tuned once": peers.mapie},
+    ),
+}
+SETTINGS = {
+    "2 threads": {"n_jobs": 2},
+    "1 thread": {"n_jobs": 1},
+    "2, whole path": {"n_jobs": 2, "early_stop": False},
+    "1, whole path": {"n_jobs": 1, "early_stop": False},
+}
+
+
+def compare(name):
+    make, run, rivals = WORK[name]
+    task = make()
+    ours = {label: run(task, **options) for label, options in SETTINGS.items()}
+    usual = ours["2 threads"]
+    for peer, rival in rivals.items():
+        if (theirs := rival(task)) is None:
+            print(f"{name}: {peer} is not installed")
+            continue
+        yield {
+            "work": name,
+            "peer": peer,
+            "peer s": theirs.seconds,
+            "hdcs s": usual.seconds,
+            **{label: theirs.seconds / result.seconds for label, result in ours.items()},
+            "lam ratio": usual.lam / theirs.lam,
+            "CV ratio": usual.cv_error / theirs.cv_error,
+            "peer KKT": task.violation(theirs),
+            "hdcs KKT": task.violation(usual),
+        }
+
+
+def stein():
+    """A whole set over its own CV fit, with the calibration constant computed every time."""
+    sim = hdcs.datasets.make_stein_design()
+
+    def whole(model):
+        calibrated_constant.cache_clear()
+        return model.fit(sim.data, sim.target, sim.selection).confidence_set()
+
+    for label, options in [
+        ("sigma known", {"sigma": 1}),
+        ("sigma unknown", {}),
+        ("paper recipe", {"sigma": 1, "recipe": "paper"}),
+    ]:
+        ratios = [
+            peers.timed(partial(whole, hdcs.TwoStepStein(**options)))[0]
+            / peers.timed(lambda: hdcs.PenalizedRegression().fit(*sim.selection))[0]
+            for _ in range(5)
+        ]
+        print(f"Stein set, {label}: {np.median(ratios):.2f} times its CV fit")
+
+
+parser = argparse.ArgumentParser(prog="python -m benchmarks.speed", description=__doc__)
+parser.add_argument("names", nargs="*", help=f"any of {', '.join(WORK)}, stein; all by default")
+names = parser.parse_args().names or [*WORK, "stein"]
+if unknown := set(names) - {*WORK, "stein"}:
+    parser.error(f"unknown work: {', '.join(unknown)}")
+warnings.simplefilter("ignore")
+rows = [row for name in names if name in WORK for row in compare(name)]
+if rows:
+    print(pd.DataFrame(rows).to_string(index=False, float_format="{:.3g}".format, na_rep=""))
+if "stein" in names:
+    stein()

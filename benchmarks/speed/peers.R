@@ -1,0 +1,31 @@
+# Times one R peer on the arrays in a folder, and writes its answer there. See peers.py.
+arguments <- commandArgs(TRUE)
+peer <- arguments[1]
+read <- function(name) {
+  file <- file.path(arguments[2], name)
+  readBin(file, "double", file.size(file) / 8)
+}
+y <- read("y")
+x <- matrix(read("x"), length(y))
+folds <- read("folds") + 1
+grid <- read("grid")
+group <- read("groups") + 1
+package <- c(lasso = "glmnet", scad = "ncvreg", mcp = "ncvreg", group = "grpreg", hdi = "hdi")[[peer]]
+if (!requireNamespace(package, quietly = TRUE)) quit(status = 3)
+
+run <- switch(peer,
+  lasso = function() glmnet::cv.glmnet(x, y, lambda = grid, foldid = folds),
+  group = function() grpreg::cv.grpreg(x, y, group, lambda = grid, fold = folds),
+  hdi = function() stats::confint(hdi::lasso.proj(x, y)),
+  function() ncvreg::cv.ncvreg(x, y, penalty = toupper(peer), lambda = grid, fold = folds)
+)
+times <- numeric()
+while (length(times) < 7 && sum(times) < 5) {
+  times <- c(times, system.time(fit <- suppressWarnings(suppressMessages(run())))[["elapsed"]])
+}
+answer <- if (peer != "hdi") {
+  best <- which(fit$lambda == fit$lambda.min)
+  beta <- if (peer == "lasso") coef(fit$glmnet.fit)[, best] else fit$fit$beta[, best]
+  c(fit$lambda.min, min(c(fit[["cvm"]], fit[["cve"]])), beta)
+}
+writeBin(as.double(c(median(times), answer)), file.path(arguments[2], "answer"))

@@ -1,0 +1,103 @@
+"""Run the peers. Each returns None if it is not installed."""
+
+import shutil
+import subprocess
+import tempfile
+import time
+from dataclasses import dataclass
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+from sklearn.linear_model import LassoCV
+from sklearn.model_selection import PredefinedSplit
+
+
+@dataclass
+class Result:
+    seconds: float
+    lam: float = np.nan
+    cv_error: float = np.nan
+    intercept: float = np.nan
+    coef: np.ndarray | None = None
+
+
+def timed(run):
+    """The median time of up to seven runs (fewer if they are slow), and the last result."""
+    times = []
+    while len(times) < 7 and sum(times) < 5:
+        start = time.perf_counter()
+        result = run()
+        times.append(time.perf_counter() - start)
+    return float(np.median(times)), result
+
+
+def in_r(peer, task):
+    if shutil.which("Rscript") is None:
+        return None
+    arrays = {
+        "x": task.X,
+        "y": task.y,
+        "folds": task.folds,
+        "grid": task.grid,
+        "groups": task.groups,
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        for name, array in arrays.items():
+            np.asarray(array, float).ravel("F").tofile(Path(folder, name))
+        done = subprocess.run(["Rscript", Path(__file__).with_suffix(".R"), peer, folder])
+        if done.returncode == 3:
+            return None
+        done.check_returncode()
+        answer = np.fromfile(Path(folder, "answer"))
+    return Result(*answer[:4], answer[4:]) if answer.size > 1 else Result(answer[0])
+
+
+def _lasso_cv(task):
+    return LassoCV(alphas=task.grid, cv=PredefinedSplit(task.folds))
+
+
+def scikit_learn(task):
+    seconds, fit = timed(lambda: _lasso_cv(task).fit(task.X, task.y))
+    return Result(seconds, fit.alpha_, fit.mse_path_.mean(axis=1).min(), fit.intercept_, fit.coef_)
+
+
+def mapie(task):
+    """LassoCV chooses lam once, and MAPIE refits that lasso on the same folds, as we do."""
+    if not find_spec("mapie"):
+        return None
+    from mapie.regression import CrossConformalRegressor
+    from sklearn.linear_model import Lasso
+
+    def run():
+        lasso = Lasso(_lasso_cv(task).fit(task.X, task.y).alpha_)
+        model = CrossConformalRegressor(lasso, 0.95, method="plus", cv=PredefinedSplit(task.folds))
+        return model.fit_conformalize(task.X, task.y).predict_interval(task.new)
+
+    return Result(timed(run)[0])
+
+
+def mapie_nested(task):
+    """MAPIE given LassoCV itself, which it then tunes again in every fold."""
+    if not find_spec("mapie"):
+        return None
+    from mapie.regression import CrossConformalRegressor
+
+    def run():
+        lasso, folds = LassoCV(alphas=task.grid), PredefinedSplit(task.folds)
+        model = CrossConformalRegressor(lasso, 0.95, method="plus", cv=folds)
+        return model.fit_conformalize(task.X, task.y).predict_interval(task.new)
+
+    return Result(timed(run)[0])
+
+
+def hidimstat(task):
+    if not find_spec("hidimstat"):
+        return None
+    from hidimstat import DesparsifiedLasso
+
+    def run():
+        model = DesparsifiedLasso(estimator=_lasso_cv(task), preconfigure_model_x_path=None)
+        return model.fit_importance(task.X, task.y)
+
+    return Result(timed(run)[0])

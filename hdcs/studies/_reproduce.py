@@ -1,0 +1,67 @@
+"""``hdcs reproduce``: run a study and write its files."""
+
+import textwrap
+from collections.abc import Callable
+from pathlib import Path
+
+import pandas as pd
+
+from hdcs._inputs import _options
+from hdcs.studies import _prediction, _sparsity, _stein, _uniform
+from hdcs.studies._report import Report
+from hdcs.studies._runner import Runner
+
+# Each study, with its replicates in full and under --quick.
+STUDIES: dict[str, tuple[Callable[[Runner, int, bool], Report], int, int]] = {
+    "boston": (_prediction.boston, 100, 8),
+    "mice": (_prediction.mice, 50, 3),
+    "linear": (_prediction.linear, 100, 10),
+    "additive": (_prediction.additive, 100, 10),
+    "stein": (_stein.stein, 8, 2),
+    "stein-dense": (_stein.stein_dense, 20, 3),
+    "uniform-lasso": (_uniform.uniform_lasso, 50, 4),
+    "sparsity": (_sparsity.sparsity, 50, 5),
+    "image": (_sparsity.image, 2, 2),
+}
+
+
+def _readable(table: pd.DataFrame) -> str:
+    """Each Monte Carlo error goes in brackets after its estimate."""
+    cells = table.map(lambda value: f"{value:.4g}" if isinstance(value, float) else str(value))
+    for name in table.columns[table.columns.str.endswith("_se")]:
+        cells[name[:-3]] += table[name].map(" ({:.2g})".format)
+        del cells[name]
+    return str(cells.replace({"nan": "-", "nan (nan)": "-"}).to_string(index=False))
+
+
+def reproduce(
+    name: str,
+    quick: bool,
+    out: Path,
+    jobs: int,
+    replicates: int | None,
+    seed: int,
+    scheduler: str | None,
+) -> str:
+    """Write ``NAME.csv``, ``NAME.txt`` and the figures into ``out``, and return the text."""
+    study, full, few = STUDIES[name]
+    count = _options.whole(
+        "--replicates", (few if quick else full) if replicates is None else replicates, 2
+    )
+    _options.threads(jobs)
+    out.mkdir(parents=True, exist_ok=True)
+    checkpoint = out / f"{name}.checkpoint.jsonl"
+    report = study(
+        Runner(jobs, scheduler, checkpoint, _options.whole("--seed", seed, 0)), count, quick
+    )
+    notes = list(report.notes)
+    if "replicates" in report.table:
+        notes.insert(0, f"{count} replicates, seed {seed}. Monte Carlo errors are in brackets.")
+    table = _readable(report.table.drop(columns="replicates", errors="ignore"))
+    text = "\n\n".join([report.title, table, *(textwrap.fill(note, 100) for note in notes)])
+    report.table.to_csv(out / f"{name}.csv", index=False, float_format="%.6g")
+    (out / f"{name}.txt").write_text(text + "\n", encoding="utf-8")
+    for stem, figure in report.figures.items():
+        figure.savefig(out / f"{name}-{stem}.png", dpi=90)
+    checkpoint.unlink(missing_ok=True)
+    return text
