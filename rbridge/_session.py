@@ -73,10 +73,11 @@ def _start() -> tuple[Any, Any]:
     except metadata.PackageNotFoundError:
         raise Unavailable(f"The R back end needs rpy2. Run: {rpy2_advice(r_version)}") from None
     try:
-        with redirect_stdout(StringIO()), redirect_stderr(StringIO()):
-            from rpy2 import rinterface
+        with warnings.catch_warnings(action="ignore"):  # rpy2 comments on R's environment.
+            with redirect_stdout(StringIO()), redirect_stderr(StringIO()):
+                from rpy2 import rinterface
 
-        rinterface.initr()
+            rinterface.initr()
     except Exception as error:
         raise Unavailable(
             f"rpy2 {installed} does not load with R {r_version} ({error}). "

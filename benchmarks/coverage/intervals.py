@@ -18,7 +18,7 @@ def real(name):
     return bunch.data.to_numpy(), bunch.target.to_numpy()
 
 
-def _prediction(rng, data, n, penalty):
+def one_split(rng, data, n, penalty):
     if data == "boston":
         boston = datasets.load_boston(400, random_state=rng)
         X, y = boston.data.to_numpy(), boston.target.to_numpy()
@@ -50,7 +50,7 @@ PREDICTION = [
 
 
 def prediction(runner, replicates, settings=PREDICTION):
-    rows = runner.run("prediction", _prediction, settings, replicates)
+    rows = runner.run("prediction", one_split, settings, replicates)
     return average(rows, ["data", "n", "penalty", "method"], ["coverage", "length"])
 
 

@@ -43,11 +43,12 @@ def standardise_columns(values: Floats, centre: bool) -> tuple[Floats, Scaling]:
 
 
 def standardise_response(y: Floats, centre: bool) -> tuple[Floats, float, float]:
-    """The response with unit mean square, its mean (or zero) and its spread."""
+    """The response with unit mean square, its mean (or zero) and its spread.
+
+    A part of the rows may have a constant response: it becomes zero, with spread 1.
+    """
     (scaled,), scaling = standardise_columns(y[:, None], centre)
-    if not scaling.live[0] or y.min() == y.max():
-        raise ValueError(f"y is constant (every value is {y[0]:g}), so there is nothing to fit.")
-    return scaled, float(scaling.mean[0]), float(scaling.spread[0])
+    return scaled, float(scaling.mean[0]), float(scaling.spread[0]) or 1.0
 
 
 @dataclass(frozen=True)

@@ -220,6 +220,12 @@ def read_response(y: Any, length: int, rows: pd.Index | None = None) -> Floats:
     return values
 
 
+def require_varying(y: Floats) -> Floats:
+    if np.ptp(y) <= 1e-13 * np.abs(y).max():
+        raise ValueError(f"y is constant (every value is {y[0]:g}), so there is nothing to fit.")
+    return y
+
+
 def read_training(X: Any, y: Any, least: int = 3) -> tuple[Table, Floats]:
     """The design and the response, with at least ``least`` rows."""
     table = read_table(X)
@@ -228,4 +234,4 @@ def read_training(X: Any, y: Any, least: int = 3) -> tuple[Table, Floats]:
         raise ValueError(f"X has 0 feature(s) (shape=({n}, 0)) while a minimum of 1 is required.")
     if n < least:
         raise ValueError(f"X has {n} sample(s) (rows), and at least {least} are needed.")
-    return table, read_response(y, n, table.rows if table.indexed else None)
+    return table, require_varying(read_response(y, n, table.rows if table.indexed else None))

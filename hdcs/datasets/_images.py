@@ -111,7 +111,7 @@ def make_image(
     """Section 6.2 of Carpentier: a drawing of a cathedral, measured at random frequencies.
 
     The paper under the drawing has a faint grain, so the image is only approximately sparse.
-    ``background`` adds a cloud with a fifth of the drawing's energy, spread over far too many
+    ``background`` adds a cloud with 5% of the drawing's energy, spread over far too many
     pixels to be recovered. ``rate`` is the number of measurements per pixel. Small images need a
     higher one, as their lines take up more of them.
 
@@ -127,7 +127,7 @@ def make_image(
     operator, image = SubsampledFourier(shape, n, random_state=rng), _cathedral(height, width)
     if _options.flag("background", background):
         cloud = _cloud(height, width)
-        image += cloud * np.sqrt(0.2 * image.sum() / np.sum(cloud**2))
+        image += cloud * np.sqrt(0.05 * image.sum() / np.sum(cloud**2))
     image += rng.random(image.shape) / np.sqrt(image.size)
     target = operator.matvec(image.ravel()) + sigma * rng.standard_normal(n)
     return Bunch(data=operator, target=target, image=image, coef=image.ravel(), sigma=sigma)

@@ -73,10 +73,15 @@ def predictions(intervals: pd.DataFrame, observed: Floats, level: str, ax: Any) 
 
 
 def _level_axis(ax: Any, lam: float, ylabel: str) -> Any:
+    from matplotlib.ticker import LogLocator
+
     ax.axvline(lam, color=GREY, linestyle="--", linewidth=1)
     ax.set(xlabel="lam (dashed: the level in use)", ylabel=ylabel)
     if lam > 0:
         ax.set_xscale("log")
+        if np.ptp(np.log10(ax.get_xlim())) < 3:  # The default labels would overlap.
+            ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+            ax.xaxis.set(major_formatter="{x:g}", minor_formatter="")
     return ax
 
 

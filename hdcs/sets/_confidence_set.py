@@ -41,7 +41,7 @@ class ConfidenceSet:
     (1, 2)
     """
 
-    _subject = "coefficients"
+    _subject, _coordinate = "coefficients", "coefficient"
 
     def __init__(
         self, center: Floats, body: Body, labels: pd.Index, alpha: float, claim: Claim
@@ -120,7 +120,8 @@ class ConfidenceSet:
         else:
             known = Features(self._labels, True, "the set")
             chosen = np.arange(size)[:2] if coordinates is None else known.locate(coordinates)
-            plane, names = 1.0 * (np.arange(size) == chosen[:, None]), list(self._labels[chosen])
+            plane = 1.0 * (np.arange(size) == chosen[:, None])
+            names = [f"{self._coordinate} {label}" for label in self._labels[chosen]]
         label = f"{percent(self.alpha)} {self._claim.method}"
         if len(plane) == 1:
             frame = self.bounds(plane).set_axis(names).assign(estimate=plane @ self._center)

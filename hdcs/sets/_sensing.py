@@ -8,8 +8,8 @@ import pandas as pd
 from scipy import special
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
-from hdcs._inputs._scaling import standardise_columns, standardise_response
-from hdcs._inputs._tables import read_response, read_training
+from hdcs._inputs._scaling import standardise_columns
+from hdcs._inputs._tables import read_response, read_training, require_varying
 from hdcs._typing import Floats, Ints
 from hdcs._warnings import CoverageWarning, listing, warn
 from hdcs.solvers._design import moments
@@ -92,12 +92,10 @@ def read_sensing(X: Any, y: Any, centre: bool, rng: np.random.Generator) -> Sens
         n, p = X.shape
         if n < _LEAST_ROWS:
             raise ValueError(f"X has {n} sample(s) (rows), and at least {_LEAST_ROWS} are needed.")
-        response = read_response(y, n)
-        standardise_response(response, centre)
+        response = require_varying(read_response(y, n))
         size = np.array(probed_size(X, centre, rng))
         return Sensing(X, response, pd.RangeIndex(p), False, centre, size)
     table, response = read_training(X, y, _LEAST_ROWS)
-    standardise_response(response, centre)
     n, p = table.values.shape
     spread = moments(np.array(table.values.T, order="C"), np.full(n, n**-0.5), centre)[1]
     if not spread.all():

@@ -1,0 +1,135 @@
+"""Time and peak memory of large jobs, and start-up: ``python -m benchmarks.scale [NAME ...]``.
+
+Each job runs in a process of its own, so its peak includes the imports and the data.
+"""
+
+import os
+import resource
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+import hdcs
+from benchmarks.speed import peers, tasks
+
+
+def clock(run):
+    start = time.perf_counter()
+    result = run()
+    return time.perf_counter() - start, result
+
+
+def mice_prediction():
+    mice, order = hdcs.datasets.load_mice(), np.random.default_rng(0).permutation(1814)
+    X, y = mice.data.to_numpy(), mice.target.to_numpy()
+    train, test, model = order[:1000], order[1000:], hdcs.DebiasedRegression()
+    seconds, interval = clock(lambda: model.fit(X[train], y[train]).prediction_interval(X[test]))
+    coverage = ((interval["lower"] <= y[test]) & (y[test] <= interval["upper"])).mean()
+    glmnet = peers.in_r("lasso", tasks.Task(X[train], y[train]))
+    beside = f"; cv.glmnet alone {glmnet.seconds:.1f} s" if glmnet else ""
+    return f"{seconds:.1f} s, coverage {coverage:.3f}{beside}"
+
+
+def mice_coefficients():
+    mice = hdcs.datasets.load_mice()
+    X = mice.data.to_numpy()
+    product = clock(lambda: (X.T @ X).shape)[0]
+    seconds, estimates = clock(hdcs.DebiasedRegression().fit(mice.data, mice.target).infer_coef)
+    finite = np.isfinite(estimates.bse).sum()
+    return (
+        f"{seconds:.0f} s, {seconds / product:.0f} times X'X ({product:.1f} s); {finite} identified"
+    )
+
+
+def linear(n, p):
+    sim = hdcs.datasets.make_sparse_linear(n + 20, p, n_nonzero=10)
+    fit, model = clock(lambda: hdcs.DebiasedRegression().fit(sim.data[:n], sim.target[:n]))
+    predict = clock(lambda: model.prediction_interval(sim.data[n:]))[0]
+    infer = clock(lambda: model.infer_coef(range(5)))[0]
+    return f"fit {fit:.2f} s, 20 predictions {predict:.2f} s, 5 coefficients {infer:.2f} s"
+
+
+def stein(n):
+    sim = hdcs.datasets.make_sparse_linear(n, 200)
+    return f"{clock(lambda: hdcs.TwoStepStein(1.0).fit(sim.data, sim.target).confidence_set())[0]:.2f} s"
+
+
+def image():
+    sim = hdcs.datasets.make_image()
+    model = hdcs.SparsityAdaptiveBall((216_000, 7_200_000), sigma=1.0)
+    seconds, ball = clock(lambda: model.fit(sim.data, sim.target).confidence_set())
+    return f"{seconds:.0f} s, accepted: {ball.test.accepted}"
+
+
+def start_up():
+    readme = Path("README.md").read_text(encoding="utf-8")
+    example = readme.split("```python\n")[1].split("```")[0]
+    imports = "import numpy, scipy.optimize, pandas, sklearn.base, numba, joblib, tqdm"
+
+    def seconds(code, cache):
+        environment = os.environ | {"NUMBA_CACHE_DIR": cache}
+        return clock(
+            lambda: subprocess.run(
+                [sys.executable, "-c", code], env=environment, check=True, capture_output=True
+            )
+        )[0]
+
+    with tempfile.TemporaryDirectory() as cache:
+        cold = seconds(example, cache)
+        warm, bare = np.median(
+            [[seconds(c, cache) for c in (example, imports)] for _ in range(7)], axis=0
+        )
+    return f"first run {cold:.1f} s; later {warm:.2f} s, against {bare:.2f} s for the imports"
+
+
+def interrupt():
+    """The slowest response to Ctrl-C, over several long jobs and moments."""
+    setup = "import hdcs; m = hdcs.datasets.load_mice(); f = hdcs.DebiasedRegression"
+    jobs = [
+        f"{setup}; print(flush=True); f(early_stop=False).fit(m.data, m.target)",
+        f"{setup}(cv=2).fit(m.data, m.target); print(flush=True); f.infer_coef()",
+        f"{setup}(cv=2).fit(m.data, m.target); print(flush=True); f.infer_mean(m.data)",
+    ]
+    waits = []
+    for code in jobs:
+        for delay in (2, 20):
+            pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
+            with subprocess.Popen([sys.executable, "-c", code], **pipes) as process:
+                process.stdout.readline()
+                time.sleep(delay)
+                process.send_signal(signal.SIGINT)
+                waits.append(clock(process.wait)[0])
+    return f"stops within {max(waits):.1f} s ({', '.join(f'{wait:.1f}' for wait in waits)})"
+
+
+JOBS = {
+    "mice-prediction": mice_prediction,
+    "mice-coefficients": mice_coefficients,
+    **{
+        f"{n}x{p}": lambda n=n, p=p: linear(n, p)
+        for n, p in [(200, 10_000), (2000, 10_000), (200, 100_000), (500, 100_000)]
+    },
+    **{f"stein-{n}": lambda n=n: stein(n) for n in (2000, 20_000)},
+    "image": image,
+    "start-up": start_up,
+    "interrupt": interrupt,
+}
+
+if __name__ == "__main__":
+    names = sys.argv[1:] or list(JOBS)
+    if unknown := set(names) - set(JOBS):
+        sys.exit(f"Unknown: {', '.join(unknown)}. There are: {', '.join(JOBS)}.")
+    if len(names) > 1:
+        for name in names:
+            subprocess.run([sys.executable, "-m", "benchmarks.scale", name], check=True)
+    else:
+        warnings.simplefilter("ignore", hdcs.HdcsWarning)
+        linear(50, 100), stein(100)  # Load the compiled code.
+        outcome, peak = JOBS[names[0]](), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+        print(f"{names[0]}: {outcome}; peak {peak / 1e6:.2f} GB", flush=True)

@@ -1,0 +1,43 @@
+"""What several test modules need."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from benchmarks.coverage.intervals import real
+from hdcs.studies._runner import Runner
+
+RUNNER = Runner(n_jobs=1)
+
+
+def frozen(name):
+    return pd.read_csv(Path(__file__).with_name("fixtures") / f"{name}.csv").to_numpy()
+
+
+def needs_data(name):
+    if name in ("mice", "riboflavin"):
+        try:
+            return real(name)
+        except FileNotFoundError:
+            pytest.skip(f"{name}.RData was not found: set HDCS_DATA to its folder")
+    return None
+
+
+def missing(reason, variable="HDCS_REQUIRE_R"):
+    """Skip, unless the environment says that this must be installed."""
+    (pytest.fail if os.environ.get(variable) == "1" else pytest.skip)(reason)
+
+
+def assert_rate(rate, replicates, least=0.95, most=1.0, se=None):
+    """Within three Monte Carlo errors of the range; binomial ones unless ``se`` is given."""
+    low, high = (
+        3 * np.sqrt(p * (1 - p) / replicates) if se is None else 3 * se for p in (least, most)
+    )
+    assert least - low <= rate <= most + high, f"{rate} from {replicates} replicates"
+
+
+def assert_covers(row, least=0.95, most=1.0):
+    assert_rate(row.coverage, row.replicates, least, most, row.coverage_se)

@@ -1,0 +1,55 @@
+import io
+import sys
+
+import numpy as np
+import pytest
+
+import hdcs
+from hdcs.solvers._threads import progress
+
+ODD = r"<b>x_1&%$\frac$"
+
+
+@pytest.fixture
+def model(wide):
+    X, y = wide
+    return hdcs.DebiasedRegression().fit(X.rename(columns={"f0": ODD}), y)
+
+
+def test_summary_shows_the_top_rows_and_escapes_names(model):
+    summary = model.summary(max_rows=4)
+    text = str(summary)
+    assert text == str(model.summary(max_rows=4))
+    assert ODD in text and "Guarantee:" in text and "4 of 80" in text
+    assert set(summary.table.index[:3]) == {ODD, "f1", "f2"}
+    assert (
+        summary.table.loc[ODD, "penalized"] == model.coef_[0] != summary.table.loc[ODD, "estimate"]
+    )
+    assert "&lt;b&gt;x_1&amp;%" in summary.as_html() and "<b>" not in summary.as_html()
+    assert r"\textless{}b\textgreater{}x\_1\&\%\$\textbackslash{}frac\$" in summary.as_latex()
+
+
+def test_plots_draw_the_numbers(model, wide):
+    X, y = wide
+    estimates = model.infer_coef([ODD, "f5"])
+    forest = estimates.plot()
+    np.testing.assert_allclose(
+        [s[:, 0] for s in forest.collections[0].get_segments()], estimates.conf_int()
+    )
+    curve = model.plot_cv()
+    np.testing.assert_allclose(curve.lines[0].get_ydata().astype(float), model.cv_mean_)
+    scatter = model.plot_predictions(X.to_numpy(), y)
+    assert sum(len(line.get_xdata()) for line in scatter.lines[:2]) == 60
+    additive = hdcs.SparseAdditiveRegression().fit(X.iloc[:, :4].rename(columns={"f0": ODD}), y)
+    band = additive.plot_component(ODD)
+    np.testing.assert_allclose(band.lines[0].get_ydata(), additive.infer_component(ODD).params)
+    for ax in (forest, curve, scatter, band, model.plot_path(), additive.plot_path()):
+        ax.figure.canvas.draw()  # Mathematics in a label would fail here.
+
+
+def test_progress_shows_on_a_terminal_only(monkeypatch):
+    items, stream = [1, 2], io.StringIO()
+    monkeypatch.setattr(sys, "stderr", stream)
+    assert progress(items, "work") is items
+    monkeypatch.setattr(stream, "isatty", lambda: True, raising=False)
+    assert progress(items, "work").desc == "work"
