@@ -15,7 +15,7 @@ from hdcs._typing import Floats, Ints
 from hdcs._warnings import warn
 from hdcs.backends._interface import Backend
 from hdcs.backends._registry import BACKENDS
-from hdcs.solvers._paths import grid_down_to
+from hdcs.solvers._paths import grid_down_to, standard_grid
 from hdcs.solvers._problem import Fits, Problem
 from hdcs.solvers._threads import thread_pool
 from hdcs.solvers._tuning import Path, Split, scaled_lasso, trace
@@ -42,6 +42,8 @@ class FitOptions:
     lam_grid: Floats | None = None
     early_stop: bool = True
     penalty_factor: Floats | None = None
+    # Published procedures keep to the standard grid, even if the CV error is still falling.
+    fixed_grid: bool = False
 
     @classmethod
     def read(
@@ -176,6 +178,8 @@ def fit_penalised(
     grid = None if options.lam_grid is None else options.lam_grid / sample.y_spread
     with thread_pool(options.threads) as workers:
         if tuned:
+            if grid is None and options.fixed_grid:
+                grid = standard_grid(problem)
             pilot = replace(problem, penalty="lasso") if tune_as_lasso else problem
             path = trace(solver, pilot, splits, grid, options.early_stop, workers)
             index = path.best(str(options.lam))

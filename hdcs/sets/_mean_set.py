@@ -165,6 +165,7 @@ class MeanSetEstimator(Estimator):
         table, response = read_training(X, y, 6 if halving else 3)
         features, n = Features.of(table, self), response.size
         options = FitOptions.read(self.get_params(deep=False), features, (*RULES, "theoretical"))
+        options = replace(options, fixed_grid=getattr(self, "recipe", "paper") == "paper")
         plug_in = isinstance(self.sigma, str)
         if plug_in:
             _options.choice("sigma", self.sigma, METHODS, "a number")

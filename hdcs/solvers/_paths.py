@@ -103,9 +103,13 @@ def level_ratio(problem: Problem) -> float:
     return float((0.01 if n < p else 1e-4) ** (1 / (GRID_SIZE - 1)))
 
 
+def standard_grid(problem: Problem, length: int = GRID_SIZE) -> Floats:
+    return largest_level(problem) * level_ratio(problem) ** np.arange(length)
+
+
 def grid_down_to(problem: Problem, lam: float) -> Floats:
     """The standard levels above ``lam``, and then ``lam``."""
     if lam == 0:
         return np.zeros(1)
-    grid = largest_level(problem) * level_ratio(problem) ** np.arange(3 * GRID_SIZE)
+    grid = standard_grid(problem, 3 * GRID_SIZE)
     return np.append(grid[grid > lam * (1 + 1e-9)], lam)

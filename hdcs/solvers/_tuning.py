@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hdcs._typing import Bools, Floats, Ints
-from hdcs.solvers._paths import GRID_SIZE, fit_path, grid_down_to, largest_level, level_ratio
+from hdcs.solvers._paths import GRID_SIZE, fit_path, grid_down_to, standard_grid
 from hdcs.solvers._problem import BLOCK, Fits, PathSolver, Problem, stack
 from hdcs.solvers._threads import Workers, progress
 
@@ -71,7 +71,7 @@ def trace(
     """
     length = GRID_SIZE if grid is None else grid.size
     if grid is None:
-        grid = largest_level(problem) * level_ratio(problem) ** np.arange(2 * GRID_SIZE)
+        grid = standard_grid(problem, 2 * GRID_SIZE)
     everything = (np.ones(problem.y.size, bool), np.zeros(0, int))
     jobs = [(fit_path(solver, problem, train, grid), test) for train, test in [everything, *splits]]
 
