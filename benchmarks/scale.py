@@ -57,7 +57,8 @@ def linear(n, p):
 
 def stein(n):
     sim = hdcs.datasets.make_sparse_linear(n, 200)
-    return f"{clock(lambda: hdcs.TwoStepStein(1.0).fit(sim.data, sim.target).confidence_set())[0]:.2f} s"
+    seconds, _ = clock(lambda: hdcs.TwoStepStein(1.0).fit(sim.data, sim.target).confidence_set())
+    return f"{seconds:.2f} s"
 
 
 def image():

@@ -48,6 +48,9 @@ def test_assumptions_that_can_be_checked_are(sim):
         hdcs.SparsityAdaptiveBall().fit(correlated.data, correlated.target)
     with pytest.warns(hdcs.CoverageWarning, match="lower sigma"):
         hdcs.SparsityAdaptiveBall(sigma=2.0).fit(sim.data, sim.target).confidence_set()
+    with pytest.warns(hdcs.CoverageWarning, match="no width"):
+        exact = hdcs.SparsityAdaptiveBall().fit(sim.data, sim.data[:, 0]).confidence_set()
+    assert exact.contains(np.arange(600) == 0)
     unknown = hdcs.SparsityAdaptiveBall().fit(sim.data, sim.target).confidence_set()
     assert unknown.radius > 0.9 and not unknown.summary().warnings
     assert unknown.summary().facts["Residual test"] == "not possible without sigma"

@@ -42,6 +42,17 @@ def test_components_are_centred_and_few_valued_ones_linear(table, recipe):
     np.testing.assert_allclose(total + model.intercept_, model.predict(X))
 
 
+@pytest.mark.parametrize("extra", [0, 30])
+def test_a_duplicated_or_constant_feature_has_an_infinite_band(table, extra):
+    X, y = table
+    noise = pd.DataFrame(np.random.default_rng(0).random((150, extra))).add_prefix("n")
+    model = hdcs.SparseAdditiveRegression().fit(X.assign(twin=X["c"], flat=1.0).join(noise), y)
+    finite = [
+        np.isfinite(model.infer_component(name).bse).any() for name in ("c", "twin", "flat", "a")
+    ]
+    assert finite == [False, False, False, True]
+
+
 def test_splines_are_flat_outside_the_training_range(table):
     X, y = table
     model = hdcs.SparseAdditiveRegression().fit(X, y)

@@ -243,6 +243,12 @@ def test_a_covariance_too_large_is_refused(wide, monkeypatch):
         estimates.cov_params()
 
 
+@pytest.mark.parametrize("penalty", ["lasso", "dantzig"])
+def test_only_constant_columns_predict_the_mean(penalty):
+    model = hdcs.PenalizedRegression(penalty, lam=100.0).fit(0 * X, Y)
+    np.testing.assert_allclose(model.predict(X), Y.mean())
+
+
 def test_a_half_may_have_a_constant_response():
     y = np.arange(40) == 7
     assert hdcs.TwoStepStein().fit(X, y).confidence_set().radius > 0

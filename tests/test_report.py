@@ -29,6 +29,12 @@ def test_summary_shows_the_top_rows_and_escapes_names(model):
     assert r"\textless{}b\textgreater{}x\_1\&\%\$\textbackslash{}frac\$" in summary.as_latex()
 
 
+def test_the_summary_of_a_very_wide_model_says_what_it_examined():
+    sim = hdcs.datasets.make_sparse_linear(60, 5001, signal=3.0)
+    summary = hdcs.DebiasedRegression(cv=3).fit(sim.data, sim.target).summary()
+    assert set(summary.table.index[:3]) == {"x0", "x1", "x2"} and "50 of 5001" in str(summary)
+
+
 def test_plots_draw_the_numbers(model, wide):
     X, y = wide
     estimates = model.infer_coef([ODD, "f5"])

@@ -47,6 +47,7 @@ SETTINGS = {
 def compare(name):
     make, run, rivals = WORK[name]
     task = make()
+    run(task)  # Compile, or load the compiled code.
     ours = {label: run(task, **options) for label, options in SETTINGS.items()}
     usual = ours["2 threads"]
     for peer, rival in rivals.items():
@@ -74,6 +75,7 @@ def stein():
         calibrated_constant.cache_clear()
         return model.fit(sim.data, sim.target, sim.selection).confidence_set()
 
+    whole(hdcs.TwoStepStein(1))
     for label, options in [
         ("sigma known", {"sigma": 1}),
         ("sigma unknown", {}),

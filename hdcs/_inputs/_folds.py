@@ -1,13 +1,13 @@
 """The ``cv`` option: a count, a scikit-learn splitter, fold ids, or (train, test) pairs."""
 
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Sized
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
 from hdcs._inputs import _options
-from hdcs._typing import Bools, Floats
+from hdcs._typing import Bools, Floats, Ints
 from hdcs.solvers._tuning import Split
 
 
@@ -28,14 +28,27 @@ def _from_pairs(pairs: Iterable[Any], n: int) -> list[Split]:
     splits = []
     for train, test in pairs:
         mask = np.zeros(n, dtype=bool)
-        mask[train] = True
-        held_out = np.arange(n)[test]
+        try:
+            mask[train], held_out = True, np.arange(n)[test]
+        except IndexError:
+            raise ValueError(f"A split in cv is not a pair of positions among {n} rows.") from None
         if held_out.size == 0 or mask[held_out].any():
             raise ValueError("Each split in cv needs held-out rows, none of them training rows.")
         splits.append((mask, held_out))
     if not splits:
         raise ValueError("cv yields no splits.")
     return splits
+
+
+def _are_pairs(items: list[Any]) -> bool:
+    return bool(items) and pd.api.types.is_list_like(items[0]) and len(items[0]) == 2
+
+
+def cv_for_rows(cv: Any, rows: Ints, n: int) -> Any:
+    """The option for some of the ``n`` rows: fold ids follow their rows."""
+    if not (pd.api.types.is_list_like(cv) and isinstance(cv, Sized) and len(cv) == n):
+        return cv
+    return cv if _are_pairs(list(cast(Any, cv))) else np.asarray(cv)[rows]
 
 
 def read_splits(cv: Any, X: Floats, y: Floats, random_state: Any) -> list[Split]:
@@ -48,8 +61,7 @@ def read_splits(cv: Any, X: Floats, y: Floats, random_state: Any) -> list[Split]
         splits = _from_pairs(cv.split(X, y), n)
     else:
         items = list(cv)
-        paired = bool(items) and pd.api.types.is_list_like(items[0]) and len(items[0]) == 2
-        splits = _from_pairs(items, n) if paired else _from_ids(items, n)
+        splits = _from_pairs(items, n) if _are_pairs(items) else _from_ids(items, n)
     if min(np.count_nonzero(train) for train, _ in splits) < 2:
         raise ValueError(f"cv leaves a fold fewer than 2 of the {n} rows to train on.")
     return splits

@@ -8,7 +8,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from hdcs._inputs import _options
 from hdcs._inputs._features import Features
-from hdcs._inputs._folds import read_splits
+from hdcs._inputs._folds import cv_for_rows, read_splits
 from hdcs._inputs._scaling import Sample
 from hdcs._inputs._tables import read_vector
 from hdcs._typing import Floats, Ints
@@ -83,11 +83,7 @@ class FitOptions:
         return BACKENDS[self.backend]
 
     def for_rows(self, rows: Ints, n: int) -> "FitOptions":
-        """The options for some of the ``n`` rows: fold ids follow their rows."""
-        has_ids = not hasattr(self.cv, "split") and np.ndim(np.asarray(self.cv, object)) == 1
-        return (
-            replace(self, cv=np.asarray(self.cv)[rows]) if has_ids and len(self.cv) == n else self
-        )
+        return replace(self, cv=cv_for_rows(self.cv, rows, n))
 
 
 def _read_grid(grid: Any) -> Floats | None:

@@ -144,8 +144,9 @@ class Inference:
         level, weights = 0.0, solved.weights
         if of_mean and sample.centre:
             level, weights = sample.y_mean, weights + 1 / n
-        # A mean outside the span of the training rows is estimated as if it lay in it.
-        identified = (solved.estimable | (of_mean & solved.weights.any(axis=1))) & ~known
+        identified = solved.estimable & np.isfinite(solved.exposure) & ~known
+        if of_mean:  # A row outside the span of the training rows is treated as if it lay in it.
+            identified = solved.estimable | solved.weights.any(axis=1)
         if (lost := ~identified & ~known).any():
             message = (
                 f"Not identified, so given an infinite interval: {listing(labels[lost])}. "

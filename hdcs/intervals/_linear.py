@@ -1,5 +1,6 @@
 """Inference on the coefficients of a linear model, and on combinations of them."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -79,5 +80,13 @@ class LinearEstimator(IntervalEstimator):
         return self._infer("Contrasts", table.rows, table.values)
 
     def summary(self, alpha: float = 0.05, max_rows: int | None = 20) -> Summary:
-        """The summary of `infer_coef` for every feature."""
-        return self.infer_coef().summary(alpha, max_rows=max_rows)
+        """The summary of `infer_coef`: for every feature or, if there are over 5000, for the 50
+        that weigh most in the penalised fit."""
+        p, fit = len(self._fitted_features().labels), self._state.fit
+        if p <= 5000:
+            return self.infer_coef().summary(alpha, max_rows=max_rows)
+        pull = np.abs(self._state.sample.Xt @ fit.residual)  # It ranks those not selected.
+        chosen = np.isin(np.arange(p), np.lexsort((-pull, -np.abs(fit.coef)))[:50])
+        summary = self.infer_coef(chosen).summary(alpha, max_rows=max_rows)
+        note = f"Only the 50 of {p} features that weigh most in the fit were examined."
+        return replace(summary, notes=(*summary.notes, f"{note} infer_coef() does them all."))

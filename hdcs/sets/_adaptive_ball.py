@@ -229,6 +229,9 @@ class SparsityAdaptiveBall(RegressorMixin, Estimator):
             )
             if evidence.sigma is None:
                 guarantee += ". Without sigma, the noise counts as error of the fit."
+                if evidence.variance <= 1e-18 * evidence.power:
+                    message = "The held-out rows are fitted exactly, so the ball has no width."
+                    warnings += (warn(message, CoverageWarning),)
             else:
                 guarantee += ", and the true sigma is at least the given one."
                 if evidence.variance < evidence.sigma**2 * evidence.ratio(0.999):

@@ -151,4 +151,5 @@ class CalibratedEvidence(Evidence):
     def radius(self, sparsity: int, alpha: float, pair: bool) -> float:
         noise = (self.sigma or 0.0) ** 2
         floor = noise * max(int(np.count_nonzero(self.coef)), 1) / self.fitted_rows
+        floor += 1e-18 * (self.power or 1.0)  # The fit's own accuracy.
         return float(np.sqrt(max(self.variance / self.ratio(1 - alpha) - noise, floor)))

@@ -39,7 +39,7 @@ def _dantzig(problem: Problem, train: Bools, grid: Floats) -> Iterator[Fits]:
     fold = Fold(problem, train)
     linear = correlate(fold.design, fold.response[None])[0]
     slope, _ = fold.penalty_scales()
-    size = min(slope.min(), np.finfo(float).max)
+    size = slope.min() if np.isfinite(slope).any() else 1.0
     weight = np.where(np.isfinite(slope), slope / size, 1.0)
 
     def solve(lams: Floats) -> Fits:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
+from hdcs._inputs._folds import cv_for_rows
 from hdcs._typing import Floats, Ints
 from hdcs.intervals._additive import SparseAdditiveRegression
 from hdcs.intervals._interval_estimator import IntervalEstimator
@@ -72,9 +73,7 @@ class Trial:
     def _held_out(self, model: Any, rng: np.random.Generator, mean: Floats, y: Floats) -> Rows:
         order = rng.permutation(y.size)
         test, train = np.split(order, [max(y.size // 10, 1)])
-        if np.ndim(np.asarray(model.cv, dtype=object)) == 1 and len(model.cv) == y.size:
-            model.set_params(cv=np.asarray(model.cv)[train])
-        model.fit(self.X[train], y[train])
+        model.set_params(cv=cv_for_rows(model.cv, train, y.size)).fit(self.X[train], y[train])
         means = model.infer_mean(self.X[test[:_EACH]]).conf_int(self.alpha)
         return [
             _score("new response", model.prediction_interval(self.X[test], self.alpha), y[test]),
