@@ -1,0 +1,40 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(abspath $(VENV))/bin
+
+.PHONY: demo test test-r test-slow lint
+
+$(VENV)/.run: pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "hdcs needs Python 3.11 or later: make PYTHON=python3.11")'
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.dev: $(VENV)/.run
+	$(BIN)/pip install --quiet --editable '.[dev]'
+	touch $@
+
+demo: $(VENV)/.run
+	$(BIN)/python vignettes/boston.py
+
+test: $(VENV)/.dev
+	$(BIN)/pytest --quiet --numprocesses auto --maxprocesses 4
+	@if Rscript -e 'library(reticulate); library(testthat)' >/dev/null 2>&1; then \
+		$(MAKE) --no-print-directory test-r; \
+	else \
+		echo "The R package's tests need R, reticulate and testthat: skipped."; \
+		test "$$HDCS_REQUIRE_R" != 1; \
+	fi
+
+test-r: $(VENV)/.run
+	mkdir -p build/r
+	R CMD INSTALL --library=build/r rbridge/r-package
+	cd rbridge/r-package/tests && R_LIBS="$(CURDIR)/build/r:$$R_LIBS" RETICULATE_PYTHON=$(BIN)/python Rscript testthat.R
+
+test-slow: $(VENV)/.dev
+	$(BIN)/pytest --quiet --numprocesses auto -m slow
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy

@@ -1,0 +1,34 @@
+# %% [markdown]
+# # Getting started: prediction intervals on Boston Housing
+#
+# The 13 real features are padded with noise to 400, so there are more features than training rows.
+
+# %%
+from sklearn.model_selection import train_test_split
+
+import hdcs
+
+boston = hdcs.datasets.load_boston(n_features=400)
+X, X_new, y, y_new = train_test_split(boston.data, boston.target, train_size=300, random_state=0)
+
+model = hdcs.DebiasedRegression().fit(X, y)
+print(model.prediction_interval(X_new).assign(observed=y_new).head().round(1), "\n")
+
+# %% [markdown]
+# Intervals cover on average over new rows, so one split scatters around 95%. `method="conformal"`
+# needs no linear model. `recipe="paper"` is the published procedure.
+
+# %%
+paper = hdcs.DebiasedRegression(recipe="paper").fit(X, y)
+for name, interval in {
+    "default": model.prediction_interval(X_new),
+    "conformal": model.prediction_interval(X_new, method="conformal"),
+    "paper": paper.prediction_interval(X_new),
+}.items():
+    coverage = y_new.between(interval["lower"], interval["upper"]).mean()
+    length = (interval["upper"] - interval["lower"]).mean()
+    print(f"{name:<10} held-out coverage {coverage:.3f}, mean length {length:.1f}")
+
+# %%
+ax = model.plot_predictions(X_new, y_new)
+ax.set(xlabel="predicted median value ($1000s)", ylabel="observed")

@@ -1,0 +1,30 @@
+# %% [markdown]
+# # Whole-genome prediction
+#
+# Predict the body mass index of 814 mice from all 10346 SNPs, training on the other 1000. The data
+# (2 MB) is downloaded on first use. Many SNPs duplicate their neighbours, which prediction allows.
+
+# %%
+from sklearn.model_selection import train_test_split
+
+import hdcs
+
+mice = hdcs.datasets.load_mice()
+X, X_new, y, y_new = train_test_split(mice.data, mice.target, train_size=1000, random_state=0)
+model = hdcs.DebiasedRegression().fit(X, y)
+
+interval = model.prediction_interval(X_new)
+print(f"coverage {y_new.between(interval['lower'], interval['upper']).mean():.3f}")
+print(f"length {(interval['upper'] - interval['lower']).mean():.3f}")
+model.plot_cv()
+
+# %% [markdown]
+# Look at one region's SNPs together. A SNP with an exact duplicate cannot be told from it, and gets
+# an infinite interval. Relatives share more than the model's few SNPs, so treat such tests as a
+# screen: they do not correct for kinship.
+
+# %%
+region = mice.map.query("chr == '1' and mbp < 2").index
+estimates = model.infer_coef(region)
+print(estimates.summary(max_rows=5))
+print(estimates.joint_test())

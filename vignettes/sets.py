@@ -1,0 +1,45 @@
+# %% [markdown]
+# # Confidence sets
+#
+# ## The mean of every row
+#
+# This needs no sparsity to be valid; sparsity makes it small. Knowing sigma makes it smaller.
+
+# %%
+import numpy as np
+
+import hdcs
+
+sim = hdcs.datasets.make_stein_design(n_samples=400)
+for model in (hdcs.baselines.ChiSquareBall(1.0), hdcs.TwoStepStein(), hdcs.TwoStepStein(1.0)):
+    region = model.fit(sim.data, sim.target).confidence_set()
+    print(f"{model}: RMS radius {region.rms_radius:.2f}, covers: {region.contains(sim.mean)}")
+
+# %% [markdown]
+# Every question put to one set is answered at once, even one chosen after seeing the data.
+
+# %%
+high = sim.target > np.median(sim.target)
+print(region.bounds(high / high.sum() - ~high / (~high).sum()))
+print(f"the signal's norm is at least {region.signal_lower_bound():.1f}")
+
+# %% [markdown]
+# ## All coefficients, with few features
+
+# %%
+boston = hdcs.datasets.load_boston()
+lasso = hdcs.UniformLasso().fit(boston.data[["rm", "lstat"]], boston.target)
+ax = lasso.confidence_set().plot()
+lasso.confidence_set(shape="least-squares").plot(ax=ax)
+print(lasso.component_interval("rm"))
+
+# %% [markdown]
+# ## All coefficients, with many uncorrelated features
+#
+# Prior 1 is nearly sparse. Prior 3 hides a dense tail that the fit cannot see, but the test can.
+
+# %%
+for prior in (1, 3):
+    sim = hdcs.datasets.make_sparsity_prior(prior, n_features=3000)
+    ball = hdcs.SparsityAdaptiveBall((5, 1000), sigma=1.0).fit(sim.data, sim.target)
+    print(ball.confidence_set())
