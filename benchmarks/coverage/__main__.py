@@ -9,14 +9,14 @@ STUDIES = {
     "prediction": (intervals.prediction, 200),
     "loadings": (intervals.loadings, 1000),
     "coefficients": (intervals.coefficients, 1000),
-    "familywise": (intervals.familywise, 400),
+    "familywise": (intervals.familywise, 300),
     "additive": (intervals.additive, 200),
-    "honesty": (sets.honesty, 500),
+    "honesty": (sets.honesty, 400),
     "size": (sets.size, 100),
     "plug-in": (sets.plug_in, 200),
-    "authors": (sets.authors, 50),
+    "authors": (sets.authors, 30),
     "priors": (sets.priors, 100),
-    "uniform": (sets.uniform, 2000),
+    "uniform": (sets.uniform, 1000),
 }
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks.coverage", description=__doc__)

@@ -15,12 +15,12 @@ from hdcs.studies._runner import Runner
 STUDIES: dict[str, tuple[Callable[[Runner, int, bool], Report], int, int]] = {
     "boston": (_prediction.boston, 100, 8),
     "mice": (_prediction.mice, 50, 3),
-    "linear": (_prediction.linear, 100, 10),
-    "additive": (_prediction.additive, 100, 10),
-    "stein": (_stein.stein, 8, 2),
-    "stein-dense": (_stein.stein_dense, 20, 3),
+    "linear": (_prediction.linear, 50, 10),
+    "additive": (_prediction.additive, 50, 10),
+    "stein": (_stein.stein, 5, 2),
+    "stein-dense": (_stein.stein_dense, 10, 3),
     "uniform-lasso": (_uniform.uniform_lasso, 50, 4),
-    "sparsity": (_sparsity.sparsity, 50, 5),
+    "sparsity": (_sparsity.sparsity, 25, 5),
     "image": (_sparsity.image, 2, 2),
 }
 
