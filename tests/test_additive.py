@@ -46,11 +46,14 @@ def test_components_are_centred_and_few_valued_ones_linear(table, recipe):
 def test_a_duplicated_or_constant_feature_has_an_infinite_band(table, extra):
     X, y = table
     noise = pd.DataFrame(np.random.default_rng(0).random((150, extra))).add_prefix("n")
-    model = hdcs.SparseAdditiveRegression().fit(X.assign(twin=X["c"], flat=1.0).join(noise), y)
-    finite = [
-        np.isfinite(model.infer_component(name).bse).any() for name in ("c", "twin", "flat", "a")
-    ]
-    assert finite == [False, False, False, True]
+    X = X.assign(twin=X["c"], falling=np.exp(-X["b"]), flipped=1 - X["e"], squared=X["f"] ** 2)
+    model = hdcs.SparseAdditiveRegression().fit(X.assign(flat=1.0).join(noise), y)
+    for pair in (("c", "twin"), ("b", "falling"), ("e", "flipped")):
+        for name, other in (pair, pair[::-1]):
+            with pytest.warns(hdcs.DesignWarning, match=f"'{name}' repeats '{other}'"):
+                assert np.isinf(model.infer_component(name).bse).all()
+    assert np.isinf(model.infer_component("flat").bse).all()
+    assert all(np.isfinite(model.infer_component(name).bse).all() for name in ("a", "f"))
 
 
 def test_splines_are_flat_outside_the_training_range(table):

@@ -22,9 +22,9 @@ def test_summary_shows_the_top_rows_and_escapes_names(model):
     assert text == str(model.summary(max_rows=4))
     assert ODD in text and "Guarantee:" in text and "4 of 80" in text
     assert set(summary.table.index[:3]) == {ODD, "f1", "f2"}
-    assert (
-        summary.table.loc[ODD, "penalized"] == model.coef_[0] != summary.table.loc[ODD, "estimate"]
-    )
+    row = summary.table.loc[ODD]
+    assert row["penalized"] == pytest.approx(model.coef_[0], rel=1e-12)
+    assert row["estimate"] != pytest.approx(model.coef_[0], rel=1e-3)
     assert "&lt;b&gt;x_1&amp;%" in summary.as_html() and "<b>" not in summary.as_html()
     assert r"\textless{}b\textgreater{}x\_1\&\%\$\textbackslash{}frac\$" in summary.as_latex()
 

@@ -9,6 +9,7 @@ from hdcs._inputs import _options
 from hdcs._inputs._scaling import Sample, standardise_columns
 from hdcs._inputs._tables import Table, read_vector
 from hdcs._typing import Floats, Ints
+from hdcs._warnings import DesignWarning, listing, warn
 from hdcs.backends._fitting import PENALTIES, FitOptions
 from hdcs.intervals._base import Fitted
 from hdcs.intervals._estimates import Estimates
@@ -153,6 +154,12 @@ class SparseAdditiveRegression(IntervalEstimator):
             grid = np.atleast_1d(grid)
             points = read_vector(grid, "grid", len(grid))
         warnings = self._splines.check_values(points[:, None], np.array([j]), labels)
+        if (twins := self._splines.twins(j)).size:
+            message = (
+                f"{listing(labels[[j]])} repeats {listing(labels[twins])}, so their components "
+                "cannot be told apart and the band is infinite. Keep only one of them."
+            )
+            warnings += (warn(message, DesignWarning),)
         splines, method = self._undersmoothed([j])
         own, basis = splines.columns_of([j]), splines.blocks[j](points)
         p, constant = method.sample.Xt.shape[0], not method.sample.scaling.live[own].all()
@@ -169,7 +176,7 @@ class SparseAdditiveRegression(IntervalEstimator):
             self._splines.blocks[j](points) @ fitted,
             method=method,
             warnings=warnings,
-            unidentified=np.full(points.size, constant),
+            unidentified=np.full(points.size, constant or twins.size > 0),
             curve=True,
         )
 

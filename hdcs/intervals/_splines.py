@@ -11,6 +11,7 @@ from hdcs._inputs._tables import Table
 from hdcs._typing import Floats, Ints
 from hdcs._warnings import ExtrapolationWarning, listing, warn
 from hdcs.intervals._base import Columns
+from hdcs.solvers._duplicates import find_duplicates
 from hdcs.solvers._group import whitening
 
 _FEW_VALUES = 5
@@ -79,6 +80,18 @@ class Splines(Columns):
     def columns_of(self, features: list[int]) -> Ints:
         spans = [np.arange(self.starts[j], self.starts[j + 1]) for j in features]
         return np.concatenate([np.zeros(0, np.int64), *spans])
+
+    def twins(self, j: int) -> Ints:
+        """The other features whose component could stand in for this one's.
+
+        A line has the same shapes in any linear copy of its feature, and a curve in any copy
+        that keeps or reverses its order.
+        """
+        values = self.training
+        if self.blocks[j].spline is not None:
+            values = pd.DataFrame(values).rank().to_numpy()
+        first, _ = find_duplicates(standardise_columns(values, True)[0])
+        return np.setdiff1d(np.flatnonzero(first == first[j]), [j])
 
     def default_grid(self, j: int) -> Floats:
         block = self.blocks[j]
