@@ -3,6 +3,7 @@
 import argparse
 import warnings
 from functools import partial
+from timeit import timeit
 
 import numpy as np
 import pandas as pd
@@ -81,10 +82,11 @@ def stein():
         ("sigma unknown", {}),
         ("paper recipe", {"sigma": 1, "recipe": "paper"}),
     ]:
+        # Single runs in turn, so that a drift in the machine's speed cancels.
         ratios = [
-            peers.timed(partial(whole, hdcs.TwoStepStein(**options)))[0]
-            / peers.timed(lambda: hdcs.PenalizedRegression().fit(*sim.selection))[0]
-            for _ in range(5)
+            timeit(partial(whole, hdcs.TwoStepStein(**options)), number=1)
+            / timeit(lambda: hdcs.PenalizedRegression().fit(*sim.selection), number=1)
+            for _ in range(200)
         ]
         print(f"Stein set, {label}: {np.median(ratios):.2f} times its CV fit")
 

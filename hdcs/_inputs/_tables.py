@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -113,8 +114,13 @@ def _require_finite(values: Floats, columns: pd.Index | None, name: str) -> None
         raise ValueError(f"{name} has {', '.join(faults[:5])}{more}. Drop or impute them first.")
 
 
-def default_names(count: int) -> pd.Index:
+@lru_cache(maxsize=2)
+def _numbered(count: int) -> pd.Index:
     return pd.Index([f"x{j}" for j in range(count)])
+
+
+def default_names(count: int) -> pd.Index:
+    return _numbered(count).copy()  # A user may rename the index of a result.
 
 
 def read_table(data: Any, name: str = "X") -> Table:

@@ -79,12 +79,6 @@ class Part(Protocol):
 class MeanSet(ConfidenceSet):
     """A `ConfidenceSet` for the mean of every row.
 
-    Attributes
-    ----------
-    parts : DataFrame
-        For each half of the rows (one, if ``selection`` was given): the number of ``rows``, the
-        ``rank`` of the strong subspace, both radii, and the ``strong`` features.
-
     Examples
     --------
     >>> import hdcs
@@ -96,8 +90,23 @@ class MeanSet(ConfidenceSet):
 
     _subject, _coordinate = "mean", "mean of row"
     _body: Product
-    parts: pd.DataFrame
+    _strong: list[pd.Index]
     _centred = False
+
+    @property
+    def parts(self) -> pd.DataFrame:
+        """For each half of the rows (one, if ``selection`` was given): the number of ``rows``, the
+        ``rank`` of the strong subspace, both radii, and the ``strong`` features."""
+        return pd.DataFrame(
+            {
+                "rows": part.basis.shape[1],
+                "rank": len(part.basis),
+                "strong_radius": part.inside,
+                "weak_radius": part.outside,
+                "strong": list(strong),
+            }
+            for part, strong in zip(self._body.parts, self._strong, strict=True)
+        )
 
     @property
     def rms_radius(self) -> float:
@@ -216,21 +225,12 @@ class MeanSetEstimator(Estimator):
         if any(part.diameter() == 0 for part in body.parts):
             message = "The set has no width: the residuals are smaller than sigma allows."
             claim = replace(claim, warnings=(*claim.warnings, warn(message, DesignWarning)))
-        parts = pd.DataFrame(
-            {
-                "rows": piece.center.size,
-                "rank": len(piece.body.basis),
-                "strong_radius": piece.body.inside,
-                "weak_radius": piece.body.outside,
-                "strong": list(labels[piece.strong]),
-            }
-            for piece in pieces
-        )
-        sizes = {"Strong features": " and ".join(str(piece.strong.size) for piece in pieces)}
-        claim = replace(claim, facts={**claim.facts, **(sizes if parts["rank"].any() else {})})
+        if any(len(part.basis) for part in body.parts):
+            sizes = " and ".join(str(piece.strong.size) for piece in pieces)
+            claim = replace(claim, facts={**claim.facts, "Strong features": sizes})
         center = body.join([piece.center for piece in pieces])
         result = MeanSet(center, body, self._rows, alpha, claim)
-        result.parts, result._centred = parts, self._centred
+        result._strong, result._centred = [labels[piece.strong] for piece in pieces], self._centred
         return result
 
 
