@@ -7,14 +7,15 @@ import sys
 import threading
 import time
 from importlib.util import find_spec
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.sparse.linalg import LinearOperator
 
 import hdcs
 from hdcs.__main__ import main
-from hdcs.studies._checkpoint import Checkpoint
 from hdcs.studies._prediction import _boston
 from hdcs.studies._reproduce import STUDIES
 from hdcs.studies._runner import Runner
@@ -61,9 +62,30 @@ def test_a_killed_run_resumes(expected, tmp_path):
 
 
 def test_a_checkpoint_in_format_one_opens(tmp_path):
+    """The stored lengths are not this model's, so they can only come from the file."""
     path = tmp_path / "old.jsonl"
-    path.write_text('{"format": 1, "study": "s"}\n["key", [{"length": Infinity}]]\n')
-    assert Checkpoint(path, "s").done == {"key": [{"length": np.inf}]}
+    path.write_bytes(
+        Path(__file__).with_name("fixtures").joinpath("checkpoint-1.jsonl").read_bytes()
+    )
+    design, model = np.arange(24.0).reshape(12, 2) % 7, hdcs.baselines.ChiSquareBall(2.0)
+    with pytest.warns(hdcs.HdcsWarning, match="begun by hdcs 0.0.1"):
+        result = hdcs.audit(model, design, replicates=2, n_jobs=1, checkpoint=path)
+    assert result.table["length"].tolist() == [1.5]
+    for other in ({"X": 2 * design}, {"model": hdcs.baselines.ChiSquareBall(3.0)}, {"alpha": 0.1}):
+        with pytest.raises(ValueError, match="not a checkpoint of this study"):
+            hdcs.audit(**{"model": model, "X": design, "sigma": 2.0} | other, checkpoint=path)
+
+
+def test_an_audit_of_an_operator_resumes(tmp_path):
+    def run(scale, count):
+        operator = LinearOperator(X.shape, lambda v: scale * X @ v, lambda r: scale * r @ X)
+        options = {"replicates": count, "n_jobs": 1, "checkpoint": tmp_path / "audit.jsonl"}
+        return hdcs.audit(hdcs.SparsityAdaptiveBall(), operator, **options).table
+
+    first = run(1, 2)
+    assert not run(1, 4).equals(first) and run(1, 2).equals(first)
+    with pytest.raises(ValueError, match="not a checkpoint of this study"):
+        run(2, 2)
 
 
 def test_a_dask_cluster_that_loses_a_worker(expected, tmp_path):
@@ -145,22 +167,8 @@ def test_audit_measures_known_rates():
 @pytest.mark.parametrize("name", STUDIES)
 def test_reproductions_write_their_files(name, tmp_path, capsys):
     needs_data(name)
-    assert (
-        main(
-            [
-                "reproduce",
-                name,
-                "--quick",
-                "--replicates",
-                "2",
-                "--jobs",
-                "1",
-                "--out",
-                str(tmp_path),
-            ]
-        )
-        == 0
-    )
+    command = f"reproduce {name} --quick --replicates 2 --jobs 1 --out"
+    assert main([*command.split(), str(tmp_path)]) == 0
     table = pd.read_csv(tmp_path / f"{name}.csv")
     assert capsys.readouterr().out == (tmp_path / f"{name}.txt").read_text()
     assert table.columns.str.startswith("printed").any() != name.startswith("stein")

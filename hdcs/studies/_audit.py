@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import joblib
 import numpy as np
 import pandas as pd
 from scipy.sparse.linalg import LinearOperator
@@ -167,7 +166,7 @@ def audit(
         _options.error_rate(alpha),
     )
     path = None if checkpoint is None else Path(checkpoint)
-    name = f"audit {joblib.hash(trial)}" if path else "audit"
+    name = f"audit {trial.fingerprint()}" if path else "audit"
     rows = Runner(n_jobs, scheduler, path, int(rng.integers(2**31))).run(
         name, trial, [{}], replicates
     )

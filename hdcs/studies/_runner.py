@@ -6,7 +6,6 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -59,7 +58,7 @@ class Runner:
         A replicate's seed comes from its setting and number alone, so it does not change when
         the study gains settings or replicates.
         """
-        store = Checkpoint(self.checkpoint, f"{name}, seed {self.seed}, hdcs {version('hdcs')}")
+        store = Checkpoint(self.checkpoint, f"{name}, seed {self.seed}")
         tasks = {
             json.dumps([setting, number], sort_keys=True): (setting, number)
             for setting in settings

@@ -1,8 +1,11 @@
 """One replicate of an audit: simulate a response on the user's design, fit, and score."""
 
+import hashlib
 from dataclasses import dataclass
+from inspect import signature
 from typing import Any
 
+import joblib
 import numpy as np
 import pandas as pd
 from sklearn.base import clone
@@ -34,6 +37,13 @@ def _score(target: str, interval: pd.DataFrame, truth: Any) -> dict[str, Any]:
     }
 
 
+def _plain(value: Any) -> str:
+    if isinstance(value, np.ndarray) and value.dtype.kind in "fiub":
+        digest = hashlib.sha256(np.ascontiguousarray(value, "<f8").data)
+        return f"{value.shape} {digest.hexdigest()}"
+    return str(value if value is None or np.isscalar(value) else joblib.hash(value))
+
+
 @dataclass(frozen=True)
 class Trial:
     """``X`` is a matrix or an operator, and ``unit`` holds ``1 / sd`` for each column."""
@@ -47,6 +57,23 @@ class Trial:
     noise: str
     sigma: float
     alpha: float
+
+    def fingerprint(self) -> str:
+        """Names the trial in a checkpoint, from the user's input alone, so that it outlasts a
+        release. An operator is known by one product."""
+        defaults = signature(type(self.model)).parameters
+        options = {
+            name: _plain(value)
+            for name, value in sorted(self.model.get_params(deep=False).items())
+            if name not in ("n_jobs", "random_state")
+            and repr(value) != repr(defaults[name].default)
+        }
+        X = self.X
+        if not isinstance(X, np.ndarray):
+            X = np.float32(X @ np.cos(np.arange(X.shape[1])))
+        given = [X, self.coef, self.n_nonzero, self.signal, self.noise, self.sigma, self.alpha]
+        text = repr([type(self.model).__name__, options, *map(_plain, given)])
+        return hashlib.sha256(text.encode()).hexdigest()[:32]
 
     def _coefficients(self, rng: np.random.Generator) -> Floats:
         if not isinstance(self.coef, str):
