@@ -9,14 +9,14 @@ STUDIES = {
     "prediction": (intervals.prediction, 200),
     "loadings": (intervals.loadings, 1000),
     "coefficients": (intervals.coefficients, 1000),
-    "familywise": (intervals.familywise, 300),
+    "familywise": (intervals.familywise, 500),
     "additive": (intervals.additive, 200),
-    "honesty": (sets.honesty, 400),
-    "size": (sets.size, 100),
+    "honesty": (sets.honesty, 2000),
+    "size": (sets.size, 200),
     "plug-in": (sets.plug_in, 200),
-    "authors": (sets.authors, 30),
-    "priors": (sets.priors, 100),
-    "uniform": (sets.uniform, 1000),
+    "authors": (sets.authors, 60),
+    "priors": (sets.priors, 400),
+    "uniform": (sets.uniform, 10_000),
 }
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks.coverage", description=__doc__)

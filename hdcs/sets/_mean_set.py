@@ -22,7 +22,7 @@ from hdcs.solvers._threads import serial_blas
 
 _PLUG_IN = (
     "sigma is estimated and plugged in, which voids the guarantee. At the settings of Zhou, Li "
-    "and Zhou, 95% sets made this way covered as little as 20% of the time. TwoStepStein with "
+    "and Zhou, 95% sets made this way covered as little as 13% of the time. TwoStepStein with "
     "sigma=None needs no estimate."
 )
 

@@ -13,14 +13,14 @@ from hdcs.studies._runner import Runner
 
 # Each study, with its replicates in full and under --quick.
 STUDIES: dict[str, tuple[Callable[[Runner, int, bool], Report], int, int]] = {
-    "boston": (_prediction.boston, 100, 8),
-    "mice": (_prediction.mice, 50, 3),
-    "linear": (_prediction.linear, 50, 10),
-    "additive": (_prediction.additive, 50, 10),
-    "stein": (_stein.stein, 5, 2),
-    "stein-dense": (_stein.stein_dense, 10, 3),
+    "boston": (_prediction.boston, 200, 8),
+    "mice": (_prediction.mice, 100, 3),
+    "linear": (_prediction.linear, 200, 10),
+    "additive": (_prediction.additive, 200, 10),
+    "stein": (_stein.stein, 20, 2),
+    "stein-dense": (_stein.stein_dense, 50, 3),
     "uniform-lasso": (_uniform.uniform_lasso, 50, 4),
-    "sparsity": (_sparsity.sparsity, 25, 5),
+    "sparsity": (_sparsity.sparsity, 100, 5),
     "image": (_sparsity.image, 2, 2),
 }
 
