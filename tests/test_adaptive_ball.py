@@ -76,6 +76,20 @@ def test_the_radius_is_tight_when_the_fit_misses_much():
     assert_rate(np.mean(hits), 400, 0.9, 0.9)
 
 
+@pytest.mark.parametrize("estimator", ["lasso", "threshold"])
+def test_a_support_too_large_for_one_pass_is_found(estimator):
+    """With 30 of 2000 coefficients and 250 rows, the first pass takes most signal for noise."""
+    ratios = []
+    for seed in range(5):
+        rng, coef = np.random.default_rng(seed), np.zeros(2000)
+        coef[:30] = np.geomspace(0.5, 4, 30)
+        X = rng.standard_normal((500, 2000))
+        model = hdcs.SparsityAdaptiveBall(sigma=1.0, estimator=estimator)
+        error = model.fit(X, X @ coef + rng.standard_normal(500)).coef_ - coef
+        ratios.append(error @ error / (30 / (250 - 32)))  # Least squares on the true support.
+    assert np.median(ratios) < 2
+
+
 @pytest.mark.parametrize("background", [False, True])
 def test_a_small_image(background):
     sim = hdcs.datasets.make_image((160, 200), background=background, rate=0.5)

@@ -15,7 +15,7 @@ STUDIES = {
     "size": (sets.size, 200),
     "plug-in": (sets.plug_in, 200),
     "authors": (sets.authors, 60),
-    "priors": (sets.priors, 400),
+    "priors": (sets.priors, 200),
     "uniform": (sets.uniform, 10_000),
 }
 

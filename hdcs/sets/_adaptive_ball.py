@@ -96,8 +96,8 @@ class SparsityAdaptiveBall(RegressorMixin, Estimator):
     recipe : {"calibrated", "paper"}
         The paper's constants come from its proofs, and give a ball too large to use.
     estimator : {"lasso", "threshold"}
-        The fit: the lasso, or hard thresholding of ``X'y / n``. The calibrated recipe refits the
-        support by least squares, and iterates the thresholding.
+        The fit: the lasso, or hard thresholding of ``X'y / n``. The calibrated recipe starts
+        from it, and then refits by least squares and thresholds in turn.
     fit_intercept, backend, random_state
         As in `PenalizedRegression`; the seed splits the rows.
 
@@ -153,10 +153,10 @@ class SparsityAdaptiveBall(RegressorMixin, Estimator):
         n, p = X.shape
         # A lenient first pass, which lets in about one noise column for a hundred rows.
         score = max(-special.ndtri(min(max(n / 100, 1) / (2 * p), 0.5)), 1.0)
+        coef = np.zeros(p)
         if self.estimator == "lasso":
             coef = _lasso(data, rows, options, score / np.sqrt(n), None)
-        else:
-            coef = _matrix_free.thresholding_pursuit(X, y, score)
+        coef = _matrix_free.thresholding_pursuit(X, y, coef, score)
         return _matrix_free.pruned_refit(X, y, coef, sigma)
 
     def _paper_fit(self, data: Sensing, rows: Ints, options: FitOptions, sigma: float) -> Floats:

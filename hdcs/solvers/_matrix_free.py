@@ -95,16 +95,21 @@ def pruned_refit(X: LinearOperator, y: Floats, coef: Floats, sigma: float) -> Fl
         support = kept
 
 
-def thresholding_pursuit(X: LinearOperator, y: Floats, score: float) -> Floats:
-    """Hard-threshold ``coef + X'r / n`` at ``score`` standard errors, refit, and repeat."""
-    n, p = X.shape
-    coef, residual = np.zeros(p), y
+def thresholding_pursuit(X: LinearOperator, y: Floats, start: Floats, score: float) -> Floats:
+    """From the support of ``start``: refit, hard-threshold every coefficient's estimate at
+    ``score`` standard errors, and repeat while the residuals fall.
+
+    Each feature that is found lowers the noise, which uncovers weaker ones.
+    """
+    n = X.shape[0]
+    support, coef, last = strongest(start, 0.0, n // 2), start, np.inf
     for _ in progress(range(20), "thresholding"):
-        trial = coef + X.rmatvec(residual) / n
-        support = strongest(trial, score * _rms(residual) / np.sqrt(n), n // 2)
-        candidate = refit(X, y, support, trial)
-        rest = y - X.matvec(candidate)
-        if _rms(rest) >= 0.99 * _rms(residual):
-            return candidate
-        coef, residual = candidate, rest
+        coef = refit(X, y, support, coef)
+        residual, spare = y - X.matvec(coef), n - support.size
+        error = float(np.linalg.norm(residual)) / spare
+        trial = coef + X.rmatvec(residual) / spare
+        chosen = strongest(trial, max(score * error, 1e-7 * _rms(y)), n // 2)
+        if error >= last or np.array_equal(chosen, support):
+            break
+        support, last = chosen, error
     return coef

@@ -53,8 +53,8 @@ def sparsity(runner: Runner, replicates: int, quick: bool) -> Report:
         "rejects and the radius is in the hundreds; the paper's runs used others, which it does "
         "not give. Its E|C_n| is read here as a squared radius, since it tracks the risk.",
         "The third prior's constant is not given either; it is 32 here, as in Theorem 5.1.",
-        "With 500 rows to fit on, 50 coefficients among 10000 are at the edge of what can be "
-        "recovered. Where the fit fails, the default rejects the first prior and widens its ball.",
+        "With 500 rows to fit on, 50 coefficients among 10000 are near the edge of what can be "
+        "recovered. Where the fit misses too much, the default rejects the first prior.",
     ]
     return Report(f"Table 2 of {_PAPER}", side_by_side("sparsity", rows, _KEYS, values), notes)
 
