@@ -118,7 +118,8 @@ def linear(runner: Runner, replicates: int, quick: bool) -> Report:
     notes = [
         "The paper fixes one new row that it does not print. Each replicate here draws five, and "
         "scales them to length 1 as the paper's theory does. 'naive' is its Post-Lasso 2, which "
-        "has no default counterpart; where it selects nothing its interval has no width.",
+        "has no default counterpart; where it selects nothing its interval has no width. Its "
+        "coverage of the mean depends on the row, so the printed one cannot be had either.",
         _NO_C,
         "Table 1 (the mean) cannot be had from the text. For a dense row that lam' lets the "
         "direction be nearly zero, so the standard error vanishes and the bias stays.",

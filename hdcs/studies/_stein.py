@@ -103,9 +103,9 @@ def _radius_figure(table: pd.DataFrame, methods: Sequence[str], down: str, acros
     ):
         for method in methods:
             line = panel[panel["method"] == method]
-            ax.errorbar(
-                line["b"], line["radius"], line["radius_se"], marker=".", label=_LABELS[method]
-            )
+            width = 4.0 if method == methods[0] else 1.5  # The next line often lies on the first.
+            points = line["b"], line["radius"], line["radius_se"]
+            ax.errorbar(*points, marker=".", linewidth=width, elinewidth=1, label=_LABELS[method])
         ax.axhline(
             np.sqrt(chi2_upper(0.05, 200) / 200),
             color=GREY,
@@ -113,6 +113,9 @@ def _radius_figure(table: pd.DataFrame, methods: Sequence[str], down: str, acros
             label="chi-square ball",
         )
         ax.set(title=", ".join(names), xlabel="b", ylabel="RMS radius")
+        if panel["radius"].max() > 4:
+            ax.set_yscale("log", base=2)
+            ax.yaxis.set_major_formatter("{x:g}")
     figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
     return figure
 
