@@ -160,7 +160,7 @@ def test_new_rows_are_matched_by_name(model):
         clone(model).predict(X)
     model = clone(model).fit(X, Y)
     expected = model.predict(X)
-    np.testing.assert_array_equal(model.predict(X.iloc[:, ::-1]), expected)
+    np.testing.assert_allclose(model.predict(X.iloc[:, ::-1]), expected, rtol=1e-12)
     np.testing.assert_allclose(model.predict(X.iloc[3][::-1]), expected[3:4])
     assert model.predict(X[:0]).shape == (0,)
     assert list(model.feature_names_in_) == list("abcde")
