@@ -23,7 +23,7 @@ test: $(VENV)/.dev
 		$(MAKE) --no-print-directory test-r; \
 	else \
 		echo "The R package's tests need R, reticulate and testthat: skipped."; \
-		test "$$HDCS_REQUIRE_R" != 1; \
+		test "$$HDCS_REQUIRE_EXTRAS" != 1; \
 	fi
 
 test-r: $(VENV)/.run

@@ -26,9 +26,9 @@ def needs_data(name):
     return None
 
 
-def missing(reason, variable="HDCS_REQUIRE_R"):
+def missing(reason):
     """Skip, unless the environment says that this must be installed."""
-    (pytest.fail if os.environ.get(variable) == "1" else pytest.skip)(reason)
+    (pytest.fail if os.environ.get("HDCS_REQUIRE_EXTRAS") == "1" else pytest.skip)(reason)
 
 
 def assert_rate(rate, replicates, least=0.95, most=1.0, se=None):

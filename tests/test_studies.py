@@ -90,7 +90,7 @@ def test_an_audit_of_an_operator_resumes(tmp_path):
 
 def test_a_dask_cluster_that_loses_a_worker(expected, tmp_path):
     if not find_spec("distributed"):
-        missing("distributed is not installed", "CI")
+        missing("distributed is not installed")
     from distributed import Client, LocalCluster
 
     path, seen = tmp_path / "study.jsonl", []

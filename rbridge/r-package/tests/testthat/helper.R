@@ -1,5 +1,5 @@
 needs_python <- function() {
-  if (identical(Sys.getenv("HDCS_REQUIRE_R"), "1")) stopifnot(hdcs_available())
+  if (identical(Sys.getenv("HDCS_REQUIRE_EXTRAS"), "1")) stopifnot(hdcs_available())
   skip_if_not(hdcs_available(), "the Python package hdcs is not installed")
 }
 
