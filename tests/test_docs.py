@@ -1,0 +1,59 @@
+"""The vignettes, and the Python examples in the README and the manual, run as written."""
+
+import inspect
+import re
+import runpy
+from pathlib import Path
+
+import pytest
+
+import hdcs
+from tests.support import needs_data
+from tests.test_backends import needs
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PUBLIC = [
+    (module, name) for module in (hdcs, hdcs.datasets, hdcs.baselines) for name in module.__all__
+]
+
+
+@pytest.mark.parametrize("script", sorted(ROOT.glob("vignettes/*.py")), ids=lambda path: path.stem)
+def test_vignettes(script, capsys):
+    if script.stem == "genome":
+        needs_data("mice")
+    if script.stem == "r_backend":
+        needs("glmnet")
+    runpy.run_path(str(script), run_name="__main__")
+    assert capsys.readouterr().out
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.stem)
+def test_examples_run_and_links_resolve(page):
+    text = page.read_text(encoding="utf-8")
+    exec("\n".join(re.findall(r"```python\n(.*?)```", text, re.S)), {})
+    assert all((page.parent / link).exists() for link in re.findall(r"\]\(([^)#:]+)[)#]", text))
+
+
+@pytest.mark.parametrize(("module", "name"), PUBLIC, ids=[name for _, name in PUBLIC])
+def test_public_names_have_an_example_and_a_place_in_the_reference(module, name):
+    public = getattr(module, name)
+    assert inspect.ismodule(public) or ">>>" in public.__doc__
+    assert re.search(rf"\b{name}\b", (ROOT / "docs/api.md").read_text(encoding="utf-8"))
+
+
+def test_imports_point_one_way():
+    layers = [
+        {"rbridge", "solvers", "report"},
+        {"_inputs"},
+        {"backends", "datasets"},
+        {"intervals", "sets"},
+        {"studies"},
+    ]
+    rank = {name: level for level, names in enumerate(layers) for name in names}
+    for file in [*ROOT.glob("hdcs/*/*.py"), *ROOT.glob("rbridge/*.py")]:
+        own, source = file.parent.name, file.read_text(encoding="utf-8")
+        used = set(re.findall(r"^\s*from (?:hdcs\.)?(\w+)", source, re.M))
+        assert all(rank[name] < rank[own] for name in used & rank.keys() - {own}), file
+        assert own != "solvers" or "import pandas" not in source
+        assert own != "rbridge" or "from hdcs" not in source
