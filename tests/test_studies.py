@@ -16,6 +16,7 @@ from scipy.sparse.linalg import LinearOperator
 
 import hdcs
 from hdcs.__main__ import main
+from hdcs.studies._checkpoint import Checkpoint
 from hdcs.studies._prediction import _boston
 from hdcs.studies._reproduce import STUDIES
 from hdcs.studies._runner import Runner
@@ -74,6 +75,11 @@ def test_a_checkpoint_in_format_one_opens(tmp_path):
     for other in ({"X": 2 * design}, {"model": hdcs.baselines.ChiSquareBall(3.0)}, {"alpha": 0.1}):
         with pytest.raises(ValueError, match="not a checkpoint of this study"):
             hdcs.audit(**{"model": model, "X": design, "sigma": 2.0} | other, checkpoint=path)
+
+
+def test_a_checkpoint_keeps_infinite_lengths(tmp_path):
+    Checkpoint(tmp_path / "study.jsonl", "s").add("key", [{"length": np.inf}])
+    assert Checkpoint(tmp_path / "study.jsonl", "s").done == {"key": [{"length": np.inf}]}
 
 
 def test_an_audit_of_an_operator_resumes(tmp_path):
