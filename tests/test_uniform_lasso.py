@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import statsmodels.api as sm
 from scipy import stats
 from sklearn.linear_model import Lasso
 
@@ -39,6 +40,19 @@ def test_table_one():
         for sign in (1, -1):
             lower, upper = example(sign * c12, bar).component_interval("beta1")
             assert (upper - lower) / 2 * np.sqrt(20) == pytest.approx(expected, abs=0.06)
+
+
+@pytest.mark.parametrize("p", [3, 10])
+def test_beyond_two_features_an_interval_is_least_squares_plus_the_largest_shift(p):
+    """It is too conservative for a coverage test to notice a wrong width."""
+    sim = hdcs.datasets.make_sparse_linear(40, p)
+    X = sim.data * np.arange(1, p + 1)
+    model = hdcs.UniformLasso(np.linspace(0.03, 0.3, p)).fit(X, sim.target)
+    usual = np.ptp(sm.OLS(sim.target, sm.add_constant(X)).fit().conf_int()[1:], axis=1) / 2
+    signs = np.array(np.meshgrid(*[[-1, 1]] * p)).reshape(p, -1).T
+    shift = (signs * model.lam_ @ np.linalg.inv(np.cov(X.T, bias=True))).max(axis=0)
+    expected = model.coef_[:, None] + np.outer(usual + shift, [-1, 1])
+    np.testing.assert_allclose([model.component_interval(j) for j in range(p)], expected)
 
 
 def test_the_fit_is_the_weighted_lasso():
