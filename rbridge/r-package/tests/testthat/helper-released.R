@@ -1,0 +1,38 @@
+# What a release promises in R. tests/released/freeze.py, in the repository, stores it as COMMIT.rds.
+
+released_calls <- alist(
+  matrix = hdcs(as.matrix(mtcars[1:14, -1]), mtcars$mpg[1:14], penalty = "scad", cv = 4),
+  formula = hdcs(mpg ~ poly(wt, 2) + factor(cyl) + hp, mtcars, cov_type = "HC3"),
+  missing = hdcs(Ozone ~ ., airquality[1:40, -5], na.action = na.exclude),
+  factors = hdcs(iris[-1], iris$Sepal.Length, recipe = "paper"),
+  additive = hdcs_additive(mpg ~ wt + hp + am, mtcars),
+  mean = hdcs_mean_set(mtcars[-1], mtcars$mpg, sigma = 3),
+  uniform = hdcs_uniform_set(mtcars[c("wt", "hp")], mtcars$mpg, shape = "hull"),
+  sparsity = hdcs_sparsity_ball(sin(outer(1:30, 1:40)^2), 3 * sin((1:30)^2) + cos(1:30), c(1, 9))
+)
+
+# The arguments of every exported function and registered method.
+interface <- function() {
+  space <- asNamespace("hdcs")
+  names <- unique(c(getNamespaceExports(space), unlist(getNamespaceInfo(space, "S3methods")[, 3])))
+  lapply(mget(sort(names), space), function(f) vapply(formals(f), deparse1, ""))
+}
+
+answers <- function(object) {
+  suppressWarnings(if (inherits(object, "hdcs_set")) {
+    list(object$center, object$radius, bounds(object), simulate(object, 2, seed = 1))
+  } else {
+    shared <- list(
+      fitted(object), residuals(object), nobs(object), tidy(object),
+      glance(object)[c("nobs", "features", "selected", "penalty", "recipe", "lam", "sigma")],
+      predict(object, interval = "prediction"), predict(object, interval = "confidence"),
+      predict(object, NULL, "prediction", 0.8, "conformal")
+    )
+    c(shared, if (inherits(object, "hdcs")) {
+      list(coef(object), coef(object, "debiased"), confint(object, level = 0.9),
+           infer_contrast(object, seq_along(object$coef)), summary(object)$coefficients)
+    } else {
+      list(infer_component(object, "wt", 2:4))
+    })
+  })
+}

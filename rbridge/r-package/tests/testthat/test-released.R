@@ -1,0 +1,26 @@
+for (file in list.files(test_path(), "\\.rds$", full.names = TRUE)) {
+  frozen <- readRDS(file)
+
+  test_that(paste("calls written for", basename(file), "still match their arguments"), {
+    now <- interface()
+    for (name in names(frozen$interface)) {
+      old <- frozen$interface[[name]]
+      by_position <- seq_len(match("...", names(old), length(old) + 1) - 1)
+      expect_equal(names(now[[name]])[by_position], names(old)[by_position], label = name)
+      # A choice may gain alternatives, but its first one is the default.
+      first <- function(defaults) sub('^c\\(("[^"]*").*', "\\1", defaults)
+      expect_equal(first(now[[name]][names(old)]), first(old), label = name)
+    }
+  })
+
+  test_that(paste("results saved by", basename(file), "answer as they did"), {
+    needs_python()
+    expect_equal(lapply(frozen$results, answers), frozen$answers, tolerance = 1e-6)
+  })
+
+  test_that(paste("the calls of", basename(file), "give the same numbers"), {
+    needs_python()
+    results <- suppressWarnings(lapply(released_calls[names(frozen$results)], eval, globalenv()))
+    expect_equal(lapply(results, answers), frozen$answers, tolerance = 1e-6)
+  })
+}

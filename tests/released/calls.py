@@ -1,0 +1,254 @@
+"""A seeded call of each estimator, recipe and method, through the public interface alone.
+
+Each returns a dict of results. Add calls freely, but never edit one that a release has frozen.
+"""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+import hdcs
+from hdcs import baselines, datasets
+
+PENALTIES = ("lasso", "scad", "mcp", "post-lasso", "dantzig")
+REPRODUCE = ["reproduce", "boston", "--replicates", "2", "--jobs", "1", "--out"]
+
+
+def _data(n, p, chained=0.5):
+    rng = np.random.default_rng(n + p)
+    X = rng.standard_normal((n + 3, p))
+    X[:, 1:] += chained * X[:, :-1]
+    y = 1 + 2 * X[:, 0] - X[:, 1] + rng.standard_normal(n + 3)
+    X = X * np.linspace(1, 3, p) + 0.5 if chained else X
+    return X[:n], y[:n], X[n:]
+
+
+def _fit(model, new):
+    names = ("coef_", "intercept_", "lam_", "lam_path_", "cv_mean_", "cv_se_", "intercept_path_")
+    found = {name: getattr(model, name) for name in names if getattr(model, name) is not None}
+    return found | {"predict": model.predict(new), "coef_path_": model.coef_path_[:, 0]}
+
+
+def _estimates(name, estimates):
+    test = estimates.joint_test()
+    results = {
+        "frame": estimates.summary_frame(),
+        "simultaneous": estimates.conf_int(0.1, simultaneous=True),
+        "cov": estimates.cov_params(),
+        "df": estimates.df_resid,
+        "joint": [test.statistic, test.pvalue, test.df],
+        **{how: estimates.adjusted_pvalues(how) for how in ("max-t", "holm", "fdr")},
+    }
+    return {f"{name} {key}": value for key, value in results.items()}
+
+
+def _intervals(model, new):
+    return {
+        "sigma_": model.sigma_,
+        "default": model.prediction_interval(new),
+        "debiased": model.prediction_interval(new, 0.1, "debiased"),
+        "conformal": model.prediction_interval(new, 0.1, "conformal"),
+        **_estimates("mean", model.infer_mean(new)),
+    }
+
+
+def penalized(**options):
+    X, y, new = _data(40, 50)
+    model = hdcs.PenalizedRegression(**{"cv": 4} | options).fit(X, y)
+    return _fit(model, new) | {"score": model.score(X, y)}
+
+
+def linear(kind=hdcs.DebiasedRegression, p=60, **options):
+    X, y, new = _data(50, p)
+    model = kind(**{"cv": 4} | options).fit(X, y)
+    return {
+        "coef_": model.coef_,
+        **_intervals(model, new),
+        **_estimates("coef", model.infer_coef([0, 1, 5])),
+        **_estimates("contrast", model.infer_contrast({"x0": 1, "x1": -1})),
+    }
+
+
+def additive(p=20, **options):
+    X, y, _ = _data(70, p)
+    model = hdcs.SparseAdditiveRegression(**{"cv": 4} | options).fit(X, y + np.sin(X[:, 2]))
+    return {
+        "sizes": model.component_sizes_,
+        "n_basis_": model.n_basis_,
+        "predict": model.predict(X[:3]),
+        **_intervals(model, X[:3] * 0.9),
+        **_estimates("component", model.infer_component(0, [-1.0, 0.0, 1.0])),
+    }
+
+
+def formula(text, **options):
+    X, y, _ = _data(60, 3)
+    frame = pd.DataFrame(X, columns=["a", "b", "c"]).assign(y=y, zone=list("uvw") * 20)
+    frame["site"] = pd.Categorical(np.arange(60) % 4 + 1, categories=[3, 1, 2, 4])
+    model = hdcs.DebiasedRegression.from_formula(text, frame, **options)
+    coefs = model.infer_coef()
+    return {"names": list(coefs.params.index), "coef": coefs.summary_frame()} | _intervals(
+        model, frame[:3]
+    )
+
+
+def _set(region):
+    middle = region.center.to_numpy()
+    return {
+        "center": middle[:10],
+        "sizes": [region.radius, region.diameter, region.log_volume],
+        "bounds": region.bounds(np.cos(np.arange(middle.size))),
+        "extents": region.bounds()[:3],
+        "contains": region.contains(np.array([middle, 0 * middle, 1.1 * middle])),
+        "sample": region.sample(2, 1).iloc[:, :3],
+    }
+
+
+def mean_set(kind=hdcs.TwoStepStein, second=False, **options):
+    X, y, _ = _data(120, 70)
+    model = kind(**options).fit(X[:60], y[:60], (X[60:], y[60:]) if second else None)
+    region = model.confidence_set()
+    found = _set(region) | {
+        "rms": region.rms_radius,
+        "parts": region.parts.drop(columns="strong"),
+        "distance": region.distance(np.zeros(60)),
+        "signal": [region.signal_lower_bound(), region.signal_lower_bound(2.0)],
+    }
+    if options.get("recipe") == "paper":
+        found["expected"] = model.expected_diameter(2 * X[:60, 0])
+    return found
+
+
+def uniform(shape, p=2, **options):
+    X, y, new = _data(30, p)
+    model = hdcs.UniformLasso(**options).fit(X, y)
+    region = model.confidence_set(0.1, shape)
+    found = _set(region) | {
+        "fit": [*model.coef_, model.intercept_, model.sigma_, *model.lam_, *model.predict(new)],
+        "law": [region.k, region.noncentrality, region.exact],
+        "component": model.component_interval(1),
+    }
+    if shape == "ellipse" and p == 2:
+        found["least"] = [model.minimal_coverage(region), model.satisfies_condition_a(region)]
+        found["closure"] = model.closure(np.array([[0.2, 0.1]]))(np.array([[0.1, 0], [1, 1]]))
+    return found
+
+
+def sparsity(**options):
+    X, y, new = _data(160, 200, chained=0.0)
+    model = hdcs.SparsityAdaptiveBall(**options).fit(X, y)
+    ball, test = model.confidence_set(), model.sparsity_test(0.1, 1)
+    return _set(ball) | {
+        "predict": model.predict(new),
+        "sparsity": [ball.sparsity, ball.test.rejected],
+        "test": [
+            getattr(c, k) for c in (test.residual, test.tail) for k in ("statistic", "threshold")
+        ],
+        "least_contrast": ball.least_contrast()[:3],
+    }
+
+
+def functions():
+    X, y, _ = _data(50, 60)
+    methods = ("scaled", "rcv", "residual", "cv")
+    return {"screen": hdcs.screen(X, y), **{m: hdcs.estimate_sigma(X, y, m) for m in methods}}
+
+
+def data_sets():
+    made = {
+        "boston": datasets.load_boston(20),
+        "linear": datasets.make_sparse_linear(),
+        "additive": datasets.make_sparse_additive(),
+        **{
+            d: datasets.make_stein_design(design=d)
+            for d in ("toeplitz", "exp-decay", "equicorrelated")
+        },
+        **{f"prior {k}": datasets.make_sparsity_prior(k, 50, 2000) for k in (1, 2, 3)},
+        "image": datasets.make_image((24, 30), rate=0.4),
+    }
+    return {
+        name: [*np.asarray(b.target)[:3], *np.asarray(b.data @ np.ones(b.data.shape[1]))[:3]]
+        for name, b in made.items()
+    }
+
+
+def audit(model, replicates=3, **options):
+    X, _, _ = _data(30, 40 if isinstance(model, hdcs.DebiasedRegression) else 3, chained=0.0)
+    return {"table": hdcs.audit(model, X, replicates=replicates, n_jobs=1, **options).table}
+
+
+_FACTORS = np.r_[0.0, 2.0, np.ones(48)]
+_STEIN = {"sigma": 1.0, "cv": 4}
+_PAPER = _STEIN | {"recipe": "paper"}
+_ORACLE = _STEIN | {"sparsity": 2, "n_simulations": 20}
+_SETTINGS = [
+    *((penalized, {"penalty": penalty}) for penalty in PENALTIES),
+    *((penalized, {"lam": lam}) for lam in ("1se", "scaled", 0.3)),
+    (penalized, {"standardize": False, "fit_intercept": False, "early_stop": False}),
+    (penalized, {"penalty": "mcp", "gamma": 2.0, "lam_grid": [1.0, 0.5, 0.1], "random_state": 3}),
+    (linear, {}),
+    (linear, {"cv": 10}),
+    (linear, {"p": 8}),
+    (linear, {"p": 30, "lam": 0}),
+    (linear, {"penalty": "scad", "lam": 0.3}),
+    (linear, {"fit_intercept": False, "standardize": False}),
+    (linear, {"sigma": 1.5}),
+    *((linear, {"p": p, "cov_type": f"HC{k}"}) for p in (8, 60) for k in range(4)),
+    *((linear, {"recipe": "paper", "penalty": penalty}) for penalty in PENALTIES[:4]),
+    (linear, {"recipe": "paper", "direction": "lp", "lam_prime": 0.7}),
+    (linear, {"kind": baselines.NaivePostLasso}),
+    (additive, {}),
+    (additive, {"p": 3}),
+    (additive, {"p": 3, "lam": 0, "n_basis": 3}),
+    (additive, {"recipe": "paper"}),
+    (additive, {"penalty": "mcp", "cov_type": "HC3"}),
+    (formula, {"text": "y ~ ."}),
+    (formula, {"text": "y ~ a * zone + I(b**2) + C(site)", "lam": 0}),
+    (formula, {"text": "scale(y) ~ bs(a, df=4) + poly(b, 2) + center(c):zone + site - 1"}),
+    (mean_set, {"cv": 4}),
+    (mean_set, {"cv": 4, "second": True}),
+    (mean_set, _STEIN),
+    (mean_set, _STEIN | {"criterion": "diameter", "second": True}),
+    (mean_set, _STEIN | {"candidates": [[0], [0, 1]], "fit_intercept": False}),
+    (mean_set, _STEIN | {"sigma": "scaled"}),
+    (mean_set, _PAPER),
+    (mean_set, _PAPER | {"criterion": "diameter", "lam": "theoretical", "second": True}),
+    (mean_set, {"kind": baselines.ChiSquareBall, "sigma": 1.0}),
+    (mean_set, _STEIN | {"kind": baselines.AdaptiveBall}),
+    (mean_set, _ORACLE | {"kind": baselines.OracleLasso, "second": True}),
+    (mean_set, _ORACLE | {"kind": baselines.TwoStepLasso}),
+    *((uniform, {"shape": s}) for s in ("ellipse", "hull", "parallelotope", "least-squares")),
+    (uniform, {"shape": "ellipse", "p": 6, "lam": 0.1, "sigma": 1.0}),
+    (uniform, {"shape": "hull", "p": 6, "fit_intercept": False}),
+    (sparsity, {}),
+    (sparsity, {"sigma": 1.0, "sparsities": (2, 50)}),
+    (sparsity, {"sigma": 1.0, "estimator": "threshold"}),
+    (sparsity, {"sigma": 1.0, "recipe": "paper"}),
+    (sparsity, {"recipe": "paper", "estimator": "threshold", "sparsities": (2, 50)}),
+    (functions, {}),
+    (data_sets, {}),
+    (audit, {"model": hdcs.DebiasedRegression(cv=3), "noise": "heteroskedastic"}),
+    (audit, {"model": hdcs.SparseAdditiveRegression(3, cv=3), "noise": "heavy-tailed"}),
+    (audit, {"model": hdcs.TwoStepStein(cv=3), "coef": "dense"}),
+    (audit, {"model": hdcs.UniformLasso()}),
+]
+
+
+def _name(function, options):
+    shown = (f"{key}={getattr(value, '__name__', value)}" for key, value in options.items())
+    return f"{function.__name__}({', '.join(shown)})"
+
+
+CALLS = {_name(function, options): partial(function, **options) for function, options in _SETTINGS}
+CALLS["penalized(penalty_factor)"] = partial(penalized, penalty_factor=_FACTORS)
+
+
+def flat(value):
+    """A result as a list of numbers, or of names."""
+    array = np.asarray(value).ravel()
+    return array.tolist() if array.dtype.kind == "U" else array.astype(float).tolist()
+
+
+def checkpointed_audit(path, replicates):
+    return audit(hdcs.DebiasedRegression("mcp", cv=3), replicates, checkpoint=path)["table"]

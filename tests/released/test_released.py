@@ -1,0 +1,101 @@
+"""What each release promised still holds. `freeze.py` writes a release's folder."""
+
+import json
+import shutil
+import subprocess
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from hdcs.__main__ import main
+from tests.released import calls, freeze, interface
+from tests.support import missing
+
+RELEASES = sorted(path.parent.name for path in freeze.HERE.glob("*/numbers.json"))
+each_release = pytest.mark.parametrize("release", RELEASES)
+
+
+@cache
+def frozen(release, name):
+    return json.loads((freeze.HERE / release / f"{name}.json").read_text())
+
+
+@each_release
+def test_every_public_signature_holds(release):
+    now = interface.describe()
+    faults = {
+        name: interface.breaks(old, now[name]) if name in now else "it is gone"
+        for name, old in frozen(release, "interface").items()
+    }
+    assert {name: fault for name, fault in faults.items() if fault} == {}
+
+
+def test_the_signature_check_sees_a_break():
+    a, b = (["a", "POSITIONAL_OR_KEYWORD", None], ["b", "POSITIONAL_OR_KEYWORD", "1"])
+    assert interface.breaks([a], [a, b]) is None
+    for new in ([a], [b, a], [a, [*b[:2], "2"]], [a, b, ["c", "KEYWORD_ONLY", None]], None):
+        assert interface.breaks([a, b], new)
+
+
+@pytest.mark.parametrize(
+    ("release", "name"), [(r, name) for r in RELEASES for name in frozen(r, "numbers")]
+)
+def test_seeded_calls_keep_their_numbers(release, name):
+    results = calls.CALLS[name]()
+    for key, expected in frozen(release, "numbers")[name].items():
+        if key == "names":
+            assert calls.flat(results[key]) == expected
+        else:
+            np.testing.assert_allclose(calls.flat(results[key]), expected, 1e-6, 1e-7, err_msg=key)
+
+
+@each_release
+@pytest.mark.filterwarnings("ignore:.*was begun by")
+def test_an_audit_resumes_from_its_checkpoint(release, tmp_path):
+    path = tmp_path / "audit.jsonl"
+    stored = (freeze.HERE / release / path.name).read_bytes()
+    path.write_bytes(stored)
+    resumed = calls.checkpointed_audit(path, 4)
+    assert path.read_bytes().startswith(stored)
+    assert path.read_bytes().count(b"\n") == stored.count(b"\n") + 1
+    pd.testing.assert_frame_equal(resumed, calls.checkpointed_audit(None, 4), rtol=1e-6)
+
+
+@each_release
+def test_a_reproduction_resumes_from_its_checkpoint(release, tmp_path):
+    """One stored coverage is changed, so that the table shows that the file was read."""
+    header, first, *rest = (freeze.HERE / release / "boston.checkpoint.jsonl").open().readlines()
+    key, rows = json.loads(first)
+    next(row for row in rows if row["recipe"] == "default")["coverage"] -= 0.5
+    lines = [header, json.dumps([key, rows]) + "\n", *rest]
+    (tmp_path / "boston.checkpoint.jsonl").write_text("".join(lines))
+    assert main([*calls.REPRODUCE, str(tmp_path)]) == 0
+    old, new = (pd.read_csv(at / "boston.csv") for at in (freeze.HERE / release, tmp_path))
+    assert set(old.columns) <= set(new.columns)
+    changed = (old["d"] == 400) & (old["n"] == 100)
+    np.testing.assert_allclose(new["default_length"], old["default_length"], 1e-5)
+    np.testing.assert_allclose(
+        new["default_coverage"], old["default_coverage"] - 0.25 * changed, 1e-5
+    )
+
+
+@each_release
+def test_the_released_r_package_works_with_this_python(release, tmp_path):
+    probe = ["Rscript", "-e", "library(reticulate); library(testthat)"]
+    if not shutil.which("Rscript") or subprocess.run(probe, capture_output=True).returncode:
+        missing("R, reticulate or testthat is not installed")
+    try:
+        freeze.unpack(release, tmp_path / "source")
+    except (OSError, subprocess.CalledProcessError):
+        pytest.skip(f"commit {release} is not in this copy's git history")
+    environment = freeze.with_r_package(tmp_path / "source", tmp_path)
+    done = subprocess.run(
+        ["Rscript", "testthat.R"],
+        cwd=tmp_path / "source/rbridge/r-package/tests",
+        env=environment | {"HDCS_REQUIRE_EXTRAS": "1", "PYTHONPATH": str(freeze.ROOT)},
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
