@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 import hdcs
-from hdcs.backends._registry import BACKENDS
+from hdcs.fitting.backends._registry import BACKENDS
 
 CASES = [
     ("glmnet (R)", "r", {"penalty": "lasso"}),

@@ -5,17 +5,17 @@ The public interface is the names below, with `hdcs.datasets` and `hdcs.baseline
 
 from hdcs import baselines, datasets
 from hdcs._warnings import CoverageWarning, DesignWarning, ExtrapolationWarning, HdcsWarning
-from hdcs.backends._sigma import estimate_sigma
-from hdcs.intervals._additive import SparseAdditiveRegression
-from hdcs.intervals._debiased import DebiasedRegression
-from hdcs.intervals._estimates import Estimates
-from hdcs.intervals._penalized import PenalizedRegression
-from hdcs.intervals._screening import screen
-from hdcs.sets._adaptive_ball import SparsityAdaptiveBall
+from hdcs.fitting._screening import screen
+from hdcs.fitting._sigma import estimate_sigma
+from hdcs.inference._estimates import Estimates
+from hdcs.regression._additive import SparseAdditiveRegression
+from hdcs.regression._debiased import DebiasedRegression
+from hdcs.regression._penalized import PenalizedRegression
 from hdcs.sets._confidence_set import ConfidenceSet
-from hdcs.sets._stein import TwoStepStein
-from hdcs.sets._uniform import UniformLasso
-from hdcs.studies._audit import audit
+from hdcs.sets.sparsity._estimator import SparsityAdaptiveBall
+from hdcs.sets.stein._estimator import TwoStepStein
+from hdcs.sets.uniform._estimator import UniformLasso
+from hdcs.studies.audit._audit import audit
 
 __version__ = "0.1.0"
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import hdcs
 from hdcs import _doctor
-from hdcs.studies._reproduce import STUDIES, reproduce
+from hdcs.studies.papers._reproduce import STUDIES, reproduce
 
 
 def _parser() -> argparse.ArgumentParser:

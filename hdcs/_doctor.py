@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from hdcs.datasets import make_sparse_additive
-from hdcs.intervals._additive import SparseAdditiveRegression
-from hdcs.intervals._debiased import DebiasedRegression
+from hdcs.regression._additive import SparseAdditiveRegression
+from hdcs.regression._debiased import DebiasedRegression
 from rbridge._install import Unavailable, versions
 
 _PYTHON_PACKAGES = (

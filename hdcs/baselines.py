@@ -1,7 +1,7 @@
 """Methods that the papers compare themselves with. They are here for comparison, not for use."""
 
-from hdcs.intervals._naive import NaivePostLasso
-from hdcs.sets._balls import AdaptiveBall, ChiSquareBall
-from hdcs.sets._oracles import OracleLasso, TwoStepLasso
+from hdcs.regression._naive import NaivePostLasso
+from hdcs.sets.stein._balls import AdaptiveBall, ChiSquareBall
+from hdcs.sets.stein._oracles import OracleLasso, TwoStepLasso
 
 __all__ = ["AdaptiveBall", "ChiSquareBall", "NaivePostLasso", "OracleLasso", "TwoStepLasso"]

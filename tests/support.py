@@ -1,6 +1,9 @@
 """What several test modules need."""
 
 import os
+import shutil
+from functools import cache
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +12,7 @@ import pytest
 
 from benchmarks.coverage.intervals import real
 from hdcs.studies._runner import Runner
+from rbridge import _install
 
 RUNNER = Runner(n_jobs=1)
 
@@ -41,3 +45,23 @@ def assert_rate(rate, replicates, least=0.95, most=1.0, se=None):
 
 def assert_covers(row, least=0.95, most=1.0):
     assert_rate(row.coverage, row.replicates, least, most, row.coverage_se)
+
+
+@cache
+def installed():
+    return (
+        _install.versions("glmnet", "ncvreg", "grpreg", "fastclime")
+        if shutil.which("Rscript")
+        else {}
+    )
+
+
+def needs(*names):
+    if "python-glmnet" in names:
+        return find_spec("glmnet") or missing("python-glmnet is not installed")
+    if not (find_spec("rpy2") and "glmnet" in installed()):
+        missing("R, rpy2 or the R package glmnet is not installed")
+    for name in names:
+        if name not in installed():
+            pytest.skip(f"the R package {name} is not installed")
+    return None

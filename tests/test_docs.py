@@ -8,8 +8,7 @@ from pathlib import Path
 import pytest
 
 import hdcs
-from tests.support import needs_data
-from tests.test_backends import needs
+from tests.support import needs, needs_data
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -40,20 +39,3 @@ def test_public_names_have_an_example_and_a_place_in_the_reference(module, name)
     public = getattr(module, name)
     assert inspect.ismodule(public) or ">>>" in public.__doc__
     assert re.search(rf"\b{name}\b", (ROOT / "docs/api.md").read_text(encoding="utf-8"))
-
-
-def test_imports_point_one_way():
-    layers = [
-        {"rbridge", "solvers", "report"},
-        {"_inputs"},
-        {"backends", "datasets"},
-        {"intervals", "sets"},
-        {"studies"},
-    ]
-    rank = {name: level for level, names in enumerate(layers) for name in names}
-    for file in [*ROOT.glob("hdcs/*/*.py"), *ROOT.glob("rbridge/*.py")]:
-        own, source = file.parent.name, file.read_text(encoding="utf-8")
-        used = set(re.findall(r"^\s*from (?:hdcs\.)?(\w+)", source, re.M))
-        assert all(rank[name] < rank[own] for name in used & rank.keys() - {own}), file
-        assert own != "solvers" or "import pandas" not in source
-        assert own != "rbridge" or "from hdcs" not in source

@@ -10,9 +10,9 @@ import pandas as pd
 import hdcs
 from benchmarks.coverage.intervals import real
 from hdcs import datasets
-from hdcs.solvers._signs import sign_vectors
+from hdcs.sets.uniform._signs import sign_vectors
 from hdcs.studies._runner import average
-from hdcs.studies._stein import stein_replicate, stein_settings
+from hdcs.studies.papers._stein import stein_replicate, stein_settings
 
 
 def _measure(region, truth, **labels):

@@ -10,7 +10,7 @@ import pandas as pd
 
 import hdcs
 from benchmarks.speed import peers, tasks
-from hdcs.solvers._stein_law import calibrated_constant
+from hdcs.sets.stein._law import calibrated_constant
 
 GLMNET = {"cv.glmnet": partial(peers.in_r, "lasso")}
 WORK = {

@@ -7,7 +7,7 @@ from scipy.stats import zscore
 
 import hdcs
 from benchmarks.speed.peers import Result, timed
-from hdcs.intervals._splines import Splines
+from hdcs.fitting._splines import Splines
 
 GAMMA = {"scad": 3.7, "mcp": 3.0}
 

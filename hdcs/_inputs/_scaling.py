@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hdcs._threads import chunks
 from hdcs._typing import Bools, Floats
 from hdcs.solvers._design import moments, reciprocal
-from hdcs.solvers._threads import chunks
 
 
 @dataclass(frozen=True)

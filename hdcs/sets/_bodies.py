@@ -7,7 +7,7 @@ import numpy as np
 from scipy import linalg, optimize, special
 
 from hdcs._typing import Bools, Floats, Ints
-from hdcs.solvers._signs import largest_form
+from hdcs.sets.uniform._signs import largest_form
 
 # Points this close to the boundary count as inside.
 SLACK = 1 + 1e-9

@@ -1,1 +1,1 @@
-"""Internal: numerical kernels. Arrays in, arrays out; nothing here knows of pandas."""
+"""Internal: penalised paths and linear programmes. Arrays in, arrays out, and no statistics."""

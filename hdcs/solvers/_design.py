@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hdcs._threads import Workers, chunks
 from hdcs._typing import Bools, Floats, Ints
 from hdcs.solvers._jit import ZERO, add_row, dot_row, helper, kernel
 
@@ -181,3 +182,18 @@ def gram_times(design: Design, columns: Ints, coefs: Floats) -> Floats:
         for k in range(p):
             row[k] = scale[k] * (row[k] - along * pull[k] - lean * shift[k])
     return out
+
+
+def gram_matrix(Xt: Floats, workers: Workers) -> Floats:
+    """``Xt @ Xt.T / n``, in strips so that the pool shares it and an interrupt can stop it."""
+    p, n = Xt.shape
+    gram = np.empty((p, p))
+
+    def fill(rows: slice) -> None:
+        strip = Xt[rows] @ Xt[rows.start :].T
+        strip /= n
+        gram[rows, rows.start :] = strip
+        gram[rows.stop :, rows] = strip[:, rows.stop - rows.start :].T
+
+    workers.map(fill, chunks(p, 256))
+    return gram

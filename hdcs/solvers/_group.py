@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from hdcs._threads import chunks
 from hdcs._typing import Bools, Floats, Ints
 from hdcs.solvers._design import gather
 from hdcs.solvers._face import append, backward, forward, new_face
 from hdcs.solvers._jit import NO, YES, ZERO, add_row, dot_row, helper, kernel
-from hdcs.solvers._problem import BLOCK, Fits, Fold, Problem
+from hdcs.solvers._problem import BLOCK, Fold, Problem, Solutions
 from hdcs.solvers._quadratic import threshold
-from hdcs.solvers._threads import chunks
 
 _TOLERANCE = 1e-9
 _MAX_SWEEPS = 100_000
@@ -44,12 +44,12 @@ class GroupFold(Fold):
             self.columns[members] = rotation @ self.columns[members]
             self._rotations.append((members, rotation))
 
-    def rotated_fits(self, coefs: Floats, converged: bool = True) -> Fits:
+    def rotated_solutions(self, coefs: Floats, converged: bool = True) -> Solutions:
         """Fits from coefficients on the orthonormal columns."""
         plain = np.empty(coefs.shape)
         for members, rotation in self._rotations:
             plain[:, members] = (coefs[:, members].swapaxes(0, 1) @ rotation).swapaxes(0, 1)
-        return self.fits(plain, converged)
+        return self.solutions(plain, converged)
 
 
 @helper
@@ -168,13 +168,13 @@ def _descend(
     return out, converged
 
 
-def group_path(problem: Problem, train: Bools, grid: Floats) -> Iterator[Fits]:
+def group_path(problem: Problem, train: Bools, grid: Floats) -> Iterator[Solutions]:
     """A `PathSolver` for ``lam * sqrt(group size) * ||X_g b_g|| / sqrt(n)`` and its relatives."""
     fold = GroupFold(problem, train)
     point = np.concatenate([np.zeros(fold.columns.shape[0]), fold.response[train]])
     seen = np.zeros(fold.weights.size, dtype=bool)
     for block in chunks(grid.size, BLOCK):
-        yield fold.rotated_fits(
+        yield fold.rotated_solutions(
             *_descend(
                 fold.columns, fold.starts, fold.weights, problem.knots, point, seen, grid[block]
             )

@@ -8,13 +8,13 @@ from collections.abc import Callable
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, lsqr
 
+from hdcs._progress import progress
 from hdcs._typing import Floats, Ints
-from hdcs.solvers._threads import progress
 
 _MAX_STEPS = 2000
 
 
-def _rms(vector: Floats) -> float:
+def rms(vector: Floats) -> float:
     return float(np.sqrt(vector @ vector / vector.size))
 
 
@@ -29,9 +29,9 @@ def proximal_lasso(
     n, p = X.shape
     coef, residual, step = np.zeros(p), y.copy(), 1.0
     grad = X.rmatvec(residual) / n
-    lam, floor = float(np.abs(grad).max()), 1e-7 * _rms(y)
+    lam, floor = float(np.abs(grad).max()), 1e-7 * rms(y)
     for _ in progress(range(_MAX_STEPS), "lasso"):
-        target, largest = max(level(_rms(residual)), floor), float(np.abs(grad).max())
+        target, largest = max(level(rms(residual)), floor), float(np.abs(grad).max())
         support = np.flatnonzero(coef)
         off = np.abs(grad[support] - lam * np.sign(coef[support])).max(initial=largest - lam)
         if off <= tol * lam and lam <= target * (1 + tol):
@@ -73,43 +73,3 @@ def refit(X: LinearOperator, y: Floats, support: Ints, start: Floats) -> Floats:
         dtype=float,
     )
     return spread(lsqr(restricted, y, atol=1e-9, btol=1e-9, iter_lim=100, x0=start[support])[0])
-
-
-def strongest(coef: Floats, threshold: float, most: int) -> Ints:
-    """The coefficients above ``threshold``; the ``most`` largest if there are more."""
-    support = np.flatnonzero(np.abs(coef) > threshold)
-    return np.sort(support[np.argsort(-np.abs(coef[support]), kind="stable")[:most]])
-
-
-def pruned_refit(X: LinearOperator, y: Floats, coef: Floats, sigma: float) -> Floats:
-    """Refit the support, and drop what noise could explain, until nothing more is dropped."""
-    n, p = X.shape
-    support = strongest(coef, 0.0, n // 2)
-    while True:
-        coef = refit(X, y, support, coef)
-        spare = n - support.size
-        noise = max(_rms(y - X.matvec(coef)) * np.sqrt(n / spare), sigma)
-        kept = strongest(coef, noise * np.sqrt(2 * np.log(max(p, 2)) / spare), n // 2)
-        if kept.size == support.size:
-            return coef
-        support = kept
-
-
-def thresholding_pursuit(X: LinearOperator, y: Floats, start: Floats, score: float) -> Floats:
-    """From the support of ``start``: refit, hard-threshold every coefficient's estimate at
-    ``score`` standard errors, and repeat while the residuals fall.
-
-    Each feature that is found lowers the noise, which uncovers weaker ones.
-    """
-    n = X.shape[0]
-    support, coef, last = strongest(start, 0.0, n // 2), start, np.inf
-    for _ in progress(range(20), "thresholding"):
-        coef = refit(X, y, support, coef)
-        residual, spare = y - X.matvec(coef), n - support.size
-        error = float(np.linalg.norm(residual)) / spare
-        trial = coef + X.rmatvec(residual) / spare
-        chosen = strongest(trial, max(score * error, 1e-7 * _rms(y)), n // 2)
-        if error >= last or np.array_equal(chosen, support):
-            break
-        support, last = chosen, error
-    return coef

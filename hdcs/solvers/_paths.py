@@ -6,64 +6,66 @@ from dataclasses import replace
 import numpy as np
 from scipy import linalg
 
+from hdcs._threads import chunks
 from hdcs._typing import Bools, Floats, Ints
 from hdcs.solvers._design import correlate, gather
 from hdcs.solvers._group import group_path
-from hdcs.solvers._problem import BLOCK, Fits, Fold, PathSolver, Problem, in_stages, stack
+from hdcs.solvers._problem import BLOCK, Fold, PathSolver, Problem, Solutions, in_stages, stack
 from hdcs.solvers._quadratic import SOLVED
 from hdcs.solvers._simplex import solve_levels
-from hdcs.solvers._threads import chunks
 from hdcs.solvers._working_set import TOLERANCE, Objective, advance, start
 
 GRID_SIZE = 100
 
 
-def native_path(problem: Problem, train: Bools, grid: Floats) -> Iterator[Fits]:
+def native_path(problem: Problem, train: Bools, grid: Floats) -> Iterator[Solutions]:
     """A `PathSolver` for the lasso, SCAD, MCP, their group forms and the Dantzig selector."""
     if problem.starts is not None:
         return group_path(problem, train, grid)
     return (_dantzig if problem.penalty == "dantzig" else _coordinate)(problem, train, grid)
 
 
-def _coordinate(problem: Problem, train: Bools, grid: Floats) -> Iterator[Fits]:
+def _coordinate(problem: Problem, train: Bools, grid: Floats) -> Iterator[Solutions]:
     fold = Fold(problem, train)
     linear = correlate(fold.design, fold.response[None])[0]
     objective = Objective(linear, *fold.penalty_scales(), *problem.knots)
     state = start(linear)
     for block in chunks(grid.size, BLOCK):
         state, coefs, status = advance(fold.design, objective, state, grid[block], TOLERANCE)
-        yield fold.fits(coefs, status == SOLVED)
+        yield fold.solutions(coefs, status == SOLVED)
 
 
-def _dantzig(problem: Problem, train: Bools, grid: Floats) -> Iterator[Fits]:
+def _dantzig(problem: Problem, train: Bools, grid: Floats) -> Iterator[Solutions]:
     fold = Fold(problem, train)
     linear = correlate(fold.design, fold.response[None])[0]
     slope, _ = fold.penalty_scales()
     size = slope.min() if np.isfinite(slope).any() else 1.0
     weight = np.where(np.isfinite(slope), slope / size, 1.0)
 
-    def solve(lams: Floats) -> Fits:
+    def solve(lams: Floats) -> Solutions:
         coefs, _, status = solve_levels(fold.design, linear, weight, lams * size)
         if status != SOLVED:
             raise RuntimeError(
                 "The Dantzig selector's linear programme is numerically unsolvable. "
                 "Use standardize=True, a larger lam, or penalty='lasso'."
             )
-        return fold.fits(coefs)
+        return fold.solutions(coefs)
 
     yield from in_stages(solve, grid, 2)
 
 
-def least_squares(fold: Fold, columns: Ints) -> Fits:
+def least_squares(fold: Fold, columns: Ints) -> Solutions:
     """Least squares on some columns; the shortest solution if they are dependent."""
     if columns.size == 0:
-        return fold.fits(np.zeros((1, 0)), columns=columns)
+        return fold.solutions(np.zeros((1, 0)), columns=columns)
     A = gather(fold.design, columns).T
     coef = linalg.lstsq(A, fold.response, cond=1e-11, lapack_driver="gelsy", check_finite=False)[0]
-    return fold.fits(coef[None], columns=columns)
+    return fold.solutions(coef[None], columns=columns)
 
 
-def fit_path(solver: PathSolver, problem: Problem, train: Bools, grid: Floats) -> Iterator[Fits]:
+def fit_path(
+    solver: PathSolver, problem: Problem, train: Bools, grid: Floats
+) -> Iterator[Solutions]:
     """The path by ``solver``. No penalty, and the post-lasso's refit, are least squares."""
     if grid[0] == 0:
         yield least_squares(Fold(problem, train), np.arange(problem.Xt.shape[0]))
@@ -113,3 +115,12 @@ def grid_down_to(problem: Problem, lam: float) -> Floats:
         return np.zeros(1)
     grid = standard_grid(problem, 3 * GRID_SIZE)
     return np.append(grid[grid > lam * (1 + 1e-9)], lam)
+
+
+def fit_at(solver: PathSolver, problem: Problem, lam: float) -> Solutions:
+    """The fit on all rows at one level."""
+    grid = grid_down_to(problem, lam)
+    if problem.penalty == "lasso":  # The route does not matter, so take longer strides.
+        grid = grid[(grid.size - 1) % 4 :: 4].copy()
+    *_, last = fit_path(solver, problem, np.ones(problem.y.size, bool), grid)
+    return last.take(slice(-1, None))

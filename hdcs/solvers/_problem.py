@@ -38,7 +38,7 @@ class Problem:
         return knots.get(self.penalty, (np.inf, np.inf))
 
 
-class Fits(NamedTuple):
+class Solutions(NamedTuple):
     """Sparse fits, one to a row of ``values``, on the scale of the problem's own columns."""
 
     columns: Ints
@@ -51,11 +51,11 @@ class Fits(NamedTuple):
         used = Xt[self.columns] if rows is None else Xt[self.columns[:, None], rows]
         return self.values @ used + self.intercepts[:, None]
 
-    def take(self, rows: slice) -> "Fits":
+    def take(self, rows: slice) -> "Solutions":
         """Some of the fits, without the columns that none of them uses."""
         used = self.values[rows].any(axis=0)
         values = self.values[rows][:, used]
-        return Fits(self.columns[used], values, self.intercepts[rows], self.converged)
+        return Solutions(self.columns[used], values, self.intercepts[rows], self.converged)
 
     def dense(self, p: int) -> Floats:
         """The coefficients with their zeros."""
@@ -64,7 +64,7 @@ class Fits(NamedTuple):
         return out
 
 
-def stack(blocks: Sequence[Fits]) -> Fits:
+def stack(blocks: Sequence[Solutions]) -> Solutions:
     """The fits of all the blocks, in order."""
     columns = np.unique(np.concatenate([block.columns for block in blocks]))
     intercepts = np.concatenate([block.intercepts for block in blocks])
@@ -73,11 +73,11 @@ def stack(blocks: Sequence[Fits]) -> Fits:
         rows = slice(row, row + block.intercepts.size)
         values[rows, np.searchsorted(columns, block.columns)] = block.values
         row = rows.stop
-    return Fits(columns, values, intercepts, all(block.converged for block in blocks))
+    return Solutions(columns, values, intercepts, all(block.converged for block in blocks))
 
 
 # Fits the rows in the mask at each level of a falling grid, lazily, BLOCK levels at a time.
-PathSolver = Callable[[Problem, Bools, Floats], Iterator[Fits]]
+PathSolver = Callable[[Problem, Bools, Floats], Iterator[Solutions]]
 
 
 class Fold:
@@ -101,17 +101,23 @@ class Fold:
         X = gather(self.design, columns)[:, self.train].T
         return X * root, self.response[self.train] * root
 
-    def fits(self, coefs: Floats, converged: bool = True, columns: Ints | None = None) -> Fits:
+    def solutions(
+        self, coefs: Floats, converged: bool = True, columns: Ints | None = None
+    ) -> Solutions:
         """Undo the fold's standardisation. ``columns`` names those of ``coefs`` if not all."""
         used = np.flatnonzero(coefs.any(axis=0))
         columns = used if columns is None else columns[used]
         values = coefs[:, used] * self.design.scale[columns]
-        return Fits(columns, values, self.level - values @ self.design.shift[columns], converged)
+        return Solutions(
+            columns, values, self.level - values @ self.design.shift[columns], converged
+        )
 
 
-def in_stages(solve: Callable[[Floats], Fits], grid: Floats, stage: int) -> Iterator[Fits]:
+def in_stages(
+    solve: Callable[[Floats], Solutions], grid: Floats, stage: int
+) -> Iterator[Solutions]:
     """Make a lazy path of a solver that must start from the top of the grid every time."""
     for first in range(0, grid.size, stage * BLOCK):
-        fits = solve(grid[: first + stage * BLOCK])
-        for start in range(first, fits.intercepts.size, BLOCK):
-            yield fits.take(slice(start, start + BLOCK))
+        solutions = solve(grid[: first + stage * BLOCK])
+        for start in range(first, solutions.intercepts.size, BLOCK):
+            yield solutions.take(slice(start, start + BLOCK))

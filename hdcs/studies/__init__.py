@@ -1,1 +1,1 @@
-"""Internal: the audit, and the papers' tables and figures."""
+"""Internal: simulation studies, and the runner that they share."""

@@ -14,8 +14,9 @@ import pandas as pd
 from joblib import Parallel, delayed, parallel_config
 
 from hdcs._inputs import _options
+from hdcs._progress import progress
+from hdcs._threads import serial_blas
 from hdcs._warnings import HdcsWarning
-from hdcs.solvers._threads import progress, serial_blas
 from hdcs.studies._checkpoint import Checkpoint, Rows
 
 # Takes a generator and a setting's entries as keywords; returns rows of plain numbers and text.

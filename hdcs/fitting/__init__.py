@@ -1,0 +1,1 @@
+"""Internal: the tuned fit: folds, the choice of lam, families, sigma and screening."""

@@ -1,0 +1,89 @@
+"""The options of a penalised fit, checked."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from hdcs._inputs import _options
+from hdcs._inputs._features import Features
+from hdcs._inputs._tables import read_vector
+from hdcs._typing import Floats, Ints
+from hdcs.fitting._folds import cv_for_rows
+from hdcs.fitting.backends._interface import Backend
+from hdcs.fitting.backends._registry import BACKENDS
+
+PENALTIES = ("lasso", "scad", "mcp", "post-lasso", "dantzig")
+RULES = ("cv", "1se", "scaled")
+# The usual gamma, and the value that it must exceed.
+_GAMMA = {"scad": (3.7, 2.0), "mcp": (3.0, 1.0)}
+
+
+@dataclass(frozen=True)
+class FitOptions:
+    """The checked options of a penalised fit; the defaults are the estimators' own."""
+
+    penalty: str = "lasso"
+    lam: str | float = "cv"
+    gamma: float = np.inf
+    cv: Any = 10
+    fit_intercept: bool = True
+    standardize: bool = True
+    backend: str = "native"
+    threads: int = 1
+    random_state: Any = 0
+    lam_grid: Floats | None = None
+    early_stop: bool = True
+    penalty_factor: Floats | None = None
+    # Published procedures keep to the standard grid, even if the CV error is still falling.
+    fixed_grid: bool = False
+
+    @classmethod
+    def read(
+        cls, params: dict[str, Any], features: Features, rules: tuple[str, ...] = RULES
+    ) -> "FitOptions":
+        """Check those of an estimator's parameters that concern the fit."""
+        penalty = _options.choice("penalty", params.get("penalty", "lasso"), PENALTIES)
+        lam, gamma = params.get("lam", "cv"), params.get("gamma")
+        if _options.is_number(lam):
+            lam = _options.number("lam", lam, closed=True)
+        else:
+            lam = _options.choice("lam", lam, rules, "a number")
+        usual, least = _GAMMA.get(penalty, (np.inf, 0.0))
+        factor = params.get("penalty_factor")
+        if factor is not None:
+            factor = features.read_each(factor, "penalty_factor")
+            if penalty == "dantzig" and not factor.all():
+                raise ValueError("The Dantzig selector needs every penalty_factor to be positive.")
+        _options.generator(params.get("random_state", 0))
+        return cls(
+            penalty,
+            lam,
+            usual if gamma is None else _options.number(f"gamma for {penalty}", gamma, least),
+            params.get("cv", 10),
+            _options.flag("fit_intercept", params.get("fit_intercept", True)),
+            _options.flag("standardize", params.get("standardize", True)),
+            _options.choice("backend", params.get("backend", "native"), BACKENDS),
+            _options.threads(params.get("n_jobs", -1)),
+            params.get("random_state", 0),
+            _read_grid(params.get("lam_grid")),
+            _options.flag("early_stop", params.get("early_stop", True)),
+            factor,
+        )
+
+    @property
+    def engine(self) -> Backend:
+        return BACKENDS[self.backend]
+
+    def for_rows(self, rows: Ints, n: int) -> "FitOptions":
+        return replace(self, cv=cv_for_rows(self.cv, rows, n))
+
+
+def _read_grid(grid: Any) -> Floats | None:
+    if grid is None:
+        return None
+    grid = np.atleast_1d(grid)
+    levels = np.unique(read_vector(grid, "lam_grid", len(grid)))[::-1]
+    if levels.size == 0 or levels[-1] <= 0:
+        raise ValueError("lam_grid must hold one or more positive penalty levels.")
+    return levels.copy()

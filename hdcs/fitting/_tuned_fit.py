@@ -1,0 +1,125 @@
+"""One tuned, penalised fit. Every estimator that needs one gets it here."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+
+from hdcs._inputs._scaling import Sample
+from hdcs._threads import thread_pool
+from hdcs._typing import Floats, Ints
+from hdcs._warnings import warn
+from hdcs.fitting._cross_validation import Path, trace
+from hdcs.fitting._fit_options import FitOptions
+from hdcs.fitting._folds import Split, read_splits
+from hdcs.fitting._noise_levels import scaled_lasso
+from hdcs.solvers._paths import grid_down_to, standard_grid
+from hdcs.solvers._problem import Problem, Solutions
+
+
+@dataclass(frozen=True)
+class TunedFit:
+    """A fit on the standardised scale: entry ``index`` of ``path``."""
+
+    problem: Problem
+    path: Path
+    index: int
+    splits: list[Split]
+
+    @property
+    def lam(self) -> float:
+        return float(self.path.grid[self.index])
+
+    @property
+    def chosen(self) -> Solutions:
+        return self.path.solutions.take(slice(self.index, self.index + 1))
+
+    @property
+    def coef(self) -> Floats:
+        return self.chosen.dense(self.problem.Xt.shape[0])[0]
+
+    @property
+    def residual(self) -> Floats:
+        return self.problem.y - self.chosen.predict(self.problem.Xt)[0]
+
+    @property
+    def held_out(self) -> Floats:
+        """The folds' residuals on their held-out rows, fold after fold."""
+        return self.path.residuals[self.index]
+
+    @property
+    def fold_solutions(self) -> list[Solutions]:
+        return [
+            solutions.take(slice(self.index, self.index + 1))
+            for solutions in self.path.fold_solutions
+        ]
+
+
+def make_problem(sample: Sample, options: FitOptions, starts: Ints | None = None) -> Problem:
+    """The problem that the options describe, once the back end has agreed to it."""
+    count = sample.Xt.shape[0] if starts is None else starts.size - 1
+    problem = Problem(
+        sample.Xt,
+        sample.y,
+        sample.centre,
+        options.penalty,
+        options.gamma,
+        np.ones(count) if options.penalty_factor is None else options.penalty_factor,
+        None if options.standardize else sample.scaling.spread,
+        starts,
+    )
+    options.engine.check(problem)
+    return problem
+
+
+def fit_penalised(
+    sample: Sample,
+    options: FitOptions,
+    *,
+    starts: Ints | None = None,
+    with_folds: bool = False,
+    tune_as_lasso: bool = False,
+) -> TunedFit:
+    """Choose ``lam`` and fit. The folds are fitted if the rule needs them, or if ``with_folds``.
+
+    ``tune_as_lasso`` cross-validates the lasso, and fits the penalty at the lasso's level.
+    """
+    problem, solver = make_problem(sample, options, starts), options.engine.path
+    p, n = np.count_nonzero(sample.scaling.live), sample.y.size
+    if options.lam == 0 and p + sample.centre >= n:
+        raise ValueError(
+            f"lam=0 is least squares, which needs more rows than coefficients; there are {n} "
+            f"rows and {p + sample.centre} coefficients. Use a positive lam, or lam='cv'."
+        )
+    tuned = options.lam in ("cv", "1se")
+    splits = []
+    if tuned or with_folds:
+        splits = read_splits(options.cv, sample.Xt.T, sample.y, options.random_state)
+    grid = None if options.lam_grid is None else options.lam_grid / sample.y_spread
+    with thread_pool(options.threads) as workers:
+        if tuned:
+            if grid is None and options.fixed_grid:
+                grid = standard_grid(problem)
+            pilot = replace(problem, penalty="lasso") if tune_as_lasso else problem
+            path = trace(solver, pilot, splits, grid, options.early_stop, workers)
+            index = path.best(str(options.lam))
+            grid = path.grid[: index + 1]
+        else:
+            scaled = options.lam == "scaled"
+            lam = (
+                scaled_lasso(solver, problem)[0] if scaled else float(options.lam) / sample.y_spread
+            )
+            if grid is None or lam == 0:
+                grid = grid_down_to(problem, lam)
+            else:
+                grid = np.append(grid[grid > lam * (1 + 1e-9)], lam)
+            index = grid.size - 1
+        if tune_as_lasso or not tuned:
+            path = trace(solver, problem, splits, grid, False, workers)
+    if not path.converged:
+        warn(
+            "The solver stopped before the KKT conditions were met, so the fit may be inexact. "
+            "Use a larger lam, or drop nearly identical columns.",
+            ConvergenceWarning,
+        )
+    return TunedFit(problem, path, index, splits)

@@ -1,0 +1,1 @@
+"""Internal: from a tuned fit to `Estimates`. `_pipeline` names the steps."""

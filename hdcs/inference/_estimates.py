@@ -1,0 +1,247 @@
+"""The result of inference on coefficients, means, contrasts or a component."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hdcs._inputs import _memory, _options
+from hdcs._inputs._tables import read_vector
+from hdcs._quantiles import two_sided
+from hdcs._typing import Bools, Floats, Ints
+from hdcs.inference._joint import JointTest, MaxT, tail, wald
+from hdcs.report import _plots
+from hdcs.report._summary import Summary, percent
+
+_ADJUSTMENTS = {
+    "max-t": "max-t",
+    "holm": "holm",
+    "bonferroni": "bonferroni",
+    "fdr": "fdr_bh",
+    "fdr_bh": "fdr_bh",
+    "fdr_by": "fdr_by",
+}
+
+
+@dataclass(frozen=True)
+class Description:
+    """What a summary says besides the numbers."""
+
+    title: str
+    guarantee: str
+    facts: dict[str, Any] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+    exact: bool = False
+    curve: bool = False
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Estimates:
+    """Estimates with their joint law, as the ``infer_*`` methods return them.
+
+    The names follow statsmodels. A quantity that the data cannot identify has an infinite
+    standard error, an infinite interval and a p-value of 1.
+
+    Examples
+    --------
+    >>> import hdcs
+    >>> sim = hdcs.datasets.make_sparse_linear()
+    >>> estimates = hdcs.DebiasedRegression().fit(sim.data, sim.target).infer_coef()
+    >>> list(estimates.params.index[estimates.adjusted_pvalues("max-t") < 0.01])
+    ['x0', 'x1', 'x2']
+    """
+
+    _labels: pd.Index
+    _values: Floats
+    _penalized: Floats
+    _factors: Floats  # The covariance is _factors @ _factors.T.
+    _identified: Bools
+    _exposure: Floats
+    _df: float
+    _seed: int
+    _about: Description
+
+    def _series(self, values: Floats, name: str) -> pd.Series:
+        return pd.Series(values, index=self._labels, name=name, copy=True)
+
+    @cached_property
+    def _errors(self) -> Floats:
+        return np.where(self._identified, np.linalg.norm(self._factors, axis=1), np.inf)
+
+    @cached_property
+    def _random(self) -> Bools:
+        return self._identified & (self._errors > 0)
+
+    @cached_property
+    def _max_t(self) -> MaxT:
+        return MaxT(self._factors[self._random], self._df, self._seed)
+
+    def _studentised(self, null: float | Floats = 0.0) -> Floats:
+        out = np.zeros(len(self))
+        return np.divide(self._values - null, self._errors, out=out, where=self._random)
+
+    def __len__(self) -> int:
+        return len(self._labels)
+
+    @property
+    def params(self) -> pd.Series:
+        """The debiased estimates."""
+        return self._series(self._values, "estimate")
+
+    @property
+    def penalized(self) -> pd.Series:
+        """The same quantities from the penalised fit, which shrinks them towards zero."""
+        return self._series(self._penalized, "penalized")
+
+    @property
+    def bse(self) -> pd.Series:
+        """Standard errors."""
+        return self._series(self._errors, "std_err")
+
+    @property
+    def tvalues(self) -> pd.Series:
+        """Estimates over their standard errors."""
+        return self._series(self._studentised(), "t")
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """Two-sided p-values for the value zero, not adjusted for multiplicity."""
+        return self._series(tail(self._studentised(), self._df), "pvalue")
+
+    @property
+    def bias_exposure(self) -> pd.Series:
+        """The bias, in standard errors, that one feature too weak to be selected could cause.
+
+        It is a worst case over the features. At 0.5 a 95% interval would still cover 92% of
+        the time; at 1, 83%. Least squares has none.
+        """
+        return self._series(self._exposure, "bias_exposure")
+
+    @property
+    def df_resid(self) -> float:
+        """The degrees of freedom of the t statistics; infinite where they are normal."""
+        return float(self._df)
+
+    def conf_int(self, alpha: float = 0.05, simultaneous: bool = False) -> pd.DataFrame:
+        """Columns ``lower`` and ``upper``. Simultaneous intervals all cover at once."""
+        alpha = _options.error_rate(alpha)
+        jointly = _options.flag("simultaneous", simultaneous)
+        half = self._errors * (
+            self._max_t.critical(alpha) if jointly else two_sided(alpha, self._df)
+        )
+        bounds = {"lower": self._values - half, "upper": self._values + half}
+        return pd.DataFrame(bounds, index=self._labels)
+
+    def cov_params(self) -> pd.DataFrame:
+        """The estimates' covariance matrix."""
+        _memory.require(
+            2.0 * len(self) ** 2,
+            f"The covariance of {len(self)} estimates",
+            "Infer on fewer; conf_int, adjusted_pvalues and joint_test do not need it.",
+        )
+        cov = self._factors @ self._factors.T
+        cov[~self._identified] = cov[:, ~self._identified] = 0.0
+        np.fill_diagonal(cov, self._errors**2)
+        return pd.DataFrame(cov, index=self._labels, columns=self._labels, copy=False)
+
+    def adjusted_pvalues(self, method: str = "max-t") -> pd.Series:
+        """P-values adjusted for testing every estimate.
+
+        ``"max-t"`` (from the joint law), ``"holm"`` and ``"bonferroni"`` control the family-wise
+        error. ``"fdr_bh"`` (or ``"fdr"``) and ``"fdr_by"`` control the false discovery rate.
+        Unidentified quantities do not count as tests.
+        """
+        method = _ADJUSTMENTS[_options.choice("method", method, _ADJUSTMENTS)]
+        adjusted, tvalues = np.ones(len(self)), self._studentised()[self._random]
+        if method == "max-t":
+            adjusted[self._random] = self._max_t.pvalues(tvalues)
+        elif tvalues.size:
+            from statsmodels.stats.multitest import multipletests
+
+            adjusted[self._random] = multipletests(tail(tvalues, self._df), method=method)[1]
+        return self._series(adjusted, "adjusted_pvalue")
+
+    def joint_test(self, value: Any = 0.0, method: str = "auto") -> JointTest:
+        """Test that all the quantities equal ``value``: a number, or one for each.
+
+        ``"wald"`` is the F test. ``"max-t"`` uses the largest t statistic, and works for any
+        number of estimates, more than the rows included. ``"auto"`` takes Wald's for least
+        squares or for up to five estimates, since their biases add up in it.
+        """
+        method = _options.choice("method", method, ("auto", "wald", "max-t"))
+        if _options.is_number(value):
+            value = np.full(len(self), value)
+        null = read_vector(value, "value", len(self), self._labels)
+        tvalues = self._studentised(null)[self._random]
+        if tvalues.size == 0:
+            raise ValueError("There is nothing to test: none of these quantities is identified.")
+        if method == "wald" or (method == "auto" and (self._about.exact or tvalues.size <= 5)):
+            if test := wald(self._factors[self._random], tvalues, self._df):
+                return test
+            if method == "wald":
+                raise ValueError(
+                    f"The {tvalues.size} estimates are linearly dependent, so there is no Wald "
+                    "test. Use method='max-t'."
+                )
+        largest = np.abs(tvalues).max(keepdims=True)
+        pvalue = self._max_t.pvalues(largest)
+        return JointTest(float(largest[0]), float(pvalue[0]), tvalues.size, "max-t")
+
+    def summary_frame(self, alpha: float = 0.05, simultaneous: bool = False) -> pd.DataFrame:
+        """Every estimate with its error, test, interval, exposure and penalised counterpart."""
+        series = (self.params, self.bse, self.tvalues, self.pvalues)
+        frame = pd.DataFrame({s.name: s.to_numpy() for s in series}, index=self._labels)
+        frame[["lower", "upper"]] = self.conf_int(alpha, simultaneous).to_numpy()
+        return frame.assign(bias_exposure=self._exposure, penalized=self._penalized)
+
+    def _top(self, max_rows: int | None) -> Ints:
+        if max_rows is None or len(self) <= _options.whole("max_rows", max_rows, 1):
+            return np.arange(len(self))
+        return np.argsort(-np.abs(self._studentised()), kind="stable")[: int(max_rows)]
+
+    def summary(
+        self, alpha: float = 0.05, simultaneous: bool = False, max_rows: int | None = 20
+    ) -> Summary:
+        """A table of the ``max_rows`` estimates with the largest ``|t|``, and the guarantee."""
+        frame = self.summary_frame(alpha, simultaneous).iloc[self._top(max_rows)]
+        frame = frame[["penalized", *frame.columns[:-1]]].round({"t": 2, "bias_exposure": 2})
+        frame.columns = [
+            *("penalized", "estimate", "std err", "t", "P>|t|"),
+            *(f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]", "exposure"),
+        ]
+        notes = [
+            "'estimate' and its interval are debiased; 'penalized' is the shrunken fit, for "
+            "comparison. 'exposure' is the bias, in standard errors, that one feature too weak "
+            "to be selected could cause. P-values are not adjusted for multiplicity."
+        ]
+        if len(frame) < len(self):
+            notes.append(f"Showing the {len(frame)} of {len(self)} with the largest |t|.")
+        about = self._about
+        facts = about.facts | {"Intervals": _level(alpha, simultaneous)}
+        return Summary(about.title, facts, about.guarantee, frame, tuple(notes), about.warnings)
+
+    def plot(
+        self,
+        alpha: float = 0.05,
+        simultaneous: bool = False,
+        max_rows: int | None = 20,
+        ax: Any = None,
+    ) -> Any:
+        """Plot the top estimates with intervals, or a component with both of its bands."""
+        if self._about.curve:
+            pointwise, joint = self.summary_frame(alpha), self.summary_frame(alpha, True)
+            return _plots.band(pointwise, joint, percent(alpha), ax)
+        frame = self.summary_frame(alpha, simultaneous).iloc[self._top(max_rows)]
+        return _plots.forest(frame, frame["penalized"].to_numpy(), _level(alpha, simultaneous), ax)
+
+    def __repr__(self) -> str:
+        return str(self.summary())
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()
+
+
+def _level(alpha: float, simultaneous: bool) -> str:
+    return f"{percent(alpha)} {'simultaneous' if simultaneous else 'pointwise'}"

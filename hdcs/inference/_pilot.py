@@ -1,0 +1,73 @@
+"""The pilot fit behind calibrated inference: the few features that clearly matter."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import linalg
+
+from hdcs._inputs._scaling import Sample
+from hdcs._threads import serial_blas
+from hdcs._typing import Floats, Ints
+from hdcs.fitting._fit_options import FitOptions
+from hdcs.fitting._noise_levels import universal_level
+from hdcs.fitting._tuned_fit import TunedFit, fit_penalised, make_problem
+from hdcs.solvers._basis import independent
+from hdcs.solvers._paths import fit_at
+
+
+def _prune(Xt: Floats, y: Floats, columns: Ints, owner: Ints, fixed: Ints) -> Ints:
+    """Drop features one at a time while one has an F statistic under 1: they only add variance."""
+    A = Xt[columns]
+    inverse = linalg.pinvh(A @ A.T)
+    while free := sorted(set(owner) - set(fixed)):
+        coef = inverse @ (A @ y)
+        variance = np.sum((y - coef @ A) ** 2) / max(y.size - coef.size - 1, 1)
+        gains = np.bincount(owner, coef**2 / inverse.diagonal())
+        for g in np.flatnonzero(np.bincount(owner) > 1):
+            own = owner == g
+            gains[g] = coef[own] @ np.linalg.solve(inverse[np.ix_(own, own)], coef[own]) / own.sum()
+        weakest = free[int(np.argmin(gains[free]))]
+        if gains[weakest] > variance:
+            break
+        out, keep = owner == weakest, owner != weakest
+        edge = inverse[np.ix_(out, keep)]
+        inverse = inverse[np.ix_(keep, keep)] - edge.T @ np.linalg.solve(
+            inverse[np.ix_(out, out)], edge
+        )
+        A, owner = A[keep], owner[keep]
+    return owner
+
+
+def select(sample: Sample, options: FitOptions, fit: TunedFit) -> tuple[Ints, float]:
+    """The pilot's features, strongest first, and the lasso's cross-validated error variance.
+
+    They are the lasso's at ``sigma * sqrt(2 log(p) / n)``, with ``sigma`` from that error: a
+    level that noise seldom passes. Whatever penalty the user chose, the pilot is the same.
+    """
+    starts = fit.problem.starts
+    usual = replace(options, penalty="lasso", lam="cv", standardize=True, lam_grid=None)
+    as_fitted = options.penalty == "lasso" and options.lam in ("cv", "1se") and options.standardize
+    if not as_fitted or options.lam_grid is not None:
+        fit = fit_penalised(sample, replace(usual, cv=_as_pairs(fit)), starts=starts)
+    variance = float(fit.path.error.min())
+    problem = make_problem(sample, usual, starts)
+    p, n = sample.Xt.shape
+    owner = (
+        np.arange(p) if starts is None else np.repeat(np.arange(starts.size - 1), np.diff(starts))
+    )
+    with serial_blas:
+        lasso = fit_at(options.engine.path, problem, np.sqrt(variance) * universal_level(problem))
+        strength = np.bincount(owner[lasso.columns], lasso.values[0] ** 2, problem.factor.size)
+        fixed = np.flatnonzero(problem.factor == 0)
+        strength = np.where(problem.factor == 0, np.inf, strength)
+        columns = np.flatnonzero(strength[owner] > 1e-20)
+        columns = columns[np.argsort(-strength[owner[columns]], kind="stable")]
+        columns = independent(sample.Xt, columns)[: max(n // 2, min(fixed.size, n - 3))]
+        kept = (
+            _prune(sample.Xt, sample.y, columns, owner[columns], fixed) if columns.size else columns
+        )
+    return np.array(list(dict.fromkeys(kept)), dtype=np.int64), variance
+
+
+def _as_pairs(fit: TunedFit) -> list[tuple[Ints, Ints]]:
+    return [(np.flatnonzero(train), test) for train, test in fit.splits]

@@ -1,1 +1,0 @@
-"""Internal: the linear and additive estimators, and their results."""

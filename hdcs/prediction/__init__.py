@@ -1,0 +1,1 @@
+"""Internal: intervals for new responses."""

@@ -1,0 +1,1 @@
+"""Internal: the public regression estimators, which only put the steps together."""

@@ -1,0 +1,48 @@
+"""The calibrated fit: thresholding and least-squares refits in turn."""
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator
+
+from hdcs._progress import progress
+from hdcs._typing import Floats, Ints
+from hdcs.solvers._matrix_free import refit, rms
+
+
+def strongest(coef: Floats, threshold: float, most: int) -> Ints:
+    """The coefficients above ``threshold``; the ``most`` largest if there are more."""
+    support = np.flatnonzero(np.abs(coef) > threshold)
+    return np.sort(support[np.argsort(-np.abs(coef[support]), kind="stable")[:most]])
+
+
+def pruned_refit(X: LinearOperator, y: Floats, coef: Floats, sigma: float) -> Floats:
+    """Refit the support, and drop what noise could explain, until nothing more is dropped."""
+    n, p = X.shape
+    support = strongest(coef, 0.0, n // 2)
+    while True:
+        coef = refit(X, y, support, coef)
+        spare = n - support.size
+        noise = max(rms(y - X.matvec(coef)) * np.sqrt(n / spare), sigma)
+        kept = strongest(coef, noise * np.sqrt(2 * np.log(max(p, 2)) / spare), n // 2)
+        if kept.size == support.size:
+            return coef
+        support = kept
+
+
+def thresholding_pursuit(X: LinearOperator, y: Floats, start: Floats, score: float) -> Floats:
+    """From the support of ``start``: refit, hard-threshold every coefficient's estimate at
+    ``score`` standard errors, and repeat while the residuals fall.
+
+    Each feature that is found lowers the noise, which uncovers weaker ones.
+    """
+    n = X.shape[0]
+    support, coef, last = strongest(start, 0.0, n // 2), start, np.inf
+    for _ in progress(range(20), "thresholding"):
+        coef = refit(X, y, support, coef)
+        residual, spare = y - X.matvec(coef), n - support.size
+        error = float(np.linalg.norm(residual)) / spare
+        trial = coef + X.rmatvec(residual) / spare
+        chosen = strongest(trial, max(score * error, 1e-7 * rms(y)), n // 2)
+        if error >= last or np.array_equal(chosen, support):
+            break
+        support, last = chosen, error
+    return coef

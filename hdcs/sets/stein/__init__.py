@@ -1,0 +1,1 @@
+"""Internal: sets for the mean."""

@@ -1,0 +1,112 @@
+"""The chi-square ball and the adaptive ball: two baselines of Zhou, Li and Zhou."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from hdcs._quantiles import chi2_upper
+from hdcs._typing import Floats
+from hdcs.sets._bodies import Spheroid
+from hdcs.sets._confidence_set import Claim
+from hdcs.sets.stein._mean_set import Half, MeanSetEstimator, Part, Piece
+
+
+@dataclass(frozen=True)
+class _AroundY:
+    y: Floats
+    sigma: float
+
+    def piece(self, alpha: float) -> Piece:
+        n = self.y.size
+        return Piece(self.y, Spheroid.ball(n, self.sigma * np.sqrt(chi2_upper(alpha, n))))
+
+
+class ChiSquareBall(MeanSetEstimator):
+    """The ball of radius ``sigma sqrt(chi2_n(alpha))`` about ``y``. It ignores the features.
+
+    ``sigma``, ``fit`` and ``confidence_set`` are those of `TwoStepStein`.
+
+    >>> import hdcs
+    >>> sim = hdcs.datasets.make_stein_design()
+    >>> ball = hdcs.baselines.ChiSquareBall(1.0).fit(sim.data, sim.target).confidence_set()
+    >>> round(ball.rms_radius, 2)
+    1.08
+    """
+
+    _splits = False
+
+    def __init__(self, sigma: float | str | None = None, *, fit_intercept: bool = True) -> None:
+        self.sigma = sigma
+        self.fit_intercept = fit_intercept
+
+    def _prepare(self, half: Half) -> Part:
+        return _AroundY(half.y, half.known_sigma)
+
+    def _claim(self) -> Claim:
+        return Claim(
+            "chi-square ball (baseline)",
+            "exact for every mean, if the noise is independent and Gaussian with the given sigma.",
+        )
+
+
+@dataclass(frozen=True)
+class _AroundFit:
+    fitted: Floats
+    sigma: float
+    excess: float
+
+    def piece(self, alpha: float) -> Piece:
+        """The larger root of Equation 3.5, a quadratic in the loss."""
+        n, z = self.fitted.size, -special.ndtri(alpha)
+        spread = np.sqrt(max(2 / n + 4 * self.excess / n + 4 * z * z / n**2, 0.0))
+        loss = max(self.excess + 2 * z * z / n + z * spread, 0.0)
+        return Piece(self.fitted, Spheroid.ball(n, self.sigma * np.sqrt(n * loss)))
+
+
+class AdaptiveBall(MeanSetEstimator):
+    """The ball of Robins and van der Vaart, about the fit from the other rows.
+
+    Its parameters, ``fit`` and ``confidence_set`` are those of `TwoStepStein`.
+
+    >>> import hdcs
+    >>> sim = hdcs.datasets.make_stein_design()
+    >>> model = hdcs.baselines.AdaptiveBall(1.0).fit(sim.data, sim.target, sim.selection)
+    >>> model.confidence_set().contains(sim.mean)
+    True
+    """
+
+    def __init__(
+        self,
+        sigma: float | str | None = None,
+        *,
+        penalty: str = "lasso",
+        lam: str | float = "cv",
+        cv: Any = 10,
+        fit_intercept: bool = True,
+        standardize: bool = True,
+        backend: str = "native",
+        n_jobs: int | None = -1,
+        random_state: Any = 0,
+    ) -> None:
+        self.sigma = sigma
+        self.penalty = penalty
+        self.lam = lam
+        self.cv = cv
+        self.fit_intercept = fit_intercept
+        self.standardize = standardize
+        self.backend = backend
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+
+    def _prepare(self, half: Half) -> Part:
+        fitted, sigma = half.predict(half.fit().coef), half.known_sigma
+        return _AroundFit(fitted, sigma, float(np.mean((half.y - fitted) ** 2) / sigma**2 - 1))
+
+    def _claim(self) -> Claim:
+        return Claim(
+            "adaptive ball (baseline)",
+            "asymptotic, for every mean, if the noise is independent and Gaussian with the given "
+            "sigma.",
+        )

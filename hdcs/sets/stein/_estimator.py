@@ -1,0 +1,168 @@
+"""The two-step Stein estimator."""
+
+from typing import Any
+
+import numpy as np
+from pandas.api.types import is_list_like
+
+from hdcs._inputs import _options
+from hdcs._inputs._features import Features
+from hdcs._inputs._tables import read_points, read_vector
+from hdcs._typing import Floats
+from hdcs.sets._confidence_set import Claim
+from hdcs.sets.stein._calibrated import KnownSigma, UnknownSigma, choose_strong, unshrunken
+from hdcs.sets.stein._candidates import THRESHOLDS, Chain, factorise
+from hdcs.sets.stein._mean_set import Half, MeanSetEstimator, Part
+from hdcs.sets.stein._paper import PaperStein
+
+CRITERIA = ("volume", "diameter")
+
+
+class TwoStepStein(MeanSetEstimator):
+    """A confidence set for the whole mean vector, by projection and shrinkage.
+
+    After Zhou, Li and Zhou, "Honest confidence sets for high-dimensional regression by
+    projection and shrinkage". It covers whether or not the model is sparse, or even linear, and
+    it is small when a few features explain the mean. The noise must be independent and Gaussian
+    with one variance.
+
+    Parameters
+    ----------
+    sigma : float, None or {"scaled", "rcv", "residual", "cv"}
+        The noise's standard deviation. With None, the calibrated recipe gives a ball that needs
+        none. A method of `estimate_sigma` plugs in an estimate, and voids the guarantee.
+    criterion : {"volume", "diameter"}
+        What to make small when sigma is given; ``"diameter"`` gives a ball for each half.
+    recipe : {"calibrated", "paper"}
+        The calibrated set is exact in finite samples; the paper's is asymptotic.
+    lam : {"cv", "1se", "scaled", "theoretical"} or float
+        The selecting fit's level; ``"theoretical"`` is ``2 sigma sqrt(2 log(p) / n)``.
+    candidates : list of lists of features, optional
+        Sets of strong features to choose from, fixed without looking at ``y``. By default they
+        come from thresholding the selecting fit.
+    thresholds : array, optional
+        Those thresholds, as multiples of ``lam``. The paper recipe's default is 0, 0.05, ..., 4;
+        the calibrated recipe's tries every size.
+    max_inflation : float
+        The paper's ``E``, above 2: the most that the volume criterion multiplies a squared
+        radius by.
+    adjust : bool
+        In the paper recipe, widen the radii for the number of candidates (2.25 and 2.27).
+    penalty, gamma, cv, fit_intercept, standardize, backend, n_jobs, random_state
+        As in `PenalizedRegression`. The intercept is always among the strong features.
+
+    Examples
+    --------
+    >>> import hdcs
+    >>> sim = hdcs.datasets.make_stein_design(signal=2.0)
+    >>> model = hdcs.TwoStepStein(sigma=1.0).fit(sim.data, sim.target, sim.selection)
+    >>> model.confidence_set().rms_radius < 0.6  # The chi-square ball's is 1.08.
+    True
+    """
+
+    def __init__(
+        self,
+        sigma: float | str | None = None,
+        *,
+        criterion: str = "volume",
+        recipe: str = "calibrated",
+        penalty: str = "lasso",
+        lam: str | float = "cv",
+        gamma: float | None = None,
+        candidates: Any = None,
+        thresholds: Any = None,
+        max_inflation: float = 10.0,
+        adjust: bool = False,
+        cv: Any = 10,
+        fit_intercept: bool = True,
+        standardize: bool = True,
+        backend: str = "native",
+        n_jobs: int | None = -1,
+        random_state: Any = 0,
+    ) -> None:
+        self.sigma = sigma
+        self.criterion = criterion
+        self.recipe = recipe
+        self.penalty = penalty
+        self.lam = lam
+        self.gamma = gamma
+        self.candidates = candidates
+        self.thresholds = thresholds
+        self.max_inflation = max_inflation
+        self.adjust = adjust
+        self.cv = cv
+        self.fit_intercept = fit_intercept
+        self.standardize = standardize
+        self.backend = backend
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+
+    def _check(self, features: Features) -> None:
+        _options.choice("criterion", self.criterion, CRITERIA)
+        _options.number("max_inflation", self.max_inflation, 2)
+        _options.flag("adjust", self.adjust)
+        if _options.choice("recipe", self.recipe, _options.RECIPES) == "paper":
+            super()._check(features)
+        self._own_chains = []
+        if self.candidates is not None:
+            if not is_list_like(self.candidates) or not any(map(is_list_like, self.candidates)):
+                raise ValueError("candidates must be a list of lists of features.")
+            for candidate in self.candidates:
+                chosen = np.unique(features.locate(candidate))
+                self._own_chains.append(Chain(chosen, np.array([chosen.size])))
+        self._multiples: Floats | None = THRESHOLDS if self.recipe == "paper" else None
+        if self.thresholds is not None:
+            given = np.atleast_1d(self.thresholds)
+            self._multiples = read_vector(given, "thresholds", max(given.size, 1))
+
+    def _prepare(self, half: Half) -> Part:
+        intercept, shape = half.options.fit_intercept, (self.criterion, float(self.max_inflation))
+        if self.recipe == "paper":
+            chains = self._own_chains or [Chain.thresholded(half.fit(), self._multiples)]
+            candidates = factorise(half.X, half.y, chains, intercept)
+            return PaperStein(half.y, half.known_sigma, candidates, *shape, self.adjust)
+        fit = half.fit()
+        chains = self._own_chains or [Chain.thresholded(fit, self._multiples)]
+        strong = choose_strong(half.selection, fit, chains, half.sigma)
+        if half.sigma is None:
+            return UnknownSigma(half.y, half.predict(unshrunken(half.selection, fit, strong)))
+        # Only the fit's weak coefficients matter to this offset, and they are partly noise.
+        offset = half.predict(fit.coef / 2)
+        (candidate,) = factorise(
+            half.X, half.y, [Chain(strong, np.array([strong.size]))], intercept
+        )
+        return KnownSigma(half.y, offset, half.sigma, candidate, *shape)
+
+    def _claim(self) -> Claim:
+        noise = "if the noise is independent and Gaussian with"
+        if self.recipe == "paper":
+            return Claim(
+                "two-step Stein, as in Zhou, Li and Zhou",
+                f"asymptotic, for every mean, {noise} the given sigma; it can fall short at "
+                "usual sizes.",
+            )
+        if self.sigma is None:
+            return Claim(
+                "sigma-free ball",
+                f"exact in finite samples for every mean, {noise} one variance. The RMS radius "
+                "stays above about sigma / 2 however large n is, and grows with what the fit "
+                "misses.",
+            )
+        return Claim(
+            "two-step Stein, calibrated",
+            f"exact in finite samples for every mean, {noise} the given sigma.",
+        )
+
+    def expected_diameter(self, mean: Any, alpha: float = 0.05) -> float:
+        """The root mean squared diameter of the paper's set if the true mean is ``mean``.
+
+        This is Equation 2.14 on the Euclidean scale, with the chosen candidate held fixed.
+        """
+        self._fitted_features()
+        share = _options.error_rate(alpha) / len(self._parts)
+        values, total = read_points(mean, "mean", self._rows).values[0], 0.0
+        for part, rows in zip(self._parts, self._places, strict=True):
+            if not isinstance(part, PaperStein):
+                raise ValueError("expected_diameter is a formula for recipe='paper' only.")
+            total += part.expected_squared_diameter(values[rows], share)
+        return float(np.sqrt(total))

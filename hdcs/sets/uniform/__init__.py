@@ -1,0 +1,1 @@
+"""Internal: sets around the lasso."""

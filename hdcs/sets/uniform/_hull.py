@@ -1,0 +1,110 @@
+"""The convex hull of the shifted ellipses of Ewald and Schneider: an ellipsoid plus a box.
+
+Every point is uniquely ``z = v + C^-1 s``, where ``v`` is the lasso solution at ``z`` and ``s``
+its subgradient. The hull is where ``v'Cv <= k``. Splitting it by the support of ``v`` gives its
+volume, and a way to sample it.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg, special
+
+from hdcs._typing import Bools, Floats, Ints
+from hdcs.sets._bodies import (
+    SLACK,
+    Body,
+    Ellipsoid,
+    Metric,
+    Parallelotope,
+    in_unit_ball,
+    log_unit_ball,
+)
+from hdcs.sets.uniform._signs import sign_vectors
+from hdcs.solvers._small_lasso import lasso_rows
+
+_EXACT_UP_TO = 13
+_ORDERS = 256
+
+
+def excess(C: Floats, widths: Floats, z: Floats) -> Floats:
+    """Each point's squared distance, in the norm of ``C``, from ``{z : |Cz| <= widths}``."""
+    v = lasso_rows(C, z @ C, widths)
+    return np.einsum("ij,ij->i", v @ C, v)
+
+
+@dataclass(frozen=True)
+class Hull(Body):
+    """With more than 13 positive widths, the volume is estimated and the diameter is a bound."""
+
+    metric: Metric
+    widths: Floats
+    k: float
+
+    @property
+    def _summands(self) -> tuple[Body, Body]:
+        return Ellipsoid(self.metric, self.k), Parallelotope(self.metric, self.widths)
+
+    def contains(self, points: Floats) -> Bools:
+        return excess(self.metric.C, self.widths, points / self.metric.unit) <= self.k * SLACK
+
+    def reach(self, directions: Floats) -> Floats:
+        return np.sum([body.reach(directions) for body in self._summands], axis=0)
+
+    def extents(self) -> Floats:
+        return self.reach(np.eye(self.widths.size))
+
+    @cached_property
+    def _pieces(self) -> tuple[list[Ints], Floats]:
+        """Supports, and the log volume that each stands for: all, or those along random orders."""
+        C, free, boxed = (
+            self.metric.C,
+            np.flatnonzero(self.widths == 0),
+            np.flatnonzero(self.widths),
+        )
+        sides = np.log(2 * self.widths, where=self.widths > 0, out=np.zeros(len(C)))
+        if boxed.size <= _EXACT_UP_TO:
+            supports = [np.append(free, boxed[chosen > 0]) for chosen in sign_vectors(boxed.size)]
+            logs = [np.linalg.slogdet(C[np.ix_(S, S)])[1] / 2 - sides[S].sum() for S in supports]
+        else:
+            rng, supports, logs = np.random.default_rng(0), [], []
+            taken = np.arange(boxed.size + 1)
+            share = -np.log(_ORDERS * (boxed.size + 1)) - special.betaln(taken + 1, taken[::-1] + 1)
+            for _ in range(_ORDERS):
+                order = np.append(free, rng.permutation(boxed))
+                steps = np.log(linalg.cholesky(C[np.ix_(order, order)]).diagonal()) - sides[order]
+                supports += [order[: free.size + count] for count in taken]
+                logs += list(np.append(0.0, np.cumsum(steps))[free.size :] + share)
+        sizes = np.array([S.size for S in supports])
+        common = sides.sum() + np.log(self.metric.unit).sum() - self.metric.log_det
+        return supports, np.array(logs) + log_unit_ball(sizes) + sizes / 2 * np.log(self.k) + common
+
+    def log_volume(self) -> float:
+        return float(special.logsumexp(self._pieces[1]))
+
+    def sample(self, count: int, rng: np.random.Generator) -> Floats:
+        supports, logs = self._pieces
+        C, picks = self.metric.C, rng.choice(len(supports), count, p=special.softmax(logs))
+        v, s = np.zeros((count, len(C))), rng.uniform(-1, 1, (count, len(C)))
+        for pick in np.unique(picks):
+            if (S := supports[pick]).size:
+                at = np.ix_(np.flatnonzero(picks == pick), S)
+                points = in_unit_ball(at[0].size, S.size, rng) * np.sqrt(self.k)
+                v[at] = linalg.solve_triangular(linalg.cholesky(C[np.ix_(S, S)]), points.T).T
+                s[at] = np.sign(v[at])
+        return (v + s * self.widths @ self.metric.inverse) * self.metric.unit
+
+    def diameter(self) -> float:
+        edges = self.metric.edges(self.widths)[self.widths > 0]
+        if not 0 < len(edges) <= _EXACT_UP_TO:
+            return sum(body.diameter() for body in self._summands)
+        # Ascend from every corner to the farthest point of the ellipsoid around it.
+        spread = self.k * self.metric.inverse * np.outer(self.metric.unit, self.metric.unit)
+        corners = sign_vectors(len(edges))[: 2 ** (len(edges) - 1)] @ edges
+        axis = linalg.eigh(spread)[1][:, -1] * np.sqrt(spread.trace())
+        points = corners + np.where(corners @ axis < 0, -1, 1)[:, None] * axis
+        for _ in range(200):
+            pulled = points @ spread
+            points = corners + pulled / np.sqrt(np.einsum("ij,ij->i", pulled, points))[:, None]
+        return float(2 * np.linalg.norm(points, axis=1).max())

@@ -1,0 +1,1 @@
+"""Internal: simulations of coverage on the user's own design."""

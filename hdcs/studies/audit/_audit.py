@@ -1,0 +1,183 @@
+"""Will these intervals cover on my design?"""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.sparse.linalg import LinearOperator
+from sklearn.base import clone
+
+from hdcs._inputs import _options
+from hdcs._inputs._estimator import Estimator
+from hdcs._inputs._features import Features
+from hdcs._inputs._scaling import standardise_columns
+from hdcs._inputs._tables import read_points, read_table
+from hdcs.regression._debiased import DebiasedRegression
+from hdcs.regression._penalized import PenalizedRegression
+from hdcs.report import _plots
+from hdcs.report._summary import Summary, percent
+from hdcs.sets.sparsity._estimator import SparsityAdaptiveBall
+from hdcs.sets.sparsity._sensing import probed_size
+from hdcs.studies._runner import Runner, average
+from hdcs.studies.audit._trials import Trial
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Audit:
+    """The result of `audit`.
+
+    Attributes
+    ----------
+    table : DataFrame
+        For each kind of target: ``coverage`` and mean ``length`` with their Monte Carlo errors
+        (``*_se``), and the share of intervals that are ``unbounded``, which the length leaves
+        out. A set's length is twice its radius.
+
+    Examples
+    --------
+    >>> import hdcs
+    >>> X = hdcs.datasets.make_sparse_linear(40, 3).data
+    >>> list(hdcs.audit(hdcs.UniformLasso(), X, replicates=10, n_jobs=1).table.index)
+    ['coefficient vector', 'non-zero coefficients']
+    """
+
+    table: pd.DataFrame
+    alpha: float
+    _facts: dict[str, Any]
+
+    def summary(self) -> Summary:
+        """The table, with a warning for each target that is clearly covered too seldom."""
+        table, level = self.table, 1 - self.alpha
+        short = table.index[table["coverage"] + 2 * table["coverage_se"] < level]
+        return Summary(
+            f"Audit of {percent(self.alpha)} coverage",
+            self._facts,
+            "none beyond this design, these coefficients and this noise.",
+            table,
+            warnings=tuple(f"Coverage falls short for: {target}." for target in short),
+        )
+
+    def plot(self, ax: Any = None) -> Any:
+        """Plot each coverage with two Monte Carlo errors either side; returns the axes."""
+        return _plots.coverage(
+            self.table["coverage"], self.table["coverage_se"], 1 - self.alpha, ax
+        )
+
+    def __repr__(self) -> str:
+        return str(self.summary())
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()
+
+
+def _by_position(model: Any, features: Features) -> Any:
+    """A copy whose per-feature options no longer need the labels."""
+    model, params = clone(model), model.get_params(deep=False)
+    for name in ("penalty_factor", "lam"):
+        if isinstance(params.get(name), dict | pd.Series):
+            model.set_params(**{name: features.read_each(params[name], name)})
+    if params.get("candidates") is not None:
+        model.set_params(candidates=[features.locate(chosen) for chosen in params["candidates"]])
+    return model
+
+
+def audit(
+    model: Any,
+    X: Any,
+    *,
+    coef: Any = "sparse",
+    n_nonzero: int | None = None,
+    signal: float = 1.0,
+    noise: str = "gaussian",
+    sigma: float | None = None,
+    alpha: float = 0.05,
+    replicates: int = 200,
+    n_jobs: int | None = -1,
+    random_state: Any = 0,
+    checkpoint: str | Path | None = None,
+    scheduler: str | None = None,
+) -> Audit:
+    """Simulate responses on your own design, and measure how often ``model`` covers.
+
+    Coefficients and sets are scored from a fit on all rows. New responses and means are scored
+    on a tenth of the rows, from a fit on the others.
+
+    Parameters
+    ----------
+    model : estimator
+        Any of this package's; it is left as it is. A `PenalizedRegression` is audited as the
+        `DebiasedRegression` with its options.
+    coef : {"sparse", "dense"}, array, Series or dict
+        ``"sparse"`` draws ``n_nonzero`` (3) coefficients anew in each replicate, uniform within
+        ``2 * signal * sigma`` per standard deviation of the feature. ``"dense"`` spreads the same
+        energy over all the features. Given coefficients stay fixed.
+    noise : {"gaussian", "heavy-tailed", "heteroskedastic"}
+        Heavy tails are Student's t with 3 degrees of freedom. Heteroskedastic noise grows with
+        the mean's distance from its average.
+    sigma : float, optional
+        The noise's standard deviation: by default the model's own ``sigma``, or else 1.
+    n_jobs, scheduler
+        Worker processes, or the address of a Dask scheduler. No result depends on them.
+    checkpoint : path, optional
+        A file for finished replicates, so that the same call resumes after a kill.
+
+    Examples
+    --------
+    >>> import hdcs
+    >>> X = hdcs.datasets.make_sparse_linear(60, 100).data
+    >>> result = hdcs.audit(hdcs.DebiasedRegression(recipe="paper"), X, replicates=20, n_jobs=1)
+    >>> bool(result.table.loc["non-zero coefficients", "coverage"] < 0.5)
+    True
+    """
+    if not isinstance(model, Estimator):
+        raise ValueError(f"model must be an instance of an hdcs estimator; got {model!r}.")
+    if isinstance(model, PenalizedRegression):
+        model = DebiasedRegression(**model.get_params(deep=False))
+    rng = _options.generator(random_state)
+    if isinstance(X, LinearOperator) and isinstance(model, SparsityAdaptiveBall):
+        features = Features(pd.RangeIndex(X.shape[1]), False, "audit")
+        unit = np.full(X.shape[1], 1 / probed_size(X, False, rng))
+    else:
+        table = read_table(X)
+        X, features = table.values, Features.of(table, model)
+        unit = standardise_columns(X, True)[1].inverse
+    if isinstance(coef, str):
+        _options.choice("coef", coef, ("sparse", "dense"), "an array")
+    else:
+        coef = read_points(coef, "coef", features.labels, sparse_ok=True).values[0]
+    live = int(np.count_nonzero(unit))
+    count = min(3, live) if n_nonzero is None else _options.whole("n_nonzero", n_nonzero, 0)
+    if count > live:
+        raise ValueError(f"n_nonzero is {count}, but only {live} columns of X vary.")
+    if sigma is None:
+        own = model.get_params().get("sigma")
+        sigma = own if _options.is_number(own) and own > 0 else 1.0
+    trial = Trial(
+        _by_position(model, features),
+        X,
+        unit,
+        coef,
+        count,
+        _options.number("signal", signal, closed=True),
+        _options.choice("noise", noise, ("gaussian", "heavy-tailed", "heteroskedastic")),
+        _options.number("sigma", sigma),
+        _options.error_rate(alpha),
+    )
+    path = None if checkpoint is None else Path(checkpoint)
+    name = f"audit {trial.fingerprint()}" if path else "audit"
+    rows = Runner(n_jobs, scheduler, path, int(rng.integers(2**31))).run(
+        name, trial, [{}], replicates
+    )
+    means = average(rows, ["target"], ["coverage", "length", "unbounded"]).set_index("target")
+    means = means.drop(columns=["unbounded_se", "replicates"])
+    means = means.fillna({"length": np.inf, "length_se": np.inf})
+    facts = {
+        "Model": " ".join(repr(model).split()),
+        "Design": f"{X.shape[0]} x {X.shape[1]}",
+        "Coefficients": coef if isinstance(coef, str) else "given",
+        "Noise": f"{noise}, sigma = {sigma:.4g}",
+        "Replicates": int(replicates),
+    }
+    return Audit(means, trial.alpha, facts)

@@ -1,0 +1,146 @@
+"""One replicate of an audit: simulate a response on the user's design, fit, and score."""
+
+import hashlib
+from dataclasses import dataclass
+from inspect import signature
+from typing import Any
+
+import joblib
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+
+from hdcs._typing import Floats, Ints
+from hdcs.fitting._folds import cv_for_rows
+from hdcs.regression._additive import SparseAdditiveRegression
+from hdcs.regression._coefficient_methods import LinearEstimator
+from hdcs.regression._prediction_methods import IntervalEstimator
+from hdcs.sets.stein._mean_set import MeanSetEstimator
+from hdcs.sets.uniform._estimator import UniformLasso
+from hdcs.studies._checkpoint import Rows
+from hdcs.studies._runner import score
+
+# How many quantities of each kind a replicate looks at.
+_EACH = 5
+
+
+def _score(target: str, interval: pd.DataFrame, truth: Any) -> dict[str, Any]:
+    """Infinite intervals cover, but are counted apart from the length."""
+    widths = (interval["upper"] - interval["lower"]).to_numpy()
+    bounded = np.isfinite(widths)
+    length = widths[bounded].mean() if bounded.any() else np.nan
+    return {
+        "target": target,
+        **score(interval, truth),
+        "length": length,
+        "unbounded": 1 - bounded.mean(),
+    }
+
+
+def _plain(value: Any) -> str:
+    if isinstance(value, np.ndarray) and value.dtype.kind in "fiub":
+        digest = hashlib.sha256(np.ascontiguousarray(value, "<f8").data)
+        return f"{value.shape} {digest.hexdigest()}"
+    return str(value if value is None or np.isscalar(value) else joblib.hash(value))
+
+
+@dataclass(frozen=True)
+class Trial:
+    """``X`` is a matrix or an operator, and ``unit`` holds ``1 / sd`` for each column."""
+
+    model: Any
+    X: Any
+    unit: Floats
+    coef: str | Floats
+    n_nonzero: int
+    signal: float
+    noise: str
+    sigma: float
+    alpha: float
+
+    def fingerprint(self) -> str:
+        """Names the trial in a checkpoint, from the user's input alone, so that it outlasts a
+        release. An operator is known by one product."""
+        defaults = signature(type(self.model)).parameters
+        options = {
+            name: _plain(value)
+            for name, value in sorted(self.model.get_params(deep=False).items())
+            if name not in ("n_jobs", "random_state")
+            and repr(value) != repr(defaults[name].default)
+        }
+        X = self.X
+        if not isinstance(X, np.ndarray):
+            X = np.float32(X @ np.cos(np.arange(X.shape[1])))
+        given = [X, self.coef, self.n_nonzero, self.signal, self.noise, self.sigma, self.alpha]
+        text = repr([type(self.model).__name__, options, *map(_plain, given)])
+        return hashlib.sha256(text.encode()).hexdigest()[:32]
+
+    def _coefficients(self, rng: np.random.Generator) -> Floats:
+        if not isinstance(self.coef, str):
+            return self.coef
+        live, coef = np.flatnonzero(self.unit), np.zeros(self.unit.size)
+        count = live.size if self.coef == "dense" else self.n_nonzero
+        sizes = rng.uniform(-2, 2, count) * np.sqrt(self.n_nonzero / max(count, 1))
+        coef[rng.choice(live, count, replace=False)] = self.signal * self.sigma * sizes
+        return coef * self.unit
+
+    def _noise(self, rng: np.random.Generator, mean: Floats) -> Floats:
+        if self.noise == "heavy-tailed":
+            return rng.standard_t(3, mean.size) / np.sqrt(3)
+        spread = np.ones(mean.size)
+        if self.noise == "heteroskedastic":
+            driver = (
+                mean
+                if np.ptp(mean) > 0
+                else self.X @ (rng.standard_normal(self.unit.size) * self.unit)
+            )
+            spread = 0.25 + np.abs(driver - driver.mean()) / driver.std()
+        return rng.standard_normal(mean.size) * spread / np.sqrt(np.mean(spread**2))
+
+    def _held_out(self, model: Any, rng: np.random.Generator, mean: Floats, y: Floats) -> Rows:
+        order = rng.permutation(y.size)
+        test, train = np.split(order, [max(y.size // 10, 1)])
+        model.set_params(cv=cv_for_rows(model.cv, train, y.size)).fit(self.X[train], y[train])
+        means = model.infer_mean(self.X[test[:_EACH]]).conf_int(self.alpha)
+        return [
+            _score("new response", model.prediction_interval(self.X[test], self.alpha), y[test]),
+            _score("mean", means, mean[test[:_EACH]]),
+        ]
+
+    def _singly(self, model: Any, kind: str, chosen: Ints, coef: Floats) -> dict[str, Any]:
+        if isinstance(model, SparseAdditiveRegression):
+            j = chosen[0]
+            band = model.infer_component(j).conf_int(self.alpha)
+            return _score(f"{kind} components", band, coef[j] * (band.index - self.X[:, j].mean()))
+        if isinstance(model, LinearEstimator):
+            interval = model.infer_coef(chosen).conf_int(self.alpha)
+        else:
+            ends = [model.component_interval(j, self.alpha) for j in chosen]
+            interval = pd.DataFrame(ends, columns=["lower", "upper"])
+        return _score(f"{kind} coefficients", interval, coef[chosen])
+
+    def __call__(self, rng: np.random.Generator) -> Rows:
+        coef = self._coefficients(rng)
+        mean = self.X @ coef
+        y = mean + self.sigma * self._noise(rng, mean)
+        own = {"n_jobs": 1, "random_state": int(rng.integers(2**31))}
+        model = clone(self.model)
+        model.set_params(**{key: own[key] for key in own if key in model.get_params()})
+        model.fit(self.X, y)
+        rows = []
+        if isinstance(model, IntervalEstimator | UniformLasso):
+            for kind, among in (("non-zero", coef != 0), ("zero", coef == 0)):
+                if (
+                    chosen := rng.permutation(np.flatnonzero(among & (self.unit > 0)))[:_EACH]
+                ).size:
+                    rows.append(self._singly(model, kind, chosen, coef))
+        if isinstance(model, IntervalEstimator):
+            return self._held_out(model, rng, mean, y) + rows
+        region, of_mean = model.confidence_set(self.alpha), isinstance(model, MeanSetEstimator)
+        whole = {
+            "target": "mean vector" if of_mean else "coefficient vector",
+            "coverage": region.contains(mean if of_mean else coef),
+            "length": 2 * region.radius,
+            "unbounded": 0.0,
+        }
+        return [whole, *rows]

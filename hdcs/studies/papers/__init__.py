@@ -1,0 +1,1 @@
+"""Internal: the papers' tables and figures, one file a study."""

@@ -1,0 +1,100 @@
+"""Ewald and Schneider: Table 1 and Figures 2 to 6."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hdcs._typing import Floats
+from hdcs.report._plots import BLUE
+from hdcs.sets.uniform._estimator import UniformLasso
+from hdcs.sets.uniform._signs import sign_vectors
+from hdcs.solvers._small_lasso import lasso_rows
+from hdcs.studies._checkpoint import Rows
+from hdcs.studies._runner import Runner
+from hdcs.studies.papers._report import Report, panels, printed
+
+_PAPER = 'Ewald and Schneider, "Uniformly valid confidence sets based on the Lasso"'
+_N = 20
+_GRID = np.linspace(-1, 1, 21)
+
+
+def example(c12: float, lambda_bar: float = 0.5) -> UniformLasso:
+    """The paper's example: n = 20, sigma = 1, and its least-squares estimate (1.35, 0.17)."""
+    basis, _ = np.linalg.qr(np.vander(np.linspace(-1, 1, _N), 2))
+    X = np.sqrt(_N) * basis @ np.linalg.cholesky([[1, c12], [c12, 1]]).T
+    model = UniformLasso(lambda_bar / np.sqrt(_N), sigma=1.0, fit_intercept=False)
+    return model.fit(pd.DataFrame(X, columns=["beta1", "beta2"]), X @ [1.35, 0.17])
+
+
+def _half_length(c12: float, lambda_bar: float) -> float:
+    lower, upper = example(c12, lambda_bar).component_interval(0)
+    return (upper - lower) / 2 * _N**0.5
+
+
+def _coverage_surface(rng: np.random.Generator, c12: float) -> Rows:
+    """The ellipse's coverage over a grid of coefficients, on the same 1000 noise draws."""
+    C, model = np.array([[1, c12], [c12, 1]]), example(c12)
+    region = model.confidence_set()
+    scores, rows = rng.multivariate_normal([0, 0], C / _N, 1000), []
+    for beta in np.stack(np.meshgrid(_GRID, _GRID), axis=-1).reshape(-1, 2):
+        errors = lasso_rows(C, scores + beta @ C, model.lam_) - beta
+        covered = region.contains(model.coef_ - errors).mean()
+        rows.append({"beta1": beta[0], "beta2": beta[1], "coverage": covered})
+    return rows
+
+
+def _surface_figure(rows: pd.DataFrame) -> Any:
+    figure, grid = panels(1, 2, 4.4, 3.8)
+    for ax, (c12, own) in zip(grid.flat, rows.groupby("c12", sort=False), strict=True):
+        surface = own.pivot_table("coverage", "beta2", "beta1")
+        mesh = ax.pcolormesh(_GRID, _GRID, surface, vmin=0.945, vmax=1)
+        ax.set(title=f"c12 = {c12}", xlabel="beta1", ylabel="beta2")
+    figure.colorbar(mesh, ax=grid, label="coverage of the 95% ellipse")
+    return figure
+
+
+def _polygon_figure(corners: Floats, title: str) -> Any:
+    figure, ((ax,),) = panels(1, 1, 4.6, 4.2)
+    ax.fill(*corners.T, facecolor=BLUE + "30", edgecolor=BLUE)
+    ax.set(title=title, xlabel="z1", ylabel="z2", aspect="equal")
+    ax.grid(alpha=0.3)
+    return figure
+
+
+def _overlay(*shapes: str) -> Any:
+    figure, ((ax,),) = panels(1, 1, 5.4, 5.0)
+    for shape in shapes:
+        example(-0.5).confidence_set(shape=shape).plot(ax=ax)
+    return figure
+
+
+def uniform_lasso(runner: Runner, replicates: int, quick: bool) -> Report:
+    table = printed("uniform-lasso", ["lambda_bar", "c12"])
+    table["half_length"] = list(map(_half_length, table["c12"], table["lambda_bar"]))
+    rows = runner.run("uniform-lasso", _coverage_surface, [{"c12": 0.5}, {"c12": -0.5}], replicates)
+    box = sign_vectors(2)[[0, 1, 3, 2]] @ np.linalg.inv([[1, -0.5], [-0.5, 1]])
+    hull = _overlay("hull", "ellipse")
+    hull.axes[0].plot(*(example(-0.5).coef_ + box * 0.5 / _N**0.5).T, "k+")
+    c, a = 0.5, 1.0
+    half = np.array([(a, 0), (0, a / c), (-a, a / c + c * a)])
+    figures = {
+        "figure2": _overlay("least-squares", "ellipse"),
+        "figure3": hull,
+        "figure4": _surface_figure(rows),
+        "figure5": _polygon_figure(
+            np.vstack([half, -half]), "The optimal set for c12 = 0.5, a = 1"
+        ),
+        "figure6": _polygon_figure(box, "The parallelotope for c12 = -0.5"),
+    }
+    least = rows.groupby(["c12", "beta1", "beta2"])["coverage"].mean().min()
+    notes = [
+        "Half-lengths are in units of sigma / sqrt(n), with lambda_bar = sqrt(n) lam. They come "
+        "from quadrature, so have no Monte Carlo error. The method is exact, so the paper recipe "
+        "is the default.",
+        "The printed row lambda_bar = 0 is a misprint: least squares needs 1.96 / sqrt(1 - c12^2).",
+        f"The example's ellipse has k = {example(-0.5).confidence_set().k:.4f}. Its least coverage "
+        f"over the grid of Figure 4 is {least:.4f}, with a Monte Carlo error of "
+        f"{np.sqrt(least * (1 - least) / (1000 * replicates)):.4f}.",
+    ]
+    return Report(f"Table 1 and Figures 2 to 6 of {_PAPER}", table, notes, figures)

@@ -1,0 +1,61 @@
+import numpy as np
+import pytest
+from scipy.sparse.linalg import LinearOperator
+
+import hdcs
+
+X = hdcs.datasets.make_sparse_linear(40, 6, correlation=0.0).data
+
+
+@pytest.mark.parametrize(
+    ("model", "targets"),
+    [
+        (hdcs.PenalizedRegression(cv=np.arange(40) % 3), 4),
+        (hdcs.SparseAdditiveRegression(3, cv=3), 4),
+        (hdcs.TwoStepStein(2.0, cv=3), 1),
+        (hdcs.baselines.ChiSquareBall(2.0), 1),
+        (hdcs.UniformLasso(), 3),
+        (hdcs.SparsityAdaptiveBall(), 1),
+    ],
+    ids=str,
+)
+def test_audit_takes_every_estimator(model, targets):
+    result = hdcs.audit(model, X, replicates=25, n_jobs=1)
+    assert len(result.table) == targets and not hasattr(model, "n_features_in_")
+    assert (result.table["coverage"] > 0.8).all() and (result.table["length"] > 0).all()
+    np.testing.assert_array_equal(result.plot().lines[0].get_xdata(), result.table["coverage"])
+
+
+def test_audit_measures_known_rates():
+    ball = hdcs.baselines.ChiSquareBall(1.0)
+    exact = hdcs.audit(ball, X, coef="dense", alpha=0.2, replicates=600, n_jobs=1)
+    coverage, error, *_ = exact.table.iloc[0]
+    assert error == pytest.approx(np.sqrt(0.16 / 600), rel=0.15) and abs(coverage - 0.8) < 3 * error
+    wrong = hdcs.audit(ball, X, sigma=1.3, replicates=50, n_jobs=1)
+    assert wrong.summary().warnings == ("Coverage falls short for: mean vector.",)
+    options = {"coef": {"x0": 2.0}, "replicates": 150, "n_jobs": 1}
+    rates = {
+        noise: hdcs.audit(hdcs.DebiasedRegression(lam=0, cv=2), X, noise=noise, **options).table[
+            "coverage"
+        ]
+        for noise in ("heavy-tailed", "heteroskedastic")
+    }
+    assert (
+        rates["heteroskedastic"]["non-zero coefficients"]
+        < 0.89
+        < rates["heavy-tailed"]["non-zero coefficients"]
+    )
+    with pytest.raises(ValueError, match="'gaussian', 'heavy-tailed'"):
+        hdcs.audit(ball, X, noise="t")
+
+
+def test_an_audit_of_an_operator_resumes(tmp_path):
+    def run(scale, count):
+        operator = LinearOperator(X.shape, lambda v: scale * X @ v, lambda r: scale * r @ X)
+        options = {"replicates": count, "n_jobs": 1, "checkpoint": tmp_path / "audit.jsonl"}
+        return hdcs.audit(hdcs.SparsityAdaptiveBall(), operator, **options).table
+
+    first = run(1, 2)
+    assert not run(1, 4).equals(first) and run(1, 2).equals(first)
+    with pytest.raises(ValueError, match="not a checkpoint of this study"):
+        run(2, 2)

@@ -1,0 +1,23 @@
+import pandas as pd
+import pytest
+
+from hdcs.__main__ import main
+from hdcs.studies.papers._reproduce import STUDIES
+from tests.support import needs_data
+
+
+@pytest.mark.parametrize("name", STUDIES)
+def test_reproductions_write_their_files(name, tmp_path, capsys):
+    needs_data(name)
+    command = f"reproduce {name} --quick --replicates 2 --jobs 1 --out"
+    assert main([*command.split(), str(tmp_path)]) == 0
+    table = pd.read_csv(tmp_path / f"{name}.csv")
+    assert capsys.readouterr().out == (tmp_path / f"{name}.txt").read_text()
+    assert table.columns.str.startswith("printed").any() != name.startswith("stein")
+    figures = {"stein": 5, "stein-dense": 3, "uniform-lasso": 5, "image": 1}.get(name, 0)
+    assert len(list(tmp_path.iterdir())) == 2 + figures
+
+
+def test_the_command_reports_bad_input_plainly(tmp_path, capsys):
+    assert main(["reproduce", "boston", "--jobs", "0", "--out", str(tmp_path)]) == 1
+    assert "n_jobs" in capsys.readouterr().err
