@@ -8,22 +8,27 @@ import numpy as np
 from hdcs._progress import progress
 from hdcs._threads import Workers
 from hdcs._typing import Floats, Ints
+from hdcs.fitting._families import Family
 from hdcs.fitting._folds import Split
 from hdcs.solvers._paths import GRID_SIZE, fit_path, standard_grid
 from hdcs.solvers._problem import BLOCK, PathSolver, Problem, Solutions, stack
 
 # The curve has turned once it is a standard error above its minimum, this many levels after it.
+# Ten levels are a factor of 1.6 in lam when p > n: wider than the curve's usual wiggles.
 _PATIENCE = 10
+# The grid is continued while a block of levels still lowers the error to this share. A smaller
+# gain is well within the curve's own standard error.
+_STILL_FALLING = 0.98
 
 
 @dataclass(frozen=True)
 class Path:
-    """Fits on all rows along ``grid``; with folds, their fits and held-out residuals too."""
+    """Fits on all rows along ``grid``; with folds, their fits and held-out predictions too."""
 
     grid: Floats
     solutions: Solutions
     fold_solutions: list[Solutions]
-    residuals: Floats
+    held_out: Floats  # One row for each level; within it, fold after fold.
     error: Floats
     error_se: Floats
 
@@ -39,9 +44,9 @@ class Path:
         return int(np.argmax(self.error <= self.error[least] * (1 + 1e-9) + slack))
 
 
-def _curve(residuals: Floats, sizes: Ints) -> tuple[Floats, Floats]:
-    """The mean squared residual at each level, and its standard error between folds."""
-    by_fold = np.add.reduceat(residuals**2, np.cumsum(sizes) - sizes, axis=1) / sizes
+def _curve(losses: Floats, sizes: Ints) -> tuple[Floats, Floats]:
+    """The mean loss at each level, and its standard error between folds."""
+    by_fold = np.add.reduceat(losses, np.cumsum(sizes) - sizes, axis=1) / sizes
     share = sizes / sizes.sum()
     error = by_fold @ share
     return error, np.sqrt((by_fold - error[:, None]) ** 2 @ share / max(sizes.size - 1, 1))
@@ -53,12 +58,13 @@ def _has_turned(error: Floats, se: Floats) -> bool:
 
 
 def _still_falling(error: Floats) -> bool:
-    return bool(error[-1] < 0.98 * error[:-BLOCK].min())
+    return bool(error[-1] < _STILL_FALLING * error[:-BLOCK].min())
 
 
 def trace(
     solver: PathSolver,
     problem: Problem,
+    family: Family,
     splits: Sequence[Split],
     grid: Floats | None,
     early_stop: bool,
@@ -78,17 +84,18 @@ def trace(
     def step(index: int) -> tuple[Solutions, Floats]:
         path, test = jobs[index]
         solutions = next(path)
-        return solutions, problem.y[test] - solutions.predict(problem.Xt, test)
+        return solutions, solutions.predict(problem.Xt, test)
 
     sizes = np.array([test.size for _, test in splits], dtype=int)
-    blocks, residuals = [], []
+    observed = problem.y[np.concatenate([test for _, test in jobs])]
+    blocks, predictions = [], []
     error = se = np.zeros(0)
     for first in progress(range(0, grid.size, BLOCK), "path"):
         results = workers.map(step, range(len(jobs)))
         blocks.append([solutions for solutions, _ in results])
-        residuals.append(np.hstack([held_out for _, held_out in results]))
+        predictions.append(np.hstack([held_out for _, held_out in results]))
         if splits:
-            more, more_se = _curve(residuals[-1], sizes)
+            more, more_se = _curve(family.deviance(observed, predictions[-1]), sizes)
             error, se = np.append(error, more), np.append(se, more_se)
             if early_stop and _has_turned(error, se):
                 break
@@ -99,7 +106,7 @@ def trace(
         grid[: solutions.intercepts.size],
         solutions,
         fold_solutions,
-        np.vstack(residuals),
+        np.vstack(predictions),
         error,
         se,
     )

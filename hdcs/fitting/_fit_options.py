@@ -9,14 +9,13 @@ from hdcs._inputs import _options
 from hdcs._inputs._features import Features
 from hdcs._inputs._tables import read_vector
 from hdcs._typing import Floats, Ints
+from hdcs.fitting._families import GAUSSIAN, Family
 from hdcs.fitting._folds import cv_for_rows
 from hdcs.fitting.backends._interface import Backend
 from hdcs.fitting.backends._registry import BACKENDS
+from hdcs.solvers._penalties import PENALTIES
 
-PENALTIES = ("lasso", "scad", "mcp", "post-lasso", "dantzig")
 RULES = ("cv", "1se", "scaled")
-# The usual gamma, and the value that it must exceed.
-_GAMMA = {"scad": (3.7, 2.0), "mcp": (3.0, 1.0)}
 
 
 @dataclass(frozen=True)
@@ -37,6 +36,7 @@ class FitOptions:
     penalty_factor: Floats | None = None
     # Published procedures keep to the standard grid, even if the CV error is still falling.
     fixed_grid: bool = False
+    family: Family = GAUSSIAN
 
     @classmethod
     def read(
@@ -49,7 +49,7 @@ class FitOptions:
             lam = _options.number("lam", lam, closed=True)
         else:
             lam = _options.choice("lam", lam, rules, "a number")
-        usual, least = _GAMMA.get(penalty, (np.inf, 0.0))
+        usual, least = PENALTIES[penalty].gamma, PENALTIES[penalty].least_gamma
         factor = params.get("penalty_factor")
         if factor is not None:
             factor = features.read_each(factor, "penalty_factor")

@@ -1,6 +1,7 @@
 """Centred, orthonormal B-spline columns for each feature."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,10 +11,11 @@ from hdcs._inputs._scaling import standardise_columns
 from hdcs._inputs._tables import Table
 from hdcs._typing import Floats, Ints
 from hdcs._warnings import ExtrapolationWarning, listing, warn
-from hdcs.inference._duplicates import find_duplicates
-from hdcs.regression._regression import Columns
+from hdcs.fitting._columns import Columns
+from hdcs.solvers._duplicates import find_duplicates
 from hdcs.solvers._group import whitening
 
+# A cubic spline on so few distinct values would interpolate them; such a feature enters linearly.
 _FEW_VALUES = 5
 
 
@@ -107,6 +109,10 @@ class Splines(Columns):
 
     def by_feature(self, sizes: Floats) -> Floats:
         return np.sqrt(np.add.reduceat(sizes**2, self.starts[:-1], axis=-1))
+
+    def attributes(self, coef: Floats, labels: pd.Index) -> dict[str, Any]:
+        sizes = pd.Series(self.by_feature(coef), index=labels, name="size")
+        return {"n_basis_": self.n_basis, "component_sizes_": sizes}
 
     def check_range(self, table: Table, labels: pd.Index) -> tuple[str, ...]:
         return self.check_values(table.values, np.arange(len(labels)), labels)

@@ -43,9 +43,14 @@ class TunedFit:
         return self.problem.y - self.chosen.predict(self.problem.Xt)[0]
 
     @property
+    def held_out_rows(self) -> Ints:
+        """The rows that the folds hold out, fold after fold."""
+        return np.concatenate([test for _, test in self.splits])
+
+    @property
     def held_out(self) -> Floats:
-        """The folds' residuals on their held-out rows, fold after fold."""
-        return self.path.residuals[self.index]
+        """The folds' residuals on those rows."""
+        return self.problem.y[self.held_out_rows] - self.path.held_out[self.index]
 
     @property
     def fold_solutions(self) -> list[Solutions]:
@@ -101,7 +106,7 @@ def fit_penalised(
             if grid is None and options.fixed_grid:
                 grid = standard_grid(problem)
             pilot = replace(problem, penalty="lasso") if tune_as_lasso else problem
-            path = trace(solver, pilot, splits, grid, options.early_stop, workers)
+            path = trace(solver, pilot, options.family, splits, grid, options.early_stop, workers)
             index = path.best(str(options.lam))
             grid = path.grid[: index + 1]
         else:
@@ -115,7 +120,7 @@ def fit_penalised(
                 grid = np.append(grid[grid > lam * (1 + 1e-9)], lam)
             index = grid.size - 1
         if tune_as_lasso or not tuned:
-            path = trace(solver, problem, splits, grid, False, workers)
+            path = trace(solver, problem, options.family, splits, grid, False, workers)
     if not path.converged:
         warn(
             "The solver stopped before the KKT conditions were met, so the fit may be inexact. "

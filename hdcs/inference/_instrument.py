@@ -21,15 +21,20 @@ from hdcs.solvers._jit import ZERO, add_row, dot_row, kernel
 from hdcs.solvers._quadratic import SOLVED
 from hdcs.solvers._working_set import Objective, advance, start
 
+# Set by simulation, on the designs of docs/inference.md and on stretches of the mouse genome.
 _LEAK_PRICE = 6.0
-_RATIO = 0.8
-_LEVELS = 48
+# The search lowers the level by this ratio, at most this often: to 2e-5 of where it starts.
+_RATIO, _LEVELS = 0.8, 48
 _TOLERANCE = 1e-9
 
 
 @kernel
 def _auxiliary_fit(design: Design, linear: Floats, slope: Floats, noise: float) -> Floats:
-    """The lasso coefficients at the chosen level, for a response of unit size."""
+    """The lasso coefficients at the chosen level, for a response of unit size.
+
+    With ``c = linear``, ``overlap = z'Xu = 1 - c'b`` and ``length = |z|^2 = overlap - b'(c - Gb)``.
+    By the KKT conditions, ``z``'s largest inner product with a column is the level itself.
+    """
     p, top = linear.size, 0.0
     for j in range(p):
         top = max(top, abs(linear[j]) / slope[j])
@@ -89,12 +94,12 @@ def instrument_weights(plain: Design, u: Floats, support: Ints, noise: float) ->
     if size < 1e-8:
         return np.zeros(root.size)
     if plain.gram.size and used.size == 1:
-        pull = plain.gram[used[0]] * u[used[0]]
+        anchored = plain.gram[used[0]] * u[used[0]]
     else:
-        pull = correlate(plain, response)[0]
-    design = Design(Xt, root, response[0] / root, u, plain.scale, plain.gram, pull)
+        anchored = correlate(plain, response)[0]
+    design = Design(Xt, root, response[0] / root, u, plain.scale, plain.gram, anchored)
     slope = np.where(np.abs(u) < 1 - 1e-12, 1.0, np.inf)
-    coef = _auxiliary_fit(design, pull / size - u * size, slope, noise)
+    coef = _auxiliary_fit(design, anchored / size - u * size, slope, noise)
     active = np.flatnonzero(coef)
     z = response[0] / size - combine(design, active, coef[None, active])[0]
     length = np.sqrt(z @ z)

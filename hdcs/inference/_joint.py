@@ -10,6 +10,7 @@ from hdcs._quantiles import two_sided
 from hdcs._threads import chunks
 from hdcs._typing import Floats
 
+# With these, a family-wise level of 0.05 has a Monte Carlo error of 0.0015.
 _DRAWS = 20_000
 
 

@@ -1,6 +1,7 @@
 """The pilot fit behind calibrated inference: the few features that clearly matter."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
@@ -13,6 +14,13 @@ from hdcs.fitting._noise_levels import universal_level
 from hdcs.fitting._tuned_fit import TunedFit, fit_penalised, make_problem
 from hdcs.solvers._basis import independent
 from hdcs.solvers._paths import fit_at
+
+
+class Pilot(NamedTuple):
+    """The features, strongest first, and the lasso's cross-validated error variance."""
+
+    features: Ints
+    cv_error: float
 
 
 def _prune(Xt: Floats, y: Floats, columns: Ints, owner: Ints, fixed: Ints) -> Ints:
@@ -38,11 +46,11 @@ def _prune(Xt: Floats, y: Floats, columns: Ints, owner: Ints, fixed: Ints) -> In
     return owner
 
 
-def select(sample: Sample, options: FitOptions, fit: TunedFit) -> tuple[Ints, float]:
-    """The pilot's features, strongest first, and the lasso's cross-validated error variance.
+def select_pilot(sample: Sample, options: FitOptions, fit: TunedFit) -> Pilot:
+    """The features that clearly matter.
 
-    They are the lasso's at ``sigma * sqrt(2 log(p) / n)``, with ``sigma`` from that error: a
-    level that noise seldom passes. Whatever penalty the user chose, the pilot is the same.
+    They are the lasso's at ``sigma * sqrt(2 log(p) / n)``, with ``sigma`` from its CV error:
+    a level that noise seldom passes. Whatever penalty the user chose, the pilot is the same.
     """
     starts = fit.problem.starts
     usual = replace(options, penalty="lasso", lam="cv", standardize=True, lam_grid=None)
@@ -66,7 +74,7 @@ def select(sample: Sample, options: FitOptions, fit: TunedFit) -> tuple[Ints, fl
         kept = (
             _prune(sample.Xt, sample.y, columns, owner[columns], fixed) if columns.size else columns
         )
-    return np.array(list(dict.fromkeys(kept)), dtype=np.int64), variance
+    return Pilot(np.array(list(dict.fromkeys(kept)), dtype=np.int64), variance)
 
 
 def _as_pairs(fit: TunedFit) -> list[tuple[Ints, Ints]]:

@@ -2,10 +2,19 @@
 
 from typing import Any
 
-from hdcs.regression._coefficient_methods import LinearEstimator
+from hdcs._inputs._features import Features
+from hdcs._inputs._tables import Table
+from hdcs._typing import Floats
+from hdcs.fitting._columns import Columns
+from hdcs.fitting._fit_options import FitOptions
+from hdcs.inference._interval_options import IntervalOptions
+from hdcs.inference._pipeline import DebiasedModel, fit_debiased
+from hdcs.regression._coefficient_methods import CoefficientMethods
+from hdcs.regression._regression import Regression
+from hdcs.regression._row_methods import RowMethods
 
 
-class DebiasedRegression(LinearEstimator):
+class DebiasedRegression(CoefficientMethods, RowMethods, Regression):
     """A penalised regression with intervals for new responses, means and coefficients.
 
     After Chao, Ning and Liu, "On high dimensional post-regularization prediction intervals".
@@ -85,3 +94,9 @@ class DebiasedRegression(LinearEstimator):
         self.lam_prime = lam_prime
         self.direction = direction
         self.cov_type = cov_type
+
+    def _learn(
+        self, table: Table, y: Floats, features: Features, options: FitOptions
+    ) -> DebiasedModel:
+        intervals = IntervalOptions.read(self.get_params(deep=False))
+        return fit_debiased(table, y, features, options, intervals, Columns())

@@ -1,32 +1,21 @@
 """The baseline that ignores selection: least squares on whatever the lasso chose."""
 
-from functools import cached_property
+from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
-from hdcs._typing import Bools, Floats
-from hdcs.inference._influence import LeastSquares, Method
-from hdcs.inference._pipeline import Inference
-from hdcs.regression._coefficient_methods import LinearEstimator
-from hdcs.solvers._basis import independent
-
-
-class _NaiveInference(Inference):
-    @cached_property
-    def method(self) -> Method:
-        sample = self.state.sample
-        return LeastSquares(sample, independent(sample.Xt, self.state.fit.chosen.columns))
-
-    def describe(self, method: Method) -> tuple[str, str]:
-        return (
-            "naive post-lasso least squares (baseline)",
-            "none; it ignores that the same data chose the features, and covers too seldom. "
-            "Nothing is claimed about unselected features, and no exposure is computed.",
-        )
+from hdcs._inputs._features import Features
+from hdcs._inputs._tables import Table
+from hdcs._typing import Floats
+from hdcs.fitting._columns import Columns
+from hdcs.fitting._fit_options import FitOptions
+from hdcs.inference._interval_options import IntervalOptions
+from hdcs.inference._pipeline import DebiasedModel, fit_debiased
+from hdcs.regression._coefficient_methods import CoefficientMethods
+from hdcs.regression._regression import Regression
+from hdcs.regression._row_methods import RowMethods
 
 
-class NaivePostLasso(LinearEstimator):
+class NaivePostLasso(CoefficientMethods, RowMethods, Regression):
     """Textbook least-squares intervals on the lasso's support, as if it had been fixed.
 
     This is "Post-Lasso 2" of Chao, Ning and Liu. It is a baseline, not a method to use. Its
@@ -40,8 +29,6 @@ class NaivePostLasso(LinearEstimator):
     >>> naive.infer_mean(sim.data[:2]).summary().title
     'Means: naive post-lasso least squares (baseline)'
     """
-
-    _inference_type = _NaiveInference
 
     def __init__(
         self,
@@ -62,8 +49,8 @@ class NaivePostLasso(LinearEstimator):
         self.n_jobs = n_jobs
         self.random_state = random_state
 
-    def _debiased(self, loadings: Floats, alpha: float) -> tuple[Floats, Floats]:
-        return self._least_squares(loadings, alpha, None)
-
-    def _without_claim(self, weights: Any) -> Bools:
-        return np.asarray(abs(weights) @ (1.0 * (self.coef_ != 0)) == 0)
+    def _learn(
+        self, table: Table, y: Floats, features: Features, options: FitOptions
+    ) -> DebiasedModel:
+        intervals = replace(IntervalOptions.read({}), recipe="naive")
+        return fit_debiased(table, y, features, options, intervals, Columns())

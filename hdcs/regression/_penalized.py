@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from hdcs.regression._regression import PathEstimator
+from hdcs.regression._regression import Regression
 
 
-class PenalizedRegression(PathEstimator):
+class PenalizedRegression(Regression):
     """Minimises ``||y - Xb||^2 / (2n) + sum_j pen(lam, b_j)``.
 
     Parameters

@@ -1,54 +1,20 @@
 """What every regression estimator shares: fitting, prediction, formulas and the path."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any, Self
 
-import numpy as np
 import pandas as pd
 from sklearn.base import RegressorMixin, clone
 
-from hdcs._inputs import _memory
 from hdcs._inputs._estimator import Estimator
 from hdcs._inputs._features import Features
 from hdcs._inputs._formula import Formula, read_formula
-from hdcs._inputs._scaling import Sample
 from hdcs._inputs._tables import Table, read_training
-from hdcs._typing import Floats, Ints
-from hdcs._warnings import warn_of_constants
+from hdcs._typing import Floats
+from hdcs.fitting._columns import Columns
 from hdcs.fitting._fit_options import FitOptions
-from hdcs.fitting._folds import constant_in_a_fold
-from hdcs.fitting._tuned_fit import TunedFit, fit_penalised
+from hdcs.fitting._model import FittedRegression, fit_regression
 from hdcs.report import _plots
-
-
-class Columns:
-    """How features become the columns that are fitted. Here, each is its own column."""
-
-    starts: Ints | None = None
-
-    def expand(self, values: Floats) -> Floats:
-        return values
-
-    def by_feature(self, sizes: Floats) -> Floats:
-        """One number for each feature, from one for each column (along the last axis)."""
-        return sizes
-
-    def check_range(self, table: Table, labels: pd.Index) -> tuple[str, ...]:
-        """Warn of new values that the columns are not defined for."""
-        return ()
-
-
-@dataclass(frozen=True)
-class FittedRegression:
-    """Everything that one call of ``fit`` learnt."""
-
-    features: Features
-    columns: Columns
-    sample: Sample
-    options: FitOptions
-    fit: TunedFit
-    warnings: tuple[str, ...]
 
 
 class _OnClassOrInstance:
@@ -66,11 +32,21 @@ class _OnClassOrInstance:
         return bound
 
 
-class PathEstimator(RegressorMixin, Estimator):
-    """A penalised regression, tuned along a path."""
+class Regression(RegressorMixin, Estimator):
+    """An estimator is its parameters and one hook, `_learn`. All its state is ``_model``."""
 
-    _state: FittedRegression
+    coef_: Floats
+    intercept_: float
+    lam_: float
+    lam_path_: Floats
+    cv_mean_: Floats | None
+    cv_se_: Floats | None
     _formula: tuple[Formula, pd.DataFrame, pd.DataFrame] | None = None
+
+    def _learn(
+        self, table: Table, y: Floats, features: Features, options: FitOptions
+    ) -> FittedRegression:
+        return fit_regression(table, y, features, options, Columns())
 
     def fit(self, X: Any = None, y: Any = None) -> Self:
         """Fit to ``X`` (rows by features) and ``y``; a model from a formula needs neither."""
@@ -79,25 +55,11 @@ class PathEstimator(RegressorMixin, Estimator):
             _, X, y = formula
         table, response = read_training(X, y)
         features = Features.of(table, self)
-        self._fit(table, response, features, FitOptions.read(self.get_params(deep=False), features))
-        self._formula = formula
+        options = FitOptions.read(self.get_params(deep=False), features)
+        model = self._learn(table, response, features, options)
+        self.__dict__.update(model.attributes(), _model=model, _formula=formula)
         self._remember(features)
         return self
-
-    def _fit(self, table: Table, y: Floats, features: Features, options: FitOptions) -> None:
-        self._adopt(fit_columns(table, y, features, options, Columns()))
-
-    def _adopt(self, state: FittedRegression) -> None:
-        self._state = state
-        coef, intercept = state.sample.original(state.fit.coef)
-        self.coef_, self.intercept_ = coef, float(intercept)
-        path, spread = state.fit.path, state.sample.y_spread
-        self.lam_ = (
-            state.options.lam if isinstance(state.options.lam, float) else state.fit.lam * spread
-        )
-        self.lam_path_ = path.grid * spread
-        self.cv_mean_ = path.error * spread**2 if state.fit.splits else None
-        self.cv_se_ = path.error_se * spread**2 if state.fit.splits else None
 
     @_OnClassOrInstance
     def from_formula(self, formula: str, data: Any, **options: Any) -> Self:
@@ -112,70 +74,48 @@ class PathEstimator(RegressorMixin, Estimator):
         self._formula = (parsed, X, y)
         return self.fit()
 
-    def _new_rows(self, X: Any, *, lone_row: bool = True) -> tuple[Table, tuple[str, ...]]:
-        """The rows with their features in training order, and any warning about them."""
+    def _fitted(self) -> Any:
+        """What `_learn` returned."""
+        self._fitted_features()
+        return self._model
+
+    def _new_rows(self, X: Any, *, lone_row: bool = True) -> Table:
+        """The rows, with their features in training order."""
         features = self._fitted_features()
         if self._formula is not None:
             X = self._formula[0].design(X)
-        table = features.read_rows(X, lone_row=lone_row)
-        return table, self._state.columns.check_range(table, features.labels)
-
-    def _loadings(self, table: Table) -> Floats:
-        return self._state.sample.scaling.apply(self._state.columns.expand(table.values))
+        return features.read_rows(X, lone_row=lone_row)
 
     def predict(self, X: Any) -> Floats:
         """The penalised fit's prediction for each row of ``X``."""
-        table, _ = self._new_rows(X, lone_row=False)
-        used = np.flatnonzero(self.coef_)
-        centred = self._state.columns.expand(table.values)[:, used]
-        centred -= self._state.sample.scaling.mean[used]
-        return self._state.sample.y_mean + centred @ self.coef_[used]
-
-    def _path_on_user_scale(self) -> tuple[Floats, Floats]:
-        self._fitted_features()
-        return self._state.sample.original(self._state.fit.path.solutions.dense(self.coef_.size))
+        rows, model = self._new_rows(X, lone_row=False), self._fitted()
+        model.columns.check_range(rows, model.features.labels)
+        return model.predict(rows)
 
     @property
     def coef_path_(self) -> Floats:
         """The coefficients, one row for each level of ``lam_path_``."""
-        return self._path_on_user_scale()[0]
+        model = self._fitted()
+        return model.sample.original(model.coef_path())[0]
 
     @property
     def intercept_path_(self) -> Floats:
         """The intercept at each level of ``lam_path_``."""
-        return self._path_on_user_scale()[1]
+        model = self._fitted()
+        return model.sample.original(model.coef_path())[1]
 
     def plot_cv(self, ax: Any = None) -> Any:
         """Plot the cross-validated error against ``lam``; returns the matplotlib axes."""
-        self._fitted_features()
+        self._fitted()
         if self.cv_mean_ is None or self.cv_se_ is None:
             raise ValueError("This fit used no cross-validation. Fit with lam='cv' or lam='1se'.")
         return _plots.cv_curve(self.lam_path_, self.cv_mean_, self.cv_se_, self.lam_, ax)
 
     def plot_path(self, ax: Any = None) -> Any:
         """Plot each feature's effect against ``lam``; returns the matplotlib axes."""
-        labels, state = self._fitted_features().labels, self._state
-        coefs = state.fit.path.solutions.dense(self.coef_.size) * state.sample.y_spread
-        sizes = pd.DataFrame(state.columns.by_feature(coefs), columns=labels)
-        plain = state.columns.starts is None
+        model = self._fitted()
+        sizes = model.columns.by_feature(model.coef_path() * model.sample.y_spread)
+        plain = model.columns.starts is None
         ylabel = "coefficient per s.d. of the feature" if plain else "s.d. of the component"
-        return _plots.path(self.lam_path_, sizes, state.fit.index, ylabel, ax)
-
-
-def fit_columns(
-    table: Table, y: Floats, features: Features, options: FitOptions, columns: Columns, **how: bool
-) -> FittedRegression:
-    """Standardise and fit, with one warning for all the constant columns."""
-    sample = Sample.of(columns.expand(table.values), y, options.fit_intercept)
-    if columns.starts is not None:
-        _memory.require(
-            14.0 * sample.Xt.size,
-            "Cross-validating the spline design",
-            "Lower n_basis or cv, or keep fewer features with hdcs.screen.",
-        )
-    fit = fit_penalised(sample, options, starts=columns.starts, **how)
-    constant = columns.by_feature(1.0 * sample.scaling.live) == 0
-    flat = constant_in_a_fold(sample.Xt, fit.splits, sample.centre)
-    in_fold = (columns.by_feature(1.0 * ~flat) == 0) & ~constant
-    warnings = warn_of_constants(features.labels[constant], features.labels[in_fold])
-    return FittedRegression(features, columns, sample, options, fit, warnings)
+        frame = pd.DataFrame(sizes, columns=model.features.labels)
+        return _plots.path(self.lam_path_, frame, model.fit.index, ylabel, ax)

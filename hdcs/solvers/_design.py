@@ -17,7 +17,11 @@ class Design(NamedTuple):
     ``root`` holds the square roots of the row weights, so that inner products of columns are
     entries of the Gram matrix. A fold gives its held-out rows no weight and has a constant
     anchor. Where ``gram`` (that of ``Xt``, equally weighted) is given, products come from it and
-    from ``pull = Xt @ anchor / n``. Columns with scale zero take no part.
+    from ``anchored = Xt @ anchor / n``. With ``mass = |root * anchor|^2`` they are
+
+        G[j, k] = scale[j] scale[k] (gram[j, k] - shift[j] anchored[k] - net[j] shift[k]),
+
+    where ``net = anchored - mass * shift``. Columns with scale zero take no part.
     """
 
     Xt: Floats
@@ -26,7 +30,7 @@ class Design(NamedTuple):
     shift: Floats
     scale: Floats
     gram: Floats
-    pull: Floats
+    anchored: Floats
 
 
 @kernel
@@ -93,17 +97,17 @@ def _anchor_mass(design: Design) -> float:
 @helper
 def cross(design: Design, left: Ints, right: Ints) -> Floats:
     """The block ``G[left, right]`` of the design's Gram matrix."""
-    _, _, _, shift, scale, gram, pull = design
+    _, _, _, shift, scale, gram, anchored = design
     if gram.size == 0:
         return np.dot(gather(design, left), gather(design, right).T)
     mass = _anchor_mass(design)
     out = np.empty((left.size, right.size))
     for a in range(left.size):
         j = left[a]
-        lean = pull[j] - mass * shift[j]
+        net = anchored[j] - mass * shift[j]
         for b in range(right.size):
             k = right[b]
-            out[a, b] = scale[j] * scale[k] * (gram[j, k] - shift[j] * pull[k] - lean * shift[k])
+            out[a, b] = scale[j] * scale[k] * (gram[j, k] - shift[j] * anchored[k] - net * shift[k])
     return out
 
 
@@ -165,22 +169,22 @@ def combine(design: Design, columns: Ints, coefs: Floats) -> Floats:
 @helper
 def gram_times(design: Design, columns: Ints, coefs: Floats) -> Floats:
     """``coefs @ G[columns, :]``."""
-    _, _, _, shift, scale, gram, pull = design
+    _, _, _, shift, scale, gram, anchored = design
     if gram.size == 0:
         return correlate(design, combine(design, columns, coefs))
     mass, p = _anchor_mass(design), scale.size
     out = np.zeros((coefs.shape[0], p))
     for v in range(coefs.shape[0]):
-        row, along, lean = out[v], 0.0, 0.0
+        row, along, net = out[v], 0.0, 0.0
         for a in range(columns.size):
             j = columns[a]
             value = scale[j] * coefs[v, a]
             if value != 0.0:
                 add_row(value, gram, j, row, ZERO, p)
                 along += value * shift[j]
-                lean += value * (pull[j] - mass * shift[j])
+                net += value * (anchored[j] - mass * shift[j])
         for k in range(p):
-            row[k] = scale[k] * (row[k] - along * pull[k] - lean * shift[k])
+            row[k] = scale[k] * (row[k] - along * anchored[k] - net * shift[k])
     return out
 
 

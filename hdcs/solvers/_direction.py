@@ -17,6 +17,7 @@ from hdcs.solvers._quadratic import SOLVED
 from hdcs.solvers._simplex import solve_levels
 from hdcs.solvers._working_set import TOLERANCE, Objective, advance, start
 
+# An infeasible fraction is raised in steps of this size, so it ends within 2.5% of the least.
 _STEP = 0.025
 
 
@@ -78,7 +79,7 @@ def _batch(
             excess = np.maximum(excess, np.abs(duals[pending] @ Xt.T / n) - 1)
         excess[wanted[pending]] = -np.inf
         failed = excess.max(axis=1) > 1e-9
-        wanted[pending] |= excess > -0.02
+        wanted[pending] |= excess > -0.02  # Near misses too, which saves rounds.
         pending = pending[failed]
     return scores * size, reached
 

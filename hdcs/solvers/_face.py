@@ -7,6 +7,7 @@ import numpy as np
 from hdcs._typing import Bools, Floats, Ints
 from hdcs.solvers._jit import ZERO, add_row, dot_row, helper
 
+# A pivot under this share of its column's size is rounding error: the column is dependent.
 _DEPENDENT = 1e-11
 
 

@@ -14,6 +14,7 @@ from hdcs.solvers._quadratic import threshold
 
 _TOLERANCE = 1e-9
 _MAX_SWEEPS = 100_000
+# Iterates in an Anderson mixture. It affects only speed.
 _MEMORY = 6
 
 

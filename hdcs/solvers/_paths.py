@@ -15,6 +15,7 @@ from hdcs.solvers._quadratic import SOLVED
 from hdcs.solvers._simplex import solve_levels
 from hdcs.solvers._working_set import TOLERANCE, Objective, advance, start
 
+# The length and the spans of the grid are glmnet's, so that paths can be compared with it.
 GRID_SIZE = 100
 
 

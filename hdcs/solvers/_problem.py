@@ -8,8 +8,10 @@ import numpy as np
 
 from hdcs._typing import Bools, Floats, Ints
 from hdcs.solvers._design import Design, fold_design, gather, reciprocal
+from hdcs.solvers._penalties import PENALTIES
 
-# Paths are handed over this many levels at a time.
+# Paths are handed over this many levels at a time: enough for the KKT check to be a matrix
+# product, and few enough to stop soon after the CV curve turns.
 BLOCK = 8
 
 
@@ -34,8 +36,8 @@ class Problem:
     @property
     def knots(self) -> tuple[float, float]:
         """Where the penalty starts and ends flattening, as multiples of its level."""
-        knots = {"scad": (1.0, self.gamma), "mcp": (0.0, self.gamma)}
-        return knots.get(self.penalty, (np.inf, np.inf))
+        penalty = PENALTIES[self.penalty]
+        return penalty.inner, self.gamma if penalty.concave else np.inf
 
 
 class Solutions(NamedTuple):
@@ -90,7 +92,7 @@ class Fold:
         self.response = (problem.y - self.level) * self.design.root
 
     def penalty_scales(self) -> tuple[Floats, Floats]:
-        """Each standardised column's ``slope`` and ``reach``, as `Objective` defines them."""
+        """Each standardised column's ``slope`` and ``knot_scale``, as `Objective` defines them."""
         scale, factor, unit = self.design.scale, self.problem.factor, self.problem.unit
         size = 1.0 * (scale > 0) if unit is None else unit * reciprocal(scale)
         return np.where(size > 0, factor * reciprocal(size), np.inf), factor * size

@@ -46,7 +46,10 @@ def _bend(size: float, level: float, inner: float, outer: float) -> float:
 
 @helper
 def threshold(z: float, diagonal: float, level: float, inner: float, outer: float) -> float:
-    """The local minimum of ``diagonal b^2 / 2 - z b + penalty(b)`` nearest to zero."""
+    """The local minimum of ``diagonal b^2 / 2 - z b + penalty(b)`` nearest to zero.
+
+    It solves ``diagonal |b| = |z| - derivative(|b|)``, on whichever of the three pieces it can.
+    """
     excess = abs(z) - level
     if excess <= 0.0:
         return 0.0

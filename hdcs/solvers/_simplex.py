@@ -14,6 +14,7 @@ from hdcs.solvers._design import Design, cross, gather, gram_times
 from hdcs.solvers._jit import ZERO, add_row, dot_row, helper, kernel
 from hdcs.solvers._quadratic import SOLVED, STALLED, UNBOUNDED
 
+# A smaller pivot is taken for zero. If that misleads, the certificate fails and HiGHS takes over.
 _PIVOT = 1e-9
 
 

@@ -16,20 +16,24 @@ from hdcs.solvers._quadratic import SOLVED, UNBOUNDED, Quadratic, minimise
 # The largest KKT violation accepted, for a response and columns of unit size.
 TOLERANCE = 1e-10
 
-_BINS = 128
+# These are heuristics, and affect only speed: every solution passes the full KKT check.
+# A working set takes in about as many new columns as it has non-zeros, plus _EXTRA: those whose
+# gradient is forecast to pass _FORECAST_SHARE of the level or, after a check fails, has passed
+# _CHECKED_SHARE of it. They are ranked by a histogram of _BINS bins.
+_EXTRA, _FORECAST_SHARE, _CHECKED_SHARE, _BINS = 24, 0.8, 0.9, 128
 
 
 class Objective(NamedTuple):
     """``b'Gb/2 - linear'b + penalty``.
 
     At level ``lam`` the penalty on ``b[j]`` starts with slope ``lam * slope[j]``, and flattens
-    between ``inner`` and ``outer`` times ``lam * reach[j]``. Both are infinite for the lasso.
-    An infinite slope keeps a column out.
+    between ``inner`` and ``outer`` times ``lam * knot_scale[j]``. Both are infinite for the
+    lasso. An infinite slope keeps a column out.
     """
 
     linear: Floats
     slope: Floats
-    reach: Floats
+    knot_scale: Floats
     inner: float
     outer: float
 
@@ -144,9 +148,9 @@ def _solve_levels(
     for v in range(lams.size):
         for a in range(width):
             level[a] = lams[v] * objective.slope[columns[a]]
-            reach = lams[v] * objective.reach[columns[a]]
-            inner[a] = objective.inner * reach if level[a] > 0.0 else np.inf
-            outer[a] = objective.outer * reach if level[a] > 0.0 else np.inf
+            knot = lams[v] * objective.knot_scale[columns[a]]
+            inner[a] = objective.inner * knot if level[a] > 0.0 else np.inf
+            outer[a] = objective.outer * knot if level[a] > 0.0 else np.inf
         worst = max(worst, minimise(problem, state.face, seen, convex, tol))
         if worst == UNBOUNDED:
             break
@@ -164,12 +168,12 @@ def advance(
     p = linear.size
     out = np.zeros((lams.size, p))
     keep, score = np.zeros(p, np.bool_), np.zeros(p)
-    done, worst, extra, last = 0, SOLVED, ZERO + 24, lams[lams.size - 1]
+    done, worst, extra, last = 0, SOLVED, ZERO + _EXTRA, lams[lams.size - 1]
     for j in range(p):
         keep[j] = state.coef[j] != 0.0 or slope[j] == 0.0
         extra += keep[j]
         score[j] = abs(state.grad[j] + state.trend[j] * (last - state.trend[p])) / slope[j]
-    floor = 0.8 * last
+    floor = _FORECAST_SHARE * last
     while done < lams.size:
         for i in range(state.face.size[0]):
             keep[state.columns[state.face.members[i]]] = True
@@ -183,7 +187,7 @@ def advance(
         for a in range(columns.size):
             keep[columns[a]] = True
         # Accept the levels before the first violation; score the columns to add for the rest.
-        first, clean, floor = done, True, 0.9
+        first, clean, floor = done, True, _CHECKED_SHARE
         for j in range(p):
             score[j] = 0.0
         for v in range(coefs.shape[0]):

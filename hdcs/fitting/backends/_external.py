@@ -14,6 +14,7 @@ from hdcs._typing import Bools, Floats
 from hdcs.fitting.backends._interface import Backend
 from hdcs.solvers._direction import Direction, lp_direction, qp_direction
 from hdcs.solvers._group import GroupFold
+from hdcs.solvers._penalties import PENALTIES
 from hdcs.solvers._problem import Fold, Problem, Solutions, in_stages
 from rbridge import _fitters, _session
 
@@ -95,7 +96,7 @@ def _r_path(problem: Problem, train: Bools, grid: Floats) -> Iterator[Solutions]
 
 
 def _r_check(problem: Problem) -> None:
-    concave = problem.penalty in ("scad", "mcp")
+    concave = PENALTIES[problem.penalty].concave
     if problem.penalty == "dantzig":
         raise ValueError("backend='r' has no Dantzig selector. Use backend='native'.")
     if concave and problem.unit is not None:

@@ -19,7 +19,7 @@ from hdcs.regression._penalized import PenalizedRegression
 from hdcs.report import _plots
 from hdcs.report._summary import Summary, percent
 from hdcs.sets.sparsity._estimator import SparsityAdaptiveBall
-from hdcs.sets.sparsity._sensing import probed_size
+from hdcs.sets.sparsity._scaled_data import probed_size
 from hdcs.studies._runner import Runner, average
 from hdcs.studies.audit._trials import Trial
 

@@ -13,9 +13,9 @@ from sklearn.base import clone
 from hdcs._typing import Floats, Ints
 from hdcs.fitting._folds import cv_for_rows
 from hdcs.regression._additive import SparseAdditiveRegression
-from hdcs.regression._coefficient_methods import LinearEstimator
-from hdcs.regression._prediction_methods import IntervalEstimator
-from hdcs.sets.stein._mean_set import MeanSetEstimator
+from hdcs.regression._coefficient_methods import CoefficientMethods
+from hdcs.regression._row_methods import RowMethods
+from hdcs.sets.stein._base import MeanSetEstimator
 from hdcs.sets.uniform._estimator import UniformLasso
 from hdcs.studies._checkpoint import Rows
 from hdcs.studies._runner import score
@@ -112,7 +112,7 @@ class Trial:
             j = chosen[0]
             band = model.infer_component(j).conf_int(self.alpha)
             return _score(f"{kind} components", band, coef[j] * (band.index - self.X[:, j].mean()))
-        if isinstance(model, LinearEstimator):
+        if isinstance(model, CoefficientMethods):
             interval = model.infer_coef(chosen).conf_int(self.alpha)
         else:
             ends = [model.component_interval(j, self.alpha) for j in chosen]
@@ -128,13 +128,13 @@ class Trial:
         model.set_params(**{key: own[key] for key in own if key in model.get_params()})
         model.fit(self.X, y)
         rows = []
-        if isinstance(model, IntervalEstimator | UniformLasso):
+        if isinstance(model, RowMethods | UniformLasso):
             for kind, among in (("non-zero", coef != 0), ("zero", coef == 0)):
                 if (
                     chosen := rng.permutation(np.flatnonzero(among & (self.unit > 0)))[:_EACH]
                 ).size:
                     rows.append(self._singly(model, kind, chosen, coef))
-        if isinstance(model, IntervalEstimator):
+        if isinstance(model, RowMethods):
             return self._held_out(model, rng, mean, y) + rows
         region, of_mean = model.confidence_set(self.alpha), isinstance(model, MeanSetEstimator)
         whole = {

@@ -6,7 +6,8 @@ import numpy as np
 
 from hdcs import datasets
 from hdcs._typing import Floats
-from hdcs.sets.sparsity._estimator import SparsityAdaptiveBall, SparsitySet
+from hdcs.sets.sparsity._estimator import SparsityAdaptiveBall
+from hdcs.sets.sparsity._sparsity_set import SparsitySet
 from hdcs.studies._checkpoint import Rows
 from hdcs.studies._runner import Runner
 from hdcs.studies.papers._report import Report, printed, side_by_side

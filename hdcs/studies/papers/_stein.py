@@ -12,8 +12,8 @@ from hdcs._typing import Floats
 from hdcs.datasets import make_stein_design
 from hdcs.report._plots import GREY
 from hdcs.sets.stein._balls import AdaptiveBall
+from hdcs.sets.stein._base import MeanSetEstimator
 from hdcs.sets.stein._estimator import TwoStepStein
-from hdcs.sets.stein._mean_set import MeanSetEstimator
 from hdcs.sets.stein._oracles import OracleLasso, TwoStepLasso
 from hdcs.studies._checkpoint import Rows
 from hdcs.studies._runner import Runner, average

@@ -1,0 +1,59 @@
+"""The calibrated method: the pilot, corrected along each loading's instrument."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from hdcs._inputs import _memory
+from hdcs._inputs._scaling import Sample
+from hdcs._threads import Workers
+from hdcs._typing import Floats, Ints
+from hdcs.inference._exposure import bias_exposure
+from hdcs.inference._influence import Influence, in_batches
+from hdcs.inference._instrument import instrument_weights
+from hdcs.inference._least_squares import LeastSquares
+from hdcs.solvers._design import NO_GRAM, gram_matrix, plain_design
+
+# The Gram matrix is shared by the loadings if it has at most this many entries (1.2 GB).
+_GRAM_LIMIT = 1.5e8
+
+
+class Calibrated:
+    """The pilot's least-squares refit, corrected along each loading's instrument."""
+
+    name = "debiased, calibrated recipe"
+    guarantee = (
+        "approximate coverage for each quantity, if the model is sparse and the rows independent."
+    )
+
+    def __init__(self, sample: Sample, support: Ints, cv_error: float) -> None:
+        self._pilot = LeastSquares(sample, support, cv_error)
+        self.sample, self.residuals = sample, self._pilot.residuals
+        explained = ((sample.Xt @ self._pilot.basis) ** 2).sum(axis=1)
+        self._visible = np.sqrt(np.maximum(sample.y.size - explained, 0.0))
+
+    def exposure(self, x: Floats, weights: Floats) -> Floats:
+        return bias_exposure(self.sample.Xt, x, weights, self._visible)
+
+    def estimate(self, loadings: Any, workers: Workers) -> Influence:
+        """``x'b + a'(y - Xb)``, for the pilot's ``b`` and the instrument's weights ``a``."""
+        Xt, support, count = self.sample.Xt, self._pilot.columns, loadings.shape[0]
+        p, n = Xt.shape
+        _memory.require(3.0 * count * n, f"Inference on {count} loadings", "Ask for fewer at once.")
+        # X'X costs about as much as the products that p / 200 loadings would make without it.
+        shared = p * p <= min(_GRAM_LIMIT, _memory.capacity() / 32) and 200 * count > p
+        design = plain_design(Xt, gram_matrix(Xt, workers) if shared else NO_GRAM)
+        noise = np.sqrt(2 * np.log(max(self.sample.scaling.live.sum(), 2)) / n)
+
+        def solve(x: Floats) -> Influence:
+            sizes, weights = np.linalg.norm(x, axis=1), np.zeros((len(x), n))
+            for i in np.flatnonzero(sizes):
+                weights[i] = sizes[i] * instrument_weights(design, x[i] / sizes[i], support, noise)
+            estimates = x[:, support] @ self._pilot.coef + weights @ self.residuals.values
+            estimable = weights.any(axis=1) | (sizes == 0)
+            return Influence(estimates, weights, self.exposure(x, weights), estimable)
+
+        # A batch must be short enough to be interrupted; dense loadings take far longer.
+        work = n * p if sparse.issparse(loadings) and shared else 16 * n * p
+        return in_batches(solve, loadings, int(np.clip(2e8 // work, 1, 16)), workers)

@@ -1,0 +1,89 @@
+"""Inference on the components of an additive model."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hdcs._inputs._scaling import standardise_columns
+from hdcs._inputs._tables import read_vector
+from hdcs._threads import serial_blas
+from hdcs._typing import Floats, Ints
+from hdcs._warnings import DesignWarning, listing, warn
+from hdcs.fitting._splines import Splines
+from hdcs.inference._assemble import Target, assemble
+from hdcs.inference._calibrated import Calibrated
+from hdcs.inference._estimates import Estimates
+from hdcs.inference._influence import Influence, Method
+from hdcs.inference._least_squares import LeastSquares
+from hdcs.inference._pipeline import DebiasedModel
+
+
+def undersmoothed(
+    model: DebiasedModel, splines: Splines, studied: list[int]
+) -> tuple[Splines, Method]:
+    """Finer splines for the pilot's features and the studied one, and the method on them."""
+    base = model.sample
+    if model.intervals.recipe == "paper" or model.fit.lam == 0:
+        return splines, model.method
+    features = list(dict.fromkeys([*studied, *model.pilot.features]))
+    budget = base.y.size // 2
+    while len(features) > 1 and splines.columns_of(features).size > budget:
+        features.pop()
+    finer = splines.refined(features, budget)
+    Xt, scaling = standardise_columns(finer.expand(finer.training), base.centre)
+    sample = replace(base, Xt=Xt, scaling=scaling)
+    with serial_blas:
+        if model.is_low_dimensional(sample):
+            return finer, LeastSquares(sample, np.flatnonzero(scaling.live))
+        return finer, Calibrated(sample, finer.columns_of(features), model.pilot.cv_error)
+
+
+def _spread_out(rows: Floats, columns: Ints, p: int) -> Floats:
+    loadings = np.zeros((len(rows), p))
+    loadings[:, columns] = rows
+    return loadings
+
+
+def _combine(parts: Influence, basis: Floats, method: Method, own: Ints) -> Influence:
+    """A curve is linear in its few coefficients, so its band is smooth and cheap."""
+    weights, estimable = basis @ parts.weights, bool(parts.estimable.all())
+    exposure = np.zeros(len(basis))
+    if isinstance(method, Calibrated):
+        exposure = method.exposure(_spread_out(basis, own, method.sample.Xt.shape[0]), weights)
+    return Influence(basis @ parts.estimates, weights, exposure, np.full(len(basis), estimable))
+
+
+def infer_component(model: DebiasedModel, feature: Any, grid: Any) -> Estimates:
+    fitted, labels, j = model.columns, model.features.labels, model.features.locate_one(feature)
+    assert isinstance(fitted, Splines)
+    if grid is None:
+        points = fitted.default_grid(j)
+    else:
+        grid = np.atleast_1d(grid)
+        points = read_vector(grid, "grid", len(grid))
+    warnings = fitted.check_values(points[:, None], np.array([j]), labels)
+    if (twins := fitted.twins(j)).size:
+        message = (
+            f"{listing(labels[[j]])} repeats {listing(labels[twins])}, so their components "
+            "cannot be told apart and the band is infinite. Keep only one of them."
+        )
+        warnings += (warn(message, DesignWarning),)
+    splines, method = undersmoothed(model, fitted, [j])
+    own, basis = splines.columns_of([j]), splines.blocks[j](points)
+    p, constant = method.sample.Xt.shape[0], not method.sample.scaling.live[own].all()
+    if model.intervals.recipe == "paper":
+        influence = model.influence(_spread_out(basis, own, p), method)
+    else:
+        parts = model.influence(_spread_out(np.eye(own.size), own, p), method)
+        influence = _combine(parts, basis, method, own)
+    target = Target(
+        f"Component of {labels[j]}",
+        pd.Index(points, name=labels[j]),
+        fitted.blocks[j](points) @ model.fit.coef[fitted.columns_of([j])],
+        warnings,
+        unidentified=constant or twins.size > 0,
+        curve=True,
+    )
+    return assemble(model, method, target, influence)

@@ -1,0 +1,41 @@
+"""New rows that lie far from the training rows."""
+
+import numpy as np
+import pandas as pd
+
+from hdcs._inputs._tables import Table
+from hdcs._typing import Bools, Floats
+from hdcs._warnings import ExtrapolationWarning, listing, warn
+from hdcs.fitting._model import FittedRegression
+
+# A judgement, not a quantile: it decides only who is warned of, and no interval uses it.
+_FAR = 1.5
+
+
+def _far_outside(Xt: Floats, coef: Floats, loadings: Floats) -> Bools:
+    """Which new rows lie far from the training rows.
+
+    A row is far if it is half as far again from the centre as the farthest training row, or if
+    a feature in the model exceeds its training range by more than the width of that range.
+    """
+    farthest = np.einsum("ji,ji->i", Xt, Xt).max()
+    far = np.einsum("ij,ij->i", loadings, loadings) > _FAR**2 * farthest
+    used = np.flatnonzero(coef)
+    low, high = Xt[used].min(axis=1), Xt[used].max(axis=1)
+    beyond = np.abs(loadings[:, used] - (low + high) / 2) > 1.5 * (high - low) + 1e-9
+    return far | beyond.any(axis=1)
+
+
+def flag_far_rows(
+    model: FittedRegression, rows: Table, loadings: Floats
+) -> tuple[pd.Index, tuple[str, ...]]:
+    """The labels of the rows that lie far outside the training data, and the warnings."""
+    warnings = model.columns.check_range(rows, model.features.labels)
+    far = rows.rows[_far_outside(model.sample.Xt, model.fit.coef, loadings)]
+    if len(far):
+        message = (
+            f"{len(far)} new row(s) lie far outside the training data, where intervals may not "
+            f"cover: {listing(far)}."
+        )
+        warnings += (warn(message, ExtrapolationWarning),)
+    return far, warnings

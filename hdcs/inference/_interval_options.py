@@ -1,0 +1,38 @@
+"""The options that concern intervals, checked."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from hdcs._inputs import _options
+from hdcs.inference._covariance import COVARIANCES
+
+
+@dataclass(frozen=True)
+class IntervalOptions:
+    """The checked options that concern intervals."""
+
+    recipe: str
+    sigma: float | None
+    lam_prime: float | None
+    direction: str
+    cov_type: str
+
+    @classmethod
+    def read(cls, params: dict[str, Any]) -> "IntervalOptions":
+        lam_prime = params.get("lam_prime")
+        if lam_prime is not None:
+            name = "lam_prime, a fraction of the loading's largest entry,"
+            lam_prime = _options.number(name, lam_prime, 0, 1, closed=True)
+        options = cls(
+            _options.choice("recipe", params.get("recipe", "calibrated"), _options.RECIPES),
+            _options.noise_level(params.get("sigma")),
+            lam_prime,
+            _options.choice("direction", params.get("direction", "qp"), ("qp", "lp")),
+            _options.choice("cov_type", params.get("cov_type", "nonrobust"), COVARIANCES),
+        )
+        if options.sigma is not None and options.cov_type != "nonrobust":
+            raise ValueError(
+                f"sigma says that every row has the same noise, and cov_type={options.cov_type!r} "
+                "that they differ. Give only one of them."
+            )
+        return options

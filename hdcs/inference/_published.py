@@ -1,0 +1,84 @@
+"""Algorithms 1 and 2 of Chao, Ning and Liu, as published.
+
+"On high dimensional post-regularization prediction intervals". Step (i), the penalised fit, is
+`fit_penalised`. The two algorithms differ only in their columns: the second has the centred
+splines (3.2) and the group lasso (3.3). Their direction ``w`` is the negative of ours.
+"""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from hdcs._quantiles import two_sided
+from hdcs._threads import Workers, thread_pool
+from hdcs._typing import Floats
+from hdcs.fitting._model import FittedRegression
+from hdcs.inference._covariance import Residuals
+from hdcs.inference._exposure import bias_exposure
+from hdcs.inference._influence import Influence, in_batches
+from hdcs.inference._interval_options import IntervalOptions
+from hdcs.solvers._direction import constrained_scores, qp_direction
+
+# Their Section 4.1 has lam' between 0.8 and 0.9 of the new row's largest entry.
+_LAM_PRIME = 0.85
+
+
+def direction_scores(
+    model: FittedRegression, options: IntervalOptions, loadings: Floats, workers: Workers
+) -> Floats:
+    """Step (ii): ``Xw`` for the ``w`` of (2.2) or (3.4). By default, infeasible rows relax it."""
+    wanted = options.lam_prime
+    solver = qp_direction if options.direction == "qp" else model.options.engine.lp_direction
+    fraction = _LAM_PRIME if wanted is None else wanted
+    scores, used = constrained_scores(solver, model.sample.Xt, loadings, fraction, workers)
+    if wanted is not None and (used > wanted).any():
+        feasible = f"lam_prime={used.max():g} is feasible for all of them"
+        raise ValueError(
+            f"lam_prime={wanted:g} is infeasible for {(used > wanted).sum()} of {used.size} "
+            "rows: no direction meets the constraint. "
+            + (f"{feasible}, and " if used.max() < 1 else "")
+            + "lam_prime=None finds a feasible value for each."
+        )
+    return scores
+
+
+def debiased_prediction(
+    model: FittedRegression, options: IntervalOptions, loadings: Floats
+) -> tuple[Floats, Floats]:
+    """Step (iii): ``S_x = x'b + w'X'(y - Xb) / n``, and ``sqrt(w'Gw / n)`` for each row."""
+    with thread_pool(model.options.threads) as workers:
+        weights = direction_scores(model, options, loadings, workers) / model.sample.y.size
+        centre = loadings @ model.fit.coef + weights @ model.fit.residual
+    return centre, np.linalg.norm(weights, axis=1)
+
+
+def published_half_width(sigma: float, spread: Floats, alpha: float) -> Floats:
+    """The algorithms' last line: ``z V``, with ``V = sigma + sigma sqrt(w'Gw / n)``."""
+    return two_sided(alpha, np.inf) * sigma * (1 + spread)
+
+
+class Published:
+    """Theorem 2.3: ``S_x`` is normal with variance ``sigma^2 w'Gw / n``; sigma is from (2.4)."""
+
+    name = "debiased, as in Chao, Ning and Liu"
+    guarantee = "asymptotic only; at usual sizes these intervals cover far less often than stated."
+
+    def __init__(self, model: FittedRegression, options: IntervalOptions) -> None:
+        self.sample, self._coef = model.sample, model.fit.coef
+        self._scores = partial(direction_scores, model, options)
+        residual = self.sample.y - self._coef @ self.sample.Xt
+        variance = float(np.mean(residual**2))
+        self.residuals = Residuals(residual, np.zeros(residual.size), variance, np.inf)
+
+    def estimate(self, loadings: Any, workers: Workers) -> Influence:
+        Xt = self.sample.Xt
+        p, n = Xt.shape
+
+        def solve(x: Floats) -> Influence:
+            weights = self._scores(x, workers) / n
+            estimates = x @ self._coef + weights @ self.residuals.values
+            exposure = bias_exposure(Xt, x, weights, np.full(p, np.sqrt(n)))
+            return Influence(estimates, weights, exposure, np.ones(len(x), bool))
+
+        return in_batches(solve, loadings, max(1, 2**23 // p), Workers())

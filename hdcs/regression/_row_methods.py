@@ -1,0 +1,50 @@
+"""The public methods that give intervals for new rows, in the linear and the additive model."""
+
+from collections.abc import Callable
+from typing import Any
+
+import pandas as pd
+
+from hdcs._inputs._tables import Table, read_response
+from hdcs.inference._estimates import Estimates
+from hdcs.inference._means import infer_means
+from hdcs.inference._pipeline import DebiasedModel
+from hdcs.prediction._intervals import prediction_intervals
+from hdcs.report import _plots
+from hdcs.report._summary import percent
+
+
+class RowMethods:
+    """A mixin for a `Regression` that learns a `DebiasedModel`."""
+
+    sigma_: float
+    _fitted: Callable[[], DebiasedModel]
+    _new_rows: Callable[..., Table]
+
+    def prediction_interval(
+        self, X: Any, alpha: float = 0.05, method: str = "debiased"
+    ) -> pd.DataFrame:
+        """Intervals for the response of each new row: ``prediction``, ``lower`` and ``upper``.
+
+        They cover ``1 - alpha`` of new rows from the training population on average, not row by
+        row. Rows far outside the training data raise an `ExtrapolationWarning`, and are listed
+        in the result's ``attrs["outside"]``.
+
+        ``method="debiased"`` centres the interval on the debiased prediction. ``"conformal"`` is
+        CV+, which needs no model to be true; it reuses the tuning folds, so ``lam`` has seen
+        every row, which its proof does not allow for.
+        """
+        return prediction_intervals(self._fitted(), self._new_rows(X), alpha, method)
+
+    def infer_mean(self, X: Any) -> Estimates:
+        """The mean response at each row of ``X``, intercept included."""
+        return infer_means(self._fitted(), self._new_rows(X))
+
+    def plot_predictions(
+        self, X: Any, y: Any, alpha: float = 0.05, method: str = "debiased", ax: Any = None
+    ) -> Any:
+        """Plot observed responses against their predictions and intervals; returns the axes."""
+        intervals = self.prediction_interval(X, alpha, method)
+        rows = intervals.index if isinstance(X, pd.DataFrame) else None
+        observed = read_response(y, len(intervals), rows)
+        return _plots.predictions(intervals, observed, percent(alpha), ax)
