@@ -18,8 +18,8 @@ from hdcs.sets._bodies import Body, log_unit_ball
 
 
 @dataclass(frozen=True)
-class Claim:
-    """What a set's summary says besides its size."""
+class SetDescription:
+    """What a set's summary says besides its size: the method, and what it guarantees."""
 
     method: str
     guarantee: str
@@ -44,9 +44,19 @@ class ConfidenceSet:
     _subject, _coordinate = "coefficients", "coefficient"
 
     def __init__(
-        self, center: Floats, body: Body, labels: pd.Index, alpha: float, claim: Claim
+        self,
+        center: Floats,
+        body: Body,
+        labels: pd.Index,
+        alpha: float,
+        description: SetDescription,
     ) -> None:
-        self._center, self._body, self._labels, self._claim = center, body, labels, claim
+        self._center, self._body, self._labels, self._description = (
+            center,
+            body,
+            labels,
+            description,
+        )
         self.alpha = alpha
 
     @property
@@ -89,7 +99,7 @@ class ConfidenceSet:
         else:
             table = read_points(L, "L", self._labels, sparse_ok=True)
             rows, middle = table.rows, table.values @ self._center
-            half = self._body.reach(table.values)
+            half = self._body.support(table.values)
         return pd.DataFrame({"lower": middle - half, "upper": middle + half}, index=rows)
 
     def sample(self, k: int = 1, random_state: Any = 0) -> pd.DataFrame:
@@ -104,10 +114,12 @@ class ConfidenceSet:
 
     def summary(self) -> Summary:
         """The method, the set's size, its guarantee and any warning."""
-        claim = self._claim
-        title = f"{percent(self.alpha)} confidence set for the {self._subject}: {claim.method}"
-        facts = {"Dimension": self._center.size, **self._sizes(), **claim.facts}
-        return Summary(title, facts, claim.guarantee, warnings=claim.warnings)
+        description = self._description
+        title = (
+            f"{percent(self.alpha)} confidence set for the {self._subject}: {description.method}"
+        )
+        facts = {"Dimension": self._center.size, **self._sizes(), **description.facts}
+        return Summary(title, facts, description.guarantee, warnings=description.warnings)
 
     def plot(self, coordinates: Any = None, L: Any = None, ax: Any = None) -> Any:
         """Plot the set's shadow on two coordinates (the first two by default), or on the two
@@ -122,7 +134,7 @@ class ConfidenceSet:
             chosen = np.arange(size)[:2] if coordinates is None else known.locate(coordinates)
             plane = 1.0 * (np.arange(size) == chosen[:, None])
             names = [f"{self._coordinate} {label}" for label in self._labels[chosen]]
-        label = f"{percent(self.alpha)} {self._claim.method}"
+        label = f"{percent(self.alpha)} {self._description.method}"
         if len(plane) == 1:
             frame = self.bounds(plane).set_axis(names).assign(estimate=plane @ self._center)
             return _plots.forest(frame, None, label, ax)
@@ -132,10 +144,10 @@ class ConfidenceSet:
 
     def _outline(self, plane: Floats) -> Floats:
         """The corners where neighbouring support lines of the shadow meet."""
-        unit = np.maximum(self._body.reach(plane), 1e-300)
+        unit = np.maximum(self._body.support(plane), 1e-300)
         angles = np.linspace(0, 2 * np.pi, 360, endpoint=False)
         normals = np.column_stack([np.cos(angles), np.sin(angles)])
-        half = [self._body.reach((normal / unit @ plane)[None])[0] for normal in normals[:180]]
+        half = [self._body.support((normal / unit @ plane)[None])[0] for normal in normals[:180]]
         heights = np.tile(half, 2)
         lines = np.stack([normals, np.roll(normals, 1, axis=0)], axis=1)
         levels = np.column_stack([heights, np.roll(heights, 1)])[..., None]

@@ -3,83 +3,21 @@
 from typing import Any, Self
 
 import numpy as np
-import pandas as pd
-from scipy import special
 from sklearn.base import RegressorMixin
-from sklearn.exceptions import ConvergenceWarning
 
 from hdcs._inputs import _options
 from hdcs._inputs._estimator import Estimator
 from hdcs._inputs._features import Features
-from hdcs._inputs._scaling import Sample
 from hdcs._threads import serial_blas
-from hdcs._typing import Floats, Ints
-from hdcs._warnings import CoverageWarning, warn
+from hdcs._typing import Floats
 from hdcs.fitting._fit_options import FitOptions
-from hdcs.fitting._noise_levels import scaled_lasso
-from hdcs.fitting._tuned_fit import make_problem
-from hdcs.sets._bodies import Body, Spheroid, StretchedBall
-from hdcs.sets._confidence_set import Claim, ConfidenceSet
-from hdcs.sets.sparsity._pursuit import pruned_refit, thresholding_pursuit
-from hdcs.sets.sparsity._sensing import Sensing, read_sensing
-from hdcs.sets.sparsity._sparsity_tests import CalibratedEvidence, PaperEvidence, SparsityTest
-from hdcs.solvers import _matrix_free
-from hdcs.solvers._paths import fit_at
-
-# Theorem 4.1's kappa, for C = 32 and c = 1.
-_KAPPA = 4 * 32 / 9
-_ROWS = "the rows are independent and near-Gaussian with uncorrelated columns"
-
-
-class SparsitySet(ConfidenceSet):
-    """A `ConfidenceSet` from `SparsityAdaptiveBall`.
-
-    Attributes
-    ----------
-    sparsity : int
-        The smallest sparsity that passed; if none did, the largest.
-    test : SparsityTest
-        Both tests: of the smaller of a pair of sparsities, or else of ``sparsity``.
-
-    Examples
-    --------
-    >>> import hdcs
-    >>> sim = hdcs.datasets.make_sparsity_prior(2, 400, 1000, sparsities=(5, 200))
-    >>> model = hdcs.SparsityAdaptiveBall((5, 200), sigma=1).fit(sim.data, sim.target)
-    >>> ball = model.confidence_set()
-    >>> ball.sparsity, ball.test.residual.rejected
-    (200, True)
-    """
-
-    sparsity: int
-    test: SparsityTest
-
-    def least_contrast(self) -> pd.Series:
-        """The point of the ball whose entries have the least standard deviation."""
-        if not isinstance(self._body, Spheroid):
-            raise ValueError("least_contrast needs a ball, and so columns of equal variance.")
-        contrast = self._center - self._center.mean()
-        share = self._body.outside / max(float(np.linalg.norm(contrast)), self._body.outside)
-        return pd.Series(self._center - share * contrast, index=self._labels, name="least_contrast")
-
-
-def _lasso(
-    data: Sensing, rows: Ints, options: FitOptions, rate: float, sigma: float | None
-) -> Floats:
-    """The lasso at ``rate * sigma``; without ``sigma``, at ``rate`` times its residuals' RMS."""
-    if not data.is_dense:
-        coef, converged = _matrix_free.proximal_lasso(
-            *data.rows(rows), lambda rms: rate * (sigma or rms)
-        )
-        if not converged:
-            warn(
-                "The lasso did not converge; the set is valid, but may be wide.", ConvergenceWarning
-            )
-        return coef
-    sample = Sample.of(data.X[rows], data.y[rows], data.centre)
-    problem, solver = make_problem(sample, options), options.engine.path
-    lam = rate * sigma / sample.y_spread if sigma else scaled_lasso(solver, problem, rate)[0]
-    return sample.original(fit_at(solver, problem, lam).dense(len(data.labels))[0])[0] * data.size
+from hdcs.sets._confidence_set import SetDescription
+from hdcs.sets.sparsity._calibrated import CalibratedEvidence
+from hdcs.sets.sparsity._fits import calibrated_fit, paper_fit
+from hdcs.sets.sparsity._paper import PaperEvidence
+from hdcs.sets.sparsity._scaled_data import read_scaled_data
+from hdcs.sets.sparsity._sparsity_set import SparsitySet, scaled_ball
+from hdcs.sets.sparsity._sparsity_test import SparsityTest
 
 
 class SparsityAdaptiveBall(RegressorMixin, Estimator):
@@ -149,28 +87,6 @@ class SparsityAdaptiveBall(RegressorMixin, Estimator):
             f"features; got {self.sparsities!r}."
         )
 
-    def _calibrated_fit(
-        self, data: Sensing, rows: Ints, options: FitOptions, sigma: float
-    ) -> Floats:
-        X, y = data.rows(rows)
-        n, p = X.shape
-        # A lenient first pass, which lets in about one noise column for a hundred rows.
-        score = max(-special.ndtri(min(max(n / 100, 1) / (2 * p), 0.5)), 1.0)
-        coef = np.zeros(p)
-        if self.estimator == "lasso":
-            coef = _lasso(data, rows, options, score / np.sqrt(n), None)
-        coef = thresholding_pursuit(X, y, coef, score)
-        return pruned_refit(X, y, coef, sigma)
-
-    def _paper_fit(self, data: Sensing, rows: Ints, options: FitOptions, sigma: float) -> Floats:
-        X, y = data.rows(rows)
-        n, p = X.shape
-        rate = _KAPPA / 2 * np.sqrt(np.log(p / 0.05) / n)
-        if self.estimator == "lasso":
-            return _lasso(data, rows, options, rate, sigma)
-        coef = X.rmatvec(y) / n
-        return np.where(np.abs(coef) > rate * sigma, coef, 0.0)
-
     def fit(self, X: Any, y: Any) -> Self:
         """Fit to ``X``, which may be a ``scipy.sparse.linalg.LinearOperator``, and ``y``."""
         paper = _options.choice("recipe", self.recipe, _options.RECIPES) == "paper"
@@ -178,7 +94,7 @@ class SparsityAdaptiveBall(RegressorMixin, Estimator):
         sigma = None if self.sigma is None else _options.number("sigma", self.sigma, closed=True)
         rng = _options.generator(self.random_state)
         with serial_blas:
-            data = read_sensing(X, y, _options.flag("fit_intercept", self.fit_intercept), rng)
+            data = read_scaled_data(X, y, _options.flag("fit_intercept", self.fit_intercept), rng)
             features = Features(data.labels, data.named, type(self).__name__)
             options, pair = (
                 FitOptions.read(self.get_params(), features),
@@ -191,17 +107,15 @@ class SparsityAdaptiveBall(RegressorMixin, Estimator):
             first, second = map(np.sort, np.array_split(rng.permutation(data.y.size), 2))
             coef = np.zeros(len(data.labels))
             if not (paper and sigma):
-                coef = self._calibrated_fit(data, first, options, sigma or 0.0)
+                coef = calibrated_fit(data, first, options, self.estimator, sigma or 0.0)
             if paper:  # It allows any consistent estimate of sigma.
-                sigma = sigma or float(np.std((data.y - data.X @ (coef / data.size))[first]))
-                coef = self._paper_fit(data, first, options, sigma)
-            residual = data.y - data.X @ (coef / data.size)
-        self.coef_, self.intercept_ = coef / data.size, float(residual.mean() * data.centre)
-        power = float(np.var(data.y[first]) if data.centre else np.mean(data.y[first] ** 2))
-        held_out = residual[second] - residual[second].mean() * data.centre
+                sigma = sigma or float(np.std((data.y - data.X @ (coef / data.column_size))[first]))
+                coef = paper_fit(data, first, options, self.estimator, sigma)
+            residual = data.y - data.X @ (coef / data.column_size)
+        self.coef_, self.intercept_ = coef / data.column_size, float(residual.mean() * data.centre)
         kind = PaperEvidence if paper else CalibratedEvidence
-        self._evidence = kind(coef, first.size, power, held_out, data.centre, sigma or None)
-        self._pair, self._size = pair, data.size
+        self._evidence = kind.of(data, coef, residual, first, second, sigma or None)
+        self._pair, self._column_size = pair, data.column_size
         self._warnings, self._checked = data.warnings, data.is_dense
         self._remember(features)
         return self
@@ -223,49 +137,23 @@ class SparsityAdaptiveBall(RegressorMixin, Estimator):
             tried = np.arange(1, p + 1)
         return self._evidence.first_accepted(tried, tried + 1, alpha)
 
-    def _claim(self, test: SparsityTest, sparsity: int, radius: float) -> Claim:
-        evidence, warnings = self._evidence, self._warnings
-        if isinstance(evidence, CalibratedEvidence):
-            method, guarantee = (
-                "sparsity-adaptive ball, calibrated",
-                f"for any coefficients, if {_ROWS}",
-            )
-            if evidence.sigma is None:
-                guarantee += ". Without sigma, the noise counts as error of the fit."
-                if evidence.variance <= 1e-18 * evidence.power:
-                    message = "The held-out rows are fitted exactly, so the ball has no width."
-                    warnings += (warn(message, CoverageWarning),)
-            else:
-                guarantee += ", and the true sigma is at least the given one."
-                if evidence.variance < evidence.sigma**2 * evidence.ratio(0.999):
-                    message = "The residuals are smaller than sigma allows. Give a lower sigma."
-                    warnings += (warn(message, CoverageWarning),)
-        else:
-            method = "sparsity-adaptive ball, with Carpentier's constants"
-            guarantee = (
-                "for approximately sparse, well separated coefficients and a near-isometric design."
-            )
-            if radius**2 > evidence.power:
-                warnings += (
-                    f"The paper's constants make this set useless: its radius is "
-                    f"{radius / evidence.power**0.5:.0f} times the size of the whole response, and "
-                    "its tests cannot reject. Use recipe='calibrated'.",
-                )
+    def _describe(self, test: SparsityTest, sparsity: int, radius: float) -> SetDescription:
+        own = self._evidence.describe(radius)
+        guarantee = own.guarantee
         if not self._checked:
             guarantee += (
                 " The columns of an operator are not checked for correlation or equal size."
             )
-        return Claim(method, guarantee, {"Sparsity chosen": sparsity, **test.facts()}, warnings)
+        facts = {"Sparsity chosen": sparsity, **test.facts()}
+        return SetDescription(own.method, guarantee, facts, self._warnings + own.warnings)
 
     def confidence_set(self, alpha: float = 0.05) -> SparsitySet:
         """The ball, with the sparsity chosen and both tests."""
         test, alpha = self.sparsity_test(alpha), _options.error_rate(alpha)
         sparsity = self._pair[1] if self._pair and test.rejected else test.sparsity
-        radius, size = self._evidence.radius(sparsity, alpha, self._pair is not None), self._size
-        body: Body = Spheroid.ball(self.coef_.size, radius / float(size.flat[0]))
-        if size.size > 1:
-            body = StretchedBall(radius, 1 / size)
-        claim = self._claim(test, sparsity, radius)
-        result = SparsitySet(self.coef_.copy(), body, self._features.labels, alpha, claim)
+        radius = self._evidence.radius(sparsity, alpha, self._pair is not None)
+        body = scaled_ball(radius, self._column_size, self.coef_.size)
+        description = self._describe(test, sparsity, radius)
+        result = SparsitySet(self.coef_.copy(), body, self._features.labels, alpha, description)
         result.sparsity, result.test = sparsity, test
         return result

@@ -1,4 +1,8 @@
-"""The calibrated fit: thresholding and least-squares refits in turn."""
+"""The calibrated fit: thresholding and least-squares refits in turn.
+
+A support holds at most half as many features as there are rows, which leaves the rest to estimate
+the noise. The radius is measured on other rows, so no choice here affects its validity.
+"""
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
@@ -6,6 +10,11 @@ from scipy.sparse.linalg import LinearOperator
 from hdcs._progress import progress
 from hdcs._typing import Floats, Ints
 from hdcs.solvers._matrix_free import refit, rms
+
+# Chosen to limit the time; the pursuit stops sooner once the residuals stop falling.
+_MOST_ROUNDS = 20
+# Relative to y's RMS: without noise, this keeps the solver's error out of the support.
+_LEAST_THRESHOLD = 1e-7
 
 
 def strongest(coef: Floats, threshold: float, most: int) -> Ints:
@@ -15,7 +24,10 @@ def strongest(coef: Floats, threshold: float, most: int) -> Ints:
 
 
 def pruned_refit(X: LinearOperator, y: Floats, coef: Floats, sigma: float) -> Floats:
-    """Refit the support, and drop what noise could explain, until nothing more is dropped."""
+    """Refit the support, and drop what noise could explain, until nothing more is dropped.
+
+    The threshold is the universal one: ``sqrt(2 log p)`` standard errors.
+    """
     n, p = X.shape
     support = strongest(coef, 0.0, n // 2)
     while True:
@@ -36,12 +48,12 @@ def thresholding_pursuit(X: LinearOperator, y: Floats, start: Floats, score: flo
     """
     n = X.shape[0]
     support, coef, last = strongest(start, 0.0, n // 2), start, np.inf
-    for _ in progress(range(20), "thresholding"):
+    for _ in progress(range(_MOST_ROUNDS), "thresholding"):
         coef = refit(X, y, support, coef)
         residual, spare = y - X.matvec(coef), n - support.size
         error = float(np.linalg.norm(residual)) / spare
         trial = coef + X.rmatvec(residual) / spare
-        chosen = strongest(trial, max(score * error, 1e-7 * rms(y)), n // 2)
+        chosen = strongest(trial, max(score * error, _LEAST_THRESHOLD * rms(y)), n // 2)
         if error >= last or np.array_equal(chosen, support):
             break
         support, last = chosen, error

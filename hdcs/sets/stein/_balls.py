@@ -9,8 +9,9 @@ from scipy import special
 from hdcs._quantiles import chi2_upper
 from hdcs._typing import Floats
 from hdcs.sets._bodies import Spheroid
-from hdcs.sets._confidence_set import Claim
-from hdcs.sets.stein._mean_set import Half, MeanSetEstimator, Part, Piece
+from hdcs.sets._confidence_set import SetDescription
+from hdcs.sets.stein._base import MeanSetEstimator
+from hdcs.sets.stein._blocks import BlockFit, BlockSet, RowBlock
 
 
 @dataclass(frozen=True)
@@ -18,9 +19,9 @@ class _AroundY:
     y: Floats
     sigma: float
 
-    def piece(self, alpha: float) -> Piece:
+    def set_at(self, alpha: float) -> BlockSet:
         n = self.y.size
-        return Piece(self.y, Spheroid.ball(n, self.sigma * np.sqrt(chi2_upper(alpha, n))))
+        return BlockSet(self.y, Spheroid.ball(n, self.sigma * np.sqrt(chi2_upper(alpha, n))))
 
 
 class ChiSquareBall(MeanSetEstimator):
@@ -41,11 +42,11 @@ class ChiSquareBall(MeanSetEstimator):
         self.sigma = sigma
         self.fit_intercept = fit_intercept
 
-    def _prepare(self, half: Half) -> Part:
-        return _AroundY(half.y, half.known_sigma)
+    def _fit_block(self, block: RowBlock) -> BlockFit:
+        return _AroundY(block.y, block.known_sigma)
 
-    def _claim(self) -> Claim:
-        return Claim(
+    def _describe(self) -> SetDescription:
+        return SetDescription(
             "chi-square ball (baseline)",
             "exact for every mean, if the noise is independent and Gaussian with the given sigma.",
         )
@@ -55,18 +56,18 @@ class ChiSquareBall(MeanSetEstimator):
 class _AroundFit:
     fitted: Floats
     sigma: float
-    excess: float
+    excess: float  # R_n of Equation 3.4, over sigma^2.
 
-    def piece(self, alpha: float) -> Piece:
+    def set_at(self, alpha: float) -> BlockSet:
         """The larger root of Equation 3.5, a quadratic in the loss."""
         n, z = self.fitted.size, -special.ndtri(alpha)
         spread = np.sqrt(max(2 / n + 4 * self.excess / n + 4 * z * z / n**2, 0.0))
         loss = max(self.excess + 2 * z * z / n + z * spread, 0.0)
-        return Piece(self.fitted, Spheroid.ball(n, self.sigma * np.sqrt(n * loss)))
+        return BlockSet(self.fitted, Spheroid.ball(n, self.sigma * np.sqrt(n * loss)))
 
 
 class AdaptiveBall(MeanSetEstimator):
-    """The ball of Robins and van der Vaart, about the fit from the other rows.
+    """The ball of Robins and van der Vaart, about the fit from the other rows (Section 3.2).
 
     Its parameters, ``fit`` and ``confidence_set`` are those of `TwoStepStein`.
 
@@ -100,12 +101,12 @@ class AdaptiveBall(MeanSetEstimator):
         self.n_jobs = n_jobs
         self.random_state = random_state
 
-    def _prepare(self, half: Half) -> Part:
-        fitted, sigma = half.predict(half.fit().coef), half.known_sigma
-        return _AroundFit(fitted, sigma, float(np.mean((half.y - fitted) ** 2) / sigma**2 - 1))
+    def _fit_block(self, block: RowBlock) -> BlockFit:
+        fitted, sigma = block.predict(block.fit().coef), block.known_sigma
+        return _AroundFit(fitted, sigma, float(np.mean((block.y - fitted) ** 2) / sigma**2 - 1))
 
-    def _claim(self) -> Claim:
-        return Claim(
+    def _describe(self) -> SetDescription:
+        return SetDescription(
             "adaptive ball (baseline)",
             "asymptotic, for every mean, if the noise is independent and Gaussian with the given "
             "sigma.",

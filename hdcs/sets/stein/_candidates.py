@@ -1,13 +1,17 @@
 """Candidate sets of strong features, and the subspaces that they span."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from pandas.api.types import is_list_like
 
+from hdcs._inputs._features import Features
 from hdcs._typing import Floats, Ints
 from hdcs.fitting._tuned_fit import TunedFit
 from hdcs.solvers._basis import ordered_basis
 
+# The multiples a_m of lam in Equation 2.28, as Section 4.1 sets them.
 THRESHOLDS = np.linspace(0, 4, 81)
 
 
@@ -19,8 +23,12 @@ class Chain:
     sizes: Ints
 
     @classmethod
+    def single(cls, features: Ints) -> "Chain":
+        return cls(features, np.array([features.size]))
+
+    @classmethod
     def thresholded(cls, fit: TunedFit, thresholds: Floats | None) -> "Chain":
-        """Features whose coefficient exceeds each multiple of ``lam``; None gives every size."""
+        """Features whose coefficient exceeds each multiple of ``lam`` (2.28); None: every size."""
         chosen = fit.chosen
         strength = np.abs(chosen.values[0])
         if fit.problem.unit is not None:
@@ -33,12 +41,12 @@ class Chain:
 
 @dataclass(frozen=True)
 class Candidate:
-    """``basis`` spans the features (and the constant); ``rest`` is the response's squared
+    """``basis`` spans the features (and the constant); ``rss`` is the response's squared
     length outside that span."""
 
     features: Ints
     basis: Floats
-    rest: float
+    rss: float
 
     @property
     def rank(self) -> int:
@@ -67,24 +75,10 @@ def factorise(X: Floats, y: Floats, chains: list[Chain], intercept: bool) -> lis
     return candidates
 
 
-def split_radii(
-    strong: float, weak: float, k: int, n: int, criterion: str, bound: float
-) -> tuple[float, float]:
-    """Inflate two squared radii by ``c1`` and ``c2``, with ``1/c1 + 1/c2 = 1``.
-
-    Equations 2.30 and 2.32 of Zhou, Li and Zhou. A part without dimensions costs nothing.
-    """
-    if k in (0, n):
-        return (weak, weak) if k == 0 else (strong, strong)
-    if criterion == "diameter":
-        return strong + weak, strong + weak
-    least = bound / (bound - 1)
-    return strong * min(max(n / k, least), bound), weak * min(max(n / (n - k), least), bound)
-
-
-def smallest(radii: list[tuple[float, float]], ranks: list[int], n: int, criterion: str) -> int:
-    """Which pair of squared radii gives the least volume or diameter."""
-    squares, k = np.array(radii), np.array(ranks)
-    if criterion == "diameter":
-        return int(np.argmin(squares.max(axis=1)))
-    return int(np.argmin(k * np.log(squares[:, 0]) + (n - k) * np.log(squares[:, 1])))
+def read_candidates(candidates: Any, features: Features) -> list[Chain]:
+    """The user's own candidates, each as a chain of one."""
+    if candidates is None:
+        return []
+    if not is_list_like(candidates) or not any(map(is_list_like, candidates)):
+        raise ValueError("candidates must be a list of lists of features.")
+    return [Chain.single(np.unique(features.locate(candidate))) for candidate in candidates]

@@ -3,19 +3,18 @@
 from typing import Any
 
 import numpy as np
-from pandas.api.types import is_list_like
 
 from hdcs._inputs import _options
 from hdcs._inputs._features import Features
 from hdcs._inputs._tables import read_points, read_vector
 from hdcs._typing import Floats
-from hdcs.sets._confidence_set import Claim
-from hdcs.sets.stein._calibrated import KnownSigma, UnknownSigma, choose_strong, unshrunken
-from hdcs.sets.stein._candidates import THRESHOLDS, Chain, factorise
-from hdcs.sets.stein._mean_set import Half, MeanSetEstimator, Part
+from hdcs.sets._confidence_set import SetDescription
+from hdcs.sets.stein._base import MeanSetEstimator
+from hdcs.sets.stein._blocks import BlockFit, RowBlock
+from hdcs.sets.stein._calibrated import fit_calibrated
+from hdcs.sets.stein._candidates import THRESHOLDS, Chain, factorise, read_candidates
 from hdcs.sets.stein._paper import PaperStein
-
-CRITERIA = ("volume", "diameter")
+from hdcs.sets.stein._radii import CRITERIA
 
 
 class TwoStepStein(MeanSetEstimator):
@@ -103,52 +102,38 @@ class TwoStepStein(MeanSetEstimator):
         _options.flag("adjust", self.adjust)
         if _options.choice("recipe", self.recipe, _options.RECIPES) == "paper":
             super()._check(features)
-        self._own_chains = []
-        if self.candidates is not None:
-            if not is_list_like(self.candidates) or not any(map(is_list_like, self.candidates)):
-                raise ValueError("candidates must be a list of lists of features.")
-            for candidate in self.candidates:
-                chosen = np.unique(features.locate(candidate))
-                self._own_chains.append(Chain(chosen, np.array([chosen.size])))
+        self._own_chains = read_candidates(self.candidates, features)
         self._multiples: Floats | None = THRESHOLDS if self.recipe == "paper" else None
         if self.thresholds is not None:
             given = np.atleast_1d(self.thresholds)
             self._multiples = read_vector(given, "thresholds", max(given.size, 1))
 
-    def _prepare(self, half: Half) -> Part:
-        intercept, shape = half.options.fit_intercept, (self.criterion, float(self.max_inflation))
+    def _fit_block(self, block: RowBlock) -> BlockFit:
+        shape = self.criterion, float(self.max_inflation)
         if self.recipe == "paper":
-            chains = self._own_chains or [Chain.thresholded(half.fit(), self._multiples)]
-            candidates = factorise(half.X, half.y, chains, intercept)
-            return PaperStein(half.y, half.known_sigma, candidates, *shape, self.adjust)
-        fit = half.fit()
+            chains = self._own_chains or [Chain.thresholded(block.fit(), self._multiples)]
+            candidates = factorise(block.X, block.y, chains, block.options.fit_intercept)
+            return PaperStein(block.y, block.known_sigma, candidates, *shape, self.adjust)
+        fit = block.fit()
         chains = self._own_chains or [Chain.thresholded(fit, self._multiples)]
-        strong = choose_strong(half.selection, fit, chains, half.sigma)
-        if half.sigma is None:
-            return UnknownSigma(half.y, half.predict(unshrunken(half.selection, fit, strong)))
-        # Only the fit's weak coefficients matter to this offset, and they are partly noise.
-        offset = half.predict(fit.coef / 2)
-        (candidate,) = factorise(
-            half.X, half.y, [Chain(strong, np.array([strong.size]))], intercept
-        )
-        return KnownSigma(half.y, offset, half.sigma, candidate, *shape)
+        return fit_calibrated(block, fit, chains, *shape)
 
-    def _claim(self) -> Claim:
+    def _describe(self) -> SetDescription:
         noise = "if the noise is independent and Gaussian with"
         if self.recipe == "paper":
-            return Claim(
+            return SetDescription(
                 "two-step Stein, as in Zhou, Li and Zhou",
                 f"asymptotic, for every mean, {noise} the given sigma; it can fall short at "
                 "usual sizes.",
             )
         if self.sigma is None:
-            return Claim(
+            return SetDescription(
                 "sigma-free ball",
                 f"exact in finite samples for every mean, {noise} one variance. The RMS radius "
                 "stays above about sigma / 2 however large n is, and grows with what the fit "
                 "misses.",
             )
-        return Claim(
+        return SetDescription(
             "two-step Stein, calibrated",
             f"exact in finite samples for every mean, {noise} the given sigma.",
         )
@@ -159,10 +144,10 @@ class TwoStepStein(MeanSetEstimator):
         This is Equation 2.14 on the Euclidean scale, with the chosen candidate held fixed.
         """
         self._fitted_features()
-        share = _options.error_rate(alpha) / len(self._parts)
+        share = _options.error_rate(alpha) / len(self._fits)
         values, total = read_points(mean, "mean", self._rows).values[0], 0.0
-        for part, rows in zip(self._parts, self._places, strict=True):
-            if not isinstance(part, PaperStein):
+        for fit, rows in zip(self._fits, self._places, strict=True):
+            if not isinstance(fit, PaperStein):
                 raise ValueError("expected_diameter is a formula for recipe='paper' only.")
-            total += part.expected_squared_diameter(values[rows], share)
+            total += fit.expected_squared_diameter(values[rows], share)
         return float(np.sqrt(total))

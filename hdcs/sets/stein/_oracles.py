@@ -14,22 +14,16 @@ from hdcs._typing import Floats
 from hdcs.fitting._fit_options import FitOptions
 from hdcs.fitting._tuned_fit import make_problem
 from hdcs.sets._bodies import Spheroid
-from hdcs.sets._confidence_set import Claim
-from hdcs.sets.stein._candidates import (
-    THRESHOLDS,
-    Candidate,
-    Chain,
-    factorise,
-    smallest,
-    split_radii,
-)
-from hdcs.sets.stein._estimator import CRITERIA
-from hdcs.sets.stein._mean_set import Half, MeanSetEstimator, Part, Piece, theoretical_level
+from hdcs.sets._confidence_set import SetDescription
+from hdcs.sets.stein._base import MeanSetEstimator
+from hdcs.sets.stein._blocks import BlockFit, BlockSet, RowBlock, theoretical_level
+from hdcs.sets.stein._candidates import THRESHOLDS, Candidate, Chain, factorise
+from hdcs.sets.stein._radii import CRITERIA, PAPER_MAX_INFLATION, inflate_radii, smallest
 from hdcs.solvers._paths import fit_at
 from hdcs.solvers._problem import PathSolver, Problem
 
-# The two-step lasso's levels are this share of the theoretical one (the paper's nu).
-_SHARE = 0.5
+# The two-step lasso's levels are this share of the theoretical one (nu, as in Section 4.3).
+_NU = 0.5
 _GUARANTEE = "none in finite samples; it needs the true sparsity, and its constant is simulated."
 
 
@@ -42,38 +36,39 @@ def _lasso_mean(path: PathSolver, problem: Problem, y: Floats, lam: float, keep:
     return level + size * fit.values[0, kept] @ problem.Xt[fit.columns[kept]]
 
 
-class _Oracle(MeanSetEstimator):
-    sparsity: Any
-    n_simulations: Any
+def _check_oracle(sparsity: Any, n_simulations: Any, p: int) -> None:
+    sparsity = _options.whole("sparsity, the true number of non-zeros,", sparsity, 1)
+    if sparsity > p:
+        raise ValueError(f"sparsity is {sparsity}, but X has {p} feature(s).")
+    _options.whole("n_simulations", n_simulations, 20)  # Fewer cannot resolve a 95% quantile.
 
-    def _check(self, features: Features) -> None:
-        super()._check(features)
-        sparsity = _options.whole("sparsity, the true number of non-zeros,", self.sparsity, 1)
-        if sparsity > len(features.labels):
-            raise ValueError(
-                f"sparsity is {sparsity}, but X has {len(features.labels)} feature(s)."
-            )
-        _options.whole("n_simulations", self.n_simulations, 20)
 
-    def _losses(
-        self, half: Half, sample: Sample, lam: float, keep: int, limits: Floats | None = None
-    ) -> Floats:
-        """The lasso's squared errors on the half's rows, for random sparse coefficients.
+def _signal_limits(selection: Sample, sparsity: int, signal: Any = None) -> Floats:
+    """A bound on each non-zero coefficient: ``signal``, or else the largest simple-regression
+    slope, which is the ``b`` of Section 3.4."""
+    if signal is None:
+        largest = np.abs(selection.Xt @ selection.y).max() / selection.y.size * selection.y_spread
+        return np.full(sparsity, largest)
+    given = np.full(sparsity, signal) if np.ndim(signal) == 0 else signal
+    return np.abs(read_vector(given, "signal", sparsity))
 
-        These are uniform within ``limits``: by default, the largest simple-regression slope.
-        """
-        rng, chooser = _options.generator(half.options.random_state), half.selection
-        if limits is None:
-            largest = np.abs(chooser.Xt @ chooser.y).max() / chooser.y.size * chooser.y_spread
-            limits = np.full(int(self.sparsity), largest)
-        problem, (p, n) = make_problem(sample, half.options), sample.Xt.shape
-        losses = np.empty(int(self.n_simulations))
-        for i in range(losses.size):
-            mean = rng.uniform(-limits, limits) @ sample.Xt[rng.choice(p, limits.size, False)]
-            y = mean + half.known_sigma * rng.standard_normal(n)
-            fitted = _lasso_mean(half.options.engine.path, problem, y, lam, keep)
-            losses[i] = np.sum((fitted - mean)[: half.y.size] ** 2)
-        return losses
+
+def _simulated_losses(
+    block: RowBlock, sample: Sample, lam: float, keep: int, limits: Floats, count: int
+) -> Floats:
+    """The lasso's squared errors on the block's rows, for random sparse coefficients.
+
+    There are ``count`` draws, each uniform within ``limits`` of zero (Section 3.4).
+    """
+    rng = _options.generator(block.options.random_state)
+    problem, (p, n) = make_problem(sample, block.options), sample.Xt.shape
+    losses = np.empty(count)
+    for i in range(losses.size):
+        mean = rng.uniform(-limits, limits) @ sample.Xt[rng.choice(p, limits.size, False)]
+        y = mean + block.known_sigma * rng.standard_normal(n)
+        fitted = _lasso_mean(block.options.engine.path, problem, y, lam, keep)
+        losses[i] = np.sum((fitted - mean)[: block.y.size] ** 2)
+    return losses
 
 
 @dataclass(frozen=True)
@@ -81,12 +76,12 @@ class _OracleBall:
     fitted: Floats
     losses: Floats
 
-    def piece(self, alpha: float) -> Piece:
+    def set_at(self, alpha: float) -> BlockSet:
         radius = np.sqrt(np.quantile(self.losses, 1 - alpha))
-        return Piece(self.fitted, Spheroid.ball(self.fitted.size, radius))
+        return BlockSet(self.fitted, Spheroid.ball(self.fitted.size, radius))
 
 
-class OracleLasso(_Oracle):
+class OracleLasso(MeanSetEstimator):
     """A ball about the lasso on all the rows, ``selection`` included (Section 3.3).
 
     Its radius is a quantile of the lasso's loss over ``n_simulations`` random coefficient vectors
@@ -118,7 +113,7 @@ class OracleLasso(_Oracle):
         random_state: Any = 0,
     ) -> None:
         self.sigma = sigma
-        self.sparsity = sparsity
+        self.sparsity: Any = sparsity
         self.signal = signal
         self.lam = lam
         self.n_simulations = n_simulations
@@ -128,25 +123,23 @@ class OracleLasso(_Oracle):
         self.n_jobs = n_jobs
         self.random_state = random_state
 
-    def _prepare(self, half: Half) -> Part:
-        sample = half.selection
-        if half.extra is not None:
-            X2, y2 = half.extra
-            sample = Sample.of(np.vstack([half.X, X2]), np.append(half.y, y2), sample.centre)
-        fit = half.fit(sample)
-        limits = None
-        if self.signal is not None:
-            given = (
-                np.full(int(self.sparsity), self.signal)
-                if np.ndim(self.signal) == 0
-                else self.signal
-            )
-            limits = np.abs(read_vector(given, "signal", int(self.sparsity)))
-        losses = self._losses(half, sample, fit.lam * sample.y_spread, len(sample.Xt), limits)
-        return _OracleBall(half.predict(fit.coef, sample), losses)
+    def _check(self, features: Features) -> None:
+        super()._check(features)
+        _check_oracle(self.sparsity, self.n_simulations, len(features.labels))
 
-    def _claim(self) -> Claim:
-        return Claim("oracle lasso (baseline)", _GUARANTEE)
+    def _fit_block(self, block: RowBlock) -> BlockFit:
+        sample = block.selection
+        if block.given_selection is not None:
+            X2, y2 = block.given_selection
+            sample = Sample.of(np.vstack([block.X, X2]), np.append(block.y, y2), sample.centre)
+        fit = block.fit(sample)
+        limits = _signal_limits(block.selection, int(self.sparsity), self.signal)
+        lam, count = fit.lam * sample.y_spread, int(self.n_simulations)
+        losses = _simulated_losses(block, sample, lam, len(sample.Xt), limits, count)
+        return _OracleBall(block.predict(fit.coef, sample), losses)
+
+    def _describe(self) -> SetDescription:
+        return SetDescription("oracle lasso (baseline)", _GUARANTEE)
 
 
 @dataclass(frozen=True)
@@ -156,39 +149,43 @@ class _ProjectedLasso:
     sigma: float
     options: FitOptions
     candidates: list[Candidate]
-    constants: Floats
+    constants: Floats  # The simulated c_j, whose quantile is c_l.
     sparsity: int
     criterion: str
 
     def _radii(self, candidate: Candidate, alpha: float) -> tuple[float, float]:
+        """Squared Euclidean radii in units of sigma: (2.6) and (3.10)."""
         (p, n), size = self.Xt.shape, candidate.features.size
         constant = np.quantile(self.constants, 1 - alpha / 2)
         weak = constant * (self.sparsity - size) * np.log(max(p - size, 2))
         strong = chi2_upper(alpha / 2, candidate.rank)
-        return split_radii(strong, weak, candidate.rank, n, self.criterion, 10.0)
+        return inflate_radii(strong, weak, candidate.rank, n, self.criterion, PAPER_MAX_INFLATION)
 
     def _weak_fit(self, candidate: Candidate, rest: Floats) -> Floats:
+        """The lasso (3.8) on what the projection leaves, at the level of Section 4.3."""
         (p, n), k = self.Xt.shape, candidate.features.size
         Xt = self.Xt - self.Xt @ candidate.basis.T @ candidate.basis
         unit = np.sqrt(np.mean(Xt**2, axis=1))
-        live = unit > 1e-6
+        live = unit > 1e-6  # The others lie in the strong span, up to rounding.
         if candidate.rank == n or not rest.any() or not live.any():
             return np.zeros(n)
         Xt = Xt[live] / unit[live, None]
         problem = Problem(Xt, rest, False, "lasso", np.inf, np.ones(len(Xt)))
-        lam = _SHARE * theoretical_level(self.sigma, n - k, p - k)
+        lam = _NU * theoretical_level(self.sigma, n - k, p - k)
         return _lasso_mean(self.options.engine.path, problem, rest, lam, self.sparsity - k)
 
-    def piece(self, alpha: float) -> Piece:
+    def set_at(self, alpha: float) -> BlockSet:
         radii = [self._radii(candidate, alpha) for candidate in self.candidates]
         best = smallest(radii, [c.rank for c in self.candidates], self.y.size, self.criterion)
         candidate = self.candidates[best]
         fitted = candidate.project(self.y)
         body = Spheroid(candidate.basis, *(self.sigma * np.sqrt(radii[best])))
-        return Piece(fitted + self._weak_fit(candidate, self.y - fitted), body, candidate.features)
+        return BlockSet(
+            fitted + self._weak_fit(candidate, self.y - fitted), body, candidate.features
+        )
 
 
-class TwoStepLasso(_Oracle):
+class TwoStepLasso(MeanSetEstimator):
     """The two-step set with a lasso, in place of Stein's estimate, for weak signals (Section 3.4).
 
     As in the authors' runs, that lasso keeps only as many coefficients as the sparsity allows.
@@ -216,7 +213,7 @@ class TwoStepLasso(_Oracle):
         random_state: Any = 0,
     ) -> None:
         self.sigma = sigma
-        self.sparsity = sparsity
+        self.sparsity: Any = sparsity
         self.criterion = criterion
         self.lam = lam
         self.n_simulations = n_simulations
@@ -226,18 +223,26 @@ class TwoStepLasso(_Oracle):
         self.n_jobs = n_jobs
         self.random_state = random_state
 
-    def _prepare(self, half: Half) -> Part:
+    def _check(self, features: Features) -> None:
+        super()._check(features)
+        _check_oracle(self.sparsity, self.n_simulations, len(features.labels))
+
+    def _fit_block(self, block: RowBlock) -> BlockFit:
         criterion = _options.choice("criterion", self.criterion, CRITERIA)
-        sparsity, sigma, centre = int(self.sparsity), half.known_sigma, half.options.fit_intercept
-        chain = Chain.thresholded(half.fit(), THRESHOLDS)
+        sparsity, sigma, centre = int(self.sparsity), block.known_sigma, block.options.fit_intercept
+        chain = Chain.thresholded(block.fit(), THRESHOLDS)
         chain = replace(chain, sizes=np.unique(np.minimum(chain.sizes, sparsity - 1)))
-        sample, (n, p) = Sample.of(half.X, half.y, centre), half.X.shape
-        losses = self._losses(half, sample, _SHARE * theoretical_level(sigma, n, p), sparsity)
+        sample, (n, p) = Sample.of(block.X, block.y, centre), block.X.shape
+        lam, limits = (
+            _NU * theoretical_level(sigma, n, p),
+            _signal_limits(block.selection, sparsity),
+        )
+        losses = _simulated_losses(block, sample, lam, sparsity, limits, int(self.n_simulations))
         constants = losses / (sigma**2 * sparsity * np.log(max(p, 2)))
-        candidates = factorise(half.X, half.y, [chain], centre)
+        candidates = factorise(block.X, block.y, [chain], centre)
         return _ProjectedLasso(
-            half.y, sample.Xt, sigma, half.options, candidates, constants, sparsity, criterion
+            block.y, sample.Xt, sigma, block.options, candidates, constants, sparsity, criterion
         )
 
-    def _claim(self) -> Claim:
-        return Claim("two-step lasso (baseline)", _GUARANTEE)
+    def _describe(self) -> SetDescription:
+        return SetDescription("two-step lasso (baseline)", _GUARANTEE)

@@ -9,13 +9,18 @@ from scipy import optimize, special
 from hdcs._quantiles import chi2_upper
 from hdcs._typing import Floats
 from hdcs.sets._bodies import Spheroid
-from hdcs.sets.stein._candidates import Candidate, smallest, split_radii
-from hdcs.sets.stein._mean_set import Piece
+from hdcs.sets.stein._blocks import BlockSet
+from hdcs.sets.stein._candidates import Candidate
+from hdcs.sets.stein._radii import inflate_radii, smallest
 
 
 @lru_cache(maxsize=256)
 def sure_constant(alpha: float, n: int) -> float:
-    """``c_s(alpha)``: the quantile of ``sqrt(n) (x - 1)_+ |2 - x| / x`` for ``x ~ chi2(n) / n``."""
+    """``c_s(alpha)``: the quantile of ``sqrt(n) (x - 1)_+ |2 - x| / x`` for ``x ~ chi2(n) / n``.
+
+    This is Equation 2.34 with both parts of (2.33) truncated at zero (Remark 5). The paper
+    simulates it; here the ends of the region beyond a height are roots of quadratics in ``x``.
+    """
 
     def beyond(height: float) -> float:
         outer = (3 + height + np.sqrt((3 + height) ** 2 - 8)) / 2
@@ -38,12 +43,13 @@ class PaperStein:
     sigma: float
     candidates: list[Candidate]
     criterion: str
-    bound: float
+    max_inflation: float
     adjust: bool
 
     def _shrinkage(self, candidate: Candidate) -> float:
+        """``(1 - B)_+``, of (2.10): both the factor in (2.8) and the estimated risk (2.9)."""
         noise = (self.y.size - candidate.rank) * self.sigma**2
-        return 1 - noise / candidate.rest if candidate.rest > noise > 0 else 0.0
+        return 1 - noise / candidate.rss if candidate.rss > noise > 0 else 0.0
 
     def _radii(self, k: int, risk: float, alpha: float) -> tuple[float, float]:
         """Squared Euclidean radii in units of sigma: (2.6) and (2.12), or (2.25) and (2.27)."""
@@ -55,19 +61,20 @@ class PaperStein:
                 constant * count**0.25,
             )
         weak = (n - k) * risk + constant * np.sqrt(n - k)
-        return split_radii(strong, weak, k, n, self.criterion, self.bound)
+        return inflate_radii(strong, weak, k, n, self.criterion, self.max_inflation)
 
     def _best(self, alpha: float) -> tuple[Candidate, tuple[float, float]]:
         radii = [self._radii(c.rank, self._shrinkage(c), alpha) for c in self.candidates]
         best = smallest(radii, [c.rank for c in self.candidates], self.y.size, self.criterion)
         return self.candidates[best], radii[best]
 
-    def piece(self, alpha: float) -> Piece:
+    def set_at(self, alpha: float) -> BlockSet:
+        """The ellipsoid (2.4)."""
         candidate, radii = self._best(alpha)
         fitted = candidate.project(self.y)
         center = fitted + self._shrinkage(candidate) * (self.y - fitted)
         body = Spheroid(candidate.basis, *(self.sigma * np.sqrt(radii)))
-        return Piece(center, body, candidate.features)
+        return BlockSet(center, body, candidate.features)
 
     def expected_squared_diameter(self, mean: Floats, alpha: float) -> float:
         """Equation 2.14, times ``n``, for the candidate in use."""
@@ -76,5 +83,6 @@ class PaperStein:
         if m < 3:
             raise ValueError("The expected diameter needs at least 3 dimensions for weak signals.")
         rho = np.sum((mean - candidate.project(mean)) ** 2) / self.sigma**2
+        # E[1 / chi2_m(rho)] = 1F1(1; m / 2; -rho / 2) / (m - 2).
         risk = 1 - m * special.hyp1f1(1, m / 2, -rho / 2) / (m - 2)
         return 4 * self.sigma**2 * max(self._radii(candidate.rank, risk, alpha))

@@ -1,4 +1,4 @@
-"""Condition A of Ewald and Schneider, for sets that the user describes by a membership test.
+"""Condition A (Section 3), for sets that the user describes by a membership test.
 
 A set of errors has Condition A if, with any point ``m``, it holds every ``z`` that ``m``
 dominates: ``sign(z_j) (Cm - Cz)_j >= 0`` for all ``j``. Points here are standardised errors.
@@ -14,6 +14,13 @@ from hdcs._typing import Bools, Floats
 
 Region = Callable[[Floats], Bools]
 
+# The search's settings, here and in `outer_points`, are chosen. They trade time against the chance
+# of missing a breach.
+_TRIALS = 96
+_BISECTIONS = 24
+# Rounding must not pass for a breach: a trial point moves inwards by this share before its test.
+_INSET = 1e-6
+
 
 def outer_points(region: Region, seeds: Floats, rng: np.random.Generator) -> Floats:
     """Points of the region: those of ``seeds`` (rescaled at random) in it, pushed to its edge."""
@@ -25,7 +32,7 @@ def outer_points(region: Region, seeds: Floats, rng: np.random.Generator) -> Flo
             "lies about the origin."
         )
     low, high = np.ones(len(points)), np.full(len(points), 1e3)
-    for _ in range(24):
+    for _ in range(_BISECTIONS):
         middle = np.sqrt(low * high)
         inside = region(points * middle[:, None])
         low, high = np.where(inside, middle, low), np.where(inside, high, middle)
@@ -41,15 +48,15 @@ def violation(
 ) -> tuple[Floats, Floats] | None:
     """A point ``m`` of the region and a ``z`` outside it that ``m`` dominates, if any is found.
 
-    The trials are the projections of ``m`` on coordinate subspaces, pulled inwards at random.
+    The trials are the projections of ``m`` on coordinate subspaces, moved inwards at random.
     """
-    for trial in range(96):
+    for trial in range(_TRIALS):
         support = np.flatnonzero(rng.random(len(C)) < rng.uniform(0.3, 1))
         inverse, z = np.linalg.inv(C[np.ix_(support, support)]), np.zeros(points.shape)
         target = (points @ C)[:, support]
-        pull = np.abs(target) * rng.random(target.shape) ** 3 * (trial % 2)
-        z[:, support] = (target - np.sign(target @ inverse) * pull) @ inverse
-        found = np.flatnonzero(_dominated(C, points, z) & ~region(z * (1 - 1e-6)))
+        shrinkage = np.abs(target) * rng.random(target.shape) ** 3 * (trial % 2)
+        z[:, support] = (target - np.sign(target @ inverse) * shrinkage) @ inverse
+        found = np.flatnonzero(_dominated(C, points, z) & ~region(z * (1 - _INSET)))
         if found.size:
             return points[found[0]], z[found[0]]
     return None
@@ -67,9 +74,9 @@ class Closure:
     def __call__(self, errors: Floats) -> Bools:
         z = np.atleast_2d(np.asarray(errors, dtype=float)) / self.unit
         inside = np.zeros(len(z), bool) if self.region is None else self.region(z).copy()
-        rest, reach = np.flatnonzero(~inside), self.points @ self.C
-        for part in chunks(rest.size, max(1, 2**21 // reach.size)):
+        rest, images = np.flatnonzero(~inside), self.points @ self.C
+        for part in chunks(rest.size, max(1, 2**21 // images.size)):
             own = z[rest[part], None]
-            gaps = np.sign(own) * (reach - own @ self.C)
+            gaps = np.sign(own) * (images - own @ self.C)
             inside[rest[part]] = (gaps >= -1e-12).all(axis=2).any(axis=1)
         return inside

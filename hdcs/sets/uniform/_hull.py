@@ -1,4 +1,4 @@
-"""The convex hull of the shifted ellipses of Ewald and Schneider: an ellipsoid plus a box.
+"""The convex hull of the shifted ellipses (end of Section 4): an ellipsoid plus a box.
 
 Every point is uniquely ``z = v + C^-1 s``, where ``v`` is the lasso solution at ``z`` and ``s``
 its subgradient. The hull is where ``v'Cv <= k``. Splitting it by the support of ``v`` gives its
@@ -12,23 +12,19 @@ import numpy as np
 from scipy import linalg, special
 
 from hdcs._typing import Bools, Floats, Ints
-from hdcs.sets._bodies import (
-    SLACK,
-    Body,
-    Ellipsoid,
-    Metric,
-    Parallelotope,
-    in_unit_ball,
-    log_unit_ball,
-)
+from hdcs.sets._bodies import SLACK, Body, in_unit_ball, log_unit_ball
+from hdcs.sets.uniform._shapes import Ellipsoid, Metric, Parallelotope
 from hdcs.sets.uniform._signs import sign_vectors
 from hdcs.solvers._small_lasso import lasso_rows
 
+# Both are chosen for time, and affect the volume, diameter and samples, never membership. Up to
+# this many positive widths, every support is listed.
 _EXACT_UP_TO = 13
+# Beyond that, supports are taken along this many random orders of the coordinates.
 _ORDERS = 256
 
 
-def excess(C: Floats, widths: Floats, z: Floats) -> Floats:
+def squared_distance_to_box(C: Floats, widths: Floats, z: Floats) -> Floats:
     """Each point's squared distance, in the norm of ``C``, from ``{z : |Cz| <= widths}``."""
     v = lasso_rows(C, z @ C, widths)
     return np.einsum("ij,ij->i", v @ C, v)
@@ -47,17 +43,24 @@ class Hull(Body):
         return Ellipsoid(self.metric, self.k), Parallelotope(self.metric, self.widths)
 
     def contains(self, points: Floats) -> Bools:
-        return excess(self.metric.C, self.widths, points / self.metric.unit) <= self.k * SLACK
+        return (
+            squared_distance_to_box(self.metric.C, self.widths, points / self.metric.unit)
+            <= self.k * SLACK
+        )
 
-    def reach(self, directions: Floats) -> Floats:
-        return np.sum([body.reach(directions) for body in self._summands], axis=0)
+    def support(self, directions: Floats) -> Floats:
+        return np.sum([body.support(directions) for body in self._summands], axis=0)
 
     def extents(self) -> Floats:
-        return self.reach(np.eye(self.widths.size))
+        return self.support(np.eye(self.widths.size))
 
     @cached_property
-    def _pieces(self) -> tuple[list[Ints], Floats]:
-        """Supports, and the log volume that each stands for: all, or those along random orders."""
+    def _cells(self) -> tuple[list[Ints], Floats]:
+        """Supports, and the log volume that each stands for: all, or those along random orders.
+
+        The cell of a support ``S`` is the ellipsoid ``v'C_SS v <= k`` times the box's other sides:
+        ``ball(|S|) k^(|S| / 2) sqrt(det C_SS) prod_{j not in S} (2 widths_j) / det C``.
+        """
         C, free, boxed = (
             self.metric.C,
             np.flatnonzero(self.widths == 0),
@@ -81,10 +84,10 @@ class Hull(Body):
         return supports, np.array(logs) + log_unit_ball(sizes) + sizes / 2 * np.log(self.k) + common
 
     def log_volume(self) -> float:
-        return float(special.logsumexp(self._pieces[1]))
+        return float(special.logsumexp(self._cells[1]))
 
     def sample(self, count: int, rng: np.random.Generator) -> Floats:
-        supports, logs = self._pieces
+        supports, logs = self._cells
         C, picks = self.metric.C, rng.choice(len(supports), count, p=special.softmax(logs))
         v, s = np.zeros((count, len(C))), rng.uniform(-1, 1, (count, len(C)))
         for pick in np.unique(picks):
@@ -105,6 +108,8 @@ class Hull(Body):
         axis = linalg.eigh(spread)[1][:, -1] * np.sqrt(spread.trace())
         points = corners + np.where(corners @ axis < 0, -1, 1)[:, None] * axis
         for _ in range(200):
-            pulled = points @ spread
-            points = corners + pulled / np.sqrt(np.einsum("ij,ij->i", pulled, points))[:, None]
+            gradients = points @ spread
+            points = (
+                corners + gradients / np.sqrt(np.einsum("ij,ij->i", gradients, points))[:, None]
+            )
         return float(2 * np.linalg.norm(points, axis=1).max())

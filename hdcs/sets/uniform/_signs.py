@@ -1,4 +1,7 @@
-"""The maximum of ``d'Qd`` over sign vectors ``d``, for a positive semi-definite ``Q``."""
+"""The maximum of ``d'Qd`` over sign vectors ``d``, for a positive semi-definite ``Q``.
+
+With ``Q = diag(levels) C^-1 diag(levels)`` the maximiser is the worst case of Proposition 4.
+"""
 
 import numpy as np
 from scipy import linalg
@@ -6,6 +9,7 @@ from scipy import linalg
 from hdcs._threads import chunks
 from hdcs._typing import Floats
 
+# Chosen for time, which doubles with each sign. Beyond it the bound makes the sets conservative.
 EXACT_UP_TO = 25
 
 

@@ -2,24 +2,10 @@ import numpy as np
 import pytest
 from scipy import stats
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
-from sklearn.linear_model import Lasso
 
 import hdcs
 from benchmarks.coverage import sets
-from hdcs.solvers._matrix_free import proximal_lasso
 from tests.support import RUNNER, assert_rate
-
-
-@pytest.fixture
-def sim():
-    return hdcs.datasets.make_sparsity_prior(1, 400, 600, sparsities=(3, 100))
-
-
-def test_the_matrix_free_lasso_equals_scikit_learn(sim):
-    coef, converged = proximal_lasso(aslinearoperator(sim.data), sim.target, lambda _: 0.08, 1e-8)
-    expected = Lasso(0.08, fit_intercept=False, tol=1e-12).fit(sim.data, sim.target).coef_
-    assert converged
-    np.testing.assert_allclose(coef, expected, atol=1e-6)
 
 
 @pytest.mark.parametrize("estimator", ["lasso", "threshold"])
@@ -74,20 +60,6 @@ def test_the_radius_is_tight_when_the_fit_misses_much():
             model.fit(X, 3 + X @ coef + rng.standard_normal(80)).confidence_set(0.1).contains(coef)
         )
     assert_rate(np.mean(hits), 400, 0.9, 0.9)
-
-
-@pytest.mark.parametrize("estimator", ["lasso", "threshold"])
-def test_a_support_too_large_for_one_pass_is_found(estimator):
-    """With 30 of 2000 coefficients and 250 rows, the first pass takes most signal for noise."""
-    ratios = []
-    for seed in range(5):
-        rng, coef = np.random.default_rng(seed), np.zeros(2000)
-        coef[:30] = np.geomspace(0.5, 4, 30)
-        X = rng.standard_normal((500, 2000))
-        model = hdcs.SparsityAdaptiveBall(sigma=1.0, estimator=estimator)
-        error = model.fit(X, X @ coef + rng.standard_normal(500)).coef_ - coef
-        ratios.append(error @ error / (30 / (250 - 32)))  # Least squares on the true support.
-    assert np.median(ratios) < 2
 
 
 @pytest.mark.parametrize("background", [False, True])

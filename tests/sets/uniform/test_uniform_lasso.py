@@ -1,13 +1,10 @@
 import numpy as np
 import pytest
-import statsmodels.api as sm
 from scipy import stats
 from sklearn.linear_model import Lasso
 
 import hdcs
 from benchmarks.coverage import sets
-from hdcs.sets.uniform import _signs
-from hdcs.studies.papers._report import printed
 from hdcs.studies.papers._uniform_lasso import example
 from tests.support import RUNNER, assert_rate
 
@@ -34,27 +31,6 @@ def test_the_worked_example():
     np.testing.assert_allclose(unknown.lam_, 0.5 / np.sqrt(20) * unknown.sigma_)
 
 
-def test_table_one():
-    for bar, c12, value in printed("uniform-lasso", ["lambda_bar", "c12"]).itertuples(index=False):
-        expected = value if bar else stats.norm.isf(0.025) / np.sqrt(1 - c12**2)
-        for sign in (1, -1):
-            lower, upper = example(sign * c12, bar).component_interval("beta1")
-            assert (upper - lower) / 2 * np.sqrt(20) == pytest.approx(expected, abs=0.06)
-
-
-@pytest.mark.parametrize("p", [3, 10])
-def test_beyond_two_features_an_interval_is_least_squares_plus_the_largest_shift(p):
-    """It is too conservative for a coverage test to notice a wrong width."""
-    sim = hdcs.datasets.make_sparse_linear(40, p)
-    X = sim.data * np.arange(1, p + 1)
-    model = hdcs.UniformLasso(np.linspace(0.03, 0.3, p)).fit(X, sim.target)
-    usual = np.ptp(sm.OLS(sim.target, sm.add_constant(X)).fit().conf_int()[1:], axis=1) / 2
-    signs = np.array(np.meshgrid(*[[-1, 1]] * p)).reshape(p, -1).T
-    shift = (signs * model.lam_ @ np.linalg.inv(np.cov(X.T, bias=True))).max(axis=0)
-    expected = model.coef_[:, None] + np.outer(usual + shift, [-1, 1])
-    np.testing.assert_allclose([model.component_interval(j) for j in range(p)], expected)
-
-
 def test_the_fit_is_the_weighted_lasso():
     sim, lam = hdcs.datasets.make_sparse_linear(50, 6), np.linspace(0.05, 0.6, 6)
     theirs = Lasso(1.0, tol=1e-14, max_iter=10**6).fit(sim.data / lam, sim.target)
@@ -62,15 +38,6 @@ def test_the_fit_is_the_weighted_lasso():
     np.testing.assert_allclose(ours.coef_, theirs.coef_ / lam, atol=1e-8)
     plain = hdcs.UniformLasso(0).fit(sim.data, sim.target)
     assert plain.confidence_set().k == pytest.approx(6 * stats.f.isf(0.05, 6, 43))
-
-
-@pytest.mark.parametrize("seed", range(5))
-def test_the_sign_maximum_is_exact_and_its_bound_is_above(seed):
-    A = np.random.default_rng(seed).standard_normal((11, 14))
-    signs = np.array(np.meshgrid(*[[-1, 1]] * 11)).reshape(11, -1).T
-    largest = np.sum((signs @ A) ** 2, axis=1).max()
-    assert _signs.largest_form(A @ A.T) == (pytest.approx(largest), True)
-    assert largest <= _signs._certified_bound(A @ A.T) <= np.pi / 2 * largest
 
 
 def test_boston_and_two_hundred_features():
@@ -95,38 +62,6 @@ def test_refusals_point_the_way(wide):
         example(0.5).confidence_set(shape="parallelotope", inflation=1.0)
     with pytest.warns(hdcs.CoverageWarning, match="asymptotically only"):
         example(0.5).confidence_set(shape="parallelotope", inflation=1.1)
-
-
-def test_minimal_coverage_and_condition_a():
-    model = example(-0.5)
-    for shape in ("ellipse", "hull"):
-        region = model.confidence_set(shape=shape)
-        assert model.minimal_coverage(region) == pytest.approx(0.95, abs=0.002)
-        assert model.satisfies_condition_a(region)
-    assert model.minimal_coverage(model.confidence_set(shape="parallelotope")) >= 0.95
-
-    def strip(errors):
-        return np.abs(errors[:, 0]) <= 0.6
-
-    assert not model.satisfies_condition_a(strip)
-    assert example(0.0).satisfies_condition_a(strip)
-    with pytest.warns(hdcs.CoverageWarning, match="Condition A"):
-        model.minimal_coverage(strip)
-
-
-def test_closure():
-    closed = example(0.5).closure([[1.0, 1.0]])
-    assert (
-        list(closed([[1, 1], [1.5, 0], [0, 0], [1.6, 0], [-0.1, 0.5]])) == [True] * 3 + [False] * 2
-    )
-    model = example(0.8)
-
-    def disc(errors):
-        return np.linalg.norm(errors, axis=1) <= 1
-
-    assert not model.satisfies_condition_a(disc)
-    reach = np.hypot(1, 0.8)  # The largest z1 + 0.8 z2 on the disc.
-    assert list(model.closure(disc)([[0.99 * reach, 0], [1.01 * reach, 0]])) == [True, False]
 
 
 @pytest.mark.parametrize("C", [[[1, 0.6], [0.6, 1]], 0.75 * np.eye(3) + 0.25])

@@ -1,4 +1,4 @@
-"""A dense or matrix-free design, halved and scaled for the sparsity-adaptive ball."""
+"""A dense or matrix-free design, checked and scaled for the sparsity-adaptive ball."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -14,19 +14,28 @@ from hdcs._typing import Floats, Ints
 from hdcs._warnings import CoverageWarning, listing, warn
 from hdcs.solvers._design import moments
 
+# These are all chosen, not derived. The first leaves each half a few rows after centring.
 _LEAST_ROWS = 8
+# An operator is probed until about this many products are seen: time against the size's accuracy.
+_PROBED_VALUES = 2e5
+# The chance, on each side, that equal Gaussian columns are taken as unequal and the ball stretched.
+_UNEQUAL_LEVEL = 1e-4
+# The `_dependence` that draws a warning: false alarms against misses. The ball is the same anyway.
+_MOST_DEPENDENCE = 0.05
+# That check thins the rows to about this many, since its cost grows with their square.
+_CHECKED_ROWS = 300
 
 
 @dataclass(frozen=True)
-class Sensing:
-    """``X`` with each column's size. ``size`` is one number if they may all be equal."""
+class ScaledData:
+    """The data, with each column's RMS: ``column_size`` is one number if they may all be equal."""
 
     X: Any
     y: Floats
     labels: pd.Index
     named: bool
     centre: bool
-    size: Floats
+    column_size: Floats
     warnings: tuple[str, ...] = ()
 
     @property
@@ -43,13 +52,13 @@ class Sensing:
         def adjoint(vector: Floats) -> Floats:
             padded = np.zeros(n)
             padded[rows] = centred(vector)
-            return self.X.rmatvec(padded) / self.size
+            return self.X.rmatvec(padded) / self.column_size
 
         if self.is_dense:
-            return aslinearoperator(centred(self.X[rows]) / self.size), centred(self.y[rows])
+            return aslinearoperator(centred(self.X[rows]) / self.column_size), centred(self.y[rows])
         operator = LinearOperator(
             (rows.size, p),
-            lambda v: centred(self.X.matvec(v / self.size)[rows]),
+            lambda v: centred(self.X.matvec(v / self.column_size)[rows]),
             adjoint,
             dtype=float,
         )
@@ -61,7 +70,7 @@ def probed_size(X: LinearOperator, centre: bool, rng: np.random.Generator) -> fl
     n, p = X.shape
     if X.dtype is not None and np.issubdtype(X.dtype, np.complexfloating):
         raise ValueError("X is complex. Stack its real and imaginary parts as real rows.")
-    total, count = 0.0, int(np.clip(2e5 // min(n, p), 2, 200))
+    total, count = 0.0, int(np.clip(_PROBED_VALUES // min(n, p), 2, 200))
     for _ in range(count):
         signs = rng.choice([-1.0, 1.0], p)
         image = np.asarray(X.matvec(signs), dtype=float)
@@ -79,22 +88,26 @@ def probed_size(X: LinearOperator, centre: bool, rng: np.random.Generator) -> fl
 
 def _dependence(X: Floats, centre: bool) -> float:
     """A column's summed squared correlation with the others, on average, less three of its
-    standard errors."""
-    rows = X[:: max(len(X) // 300, 1)]
+    standard errors.
+
+    For the sample correlations ``R`` that is ``|R|_F^2 / p - 1``. Independent columns give it a
+    mean of ``(p - 1) / free``, which is subtracted, and a standard error of about ``2 / free``.
+    """
+    rows = X[:: max(len(X) // _CHECKED_ROWS, 1)]
     Xt, _ = standardise_columns(rows, centre)
     p, n = Xt.shape
     gram, free = Xt.T @ Xt / n, n - centre
     return float((np.sum(gram**2) / p - 1 - (p - 1) / free) - 3 * 2 / free)
 
 
-def read_sensing(X: Any, y: Any, centre: bool, rng: np.random.Generator) -> Sensing:
+def read_scaled_data(X: Any, y: Any, centre: bool, rng: np.random.Generator) -> ScaledData:
     if isinstance(X, LinearOperator):
         n, p = X.shape
         if n < _LEAST_ROWS:
             raise ValueError(f"X has {n} sample(s) (rows), and at least {_LEAST_ROWS} are needed.")
         response = require_varying(read_response(y, n))
         size = np.array(probed_size(X, centre, rng))
-        return Sensing(X, response, pd.RangeIndex(p), False, centre, size)
+        return ScaledData(X, response, pd.RangeIndex(p), False, centre, size)
     table, response = read_training(X, y, _LEAST_ROWS)
     n, p = table.values.shape
     spread = moments(np.array(table.values.T, order="C"), np.full(n, n**-0.5), centre)[1]
@@ -104,16 +117,19 @@ def read_sensing(X: Any, y: Any, centre: bool, rng: np.random.Generator) -> Sens
             "can hold their coefficients. Drop them."
         )
     variances = spread**2 * n / (n - centre)
-    ratio, tails = variances / variances.mean(), np.array([1 - 1e-4 / p, 1e-4 / p])
+    ratio, tails = (
+        variances / variances.mean(),
+        np.array([1 - _UNEQUAL_LEVEL / p, _UNEQUAL_LEVEL / p]),
+    )
     low, high = special.chdtri(n - centre, tails) / (n - centre)
     size = np.sqrt(variances.mean() if low < ratio.min() and ratio.max() < high else variances)
     warnings: tuple[str, ...] = ()
-    if _dependence(table.values, centre) > 0.05:
+    if _dependence(table.values, centre) > _MOST_DEPENDENCE:
         message = (
             "The columns are correlated, and this set assumes that they are not. Its radius then "
             "bounds the error of prediction, and the coefficients may lie outside it."
         )
         warnings = (warn(message, CoverageWarning),)
-    return Sensing(
+    return ScaledData(
         table.values, response, table.columns, table.named, centre, np.asarray(size), warnings
     )

@@ -1,0 +1,63 @@
+"""The outcome of the test of sparsity: Psi_n of Algorithm 1."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hdcs.report._summary import Summary
+
+
+@dataclass(frozen=True)
+class Check:
+    """One statistic against its threshold. An infinite threshold means it could not be tested.
+
+    >>> Check(statistic=0.3, threshold=0.2).rejected
+    True
+    """
+
+    statistic: float
+    threshold: float
+
+    @property
+    def rejected(self) -> bool:
+        return self.statistic > self.threshold
+
+
+@dataclass(frozen=True)
+class SparsityTest:
+    """The test that the coefficients are close to having at most ``sparsity`` non-zeros.
+
+    ``residual`` checks that the held-out residuals are no larger than the noise explains, and
+    ``tail`` that the fit has little weight beyond its ``sparsity`` largest coefficients.
+
+    >>> SparsityTest(5, Check(0.1, 0.2), Check(0.0, 0.1)).accepted
+    True
+    """
+
+    sparsity: int
+    residual: Check
+    tail: Check
+
+    @property
+    def rejected(self) -> bool:
+        return self.residual.rejected or self.tail.rejected
+
+    @property
+    def accepted(self) -> bool:
+        return not self.rejected
+
+    def facts(self) -> dict[str, str]:
+        """The outcome in words, as summaries show it."""
+        facts = {f"Sparsity {self.sparsity}": "rejected" if self.rejected else "accepted"}
+        for name, check in (("Residual test", self.residual), ("Tail test", self.tail)):
+            outcome = f"{check.statistic:.4g} against {check.threshold:.4g}"
+            facts[name] = outcome if check.threshold < np.inf else "not possible without sigma"
+        return facts
+
+    def summary(self) -> Summary:
+        """The outcome, and what it means."""
+        guarantee = (
+            "a rejection says that no vector this sparse is near the coefficients, or that the "
+            "fit failed to find it; acceptance does not prove sparsity."
+        )
+        return Summary("Test of approximate sparsity", self.facts(), guarantee)

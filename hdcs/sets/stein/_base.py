@@ -1,0 +1,121 @@
+"""What every estimator of a set for the mean does: split the rows, and fit each block."""
+
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from hdcs._inputs import _options
+from hdcs._inputs._estimator import Estimator
+from hdcs._inputs._features import Features
+from hdcs._inputs._scaling import Sample
+from hdcs._inputs._tables import read_training
+from hdcs._threads import serial_blas
+from hdcs._typing import Bools, Floats
+from hdcs._warnings import CoverageWarning, warn, warn_of_constants
+from hdcs.fitting._fit_options import RULES, FitOptions
+from hdcs.fitting._sigma import METHODS, noise_estimate
+from hdcs.sets._confidence_set import SetDescription
+from hdcs.sets.stein._blocks import BlockFit, RowBlock, keep_whole, read_selection, split_in_two
+from hdcs.sets.stein._mean_set import MeanSet, join_blocks
+
+# The figure is from docs/mean-sets.md.
+_PLUG_IN = (
+    "sigma is estimated and plugged in, which voids the guarantee. At the settings of Zhou, Li "
+    "and Zhou, 95% sets made this way covered as little as 13% of the time. TwoStepStein with "
+    "sigma=None needs no estimate."
+)
+
+
+def _warn_of_dead_columns(X: Floats, labels: pd.Index, dead: list[Bools]) -> tuple[str, ...]:
+    """``dead`` marks, for each block, the columns that are constant on its selecting rows."""
+    suspects = np.flatnonzero(np.any(dead, axis=0))
+    flat = np.ptp(X[:, suspects], axis=0) == 0
+    return warn_of_constants(labels[suspects[flat]], labels[suspects[~flat]])
+
+
+def _with_sigma(
+    description: SetDescription,
+    sigmas: list[float | None],
+    plug_in: bool,
+    warnings: tuple[str, ...],
+) -> SetDescription:
+    """Add each block's sigma to a method's description; an estimate voids the guarantee."""
+    if plug_in:
+        warnings += (warn(_PLUG_IN, CoverageWarning),)
+        description = replace(description, guarantee="none, because sigma was estimated.")
+    used = "unknown" if None in sigmas else ", ".join(f"{s:.4g}" for s in dict.fromkeys(sigmas))
+    return replace(description, facts={"Sigma": used}, warnings=warnings)
+
+
+class MeanSetEstimator(Estimator):
+    """Builds one `BlockFit` for each block of rows, and joins their sets."""
+
+    sigma: Any
+    # Whether the method needs rows that are independent of those it covers.
+    _splits = True
+
+    def _fit_block(self, block: RowBlock) -> BlockFit:
+        raise NotImplementedError
+
+    def _describe(self) -> SetDescription:
+        raise NotImplementedError
+
+    def _check(self, features: Features) -> None:
+        """Check the method's own options."""
+        if self.sigma is None:
+            raise ValueError(
+                f"{type(self).__name__} needs sigma here. Give its value, or sigma='scaled' to "
+                "plug in an estimate at the cost of coverage. The calibrated TwoStepStein needs "
+                "neither."
+            )
+
+    def fit(self, X: Any, y: Any, selection: tuple[Any, Any] | None = None) -> Self:
+        """Prepare sets for the mean of every row of ``X``.
+
+        ``selection=(X2, y2)`` is an independent sample that chooses the features. Without it
+        the rows are split at random, and each half chooses for the other.
+        """
+        halving = self._splits and selection is None
+        table, response = read_training(X, y, 6 if halving else 3)
+        features = Features.of(table, self)
+        options = FitOptions.read(self.get_params(deep=False), features, (*RULES, "theoretical"))
+        options = replace(options, fixed_grid=getattr(self, "recipe", "paper") == "paper")
+        plug_in = isinstance(self.sigma, str)
+        if plug_in:
+            _options.choice("sigma", self.sigma, METHODS, "a number")
+        sigma = None if plug_in else _options.noise_level(self.sigma)
+        self._check(features)
+        if options.lam == "theoretical" and self.sigma is None:
+            raise ValueError("lam='theoretical' is a multiple of sigma. Give sigma, or lam='cv'.")
+
+        given = read_selection(selection, features)
+        if halving:
+            splits = split_in_two(table.values, response, options)
+        else:
+            splits = keep_whole(table.values, response, given, options)
+        fits, dead, sigmas = [], [], []
+        with serial_blas:
+            for _, covered, selecting, settings in splits:
+                sample = Sample.of(*selecting, options.fit_intercept)
+                if plug_in:
+                    sigma = noise_estimate(*selecting, self.sigma, replace(settings, lam="cv"))
+                fits.append(self._fit_block(RowBlock(*covered, sample, settings, sigma, given)))
+                dead.append(~sample.scaling.live)
+                sigmas.append(sigma)
+        warnings = _warn_of_dead_columns(table.values, features.labels, dead)
+        self._description = _with_sigma(self._describe(), sigmas, plug_in, warnings)
+        self._fits, self._places = fits, [split.places for split in splits]
+        self._rows, self._centred = table.rows, options.fit_intercept
+        self._remember(features)
+        return self
+
+    def confidence_set(self, alpha: float = 0.05) -> MeanSet:
+        """The set for the mean of all rows, in their order. Two halves get ``alpha / 2`` each."""
+        labels, alpha = self._fitted_features().labels, _options.error_rate(alpha)
+        with serial_blas:
+            sets = [fit.set_at(alpha / len(self._fits)) for fit in self._fits]
+        return join_blocks(
+            sets, self._places, self._rows, labels, alpha, self._description, self._centred
+        )

@@ -1,0 +1,96 @@
+"""How large each shape must be for a least coverage of ``1 - alpha`` (Corollary 2)."""
+
+from collections.abc import Callable
+from functools import lru_cache
+
+import numpy as np
+import pandas as pd
+from scipy import optimize, special
+
+from hdcs._quantiles import two_sided
+from hdcs._typing import Floats
+from hdcs._warnings import listing
+from hdcs.sets.uniform._hull import squared_distance_to_box
+from hdcs.sets.uniform._laws import ErrorLaw, limiting_errors, shifts, sigma_ratio_nodes
+
+# The hull's size takes a quadrature over p dimensions for each sign vector. This limit is chosen
+# for its time and accuracy; beyond it the size is conservative.
+_HULL_EXACT_UP_TO = 4
+
+
+def least_size(coverage: Callable[[float], float], start: float, alpha: float) -> float:
+    """Where an increasing coverage reaches ``1 - alpha``."""
+    high = start
+    while coverage(high) < 1 - alpha:
+        high *= 2
+    return float(optimize.brentq(lambda size: coverage(size) - (1 - alpha), 0, high, xtol=1e-10))
+
+
+@lru_cache(maxsize=256)
+def ellipse_size(p: int, noncentrality: float, df: float, alpha: float) -> float:
+    """Proposition 5, and its counterpart for an estimated sigma (Corollary 7)."""
+    if noncentrality > 1e8:  # The cdf is out of range; the triangle inequality is as good there.
+        return float((np.sqrt(noncentrality) + np.sqrt(ellipse_size(p, 0.0, df, alpha))) ** 2)
+    s, weights = sigma_ratio_nodes(df)
+    return least_size(
+        lambda k: float(weights @ special.chndtr(k * s**2, p, noncentrality * s**2)),
+        p + noncentrality,
+        alpha,
+    )
+
+
+def hull_is_closed(inverse: Floats, levels: Floats) -> bool:
+    """Whether ``C^-1 diag(levels)`` is diagonally dominant, which gives the hull Condition A.
+
+    Then no lasso coefficient has the opposite sign to its least-squares one, and the closure of
+    Proposition 6 adds nothing. For p = 2 with equal tuning it always is.
+    """
+    own = inverse.diagonal() * levels
+    return bool((np.abs(inverse) @ levels - own <= own + 1e-12 * levels.max()).all())
+
+
+@lru_cache(maxsize=64)
+def _exact_hull_size(
+    root: tuple[float, ...], levels: tuple[float, ...], df: float, alpha: float
+) -> float:
+    """The least ``k`` whose hull has probability ``1 - alpha`` at every sign vector."""
+    widths, factor = np.array(levels), np.reshape(root, (len(levels), -1))
+    C, errors = factor.T @ factor, limiting_errors(factor, df, 16)
+    means = shifts(np.linalg.inv(C), widths)
+    # A chosen allowance for the error of N quasi-random points: 4 sqrt(alpha) / N^(3/4).
+    level = 1 - max(alpha - 4 * alpha**0.5 / len(errors) ** 0.75, 0.0)
+    return max(
+        float(
+            np.quantile(squared_distance_to_box(C, widths, errors + mean), level, method="higher")
+        )
+        for mean in means[: max(len(means) // 2, 1)]
+    )
+
+
+def hull_size(law: ErrorLaw, alpha: float) -> tuple[float, bool]:
+    """The hull's ``k``, and whether it is exact.
+
+    The least-squares ``k`` is always safe: the lasso's error is that of least squares plus a point
+    of the box (Proposition 16).
+    """
+    metric, levels, df = law.metric, law.levels, law.df
+    safe = ellipse_size(levels.size, 0.0, df, alpha)
+    small = levels.size <= _HULL_EXACT_UP_TO
+    if not (levels.any() and small and hull_is_closed(metric.inverse, levels)):
+        return safe, not levels.any()
+    # Rounding lets refits of one design share the cache.
+    key = tuple(metric.root.round(12).ravel()), tuple(levels.round(12))
+    return float(np.clip(_exact_hull_size(*key, df, alpha), 1e-12, safe)), True
+
+
+def safe_inflation(law: ErrorLaw, labels: pd.Index, alpha: float) -> float:
+    """A factor for the parallelotope of Corollary 14 that is valid at this ``n``.
+
+    ``Cz`` is within ``levels`` of its least-squares value (Proposition 16), whose entries have unit
+    variance. Sidak's inequality bounds all of those at once.
+    """
+    levels = law.levels
+    if not levels.all():
+        free = listing(labels[levels == 0])
+        raise ValueError(f"The parallelotope is flat where lam is 0 ({free}). Use the ellipse.")
+    return 1 + two_sided(1 - (1 - alpha) ** (1 / levels.size), law.df) / levels.min()
