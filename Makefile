@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 
-.PHONY: demo test test-r test-slow lint
+.PHONY: demo test test-r test-long test-slow lint
 
 $(VENV)/.run: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "hdcs needs Python 3.11 or later: make PYTHON=python3.11")'
@@ -18,7 +18,7 @@ demo: $(VENV)/.run
 	$(BIN)/python vignettes/boston.py
 
 test: $(VENV)/.dev
-	$(BIN)/pytest --quiet --numprocesses auto --maxprocesses 4
+	$(BIN)/pytest --quiet --numprocesses auto --maxprocesses 4 --dist worksteal
 	@if Rscript -e 'library(reticulate); library(testthat)' >/dev/null 2>&1; then \
 		$(MAKE) --no-print-directory test-r; \
 	else \
@@ -30,6 +30,9 @@ test-r: $(VENV)/.run
 	mkdir -p build/r
 	R CMD INSTALL --library=build/r rbridge/r-package
 	cd rbridge/r-package/tests && R_LIBS="$(CURDIR)/build/r:$$R_LIBS" RETICULATE_PYTHON=$(BIN)/python Rscript testthat.R
+
+test-long: $(VENV)/.dev
+	$(BIN)/pytest --quiet --numprocesses auto --maxprocesses 4 --dist worksteal -m 'long and not slow'
 
 test-slow: $(VENV)/.dev
 	$(BIN)/pytest --quiet --numprocesses auto -m slow

@@ -5,9 +5,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import settings
+from threadpoolctl import threadpool_limits
 
 import hdcs
 
+# Test workers already fill the cores, and BLAS threads that wait for one spin.
+threadpool_limits(1, "blas")
 matplotlib.use("Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")

@@ -99,6 +99,7 @@ def test_boston():
     )
 
 
+@pytest.mark.long
 def test_mice_and_riboflavin():
     assert needs_data("riboflavin")[0].shape == (71, 4088)
     needs_data("mice")

@@ -82,6 +82,7 @@ def test_a_reproduction_resumes_from_its_checkpoint(release, tmp_path):
 
 
 @each_release
+@pytest.mark.long
 def test_the_released_r_package_works_with_this_python(release, tmp_path):
     probe = ["Rscript", "-e", "library(reticulate); library(testthat)"]
     if not shutil.which("Rscript") or subprocess.run(probe, capture_output=True).returncode:

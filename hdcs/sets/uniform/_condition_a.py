@@ -75,8 +75,11 @@ class Closure:
         z = np.atleast_2d(np.asarray(errors, dtype=float)) / self.unit
         inside = np.zeros(len(z), bool) if self.region is None else self.region(z).copy()
         rest, images = np.flatnonzero(~inside), self.points @ self.C
-        for part in chunks(rest.size, max(1, 2**21 // images.size)):
-            own = z[rest[part], None]
-            gaps = np.sign(own) * (images - own @ self.C)
-            inside[rest[part]] = (gaps >= -1e-12).all(axis=2).any(axis=1)
+        for part in chunks(rest.size, max(1, 2**16 // len(images))):
+            own = z[rest[part]]
+            signs, own_images = np.sign(own), own @ self.C
+            dominated = np.ones((len(own), len(images)), bool)
+            for j in range(len(self.C)):
+                dominated &= signs[:, [j]] * (images[:, j] - own_images[:, [j]]) >= -1e-12
+            inside[rest[part]] = dominated.any(axis=1)
         return inside

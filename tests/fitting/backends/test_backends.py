@@ -101,6 +101,7 @@ def test_r_speaks_through_python(capfd):
     assert capfd.readouterr() == ("", "")
 
 
+@pytest.mark.long
 def test_threads_and_processes_are_safe_and_memory_is_steady():
     needs()
     sim = hdcs.datasets.make_sparse_linear(100, 1000)

@@ -75,6 +75,7 @@ def test_a_small_image(background):
 
 @pytest.mark.parametrize("setting", sets.PRIORS[:3], ids=["sparse", "dense", "tail"])
 @pytest.mark.parametrize("replicates", [25, pytest.param(100, marks=pytest.mark.slow)])
+@pytest.mark.long
 def test_the_three_priors(setting, replicates):
     for row in sets.priors(RUNNER, replicates, [setting]).itertuples():
         assert_rate(row.coverage, replicates)

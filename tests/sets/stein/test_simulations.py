@@ -38,6 +38,7 @@ def test_size(settings, replicates):
     ("settings", "replicates"),
     [(sets.AUTHORS[2:6:3], 12), pytest.param(sets.AUTHORS, 50, marks=SLOW)],
 )
+@pytest.mark.long
 def test_radii_match_the_authors_runs(settings, replicates):
     if "HDCS_STEIN" not in os.environ:
         pytest.skip("set HDCS_STEIN to the table of the authors' results")

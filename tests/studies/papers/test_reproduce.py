@@ -5,8 +5,12 @@ from hdcs.__main__ import main
 from hdcs.studies.papers._reproduce import STUDIES
 from tests.support import needs_data
 
+LONG = ("mice", "stein", "stein-dense", "sparsity")
 
-@pytest.mark.parametrize("name", STUDIES)
+
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.long] * (name in LONG)) for name in STUDIES]
+)
 def test_reproductions_write_their_files(name, tmp_path, capsys):
     needs_data(name)
     command = f"reproduce {name} --quick --replicates 2 --jobs 1 --out"
