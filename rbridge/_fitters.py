@@ -15,9 +15,14 @@ Array = NDArray[Any]
 
 def glmnet_path(X: Array, y: Array, lams: Array, factors: Array) -> Array:
     """The lasso. ``factors`` must average 1, as glmnet would rescale them to that."""
-    code = """function(x, y, lambda, factor) as.matrix(glmnet::glmnet(
-        x, y, lambda = lambda, penalty.factor = factor, standardize = FALSE, intercept = FALSE,
-        thresh = 1e-18, maxit = 1e8)$beta)"""
+    code = """function(x, y, lambda, factor) {
+        fit <- function(...) glmnet::glmnet(x, y, lambda = lambda, penalty.factor = factor,
+            standardize = FALSE, intercept = FALSE, ...)
+        limits <- list(thresh = 1e-18, maxit = 1e8)
+        # glmnet 5 wants them in `control`, which glmnet 4 would silently ignore.
+        if ("control" %in% names(formals(glmnet::glmnet))) limits <- list(control = limits)
+        as.matrix(do.call(fit, limits)$beta)
+    }"""
     return call(code, X, y, lams, factors).reshape(-1, X.shape[1])
 
 

@@ -12,7 +12,7 @@ from joblib import Parallel, delayed
 
 import hdcs
 from benchmarks import agreement
-from rbridge import _install, _session
+from rbridge import _fitters, _install, _session
 from tests.support import needs
 
 
@@ -61,6 +61,18 @@ def test_the_sets_use_the_back_end(backend):
             model.set_params(backend=backend).fit(sim.data, sim.target).confidence_set().bounds()
         )
         np.testing.assert_allclose(other, native, atol=1e-4)
+
+
+@pytest.mark.filterwarnings("error::rbridge._session.RWarning")
+def test_the_installed_glmnet_takes_our_tolerance_without_a_warning():
+    needs()
+    rng = np.random.default_rng(0)
+    X, y = rng.normal(size=(50, 5)) + 3 * rng.normal(size=(50, 1)), rng.normal(size=50)
+    X, y = X - X.mean(axis=0), y - y.mean()
+    coef = _fitters.glmnet_path(X, y, np.array([0.02, 0.01]), np.ones(5))[-1]
+    gradient = X.T @ (y - X @ coef) / 50  # glmnet's default tolerance leaves an error near 1e-4.
+    assert coef.any()
+    np.testing.assert_allclose(gradient[coef != 0], 0.01 * np.sign(coef[coef != 0]), atol=1e-7)
 
 
 def test_what_a_back_end_cannot_do_is_refused(wide):
