@@ -7,6 +7,7 @@ import subprocess
 from pathlib import Path
 
 _GET_R = "Install R (on Debian: apt-get install r-base-core), or set R_HOME."
+_FENCE = "<rbridge>"
 
 
 class Unavailable(ImportError):
@@ -25,11 +26,21 @@ def rscript() -> str:
 
 def run(code: str, *arguments: str) -> str:
     """What the code prints in an R process of its own; it reads ``commandArgs(TRUE)``."""
-    command = [rscript(), "--no-save", "--no-restore", "-e", code, *arguments]
-    done = subprocess.run(command, capture_output=True, text=True, stdin=subprocess.DEVNULL)
-    if done.returncode:
-        raise Unavailable(f"R failed to run: {done.stderr.strip()}")
-    return done.stdout
+    fenced = f'cat("{_FENCE}"); {code}; cat("{_FENCE}")'  # A profile may print before and after.
+    command = [rscript(), "--no-save", "--no-restore", "-e", fenced, *arguments]
+    done = subprocess.run(command, capture_output=True, stdin=subprocess.DEVNULL)
+    parts = done.stdout.split(_FENCE.encode())
+    if done.returncode or len(parts) < 3:
+        reason = done.stderr.decode(errors="replace").strip()
+        raise Unavailable(f"R failed to run: {reason or 'it stopped early. Check .Rprofile.'}")
+    return os.fsdecode(parts[1])
+
+
+def environment() -> dict[str, str]:
+    """The environment variables that R's launcher and start-up files give it."""
+    code = 'e <- Sys.getenv(); cat(paste0(names(e), "=", e, intToUtf8(31)), sep = "")'
+    pairs = (entry.partition("=") for entry in run(code).split(chr(31)))
+    return {name: value for name, _, value in pairs if name}
 
 
 def versions(*packages: str) -> dict[str, str]:

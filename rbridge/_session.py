@@ -1,48 +1,23 @@
-"""The one embedded R, and calls into it.
+"""Calls into R, which runs in one child of each process that needs it.
 
-R is not thread-safe, so every call holds a lock, and no R object outlives its call. Only
-rpy2's low-level interface is used: it has no global converter, and is the same in 3.5 and 3.6.
+Embedded here, R would change the environment, the locale and the signal handlers, and nothing
+could stop a package's compiled loop. R is not thread-safe, so calls take turns.
 """
 
+import atexit
 import os
 import sys
 import threading
 import warnings
-from contextlib import redirect_stderr, redirect_stdout
-from functools import cache
-from importlib import metadata
-from io import StringIO
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rbridge._install import Unavailable, rpy2_advice, versions
-
-_LOCK = threading.RLock()
-if hasattr(os, "register_at_fork"):  # A child must not inherit R in the middle of a call.
-    os.register_at_fork(
-        before=_LOCK.acquire,
-        after_in_parent=_LOCK.release,
-        after_in_child=_LOCK._at_fork_reinit,  # type: ignore[attr-defined]
-    )
-
-# Runs a function quietly. Returns its numbers, its warnings and its error, if any.
-_GUARD = """
-function(code, ...) {
-  said <- character(); failed <- character(); value <- numeric()
-  utils::capture.output(tryCatch(
-    withCallingHandlers(
-      value <- as.double(eval(parse(text = code), baseenv())(...)),
-      warning = function(w) {
-        said <<- c(said, conditionMessage(w))
-        invokeRestart("muffleWarning")
-      },
-      message = function(m) invokeRestart("muffleMessage")),
-    error = function(e) failed <<- conditionMessage(e)))
-  list(value, said, failed)
-}
-"""
+from rbridge._install import Unavailable
+from rbridge._interrupts import PAUSE, Watch
+from rbridge._process import RProcess
+from rbridge._worker import Argument, Reply
 
 
 class RError(RuntimeError):
@@ -60,57 +35,73 @@ def _inside_r() -> bool:
     return hosted or "rpycall" in sys.builtin_module_names
 
 
-@cache
-def _start() -> tuple[Any, Any]:
-    if _inside_r():
-        raise Unavailable(
-            "backend='r' cannot be used when Python runs inside R: rpy2 under reticulate can "
-            "crash the R session. Use backend='native', which gives the same fits."
-        )
-    r_version = versions()["R"]
-    try:
-        installed = metadata.version("rpy2")
-    except metadata.PackageNotFoundError:
-        raise Unavailable(f"The R back end needs rpy2. Run: {rpy2_advice(r_version)}") from None
-    try:
-        with warnings.catch_warnings(action="ignore"):  # rpy2 comments on R's environment.
-            with redirect_stdout(StringIO()), redirect_stderr(StringIO()):
-                from rpy2 import rinterface
+class _Session:
+    """Starts R when it is needed, and again after it was stopped or has crashed."""
 
-            rinterface.initr()
-    except Exception as error:
-        raise Unavailable(
-            f"rpy2 {installed} does not load with R {r_version} ({error}). "
-            f"Run: {rpy2_advice(r_version)}"
-        ) from error
-    return rinterface, rinterface.baseenv["eval"](rinterface.parse(_GUARD), rinterface.baseenv)
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._process: RProcess | None = None
+
+    def ask(self, request: list[Argument]) -> Reply:
+        with Watch() as watch:
+            while not self._lock.acquire(timeout=PAUSE):
+                watch.check()
+            try:
+                watch.check()
+                return self._ask_in_turn(request, watch)
+            finally:
+                self._lock.release()
+
+    def _ask_in_turn(self, request: list[Argument], watch: Watch) -> Reply:
+        if self._process is None or not self._process.alive():
+            self.stop()
+            self._process = RProcess()
+        try:
+            return self._process.ask(request, watch.check)
+        except EOFError as error:
+            self.stop()
+            raise RError(str(error)) from None
+        except BaseException:
+            self.stop()
+            raise
+
+    def stop(self) -> None:
+        process, self._process = self._process, None
+        if process is not None:
+            process.stop()
+
+    def after_fork(self) -> None:
+        if self._process is not None:
+            self._process.disown()
+        self._lock, self._process = threading.Lock(), None
 
 
-def _to_r(rinterface: Any, value: Any) -> Any:
+_SESSION = _Session()
+atexit.register(_SESSION.stop)
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_SESSION.after_fork)
+
+
+def _pack(value: Any) -> Argument:
     if isinstance(value, str):
-        return rinterface.StrSexpVector([value])
+        return str(value)
     array = np.asarray(value, dtype=float)
-    vector = rinterface.FloatSexpVector.from_memoryview(array.ravel("F").copy().data)
-    if array.ndim == 2:
-        vector.do_slot_assign("dim", rinterface.IntSexpVector(array.shape))
-    return vector
-
-
-def _evaluate(code: str, arguments: tuple[Any, ...]) -> tuple[NDArray[Any], list[str], list[str]]:
-    rinterface, guard = _start()
-    value, said, failed = guard(*(_to_r(rinterface, item) for item in (code, *arguments)))
-    return np.array(value.memoryview() if len(value) else [], float), list(said), list(failed)
+    return array.shape, array.tobytes("F")
 
 
 def call(code: str, *arguments: Any) -> NDArray[Any]:
     """Apply the R function in ``code`` to strings, numbers and arrays; return its numbers, flat."""
-    with _LOCK:
-        value, said, failed = _evaluate(code, arguments)
+    if _inside_r():
+        raise Unavailable(
+            "backend='r' cannot be used when Python runs inside R. Use backend='native', which "
+            "gives the same fits."
+        )
+    value, said, failed = _SESSION.ask([_pack(item) for item in (code, *arguments)])
     for message in said:
         warnings.warn(f"R: {message}", RWarning, stacklevel=2)
     if failed:
         raise RError(f"R: {failed[0]}")
-    return value
+    return np.frombuffer(value).copy()
 
 
 def require(package: str) -> None:
