@@ -5,6 +5,8 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
+_TIMEOUT = 30.0  # Seconds of silence after which a download is given up.
+
 
 @dataclass(frozen=True)
 class Source:
@@ -19,7 +21,7 @@ class Source:
 def cache_directory() -> Path:
     import pooch
 
-    return Path(os.environ.get("HDCS_CACHE") or pooch.os_cache("hdcs"))
+    return Path(os.environ.get("HDCS_CACHE") or pooch.os_cache("hdcs")).expanduser()
 
 
 def _is_intact(file: Path, source: Source) -> bool:
@@ -64,11 +66,12 @@ def fetch(source: Source, allowed: bool) -> Path:
     )
     if not allowed:
         raise FileNotFoundError(f"{source.name} is not on this machine. {advice}")
+    digest, downloader = f"sha256:{source.sha256}", pooch.HTTPDownloader(timeout=_TIMEOUT)
     try:
-        return Path(pooch.retrieve(source.url, f"sha256:{source.sha256}", source.name, cache))
+        return Path(pooch.retrieve(source.url, digest, source.name, cache, downloader=downloader))
     except ValueError as error:
         raise OSError(f"The download of {source.name} failed its checksum. {advice}") from error
     except OSError as error:
-        raise OSError(
-            f"Could not download {source.name} ({type(error).__name__}). {advice}"
-        ) from error
+        # requests reports silence in the middle of a reply as a plain ConnectionError.
+        reason = "timed out" if "timed out" in str(error) else type(error).__name__
+        raise OSError(f"Could not download {source.name} ({reason}). {advice}") from error

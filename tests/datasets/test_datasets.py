@@ -17,6 +17,13 @@ CONTENT = bytes(range(256)) * 40
 
 class Handler(BaseHTTPRequestHandler):
     def do_GET(self):
+        if self.path in ("/silent", "/stalled"):
+            if self.path == "/stalled":
+                self.wfile.write(b"HTTP/1.0 200 OK\r\nContent-Length: 9999\r\n\r\nbegun")
+            self.connection.settimeout(5)
+            self.rfile.read(1)  # Returns when the client hangs up.
+            self.server.hung_up.set()
+            return
         body = {"/good": CONTENT, "/truncated": CONTENT[:100], "/corrupt": CONTENT[::-1]}.get(
             self.path
         )
@@ -38,8 +45,14 @@ def cache(tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def source(cache):
+def hung_up():
+    return threading.Event()
+
+
+@pytest.fixture
+def source(cache, hung_up):
     with HTTPServer(("127.0.0.1", 0), Handler) as server:
+        server.hung_up = hung_up
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         address, digest = (
             f"http://127.0.0.1:{server.server_port}",
@@ -64,6 +77,22 @@ def test_a_bad_download_leaves_nothing_and_says_where_the_file_goes(source, cach
         _files.fetch(source(path), True)
     assert str(cache) in str(error.value)
     assert not list(cache.glob("*"))
+
+
+@pytest.mark.parametrize("path", ["silent", "stalled"])
+def test_a_stalled_download_times_out(source, cache, hung_up, path, monkeypatch):
+    monkeypatch.setattr(_files, "_TIMEOUT", 0.2)
+    with pytest.raises(OSError, match=r"Could not download .*timed out.*HDCS_DATA"):
+        _files.fetch(source(path), True)
+    assert hung_up.wait(2) and not list(cache.glob("*"))
+
+
+def test_a_cache_under_the_home_folder_is_found(source, tmp_path, monkeypatch):
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(tmp_path))
+    monkeypatch.setenv("HDCS_CACHE", "~/c")
+    good = source("good")
+    assert _files.fetch(good, True) == _files.find(good, None) == tmp_path / "c" / "file.RData"
 
 
 def test_the_users_own_file_is_checked_but_never_replaced(source, tmp_path, monkeypatch):
