@@ -1,22 +1,57 @@
 """Refuse a job that cannot fit in memory before it starts."""
 
 import os
-from pathlib import Path
+import re
+from collections.abc import Iterator
+from pathlib import Path, PurePosixPath
 
-_CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_ROOT = Path("/")
+# The file that holds a group's limit, by the type of file system: cgroup v2, then v1.
+_LIMIT = {"cgroup2": "memory.max", "cgroup": "memory.limit_in_bytes"}
+_USUAL = ("sys/fs/cgroup/memory.max", "sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+def _read(file: Path) -> str:
+    try:
+        return os.fsdecode(file.read_bytes())
+    except OSError:
+        return ""
+
+
+def _own_groups() -> dict[str, PurePosixPath]:
+    """This process's memory group in each version of cgroups."""
+    groups = {}
+    for controllers, path in re.findall(r"(?m)^\d+:(.*?):(.*)", _read(_ROOT / "proc/self/cgroup")):
+        if not controllers or "memory" in controllers.split(","):
+            groups["cgroup" if controllers else "cgroup2"] = PurePosixPath(path)
+    return groups
+
+
+def _unescape(path: str) -> str:
+    return re.sub(r"\\([0-7]{3})", lambda code: chr(int(code[1], 8)), path)
+
+
+def _limit_files() -> Iterator[Path]:
+    """The limits of this process's group, and of every group above it that is visible."""
+    yield from (_ROOT / name for name in _USUAL)
+    groups, mounts = _own_groups(), _read(_ROOT / "proc/self/mountinfo")
+    # A mount shows the branch of the hierarchy under `top` at `place`.
+    pattern = r"(?m)^\S+ \S+ \S+ (\S+) /(\S*) .* - (cgroup2|cgroup(?= \S+ \S*\bmemory\b)) "
+    for top, place, kind in re.findall(pattern, mounts):
+        if kind in groups and groups[kind].is_relative_to(_unescape(top)):
+            group = groups[kind].relative_to(_unescape(top))
+            if ".." not in group.parts:
+                for level in (group, *group.parents):
+                    yield _ROOT / _unescape(place) / level / _LIMIT[kind]
 
 
 def capacity() -> float:
-    """Bytes of memory on this machine or in this container; infinite if it will not say."""
+    """Bytes of memory on this machine, or in this container or job; infinite if it will not say."""
     limits = [float("inf")]
     if hasattr(os, "sysconf"):
         limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    for name in _CGROUP_LIMITS:
-        try:
-            limits.append(int(Path(name).read_text()))
-        except (OSError, ValueError):
-            continue
-    return min(limits)
+    texts = (_read(file).strip() for file in _limit_files())
+    return min(limits + [int(text) for text in texts if text.isdecimal()])
 
 
 def require(numbers: float, what: str, way_out: str) -> None:
