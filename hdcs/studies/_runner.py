@@ -2,16 +2,19 @@
 
 import hashlib
 import json
+import pickle
+import sys
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed, parallel_config
+from joblib import Parallel, delayed
 
 from hdcs._inputs import _options
 from hdcs._progress import progress
@@ -21,6 +24,8 @@ from hdcs.studies._checkpoint import Checkpoint, Rows
 
 # Takes a generator and a setting's entries as keywords; returns rows of plain numbers and text.
 Replicate = Callable[..., Rows]
+# The setting of each replicate, by the replicate's key.
+Jobs = dict[str, dict[str, Any]]
 
 
 def _run_one(function: Replicate, setting: dict[str, Any], seed: int, key: str) -> tuple[str, Rows]:
@@ -28,6 +33,38 @@ def _run_one(function: Replicate, setting: dict[str, Any], seed: int, key: str) 
     with serial_blas, warnings.catch_warnings():
         warnings.simplefilter("ignore", HdcsWarning)
         return key, function(np.random.default_rng([seed, entropy]), **setting)
+
+
+def _run_pickled(setting: dict[str, Any], seed: int, key: str, function: bytes) -> tuple[str, Rows]:
+    """Each replicate gets its own copy of the function, as a worker's threads share their data."""
+    return _run_one(pickle.loads(function), setting, seed, key)
+
+
+@contextmanager
+def _on_cluster(
+    address: str, function: Replicate, jobs: Jobs, seed: int
+) -> Iterator[Iterable[tuple[str, Rows]]]:
+    """Queue every job with the scheduler, so that workers take a share whenever they join.
+
+    joblib's Dask back end counts the workers once, and runs everything here if it finds one thread.
+    """
+    try:
+        import cloudpickle
+        from distributed import Client, as_completed
+    except ImportError:
+        raise ImportError("A scheduler needs Dask: pip install distributed") from None
+    with Client(address) as client:
+        if not client.nthreads():
+            print(f"Waiting for a Dask worker to join {address}. Ctrl-C stops.", file=sys.stderr)
+        # Unlike scattered data, a task's result needs no worker yet, and outlives the loss of one.
+        shared = client.submit(bytes, cloudpickle.dumps(function), pure=False)
+        futures = as_completed(
+            [
+                client.submit(partial(_run_pickled, setting, seed, key), shared, pure=False)
+                for key, setting in jobs.items()
+            ]
+        )
+        yield (future.result() for future in futures)
 
 
 @dataclass(frozen=True)
@@ -40,16 +77,14 @@ class Runner:
     seed: int = 0
 
     @contextmanager
-    def _parallel(self) -> Iterator[Parallel]:
+    def _results(self, function: Replicate, jobs: Jobs) -> Iterator[Iterable[tuple[str, Rows]]]:
+        """Each job's key and rows, as it finishes."""
         if self.scheduler is None:
-            yield Parallel(_options.threads(self.n_jobs), return_as="generator_unordered")
-            return
-        try:
-            from distributed import Client
-        except ImportError:
-            raise ImportError("A scheduler needs Dask: pip install distributed") from None
-        with Client(self.scheduler), parallel_config(backend="dask"):
-            yield Parallel(-1, return_as="generator_unordered")
+            parallel = Parallel(_options.threads(self.n_jobs), return_as="generator_unordered")
+            yield parallel(delayed(_run_one)(function, jobs[key], self.seed, key) for key in jobs)
+        else:
+            with _on_cluster(self.scheduler, function, jobs, self.seed) as results:
+                yield results
 
     def run(
         self, name: str, function: Replicate, settings: Sequence[dict[str, Any]], replicates: int
@@ -65,11 +100,10 @@ class Runner:
             for setting in settings
             for number in range(_options.whole("replicates", replicates, 2))
         }
-        pending = [key for key in tasks if key not in store.done]
+        pending = {key: setting for key, (setting, _) in tasks.items() if key not in store.done}
         if pending:
-            with self._parallel() as parallel:
-                jobs = (delayed(_run_one)(function, tasks[k][0], self.seed, k) for k in pending)
-                for key, rows in progress(parallel(jobs), name.split()[0], len(pending)):
+            with self._results(function, pending) as results:
+                for key, rows in progress(results, name.split()[0], len(pending)):
                     store.add(key, rows)
         return pd.DataFrame(
             [

@@ -108,3 +108,45 @@ def test_a_dask_cluster_that_loses_a_worker(expected, tmp_path):
         killer.join()
     assert seen[0] < 60
     assert result[:48].equals(expected)
+
+
+@pytest.mark.parametrize(
+    ("delay", "adaptive"),
+    [(0, False), pytest.param(12, False, marks=pytest.mark.long), (0, True)],
+)
+def test_a_dask_cluster_whose_workers_start_late(expected, capsys, delay, adaptive):
+    if not find_spec("distributed"):
+        missing("distributed is not installed")
+    from distributed import LocalCluster
+
+    with LocalCluster(
+        n_workers=0,
+        threads_per_worker=1,
+        processes=False,
+        protocol="tcp://",
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+    ) as cluster:
+        said, address = [], cluster.scheduler_address
+
+        def start_a_worker():
+            deadline = time.monotonic() + 15
+            while "Waiting" not in "".join(said) and time.monotonic() < deadline:
+                time.sleep(0.02)
+                said.append(capsys.readouterr().err)
+            time.sleep(delay)
+            if adaptive:  # Such a cluster starts a worker only once it has a task.
+                cluster.adapt(minimum=0, maximum=1, interval="100ms", wait_count=100)
+            else:
+                cluster.scale(1)
+
+        starter = threading.Thread(target=start_a_worker)
+        starter.start()
+        try:
+            result = study(Runner(scheduler=address), 3)
+        finally:
+            starter.join()
+        assert sum(worker.state.executed_count for worker in cluster.workers.values()) >= 3
+    assert f"Waiting for a Dask worker to join {address}" in "".join(said)
+    assert result.equals(expected[:6])
