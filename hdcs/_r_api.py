@@ -15,6 +15,7 @@ import pandas as pd
 
 import hdcs
 from hdcs._inputs import _options
+from hdcs._r_queries import QUERIES
 
 # Raised when a change here would break an installed R package.
 PROTOCOL = 1
@@ -64,8 +65,10 @@ def _build(kind: str, x: Any, y: Any, options: Any, extra: Any) -> Any:
     options, extra = dict(options or {}), dict(extra or {})
     for name in options:
         _options.choice("An option", name, _MODELS[kind]().get_params())
-    selection = {"selection": extra.pop("selection")} if "selection" in extra else {}
-    model = _MODELS[kind](**options).fit(x, y, **selection)
+    keywords = dict(extra.pop("fit", {}))
+    if "selection" in extra:
+        keywords["selection"] = extra.pop("selection")
+    model = _MODELS[kind](**options).fit(x, y, **keywords)
     return model, model.confidence_set(**extra) if extra else None
 
 
@@ -81,38 +84,6 @@ def _describe(model: Any, region: Any) -> dict[str, Any]:
     return facts | {"summary": str(region.summary())}
 
 
-def _table(estimates: hdcs.Estimates, alpha: float, simultaneous: bool = False) -> dict[str, Any]:
-    summary = estimates.summary()
-    return {
-        "table": estimates.summary_frame(alpha, simultaneous),
-        "method": summary.title,
-        "guarantee": summary.guarantee,
-    }
-
-
-def _intercept(model: Any, alpha: float) -> dict[str, Any]:
-    with warnings.catch_warnings():  # The origin is seldom near the data.
-        warnings.simplefilter("ignore", hdcs.HdcsWarning)
-        return _table(model.infer_mean(np.zeros(model.n_features_in_)), alpha)
-
-
-_QUERIES: dict[str, Any] = {
-    "predict": lambda model, _, x: model.predict(x),
-    "prediction": lambda model, _, x, alpha, method: model.prediction_interval(x, alpha, method),
-    "mean": lambda model, _, x, alpha: _table(model.infer_mean(x), alpha),
-    "coef": lambda model, _, features, *level: _table(model.infer_coef(features), *level),
-    "contrast": lambda model, _, L, *level: _table(model.infer_contrast(L), *level),
-    "component": lambda model, _, j, grid, *level: _table(model.infer_component(j, grid), *level),
-    "intercept": lambda model, _, alpha: _intercept(model, alpha),
-    "summary": lambda model, _: str(model.summary()),
-    "interval": lambda model, _, j, alpha: np.array(model.component_interval(j, alpha)),
-    "contains": lambda _, region, v: region.contains(v),
-    "bounds": lambda _, region, L: region.bounds(L),
-    "sample": lambda _, region, k, seed: region.sample(k, seed),
-    "outline": lambda _, region, plane: region._outline(np.asarray(plane)),
-}
-
-
 def _fit(*arguments: Any) -> dict[str, Any]:
     key = hashlib.sha256(pickle.dumps(arguments)).hexdigest()
     _cache[key] = _build(*arguments)
@@ -125,7 +96,7 @@ def _query(key: str, name: str, *arguments: Any) -> Any:
     if key not in _cache:
         return None
     _cache.move_to_end(key)
-    return _QUERIES[name](*_cache[key], *arguments)
+    return QUERIES[name](*_cache[key], *arguments)
 
 
 def _dataset(name: str, options: Any) -> dict[str, Any]:

@@ -1,0 +1,98 @@
+"""What the R package can ask of a fit. Installed R packages rely on every entry of `QUERIES`."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import hdcs
+from hdcs._inputs import _memory
+from hdcs._typing import Floats
+from hdcs.inference._assemble import Target, assemble
+
+
+def _table(estimates: hdcs.Estimates, alpha: float, simultaneous: bool = False) -> dict[str, Any]:
+    summary = estimates.summary()
+    return {
+        "table": estimates.summary_frame(alpha, simultaneous),
+        "method": summary.title,
+        "guarantee": summary.guarantee,
+    }
+
+
+def _intercept(model: Any) -> hdcs.Estimates:
+    """The mean at the origin. A warning that it is not identified is let through."""
+    labels = model._fitted().features.labels
+    origin = pd.DataFrame(np.zeros((1, len(labels))), ["(Intercept)"], labels)
+    with warnings.catch_warnings():  # The origin is seldom near the data.
+        warnings.simplefilter("ignore", hdcs.ExtrapolationWarning)
+        warnings.simplefilter("ignore", hdcs.CoverageWarning)
+        estimates: hdcs.Estimates = model.infer_mean(origin)
+    return estimates
+
+
+def _spline_coefficients(model: Any) -> list[hdcs.Estimates]:
+    """The intercept, which is the mean where every centred column is 0, and then the rest."""
+    fitted = model._fitted()
+    scaling = fitted.sample.scaling
+
+    def infer(labels: pd.Index, loadings: Floats, with_intercept: bool) -> hdcs.Estimates:
+        target = Target(
+            "Coefficients",
+            labels,
+            loadings @ fitted.fit.coef,
+            with_intercept=with_intercept,
+            unidentified=False if with_intercept else ~scaling.live,
+        )
+        return assemble(fitted, fitted.method, target, fitted.influence(loadings))
+
+    labels = fitted.features.labels.repeat(np.diff(fitted.columns.starts))
+    slopes = infer(labels, np.diag(scaling.inverse), False)
+    if not model.fit_intercept:
+        return [slopes]
+    return [infer(pd.Index(["(Intercept)"]), np.zeros((1, len(labels))), True), slopes]
+
+
+def _covariance(model: Any) -> Floats:
+    """That of the intercept, if there is one, and the coefficients."""
+    count = model.coef_.size + 1
+    _memory.require(
+        4.0 * count**2, f"The covariance of {count} estimates", "confint and tidy do not need it."
+    )
+    if isinstance(model, hdcs.SparseAdditiveRegression):
+        parts = _spline_coefficients(model)
+    else:
+        parts = [*([_intercept(model)] if model.fit_intercept else []), model.infer_coef()]
+    errors = np.concatenate([part.bse for part in parts])
+    factors = np.vstack([part._factors for part in parts])
+    factors[np.isinf(errors)] = 0.0
+    covariance: Floats = factors @ factors.T
+    np.fill_diagonal(covariance, errors**2)
+    return covariance
+
+
+def _noise(model: Any) -> float:
+    """The noise level behind the standard errors."""
+    fitted = model._fitted()
+    return float(model.sigma or fitted.method.residuals.variance**0.5 * fitted.sample.y_spread)
+
+
+QUERIES: dict[str, Any] = {
+    "predict": lambda model, _, x: model.predict(x),
+    "prediction": lambda model, _, x, alpha, method: model.prediction_interval(x, alpha, method),
+    "mean": lambda model, _, x, alpha: _table(model.infer_mean(x), alpha),
+    "coef": lambda model, _, features, *level: _table(model.infer_coef(features), *level),
+    "contrast": lambda model, _, L, *level: _table(model.infer_contrast(L), *level),
+    "component": lambda model, _, j, grid, *level: _table(model.infer_component(j, grid), *level),
+    "intercept": lambda model, _, alpha: _table(_intercept(model), alpha),
+    "covariance": lambda model, _: _covariance(model),
+    "noise": lambda model, _: _noise(model),
+    "widths": lambda model, _: np.diff(model._fitted().columns.starts),
+    "summary": lambda model, _: str(model.summary()),
+    "interval": lambda model, _, j, alpha: np.array(model.component_interval(j, alpha)),
+    "contains": lambda _, region, v: region.contains(v),
+    "bounds": lambda _, region, L: region.bounds(L),
+    "sample": lambda _, region, k, seed: region.sample(k, seed),
+    "outline": lambda _, region, plane: region._outline(np.asarray(plane)),
+}
