@@ -1,35 +1,24 @@
 # The additive model's components.
 
 infer_component <- function(object, feature, grid = NULL, level = 0.95, simultaneous = FALSE) {
-  if (!inherits(object, "hdcs_additive")) {
-    stop("`object` must come from hdcs_additive().", call. = FALSE)
-  }
+  if (!inherits(object, "hdcs_additive")) refuse("`object` must come from hdcs_additive().")
   feature <- select_names(names(object$sizes), feature)
-  if (length(feature) != 1) stop("Give one feature.", call. = FALSE)
-  table <- query(object, "component", feature, unname(grid), error_rate(level), simultaneous)$table
+  if (length(feature) != 1) refuse("Give one feature.")
+  if (!is.null(grid)) grid <- I(as.vector(grid))
+  table <- query(object, "component", feature, grid, error_rate(level), as.vector(simultaneous))$table
   frame <- as_tidy(table, as.numeric(rownames(table)))
   names(frame)[1] <- "x"
   frame
 }
 
-tidy.hdcs_additive <- function(x, ...) data.frame(term = names(x$sizes), size = unname(x$sizes))
-
-summary.hdcs_additive <- function(object, ...) {
-  structure(query(object, "summary"), class = "hdcs_text")
+coef.hdcs_additive <- function(object, ..., s = NULL) {
+  no_others(...)
+  widths <- query(object, "widths")
+  labels <- paste0(rep(names(object$sizes), widths), ".", sequence(widths))
+  at_levels(object, s, function(fit) with_intercept(fit, stats::setNames(fit$coef, labels)))
 }
 
-plot.hdcs_additive <- function(x, feature = which.max(x$sizes), level = 0.95, ...) {
-  pointwise <- infer_component(x, feature, level = level)
-  joint <- suppressWarnings(infer_component(x, feature, level = level, simultaneous = TRUE))
-  graphics::plot(pointwise$x, pointwise$estimate, type = "n", ylab = "component (centred)",
-                 xlab = select_names(names(x$sizes), feature),
-                 ylim = range(0, joint$conf.low, joint$conf.high, finite = TRUE), ...)
-  shade <- function(band, colour) {
-    graphics::polygon(c(band$x, rev(band$x)), c(band$conf.low, rev(band$conf.high)),
-                      col = colour, border = NA)
-  }
-  shade(joint, "grey88")
-  shade(pointwise, "grey72")
-  graphics::lines(pointwise$x, pointwise$estimate)
-  invisible(x)
+summary.hdcs_additive <- function(object, ...) {
+  no_others(...)
+  structure(query(object, "summary"), class = "hdcs_text")
 }

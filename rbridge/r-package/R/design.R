@@ -1,111 +1,111 @@
-# From R's matrices, data frames and formulas to a labelled numeric matrix.
+# From a fitting function's arguments to a design: a labelled numeric matrix `x`, the response `y`,
+# the options, and what is needed to encode new rows.
 
-is_numbers <- function(x) is.numeric(x) || is.logical(x)
+# Arguments with a value for each row. They are looked up among the data's columns, and lose the rows
+# that `subset` and `na.action` drop. Each is the keyword of Python's `fit` given here, or refused.
+ROW_ARGUMENTS <- c(weights = NA, cluster = NA, offset = NA)
+
+# The values of the options, and the unevaluated `subset` and row arguments.
+split_arguments <- function(...) {
+  given <- written(...)
+  by_row <- names(given) %in% c("subset", names(ROW_ARGUMENTS))
+  value <- function(i) ...elt(i)
+  places <- stats::setNames(seq_along(given), names(given))
+  list(options = lapply(places[!by_row], value), by_row = given[by_row],
+       value = function(name) value(places[[name]]))
+}
+
+formula_design <- function(formula, data, na.action, arguments, caller) {
+  finish_design(from_formula(formula, data, na.action, arguments, caller), arguments$options)
+}
+
+matrix_design <- function(x, y, arguments, caller) {
+  if (missing(y)) refuse("Give the response `y`, or a formula such as y ~ a + b.")
+  if (is_formula(y)) refuse("The formula comes first, and then its data.")
+  x <- if (is.data.frame(x)) as.data.frame(x) else as_numeric_matrix(x)
+  n <- nrow(x)
+  y <- as_response(y, x)
+  by_row <- Map(function(name, expression) {
+    uses_columns <- is.data.frame(x) && any(all.vars(expression) %in% names(x))
+    if (uses_columns) eval(expression, x, caller) else arguments$value(name)
+  }, names(arguments$by_row), arguments$by_row)
+  positions <- seq_len(n)
+  if (is.null(rownames(x))) rownames(x) <- positions
+  if (!is.null(by_row[["subset"]])) {
+    positions <- subset_positions(by_row[["subset"]], rownames(x))
+    x <- x[positions, , drop = FALSE]
+  }
+  by_row[["subset"]] <- NULL
+  by_row <- Filter(Negate(is.null), by_row)
+  if (length(y) != n) refuse("`y` has ", length(y), " entries, and `x` has ", n, " rows.")
+  for (name in names(by_row)[lengths(by_row) != n]) refuse("`", name, "` needs one entry for each row.")
+  design <- if (is.data.frame(x) && !all(vapply(x, is_numbers, NA))) {
+    from_mixed_frame(x)
+  } else {
+    list(x = with_names(as_numeric_matrix(x)), named = !is.null(colnames(x)))
+  }
+  rows <- list(y = y[positions], given = n, positions = positions, by_row = lapply(by_row, `[`, positions))
+  finish_design(c(design, rows), arguments$options)
+}
+
+subset_positions <- function(subset, row_names) {
+  if (!is.logical(subset)) return(select_positions(row_names, subset))
+  if (length(subset) != length(row_names) && !isTRUE(subset)) {
+    refuse("`subset` needs one entry for each row.")
+  }
+  which(rep_len(subset, length(row_names)))
+}
+
+finish_design <- function(design, options, keywords = ROW_ARGUMENTS) {
+  by_row <- Filter(Negate(is.null), design$by_row)
+  for (name in names(by_row)[is.na(keywords[names(by_row)])]) {
+    refuse("`", name, "` is not supported: the rows are taken to be independent, equally precise ",
+           "and without an offset.")
+  }
+  if (!is.null(design$terms) && attr(design$terms, "intercept") == 0) options$fit_intercept <- FALSE
+  if (is.atomic(options[["cv"]]) && length(options[["cv"]]) == design$given) {
+    options$cv <- options$cv[design$positions]
+  }
+  warn_of_leak(design$x, design$y)
+  design[c("by_row", "given", "positions")] <- NULL
+  extra <- if (length(by_row)) list(fit = stats::setNames(by_row, keywords[names(by_row)]))
+  c(design, list(options = options, extra = extra))
+}
+
+warn_of_leak <- function(x, y) {
+  if (!length(y)) return()
+  for (j in which(x[1, ] == y[1])) {
+    if (isTRUE(all(x[, j] == y))) {
+      warning("Column '", colnames(x)[j], "' is the response itself. Leave it out of the features.",
+              call. = FALSE)
+    }
+  }
+}
 
 as_numeric_matrix <- function(x) {
-  if (is.data.frame(x) && length(other <- names(x)[!vapply(x, is_numbers, NA)])) {
-    stop("Column '", other[1], "' is not numeric. Use a formula to encode it.", call. = FALSE)
+  if (is.data.frame(x) && length(other <- which(!vapply(x, is_numbers, NA)))) {
+    refuse_misread(x[[other[1]]], names(x)[other[1]])
+    refuse("Column '", names(x)[other[1]], "' is not numeric.")
   }
   x <- if (is.data.frame(x)) as.matrix(x, rownames.force = TRUE) else as.matrix(x)
-  if (!is_numbers(x)) stop("`x` must be numeric, not ", typeof(x), ".", call. = FALSE)
+  if (!is_numbers(x)) refuse("`x` must be numeric, not ", typeof(x), ". For categories, give a data frame.")
   matrix(as.double(x), nrow(x), ncol(x), dimnames = dimnames(x))
 }
 
+fill_names <- function(labels) ifelse(nzchar(labels), labels, paste0("x", seq_along(labels)))
+
 with_names <- function(x) {
   if (is.null(rownames(x))) rownames(x) <- seq_len(nrow(x))
-  labels <- if (is.null(colnames(x))) character(ncol(x)) else colnames(x)
-  colnames(x) <- ifelse(nzchar(labels), labels, paste0("x", seq_along(labels)))
+  colnames(x) <- fill_names(if (is.null(colnames(x))) character(ncol(x)) else colnames(x))
   x
 }
 
 as_response <- function(y, x) {
   if (is.data.frame(y) || is.matrix(y)) y <- drop(as_numeric_matrix(y))
-  if (!is_numbers(y) || is.matrix(y)) stop("The response must be one numeric column.", call. = FALSE)
+  refuse_misread(y, "y")
+  if (!is_numbers(y) || is.matrix(y)) refuse("The response must be one numeric column.")
   if (!is.null(names(y)) && setequal(names(y), rownames(x)) && !identical(names(y), rownames(x))) {
-    stop("`x` and `y` have the same names in a different order.", call. = FALSE)
+    refuse("`x` and `y` have the same names in a different order.")
   }
   as.double(y)
-}
-
-drop_intercept <- function(design) {
-  as_numeric_matrix(design[, attr(design, "assign") != 0, drop = FALSE])
-}
-
-from_matrix <- function(x, y) {
-  if (is.data.frame(x) && !all(vapply(x, is_numbers, NA))) {
-    frame <- stats::model.frame(stats::as.formula("~ .", baseenv()), x, na.action = stats::na.pass)
-    return(from_frame(frame, y))
-  }
-  x <- as_numeric_matrix(x)
-  list(x = with_names(x), y = as_response(y, x), named = !is.null(colnames(x)))
-}
-
-from_frame <- function(frame, y = stats::model.response(frame)) {
-  terms <- attr(frame, "terms")
-  if (is.null(y)) stop("The formula needs a response, as in y ~ a + b.", call. = FALSE)
-  if (!is.null(stats::model.offset(frame))) {
-    stop("Offsets are not supported; subtract it from the response.", call. = FALSE)
-  }
-  design <- stats::model.matrix(terms, frame)
-  list(
-    x = drop_intercept(design), y = as_response(y, design), terms = terms,
-    xlevels = stats::.getXlevels(terms, frame), contrasts = attr(design, "contrasts"),
-    na.action = attr(frame, "na.action")
-  )
-}
-
-from_formula <- function(formula, data, na.action) {
-  from_frame(stats::model.frame(formula, data, na.action = na.action, drop.unused.levels = TRUE))
-}
-
-# New rows with the training columns, in their order. Missing values stay.
-new_rows <- function(object, newdata) {
-  labels <- colnames(object$recipe$x)
-  if (!is.null(object$terms)) {
-    terms <- stats::delete.response(object$terms)
-    frame <- stats::model.frame(terms, as.data.frame(newdata), na.action = stats::na.pass,
-                                xlev = object$xlevels)
-    stats::.checkMFClasses(attr(terms, "dataClasses"), frame)
-    return(drop_intercept(stats::model.matrix(terms, frame, contrasts.arg = object$contrasts)))
-  }
-  if (is.null(dim(newdata)) && length(labels) > 1) newdata <- t(newdata)
-  if (isTRUE(object$named) && !is.null(colnames(newdata))) {
-    if (is.matrix(newdata)) newdata <- with_names(newdata)
-    if (length(lacking <- setdiff(labels, colnames(newdata)))) {
-      stop("`newdata` lacks the column(s) ", toString(utils::head(lacking)), ".", call. = FALSE)
-    }
-    newdata <- newdata[, labels, drop = FALSE]
-  }
-  newdata <- with_names(as_numeric_matrix(newdata))
-  if (ncol(newdata) != length(labels)) {
-    stop("`newdata` has ", ncol(newdata), " columns, not ", length(labels), ".", call. = FALSE)
-  }
-  colnames(newdata) <- labels
-  newdata
-}
-
-# Names for what R's indexing selects: names, positions from 1, negatives or a logical mask.
-select_names <- function(labels, which) {
-  if (is.factor(which)) which <- as.character(which)
-  chosen <- unname(stats::setNames(labels, labels)[which])
-  if (anyNA(chosen) || (is.numeric(which) && any(which == 0))) {
-    stop("Unknown name, or position outside 1 to ", length(labels), ", among: ",
-         toString(utils::head(which)), ".", call. = FALSE)
-  }
-  chosen
-}
-
-# Weights as rows over `labels`. Named weights may leave out their zeros.
-as_weights <- function(L, labels) {
-  L <- as_numeric_matrix(if (is.null(dim(L))) t(L) else L)
-  if (is.null(colnames(L)) || identical(colnames(L), labels)) {
-    if (ncol(L) != length(labels)) {
-      stop("Expected ", length(labels), " entries, and got ", ncol(L), ".", call. = FALSE)
-    }
-    colnames(L) <- labels
-    return(with_names(L))
-  }
-  full <- matrix(0, nrow(L), length(labels), dimnames = list(rownames(L), labels))
-  full[, select_names(labels, colnames(L))] <- L
-  with_names(full)
 }

@@ -1,34 +1,33 @@
-# Fitting the linear and the additive model, and the methods that they share.
+# Fitting the linear and the additive model, and describing a fit.
 
-hdcs <- function(x, ...) UseMethod("hdcs")
+hdcs <- function(x, ...) UseMethod("hdcs", dispatched(x, ...))
 
-hdcs.default <- function(x, y, ...) new_fit("linear", from_matrix(x, y), list(...), match.call())
-
-hdcs.formula <- function(formula, data = NULL, ..., na.action = getOption("na.action")) {
-  new_fit("linear", from_formula(formula, data, na.action), list(...), match.call())
+hdcs.default <- function(x, y, ...) {
+  new_fit("linear", matrix_design(x, y, split_arguments(...), parent.frame()), match.call())
 }
 
-hdcs_additive <- function(x, ...) UseMethod("hdcs_additive")
+hdcs.formula <- function(formula, data = NULL, ..., na.action = getOption("na.action")) {
+  design <- formula_design(formula, data, na.action, split_arguments(...), parent.frame())
+  new_fit("linear", design, match.call())
+}
+
+hdcs_additive <- function(x, ...) UseMethod("hdcs_additive", dispatched(x, ...))
 
 hdcs_additive.default <- function(x, y, ...) {
-  new_fit("additive", from_matrix(x, y), list(...), match.call())
+  new_fit("additive", matrix_design(x, y, split_arguments(...), parent.frame()), match.call())
 }
 
 hdcs_additive.formula <- function(formula, data = NULL, ..., na.action = getOption("na.action")) {
-  new_fit("additive", from_formula(formula, data, na.action), list(...), match.call())
+  design <- formula_design(formula, data, na.action, split_arguments(...), parent.frame())
+  new_fit("additive", design, match.call())
 }
 
-new_fit <- function(kind, design, options, call) {
-  if (!is.null(design$terms) && attr(design$terms, "intercept") == 0) options$fit_intercept <- FALSE
-  dropped <- design$na.action
-  if (length(dropped) && length(options[["cv"]]) == length(design$y) + length(dropped)) {
-    options$cv <- options$cv[-dropped]
-  }
+new_fit <- function(kind, design, call) {
   class <- if (kind == "linear") "hdcs" else "hdcs_additive"
   call[[1]] <- as.name(class)
-  fit <- new_result(kind, design$x, design$y, options)
+  fit <- new_result(kind, design$x, design$y, design$options, design$extra)
   if (kind == "linear") names(fit$coef) <- colnames(design$x)
-  kept <- design[setdiff(names(design), c("x", "y"))]
+  kept <- design[setdiff(names(design), c("x", "y", "options", "extra"))]
   structure(c(fit, kept, list(call = call)), class = c(class, "hdcs_fit"))
 }
 
@@ -37,73 +36,54 @@ option <- function(object, name, default) {
   if (is.null(value)) default else value
 }
 
-predict.hdcs_fit <- function(object, newdata = NULL,
-                             interval = c("none", "prediction", "confidence"), level = 0.95,
-                             method = c("debiased", "conformal"), ...) {
-  chkDots(...)
-  interval <- match.arg(interval)
-  alpha <- error_rate(level)
-  x <- if (is.null(newdata)) object$recipe$x else new_rows(object, newdata)
-  result <- matrix(NA_real_, nrow(x), 3, dimnames = list(rownames(x), c("fit", "lwr", "upr")))
-  if (any(complete <- stats::complete.cases(x))) {
-    x <- x[complete, , drop = FALSE]
-    result[complete, ] <- switch(interval,
-      none = query(object, "predict", x),
-      prediction = query(object, "prediction", x, alpha, match.arg(method)),
-      confidence = query(object, "mean", x, alpha)$table[, c("estimate", "lower", "upper")]
-    )
+GLMNET_RULES <- c(lambda.min = "cv", lambda.1se = "1se")
+
+# `answer(fit)` at each penalty level of `s`, side by side if there are several. The path may stop
+# before a level, so each is fitted exactly, with the same folds.
+at_levels <- function(object, s, answer) {
+  if (is.null(s)) return(answer(object))
+  numbers <- is.numeric(s) && all(is.finite(s) & s >= 0)
+  if (!length(s) || !(numbers || (is.character(s) && all(s %in% names(GLMNET_RULES))))) {
+    refuse("`s` must be penalty levels of 0 or more, \"lambda.min\" or \"lambda.1se\".")
   }
-  if (interval == "none") result <- stats::setNames(result[, "fit"], rownames(result))
-  if (is.null(newdata)) stats::napredict(object$na.action, result) else result
+  answers <- lapply(unname(if (numbers) s else GLMNET_RULES[s]), function(lam) answer(refit(object, lam)))
+  if (length(s) == 1) return(answers[[1]])
+  do.call(cbind, stats::setNames(answers, if (numbers) paste0("s", seq_along(s)) else s))
 }
 
-fitted.hdcs_fit <- function(object, ...) predict(object)
-
-residuals.hdcs_fit <- function(object, ...) {
-  x <- object$recipe$x
-  errors <- stats::setNames(object$recipe$y - query(object, "predict", x), rownames(x))
-  stats::naresid(object$na.action, errors)
+refit <- function(object, lam) {
+  if (identical(lam, option(object, "lam", "cv"))) return(object)
+  recipe <- object$recipe
+  recipe$options$lam <- lam
+  fit <- new_result(recipe$kind, recipe$x, recipe$y, recipe$options, recipe$extra)
+  names(fit$coef) <- names(object$coef)
+  object[names(fit)] <- fit
+  object
 }
 
-nobs.hdcs_fit <- function(object, ...) length(object$recipe$y)
+nobs.hdcs_fit <- function(object, ...) {
+  refuse_unknown(written(...), "use.fallback")
+  length(object$recipe$y)
+}
 
-print.hdcs_fit <- function(x, ...) {
+sigma.hdcs_fit <- function(object, ...) {
+  no_others(...)
+  query(object, "noise")
+}
+
+print.hdcs_fit <- function(x, ..., digits = 4) {
+  only_printing(...)
+  if (is.null(digits)) digits <- 4
   about <- glance(x)
   cat("Call: ", paste(utils::head(deparse(x$call), 3), collapse = "\n"), "\n\n", sep = "")
-  cat(sprintf("%s with lam = %.4g keeps %d of %d features, from %d rows.\n",
-              about$penalty, about$lam, about$selected, about$features, about$nobs))
-  cat(sprintf("Typical prediction error: %.4g\n", about$sigma))
+  cat(sprintf("%s with lam = %.*g keeps %d of %d features, from %d rows.\n",
+              about$penalty, digits, about$lam, about$selected, about$features, about$nobs))
+  cat(sprintf("Typical prediction error: %.*g\n", digits, about$sigma))
   invisible(x)
 }
 
-glance.hdcs_fit <- function(x, ...) {
-  data.frame(
-    nobs = nobs(x), features = ncol(x$recipe$x),
-    selected = sum((if (is.null(x$sizes)) x$coef else x$sizes) != 0),
-    penalty = option(x, "penalty", "lasso"), recipe = option(x, "recipe", "calibrated"),
-    lam = x$lam, sigma = x$sigma
-  )
-}
-
-# The same generics as in the generics package, so that neither it nor broom is needed.
-tidy <- function(x, ...) UseMethod("tidy")
-
-glance <- function(x, ...) UseMethod("glance")
-
-tidy.default <- function(x, ...) from_generics("tidy", x, ...)
-
-glance.default <- function(x, ...) from_generics("glance", x, ...)
-
-from_generics <- function(name, x, ...) {
-  if (!requireNamespace("generics", quietly = TRUE)) {
-    stop("No ", name, " method for class ", class(x)[1], ".", call. = FALSE)
-  }
-  # Called from outside this namespace, so that dispatch cannot come back to the default here.
-  do.call(getExportedValue("generics", name), list(x, ...), quote = TRUE, envir = baseenv())
-}
-
 hdcs_data <- function(name = c("boston", "mice", "riboflavin"), ...) {
-  data <- python_call("dataset", match.arg(name), list(...))
+  data <- python_call("dataset", match.arg(name), shape_options(list(...)))
   if (rownames(data$x)[1] == "0") rownames(data$x) <- names(data$y) <- seq_along(data$y)
   data
 }

@@ -2,52 +2,70 @@
 
 INTERCEPT <- "(Intercept)"
 
-coef.hdcs <- function(object, type = c("penalized", "debiased"), ...) {
-  if (match.arg(type) == "debiased") {
-    table <- coefficient_table(object)$table
-    return(stats::setNames(table[, "estimate"], rownames(table)))
-  }
-  intercept <- if (option(object, "fit_intercept", TRUE)) stats::setNames(object$intercept, INTERCEPT)
-  c(intercept, object$coef)
+has_intercept <- function(object) option(object, "fit_intercept", TRUE)
+
+with_intercept <- function(object, slopes) {
+  c(if (has_intercept(object)) stats::setNames(object$intercept, INTERCEPT), slopes)
 }
 
-# A simultaneous family is the slopes alone, so it has no row for the intercept.
+coef.hdcs <- function(object, type = c("penalized", "debiased"), ..., s = NULL) {
+  no_others(...)
+  type <- match.arg(type)
+  at_levels(object, s, function(fit) {
+    if (type == "penalized") return(with_intercept(fit, fit$coef))
+    table <- coefficient_table(fit)$table
+    stats::setNames(table[, "estimate"], rownames(table))
+  })
+}
+
+# The intercept is known by its position, since a column of `x` may have its name. A simultaneous
+# family is the slopes alone, so it has no row for the intercept.
 coefficient_table <- function(object, parm = TRUE, level = 0.95, simultaneous = FALSE) {
-  wanted <- select_names(names(coef(object)), parm)
-  slopes <- setdiff(wanted, INTERCEPT)
-  result <- query(object, "coef", as.list(slopes), error_rate(level), simultaneous)
-  if (INTERCEPT %in% wanted && !simultaneous) {
-    table <- rbind(query(object, "intercept", error_rate(level))$table, result$table)
-    result$table <- table[match(wanted, c(INTERCEPT, slopes)), , drop = FALSE]
-    rownames(result$table) <- wanted
+  labels <- names(coef(object))
+  chosen <- select_positions(labels, parm)
+  wanted <- chosen - has_intercept(object)
+  slopes <- setdiff(wanted, 0)
+  features <- as.list(names(object$coef)[slopes])
+  result <- query(object, "coef", features, error_rate(level), as.vector(simultaneous))
+  if (0 %in% wanted && !simultaneous) {
+    result$table <- rbind(query(object, "intercept", error_rate(level))$table, result$table)
+    slopes <- c(0, slopes)
   }
+  shown <- wanted %in% slopes
+  result$table <- result$table[match(wanted[shown], slopes), , drop = FALSE]
+  rownames(result$table) <- labels[chosen[shown]]
   result
 }
 
 confint.hdcs <- function(object, parm = TRUE, level = 0.95, simultaneous = FALSE, ...) {
+  no_others(...)
   table <- coefficient_table(object, parm, level, simultaneous)$table
   label_bounds(table[, c("lower", "upper"), drop = FALSE], level)
 }
 
-as_tidy <- function(table, term = rownames(table)) {
-  frame <- data.frame(term, table, row.names = NULL)
-  names(frame) <- c("term", "estimate", "std.error", "statistic", "p.value", "conf.low",
-                    "conf.high", "bias.exposure", "penalized")
-  frame
+label_bounds <- function(bounds, level) {
+  tails <- 100 * c(1 - level, 1 + level) / 2
+  colnames(bounds) <- paste(format(tails, trim = TRUE, scientific = FALSE, digits = 3), "%")
+  bounds
 }
 
-tidy.hdcs <- function(x, conf.int = TRUE, conf.level = 0.95, ...) {
-  frame <- as_tidy(coefficient_table(x, level = conf.level)$table)
-  if (conf.int) frame else frame[!startsWith(names(frame), "conf.")]
+vcov.hdcs_fit <- function(object, complete = TRUE, ...) {
+  no_others(...)
+  labels <- names(coef(object))
+  covariance <- query(object, "covariance")
+  dimnames(covariance) <- list(labels, labels)
+  kept <- complete | is.finite(diag(covariance))
+  covariance[kept, kept, drop = FALSE]
 }
 
 infer_contrast <- function(object, L, level = 0.95, simultaneous = FALSE) {
-  if (!inherits(object, "hdcs")) stop("`object` must come from hdcs().", call. = FALSE)
+  if (!inherits(object, "hdcs")) refuse("`object` must come from hdcs().")
   L <- as_weights(L, names(object$coef))
-  as_tidy(query(object, "contrast", L, error_rate(level), simultaneous)$table)
+  as_tidy(query(object, "contrast", L, error_rate(level), as.vector(simultaneous))$table)
 }
 
 summary.hdcs <- function(object, ...) {
+  no_others(...)
   result <- coefficient_table(object)
   coefficients <- result$table[, c("penalized", "estimate", "std_err", "t", "pvalue"), drop = FALSE]
   colnames(coefficients) <- c("Penalized", "Estimate", "Std. Error", "t value", "Pr(>|t|)")
@@ -56,6 +74,7 @@ summary.hdcs <- function(object, ...) {
 }
 
 print.summary.hdcs <- function(x, max_rows = 20, ...) {
+  refuse_unknown(written(...), names(c(formals(stats::printCoefmat), formals(print.default))))
   print(x$fit)
   table <- x$coefficients
   cat("\n", x$method, "\n", sep = "")
@@ -65,27 +84,5 @@ print.summary.hdcs <- function(x, max_rows = 20, ...) {
   }
   stats::printCoefmat(table, cs.ind = 1:3, tst.ind = 4, ...)
   writeLines(c("", strwrap(paste("Guarantee:", x$guarantee))))
-  invisible(x)
-}
-
-plot.hdcs <- function(x, which = c("coefficients", "cv"), level = 0.95, max_rows = 20, ...) {
-  if (match.arg(which) == "cv") {
-    low <- x$cv_mean - x$cv_se
-    high <- x$cv_mean + x$cv_se
-    graphics::plot(x$lam_path, x$cv_mean, log = "x", pch = 20, ylim = range(low, high),
-                   xlab = "lam", ylab = "CV mean squared error", ...)
-    graphics::segments(x$lam_path, low, y1 = high, col = "grey")
-    graphics::abline(v = x$lam, lty = 2)
-    return(invisible(x))
-  }
-  table <- coefficient_table(x, names(x$coef), level)$table
-  table <- table[rev(utils::head(order(-abs(table[, "t"])), max_rows)), , drop = FALSE]
-  limits <- range(0, table[, c("estimate", "lower", "upper")], finite = TRUE)
-  graphics::dotchart(table[, "estimate"], rownames(table), xlim = limits, pch = 19,
-                     xlab = sprintf("debiased estimate, %g%% interval", 100 * level), ...)
-  edge <- graphics::par("usr")
-  graphics::segments(pmax(table[, "lower"], edge[1]), seq_len(nrow(table)),
-                     pmin(table[, "upper"], edge[2]))
-  graphics::abline(v = 0, col = "grey")
   invisible(x)
 }

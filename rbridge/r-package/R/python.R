@@ -3,35 +3,22 @@
 PROTOCOL <- 1L
 session <- new.env()
 
-venv_python <- function(directory) {
-  file.path(directory, if (.Platform$OS.type == "windows") "Scripts/python.exe" else "bin/python")
-}
-
-own_environment <- function() file.path(tools::R_user_dir("hdcs"), "venv")
-
-hdcs_setup <- function(source, python = Sys.which("python3")) {
-  if (missing(source)) {
-    stop("Give `source`: the hdcs repository's folder, a wheel, or a git+ URL.", call. = FALSE)
+# The package's own environment is only a fallback: reticulate prefers any Python that the user chose.
+import_api <- function() {
+  own <- venv_python(own_environment())
+  if (file.exists(own) && !reticulate::py_available()) {
+    before <- Sys.getenv("RETICULATE_PYTHON_FALLBACK", NA)
+    on.exit(if (is.na(before)) Sys.unsetenv("RETICULATE_PYTHON_FALLBACK")
+            else Sys.setenv(RETICULATE_PYTHON_FALLBACK = before))
+    Sys.setenv(RETICULATE_PYTHON_FALLBACK = own)
+    reticulate::use_python(own, required = FALSE)
   }
-  if (!nzchar(python)) stop("Python 3.11 or later was not found; give `python`.", call. = FALSE)
-  if (file.exists(source)) source <- normalizePath(source)
-  run <- function(command, ...) {
-    if (system2(command, shQuote(c(...))) != 0) {
-      stop("This command failed: ", paste(c(command, ...), collapse = " "), call. = FALSE)
-    }
-  }
-  installed <- venv_python(own_environment())
-  run(python, "-m", "venv", own_environment())
-  run(installed, "-m", "pip", "install", "--quiet", "--upgrade", source)
-  invisible(installed)
+  reticulate::import("hdcs._r_api")
 }
 
 python_api <- function() {
   if (is.null(session$api)) {
-    own <- venv_python(own_environment())
-    undecided <- !nzchar(Sys.getenv("RETICULATE_PYTHON")) && !reticulate::py_available()
-    if (undecided && file.exists(own)) reticulate::use_python(own, required = TRUE)
-    api <- tryCatch(reticulate::import("hdcs._r_api"), error = function(e) {
+    api <- tryCatch(import_api(), error = function(e) {
       stop("The Python package hdcs was not found. Run hdcs_setup(), or point RETICULATE_PYTHON ",
            "at a Python that has it, and restart R. (", conditionMessage(e), ")", call. = FALSE)
     })
@@ -54,16 +41,17 @@ pack <- function(x) {
     shape = as.list(as.integer(if (is.matrix(x)) dim(x) else length(x)))
   )
   if (length(rows)) packed$rows <- as.list(enc2utf8(rows))
-  if (length(colnames(x))) packed$columns <- as.list(enc2utf8(colnames(x)))
+  if (is.matrix(x) && length(colnames(x))) packed$columns <- as.list(enc2utf8(colnames(x)))
   packed
 }
 
+# A lone number without a name is a scalar, unless it is in I().
 encode <- function(x) {
   if (is.null(x)) return(NULL)
   if (is.data.frame(x)) x <- as_numeric_matrix(x)
   if (is.list(x)) return(lapply(x, encode))
   if (is.factor(x)) x <- as.character(x)
-  scalar <- length(x) == 1 && !is.matrix(x) && is.null(names(x))
+  scalar <- length(x) == 1 && !is.matrix(x) && is.null(names(x)) && !inherits(x, "AsIs")
   if (anyNA(x) && (scalar || is.character(x))) stop("An argument is NA.", call. = FALSE)
   if (is.character(x)) return(if (scalar) enc2utf8(x) else as.list(unname(enc2utf8(x))))
   if (scalar) x else pack(x)

@@ -1,8 +1,23 @@
 # Confidence sets for the whole mean vector or coefficient vector.
 
-new_set <- function(kind, x, y, options, level, extra = list()) {
-  design <- from_matrix(x, y)
-  if (!is.null(options$candidates)) {
+# `x` and `y`, or a formula and its data, which may also come by the names that lm gives them.
+set_design <- function(x, y, caller, ..., formula, data = NULL, na.action = getOption("na.action")) {
+  arguments <- split_arguments(...)
+  if (!missing(formula)) {
+    if (!missing(x)) data <- x
+  } else if (inherits(dispatched(x), "formula")) {
+    formula <- x
+    if (!missing(y)) data <- y
+  } else {
+    if (!missing(data) || !missing(na.action)) refuse("`data` and `na.action` need a formula.")
+    return(matrix_design(x, y, arguments, caller))
+  }
+  formula_design(formula, data, na.action, arguments, caller)
+}
+
+new_set <- function(kind, design, options, level, extra = list()) {
+  options <- c(options, design$options)
+  if (!is.null(options[["candidates"]])) {
     options$candidates <- lapply(unname(options$candidates), function(which) {
       as.list(select_names(colnames(design$x), which))
     })
@@ -11,8 +26,9 @@ new_set <- function(kind, x, y, options, level, extra = list()) {
     rows <- new_rows(c(design, list(recipe = design)), extra$selection[[1]])
     extra$selection <- list(rows, as_response(extra$selection[[2]], rows))
   }
-  result <- new_result(kind, design$x, design$y, options, c(extra, alpha = error_rate(level)))
-  structure(c(result, level = level), class = "hdcs_set")
+  extra <- c(design$extra, extra, alpha = error_rate(level))
+  result <- new_result(kind, design$x, design$y, options, extra)
+  structure(c(result, level = as.vector(level)), class = "hdcs_set")
 }
 
 hdcs_mean_set <- function(x, y, sigma = NULL, level = 0.95, selection = NULL, ...) {
@@ -20,15 +36,17 @@ hdcs_mean_set <- function(x, y, sigma = NULL, level = 0.95, selection = NULL, ..
     stop("`selection` must be list(x2, y2).", call. = FALSE)
   }
   extra <- if (is.null(selection)) list() else list(selection = selection)
-  new_set("mean", x, y, list(sigma = sigma, ...), level, extra)
+  new_set("mean", set_design(x, y, parent.frame(), ...), list(sigma = sigma), level, extra)
 }
 
 hdcs_uniform_set <- function(x, y, lam = NULL, sigma = NULL, level = 0.95, shape = "ellipse", ...) {
-  new_set("uniform", x, y, list(lam = lam, sigma = sigma, ...), level, list(shape = shape))
+  design <- set_design(x, y, parent.frame(), ...)
+  new_set("uniform", design, list(lam = lam, sigma = sigma), level, list(shape = shape))
 }
 
 hdcs_sparsity_ball <- function(x, y, sparsities = NULL, sigma = NULL, level = 0.95, ...) {
-  new_set("sparsity", x, y, list(sparsities = unname(sparsities), sigma = sigma, ...), level)
+  design <- set_design(x, y, parent.frame(), ...)
+  new_set("sparsity", design, list(sparsities = unname(sparsities), sigma = sigma), level)
 }
 
 coordinates <- function(set) {
@@ -50,6 +68,7 @@ bounds <- function(set, L = NULL) {
 }
 
 confint.hdcs_set <- function(object, parm = TRUE, level = object$level, ...) {
+  no_others(...)
   if (object$recipe$kind != "uniform") {
     stop("Only hdcs_uniform_set() has single intervals. Use bounds().", call. = FALSE)
   }
@@ -59,25 +78,25 @@ confint.hdcs_set <- function(object, parm = TRUE, level = object$level, ...) {
 }
 
 simulate.hdcs_set <- function(object, nsim = 1, seed = NULL, ...) {
+  no_others(...)
   if (is.null(seed)) seed <- sample.int(.Machine$integer.max, 1)
-  draws <- t(query(object, "sample", nsim, seed))
+  draws <- t(query(object, "sample", as.vector(nsim), as.vector(seed)))
   colnames(draws) <- sprintf("sim_%d", seq_len(nsim))
   as.data.frame(draws)
 }
 
-summary.hdcs_set <- function(object, ...) structure(object$summary, class = "hdcs_text")
+summary.hdcs_set <- function(object, ...) {
+  no_others(...)
+  structure(object$summary, class = "hdcs_text")
+}
 
 print.hdcs_set <- function(x, ...) {
-  print(summary(x))
+  print(summary(x), ...)
   invisible(x)
 }
 
-plot.hdcs_set <- function(x, which = 1:2, ...) {
-  shown <- select_names(coordinates(x), which)
-  if (length(shown) != 2) stop("`which` must pick two coordinates.", call. = FALSE)
-  outline <- query(x, "outline", 1 * outer(shown, coordinates(x), "=="))
-  graphics::plot(outline, type = "n", xlab = shown[1], ylab = shown[2], ...)
-  graphics::polygon(outline, col = grDevices::grey(0.9))
-  graphics::points(t(x$center[shown]), pch = 19)
+print.hdcs_text <- function(x, ...) {
+  only_printing(...)
+  cat(x, "\n", sep = "")
   invisible(x)
 }

@@ -4,10 +4,12 @@
 FORMAT <- 1L
 
 build <- function(recipe) {
-  python_call("fit", recipe$kind, recipe$x, unname(recipe$y), recipe$options, recipe$extra)
+  options <- shape_options(recipe$options, colnames(recipe$x), recipe$kind)
+  python_call("fit", recipe$kind, recipe$x, unname(recipe$y), options, recipe$extra)
 }
 
 new_result <- function(kind, x, y, options, extra = NULL) {
+  if (!length(options)) options <- list()
   if (length(options) && (is.null(names(options)) || !all(nzchar(names(options))))) {
     stop("Options must be named, as in penalty = \"scad\".", call. = FALSE)
   }
@@ -25,7 +27,7 @@ query <- function(object, name, ...) {
          "format ", FORMAT, ". Upgrade hdcs.", call. = FALSE)
   }
   key <- session$keys[[object$key]]
-  answer <- python_call("query", if (is.null(key)) object$key else key, name, ...)
+  answer <- ask(if (is.null(key)) object$key else key, name, ...)
   if (!is.null(answer)) return(answer)
   built <- suppressWarnings(build(object$recipe))
   estimate <- function(x) unname(c(x[["coef"]], x[["center"]]))
@@ -34,23 +36,15 @@ query <- function(object, name, ...) {
             call. = FALSE)
   }
   if (built$key != object$key) session$keys[[object$key]] <- built$key
-  python_call("query", built$key, name, ...)
+  ask(built$key, name, ...)
 }
 
-error_rate <- function(level) {
-  if (!is.numeric(level) || length(level) != 1 || !isTRUE(level > 0 && level < 1)) {
-    stop("`level` must be a number between 0 and 1, such as 0.95.", call. = FALSE)
-  }
-  1 - level
-}
-
-label_bounds <- function(bounds, level) {
-  tails <- 100 * c(1 - level, 1 + level) / 2
-  colnames(bounds) <- paste(format(tails, trim = TRUE, scientific = FALSE, digits = 3), "%")
-  bounds
-}
-
-print.hdcs_text <- function(x, ...) {
-  cat(x, "\n", sep = "")
-  invisible(x)
+# A Python package that lacks a query answers with nothing but its quoted name.
+ask <- function(key, name, ...) {
+  withCallingHandlers(python_call("query", key, name, ...), error = function(e) {
+    if (identical(conditionMessage(e), quoted(name))) {
+      refuse("The Python package hdcs is older than this R package, and cannot answer ", quoted(name),
+             ". Upgrade it, with hdcs_setup() or pip, and restart R.")
+    }
+  })
 }

@@ -6,6 +6,8 @@
 \alias{hdcs_additive.default}
 \alias{hdcs_additive.formula}
 \alias{predict.hdcs_fit}
+\alias{fitted.hdcs_fit}
+\alias{residuals.hdcs_fit}
 \title{Penalised Regression with Intervals}
 \description{
 \code{hdcs} fits a sparse linear model, and \code{hdcs_additive} a sparse additive one. Both
@@ -23,22 +25,32 @@ hdcs_additive(x, ...)
 
 \method{predict}{hdcs_fit}(object, newdata = NULL,
         interval = c("none", "prediction", "confidence"), level = 0.95,
-        method = c("debiased", "conformal"), ...)
+        method = c("debiased", "conformal"), ..., newx = NULL, s = NULL,
+        type = c("response", "link"))
+\method{fitted}{hdcs_fit}(object, ..., s = NULL)
+\method{residuals}{hdcs_fit}(object, ..., s = NULL, type = "response")
 }
 \arguments{
-  \item{x}{A matrix or data frame without missing values. Factors are encoded as in
-    \code{\link{lm}}.}
+  \item{x}{A matrix or data frame without missing values, of any width. Factors are encoded as
+    in \code{\link{lm}} with an intercept, and their unused levels are dropped.}
   \item{y}{The numeric response.}
   \item{formula, data, na.action}{As in \code{\link{lm}}.}
-  \item{...}{Options of the Python estimator, by the same names: \code{penalty} (\code{"lasso"},
+  \item{...}{\code{subset}, as in \code{\link{lm}}; it also works with \code{x} and \code{y}.
+    And options of the Python estimator, by the same names: \code{penalty} (\code{"lasso"},
     \code{"scad"}, \code{"mcp"}, \code{"post-lasso"}, \code{"dantzig"}), \code{lam} (\code{"cv"},
     \code{"1se"}, \code{"scaled"} or a number), \code{cv} (a count or fold ids), \code{recipe},
     \code{sigma}, \code{cov_type}, \code{penalty_factor}, \code{n_basis}, \code{n_jobs} and
     others. \code{random_state} is 0 by default; \code{NULL} draws it from R's generator.
-    \code{backend = "r"} is refused from inside R.}
+    \code{backend = "r"} is refused from inside R, and so are \code{weights}, \code{cluster} and
+    \code{offset}. The methods refuse any further argument.}
   \item{object}{A fit.}
-  \item{newdata}{New rows; the training rows by default. Columns are matched by name, and a row
-    with a missing value gives \code{NA}.}
+  \item{newdata, newx}{New rows as a data frame, list or matrix; the training rows by default.
+    Columns are matched by name, and never taken from the workspace. A row with a missing value
+    gives \code{NA}.}
+  \item{s}{Penalty levels on the scale of glmnet's, or \code{"lambda.min"} or \code{"lambda.1se"};
+    the fit's own by default. Each is fitted exactly, with the same folds. Several give a column
+    each, and no intervals.}
+  \item{type}{Every choice gives the scale of the response.}
   \item{interval}{For a new response (\code{"prediction"}), or for the mean
     (\code{"confidence"}).}
   \item{level}{The coverage.}
@@ -48,12 +60,16 @@ hdcs_additive(x, ...)
 Prediction intervals cover on average over new rows from the training population. Without an
 interval the prediction is the penalised fit's; with one, \code{fit} is the debiased centre.
 
+A text column that is mostly numbers, as when one cell is \code{"?"}, is an error. If it holds
+categories, make it a factor.
+
 A fit is plain R data, and holds its training data and a \code{format} number. After
 \code{\link{readRDS}} in a new process, its first use refits it from those data.
 }
 \value{
 The fitting functions return an object with \code{print}, \code{summary}, \code{plot},
-\code{fitted}, \code{residuals}, \code{nobs}, \code{\link{tidy}} and \code{\link{glance}}
+\code{fitted}, \code{residuals}, \code{nobs}, \code{coef}, \code{vcov}, \code{sigma},
+\code{\link{tidy}}, \code{\link{augment}} and \code{\link{glance}}
 methods. \code{predict} returns a named vector, or a matrix with columns \code{fit}, \code{lwr}
 and \code{upr}.
 }

@@ -4,8 +4,11 @@
 \title{Set Up the Python Side}
 \description{
 \code{hdcs_setup} installs the Python package into an environment of its own, under
-\code{tools::R_user_dir("hdcs")}. Later sessions use it, unless \env{RETICULATE_PYTHON} names
-another Python or one is already running. \code{hdcs_available} says whether the Python package
+\code{tools::R_user_dir("hdcs")}. Each setup builds it afresh; one that fails leaves things as they
+were. Later sessions use it, unless another Python is running or was chosen, as with
+\env{RETICULATE_PYTHON} or \code{reticulate::use_virtualenv}.
+
+\code{hdcs_available} says whether the Python package
 can be loaded.
 }
 \usage{

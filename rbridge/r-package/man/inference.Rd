@@ -8,11 +8,19 @@
 \alias{tidy}
 \alias{tidy.hdcs}
 \alias{glance}
+\alias{augment}
+\alias{augment.hdcs_fit}
+\alias{coef.hdcs_additive}
+\alias{vcov.hdcs_fit}
+\alias{sigma.hdcs_fit}
 \title{Inference on Coefficients, Contrasts and Components}
 \description{Debiased estimates and intervals from a fit of \code{\link{hdcs}} or
 \code{\link{hdcs_additive}}.}
 \usage{
-\method{coef}{hdcs}(object, type = c("penalized", "debiased"), ...)
+\method{coef}{hdcs}(object, type = c("penalized", "debiased"), ..., s = NULL)
+\method{coef}{hdcs_additive}(object, ..., s = NULL)
+\method{vcov}{hdcs_fit}(object, complete = TRUE, ...)
+\method{sigma}{hdcs_fit}(object, ...)
 \method{confint}{hdcs}(object, parm = TRUE, level = 0.95, simultaneous = FALSE, ...)
 infer_contrast(object, L, level = 0.95, simultaneous = FALSE)
 infer_component(object, feature, grid = NULL, level = 0.95, simultaneous = FALSE)
@@ -23,6 +31,9 @@ infer_component(object, feature, grid = NULL, level = 0.95, simultaneous = FALSE
 tidy(x, ...)
 \method{tidy}{hdcs}(x, conf.int = TRUE, conf.level = 0.95, ...)
 glance(x, ...)
+augment(x, ...)
+\method{augment}{hdcs_fit}(x, data = NULL, newdata = NULL,
+        interval = c("none", "prediction", "confidence"), conf.level = 0.95, ...)
 }
 \arguments{
   \item{object, x}{A fit.}
@@ -38,12 +49,27 @@ glance(x, ...)
   \item{which}{The estimates with the largest t statistics, or the cross-validation curve.}
   \item{max_rows}{How many estimates to show.}
   \item{conf.int}{Include the intervals?}
-  \item{...}{Passed on by the plots, and otherwise unused.}
+  \item{s, interval}{As in \code{\link{predict.hdcs_fit}}.}
+  \item{complete}{Keep the estimates that are not identified? Their variance is infinite.}
+  \item{data, newdata}{The rows to add to; the training rows by default.}
+  \item{...}{Graphical parameters, which override a plot's own. Any other argument is an error.}
+}
+\details{
+\code{vcov} is the covariance of the debiased estimates, with the intercept first. \code{sigma} is
+the estimate of the noise's standard deviation that their standard errors use, or the option
+\code{sigma} if it was given. In the default recipe both are \code{lm}'s when \code{lam = 0}, or
+when there are two rows for each feature. \code{object$sigma} and \code{glance} give the typical
+prediction error instead, which includes the error of the fit.
+
+The coefficients of an additive fit belong to each feature's centred, orthonormal spline columns:
+\code{wt.1}, \code{wt.2} and so on. Use \code{infer_component} for the curves.
 }
 \value{
 \code{confint} returns a matrix of two columns. \code{tidy}, \code{infer_contrast} and
 \code{infer_component} return data frames. Their \code{bias.exposure} is the bias, in standard
 errors, that one feature too weak to be selected could cause. \code{glance} returns one row.
+\code{augment} adds \code{.fitted}, \code{.lower} and \code{.upper} from \code{predict}, and
+\code{.resid} if the response is known.
 }
 \examples{
 if (hdcs_available()) {

@@ -26,8 +26,8 @@ bounds(set, L = NULL)
 \method{plot}{hdcs_set}(x, which = 1:2, ...)
 }
 \arguments{
-  \item{x}{A matrix or data frame of features; for \code{plot}, a set.}
-  \item{y}{The numeric response.}
+  \item{x}{A matrix or data frame of features, or a formula; for \code{plot}, a set.}
+  \item{y}{The numeric response, or the formula's data.}
   \item{sigma}{The noise's standard deviation, if it is known.}
   \item{level}{The coverage.}
   \item{selection}{\code{list(x2, y2)}: independent rows that choose the features. Without them
@@ -36,7 +36,9 @@ bounds(set, L = NULL)
   \item{shape}{\code{"ellipse"}, \code{"hull"}, \code{"parallelotope"} or \code{"least-squares"}.}
   \item{sparsities}{Two sparsities to tell apart, or \code{NULL} for all.}
   \item{...}{Further options of the Python estimator, by the same names. Positions in
-    \code{candidates} start at 1.}
+    \code{candidates} start at 1. Also \code{subset}, \code{formula}, \code{data} and
+    \code{na.action}, as in \code{\link{hdcs}}. \code{plot} takes graphical parameters, and the other
+    methods refuse any further argument.}
   \item{set, object}{A set.}
   \item{v}{A vector, or a matrix with one to a row.}
   \item{L}{Weights, one combination to a row; each coordinate by default.}

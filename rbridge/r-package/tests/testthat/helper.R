@@ -13,3 +13,21 @@ in_new_process <- function(code) {
   system2(file.path(R.home("bin"), "Rscript"), c("-e", shQuote(code)), stdout = TRUE,
           env = paste0("R_LIBS=", paste(.libPaths(), collapse = .Platform$path.sep)))
 }
+
+mixed <- function(n = 60) {
+  set.seed(1)
+  d <- data.frame(a = rnorm(n), b = runif(n), g = factor(rep_len(c("u", "v", "w"), n)))
+  d$y <- 2 * d$a + 3 * (d$g == "v") + rnorm(n)
+  d
+}
+
+# Every fitting function, and the numbers that show what it fitted.
+FITTERS <- list(
+  hdcs = hdcs, hdcs_additive = hdcs_additive, hdcs_mean_set = hdcs_mean_set,
+  hdcs_uniform_set = hdcs_uniform_set, hdcs_sparsity_ball = hdcs_sparsity_ball
+)
+
+estimates <- function(code) {
+  result <- suppressWarnings(code)
+  c(result[["coef"]], result[["center"]])
+}

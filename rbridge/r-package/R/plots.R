@@ -1,0 +1,70 @@
+# Plots. Each draws its frame in an inner function, whose defaults the caller's arguments override.
+
+only_graphical <- function(given, drawn_by = graphics::plot.default) {
+  known <- c(names(graphics::par()), names(formals(graphics::plot.default)), names(formals(drawn_by)))
+  refuse_unknown(given, c(known, "line", "outer"))
+}
+
+plot.hdcs <- function(x, which = c("coefficients", "cv"), level = 0.95, max_rows = 20, ...) {
+  if (match.arg(which) == "cv") {
+    only_graphical(written(...))
+    plot_cv(x, ...)
+  } else {
+    only_graphical(written(...), graphics::dotchart)
+    table <- coefficient_table(x, seq_along(x$coef) + has_intercept(x), level)$table
+    plot_estimates(table[rev(utils::head(order(-abs(table[, "t"])), max_rows)), , drop = FALSE], level, ...)
+  }
+  invisible(x)
+}
+
+plot_cv <- function(fit, ..., xlab = "lam", ylab = "CV mean squared error", ylim = range(low, high),
+                    log = if (all(fit$lam_path > 0)) "x" else "", pch = 20) {
+  low <- fit$cv_mean - fit$cv_se
+  high <- fit$cv_mean + fit$cv_se
+  graphics::plot(fit$lam_path, fit$cv_mean, xlab = xlab, ylab = ylab, ylim = ylim, log = log, pch = pch, ...)
+  graphics::segments(fit$lam_path, low, y1 = high, col = "grey")
+  graphics::abline(v = fit$lam, lty = 2)
+}
+
+plot_estimates <- function(table, level, ..., labels = rownames(table), pch = 19, col = graphics::par("fg"),
+                           color = col, xlab = sprintf("debiased estimate, %g%% interval", 100 * level),
+                           xlim = range(0, table[, c("estimate", "lower", "upper")], finite = TRUE)) {
+  graphics::dotchart(table[, "estimate"], labels, xlim = xlim, pch = pch, xlab = xlab, color = color, ...)
+  edge <- range(graphics::par("usr")[1:2])
+  graphics::segments(pmax(table[, "lower"], edge[1]), seq_len(nrow(table)),
+                     pmin(table[, "upper"], edge[2]), col = color)
+  graphics::abline(v = 0, col = "grey")
+}
+
+plot.hdcs_additive <- function(x, feature = which.max(x$sizes), level = 0.95, ...) {
+  only_graphical(written(...))
+  pointwise <- infer_component(x, feature, level = level)
+  joint <- suppressWarnings(infer_component(x, feature, level = level, simultaneous = TRUE))
+  shade <- function(band, colour) {
+    graphics::polygon(c(band$x, rev(band$x)), c(band$conf.low, rev(band$conf.high)),
+                      col = colour, border = NA)
+  }
+  draw <- function(..., xlab = select_names(names(x$sizes), feature), ylab = "component (centred)",
+                   ylim = range(0, joint$conf.low, joint$conf.high, finite = TRUE), type = "l",
+                   panel.first = NULL) {
+    graphics::plot(pointwise$x, pointwise$estimate, xlab = xlab, ylab = ylab, ylim = ylim, type = type,
+                   panel.first = list(panel.first, shade(joint, "grey88"), shade(pointwise, "grey72")), ...)
+  }
+  draw(...)
+  invisible(x)
+}
+
+plot.hdcs_set <- function(x, which = 1:2, ...) {
+  only_graphical(written(...))
+  shown <- select_names(coordinates(x), which)
+  if (length(shown) != 2) refuse("`which` must pick two coordinates.")
+  outline <- query(x, "outline", 1 * outer(shown, coordinates(x), "=="))
+  draw <- function(..., xlab = shown[1], ylab = shown[2], type = "n", col = "grey90", pch = 19,
+                   lty = graphics::par("lty"), lwd = graphics::par("lwd")) {
+    graphics::plot(outline, xlab = xlab, ylab = ylab, type = type, ...)
+    graphics::polygon(outline, col = col, lty = lty, lwd = lwd)
+    graphics::points(t(x$center[shown]), pch = pch)
+  }
+  draw(...)
+  invisible(x)
+}

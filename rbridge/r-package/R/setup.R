@@ -1,0 +1,56 @@
+# Installing the Python side into an environment of its own.
+
+venv_python <- function(directory) {
+  file.path(directory, if (.Platform$OS.type == "windows") "Scripts/python.exe" else "bin/python")
+}
+
+own_environment <- function() file.path(tools::R_user_dir("hdcs"), "venv")
+
+# R puts the system's library folders in LD_LIBRARY_PATH, and a Python started from R then loads the
+# system's libpython in place of its own. So `code` runs with that Python's folder first.
+with_libraries_of <- function(python, code) {
+  before <- Sys.getenv("LD_LIBRARY_PATH")
+  if (nzchar(before)) {
+    ask <- shQuote(c("-c", "import sys; print(sys.base_prefix)"))
+    prefix <- tryCatch(system2(python, ask, stdout = TRUE, stderr = FALSE),
+                       error = function(e) NULL, warning = function(w) NULL)
+    on.exit(Sys.setenv(LD_LIBRARY_PATH = before))
+    Sys.setenv(LD_LIBRARY_PATH = paste(c(file.path(prefix, "lib"), before), collapse = ":"))
+  }
+  code
+}
+
+run_command <- function(command, ...) {
+  if (suppressWarnings(system2(command, shQuote(c(...)))) != 0) {
+    refuse("This command failed: ", paste(c(command, ...), collapse = " "))
+  }
+}
+
+# `code` fills `directory` afresh. If it fails or is interrupted, what was there comes back.
+replacing <- function(directory, code) {
+  aside <- tempfile("previous", dirname(directory))
+  if (dir.exists(directory) && !file.rename(directory, aside)) {
+    refuse("Cannot replace ", directory, ". Close the R sessions that use it.")
+  }
+  on.exit({
+    unlink(directory, recursive = TRUE)
+    if (dir.exists(aside)) file.rename(aside, directory)
+  })
+  force(code)
+  on.exit(unlink(aside, recursive = TRUE))
+}
+
+hdcs_setup <- function(source, python = Sys.which("python3")) {
+  if (missing(source)) refuse("Give `source`: the hdcs repository's folder, a wheel, or a git+ URL.")
+  if (!nzchar(python)) refuse("Python 3.11 or later was not found; give `python`.")
+  if (file.exists(source)) source <- normalizePath(source)
+  python <- path.expand(python)
+  installed <- venv_python(own_environment())
+  with_libraries_of(python, replacing(own_environment(), {
+    run_command(python, "-m", "venv", own_environment())
+    run_command(installed, "-m", "pip", "install", "--quiet", source)
+    run_command(installed, "-I", "-c", "import hdcs._r_api")
+  }))
+  if (reticulate::py_available()) message("Restart R to use the new environment.")
+  invisible(installed)
+}
