@@ -3,6 +3,7 @@
 import inspect
 import warnings
 from collections.abc import Collection, Iterable
+from types import FrameType
 
 
 class HdcsWarning(UserWarning):
@@ -38,12 +39,17 @@ class CoverageWarning(HdcsWarning):
     """
 
 
+def first_outside_frame() -> tuple[FrameType | None, int]:
+    """The user's frame, and how many frames of this package lie before it."""
+    frame, depth = inspect.currentframe(), 0
+    while frame and frame.f_globals.get("__name__", "").split(".")[0] in ("hdcs", "rbridge"):
+        frame, depth = frame.f_back, depth + 1
+    return frame, depth
+
+
 def warn(message: str, category: type[Warning]) -> str:
     """Warn from the caller's own line, and return the message for a summary's notes."""
-    frame, level = inspect.currentframe(), 1
-    while frame and frame.f_globals.get("__name__", "").split(".")[0] in ("hdcs", "rbridge"):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+    warnings.warn(message, category, stacklevel=first_outside_frame()[1])
     return message
 
 

@@ -1,77 +1,159 @@
 """Build a design from a formula, and rebuild it for new rows."""
 
-import warnings
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from hdcs._inputs._tables import as_pandas, reject_decimal_commas
-from hdcs._warnings import listing
+from hdcs._inputs import _options
+from hdcs._inputs._encoding import Encoding, bare_columns, learn_encoding
+from hdcs._inputs._schema import (
+    ColumnKind,
+    learn_schema,
+    pick,
+    read_frame,
+    reject_misread_numbers,
+    require_complete,
+)
+from hdcs._inputs._tables import as_pandas, read_vector
+from hdcs._inputs._terms import Terms, parse_terms
+from hdcs._typing import Ints
+from hdcs._warnings import DesignWarning, listing, warn
 
-
-def _frame(data: Any) -> pd.DataFrame:
-    data = as_pandas(data)
-    if isinstance(data, pd.Series):
-        return data.to_frame().T.infer_objects()
-    if not isinstance(data, pd.DataFrame | dict):
-        raise ValueError(f"A formula needs a data frame; got {type(data).__name__}.")
-    return pd.DataFrame(data)
-
-
-def _require_complete(frame: pd.DataFrame, spec: Any) -> None:
-    used = frame[[name for name in frame.columns if name in spec.required_variables]]
-    for name, column in used.items():
-        if count := column.isna().sum():
-            raise ValueError(
-                f"The data has {count} NaN (missing) value(s) in column {name!r}. "
-                "Drop or impute them first."
-            )
-        reject_decimal_commas(column, f"Column {name!r}")
-
-
-def _without_intercept(matrix: Any, index: pd.Index) -> pd.DataFrame:
-    return pd.DataFrame(matrix).drop(columns="Intercept", errors="ignore").set_axis(index)
+_DROP_ADVICE = ", or pass missing='drop'"
 
 
 @dataclass(frozen=True)
-class Formula:
-    """A formula with the encodings that it learnt from the training data."""
+class FormulaFit:
+    """A formula with the design, the response and the encodings that it got from one frame.
 
-    text: str
-    spec: Any
-    intercept: bool
+    ``kept`` holds the positions of the design's rows among the frame's ``total``. ``cloned`` marks
+    the formula of a clone, which is there to be applied to other frames.
+    """
+
+    terms: Terms
+    missing: str
+    kinds: dict[str, ColumnKind]
+    encoding: Encoding
+    X: pd.DataFrame
+    y: pd.Series
+    kept: Ints
+    total: int
+    cloned: bool = False
 
     def design(self, data: Any) -> pd.DataFrame:
-        from formulaic.errors import DataMismatchWarning
+        """New rows, encoded as the training rows were."""
+        needed = self.terms.uses(*self.terms.rhs)
+        if isinstance(data, pd.Series) and needed == [data.name] and data.name not in data.index:
+            data = data.to_frame()
+        frame = pick(read_frame(data), needed, "The new data")
+        require_complete(frame)
+        if frame.empty:
+            return self.X[:0]
+        columns = {name: self.kinds[name].conform(column) for name, column in frame.items()}
+        design = self.encoding.apply(self.terms.aliased(columns)).set_axis(frame.index)
+        if self.encoding.unrepeatable and not np.array_equal(design, self.X):
+            raise ValueError(
+                f"{listing(self.encoding.unrepeatable)} in the formula depends on all the rows, "
+                "so new rows would be encoded differently. Use center(), scale() or fixed "
+                "numbers, or compute the column beforehand."
+            )
+        return design
 
-        frame = _frame(data)
-        if missing := sorted(map(str, self.spec.required_variables - set(frame.columns))):
-            raise ValueError(f"The new data lacks the column(s) {listing(missing)}.")
-        _require_complete(frame, self.spec)
-        with warnings.catch_warnings():
-            warnings.simplefilter("error", DataMismatchWarning)
-            try:
-                matrix = self.spec.get_model_matrix(frame.reset_index(drop=True))
-            except Exception as error:
-                raise ValueError(f"The new data does not fit {self.text!r}: {error}") from error
-        return _without_intercept(matrix, frame.index)
+    def refit(self, X: Any, y: Any) -> "FormulaFit | None":
+        """The formula on the data given to ``fit``; None if that is a design in its own right."""
+        response = self.terms.uses(*self.terms.lhs)
+        is_frame = isinstance(as_pandas(X), pd.DataFrame)
+        frame = read_frame(X) if is_frame else pd.DataFrame()
+        has_response = set(response) <= set(frame.columns)
+        if not (
+            set(self.terms.uses(*self.terms.rhs)) <= set(frame.columns)
+            and (has_response or self.cloned)
+        ):
+            if self.cloned:
+                message = f"X lacks the columns of {self.terms.text!r}, so it is fitted as it is."
+                warn(message, DesignWarning)
+            return None
+        given = None if y is None else read_vector(y, "y", len(frame), frame.index)
+        if given is not None and not has_response:
+            frame = frame.assign(**{response[0]: given})
+        terms = self.terms
+        again = read_formula(terms.text, frame, self.missing, terms.context, terms.columns)
+        if given is not None and not np.allclose(again.y, given[again.kept], rtol=1e-9, atol=0):
+            raise ValueError(
+                f"y is not the left side of {self.terms.text!r}, which the model predicts. Pass "
+                "that as y, or call from_formula with another formula."
+            )
+        return replace(again, cloned=self.cloned)
 
 
-def read_formula(text: str, data: Any) -> tuple[Formula, pd.DataFrame, pd.DataFrame]:
-    """The formula, its design without the intercept column, and its response."""
-    from formulaic import model_matrix
-    from formulaic.errors import FormulaicError
+def _check_columns(terms: Terms, columns: dict[str, pd.Series], rows: int) -> None:
+    """Refuse what would be encoded wrongly, or fail obscurely."""
+    for name in bare_columns(terms, terms.lhs) + bare_columns(terms, terms.rhs):
+        column = columns[name]
+        reject_misread_numbers(column, name)
+        if not (column.dtype.kind in "biuf" or column.dtype in (object, "category")):
+            raise ValueError(
+                f"Column {name!r} is of type {column.dtype}. Turn it into a number, such as days "
+                f"since a start, or write C({name}) for one level for each value."
+            )
+    for name, value in terms.borrowed.items():
+        if np.ndim(value) and len(value) == rows:
+            raise ValueError(
+                f"{name!r} in the formula is a variable with an entry for each row, so new rows "
+                "could not have their own. Make it a column of the data."
+            )
 
-    frame = _frame(data)
+
+def _response(terms: Terms, frame: pd.DataFrame) -> pd.Series:
+    encoding, design = learn_encoding(terms, terms.lhs, frame)
+    if encoding.levels or design.shape[1] != 1:
+        found = f"{design.shape[1]} columns"
+        for levels in encoding.levels.values():
+            found = f"a category with the levels {listing(levels)}"
+        raise ValueError(
+            f"The response of {terms.text!r} must be one numeric column; it is {found}."
+        )
+    return design.iloc[:, 0]
+
+
+def _encode(terms: Terms, missing: str, frame: pd.DataFrame, kept: Ints) -> FormulaFit:
+    if kept.size == 0:
+        raise ValueError(f"No row has all the columns of {terms.text!r}.")
+    columns, kinds = learn_schema(frame.iloc[kept])
+    _check_columns(terms, columns, len(frame))
+    aliased, index = terms.aliased(columns), frame.index[kept]
     try:
-        matrices = model_matrix(text, frame.reset_index(drop=True), na_action="ignore", context={})
-    except FormulaicError as error:
-        raise ValueError(f"Cannot apply the formula {text!r}: {error}") from error
-    if not hasattr(matrices, "lhs"):
-        raise ValueError(f"The formula {text!r} needs a response, as in 'y ~ a + b'.")
-    for side in (matrices.lhs, matrices.rhs):
-        _require_complete(frame, side.model_spec)
-    formula = Formula(text, matrices.rhs.model_spec, "Intercept" in matrices.rhs.columns)
-    X, y = (_without_intercept(side, frame.index) for side in (matrices.rhs, matrices.lhs))
-    return formula, X, y
+        y, (encoding, X) = _response(terms, aliased), learn_encoding(terms, terms.rhs, aliased)
+    except ValueError:
+        for name, column in columns.items():  # Numbers read as text are the likeliest cause.
+            reject_misread_numbers(column, name)
+        raise
+    return FormulaFit(
+        terms, missing, kinds, encoding, X.set_axis(index), y.set_axis(index), kept, len(frame)
+    )
+
+
+def read_formula(
+    text: str,
+    data: Any,
+    missing: str,
+    caller: Mapping[str, Any],
+    among: Collection[str] | None = None,
+) -> FormulaFit:
+    """``caller`` holds the user's own names. ``.`` stands for the columns ``among``, or for all."""
+    drop = _options.choice("missing", missing, ("raise", "drop")) == "drop"
+    frame = read_frame(data)
+    terms = parse_terms(text, frame.columns if among is None else among, caller)
+    frame = pick(frame, terms.uses(*terms.lhs, *terms.rhs), "The data")
+    if not drop:
+        require_complete(frame, _DROP_ADVICE)
+    fit = _encode(terms, missing, frame, np.flatnonzero(frame.notna().all(axis=1)))
+    defined = (fit.X.notna().all(axis=1) & fit.y.notna()).to_numpy()
+    if drop and not defined.all():  # A transform made NaN of some values.
+        if fit.encoding.unrepeatable:
+            return replace(fit, X=fit.X[defined], y=fit.y[defined], kept=fit.kept[defined])
+        return _encode(terms, missing, frame, fit.kept[defined])
+    return fit

@@ -4,6 +4,7 @@ from typing import Any
 
 import pandas as pd
 
+from hdcs._inputs._scaling import Sample
 from hdcs._inputs._tables import Table
 from hdcs._typing import Floats, Ints
 
@@ -15,6 +16,9 @@ class Columns:
 
     def expand(self, values: Floats) -> Floats:
         return values
+
+    def unexpanded(self, sample: Sample) -> Sample:
+        return sample
 
     def by_feature(self, sizes: Floats) -> Floats:
         """One number for each feature, from one for each column (along the last axis)."""

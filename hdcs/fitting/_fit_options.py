@@ -1,5 +1,6 @@
 """The options of a penalised fit, checked."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -60,7 +61,7 @@ class FitOptions:
             penalty,
             lam,
             usual if gamma is None else _options.number(f"gamma for {penalty}", gamma, least),
-            params.get("cv", 10),
+            list(cv) if isinstance(cv := params.get("cv", 10), Iterator) else cv,
             _options.flag("fit_intercept", params.get("fit_intercept", True)),
             _options.flag("standardize", params.get("standardize", True)),
             _options.choice("backend", params.get("backend", "native"), BACKENDS),

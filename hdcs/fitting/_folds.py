@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hdcs._inputs import _options
+from hdcs._inputs._copies import find_copies
 from hdcs._typing import Bools, Floats, Ints
 
 # The mask of a fold's training rows, and the positions of its held-out rows.
@@ -47,18 +48,39 @@ def _are_pairs(items: list[Any]) -> bool:
 
 
 def cv_for_rows(cv: Any, rows: Ints, n: int) -> Any:
-    """The option for some of the ``n`` rows: fold ids follow their rows."""
-    if not (pd.api.types.is_list_like(cv) and isinstance(cv, Sized) and len(cv) == n):
+    """The option for some of the ``n`` rows: fold ids and pairs of positions follow their rows."""
+    if hasattr(cv, "test_fold"):  # A PredefinedSplit.
+        cv = list(cv.split())
+    if not (pd.api.types.is_list_like(cv) and isinstance(cv, Sized)):
         return cv
-    return cv if _are_pairs(list(cast(Any, cv))) else np.asarray(cv)[rows]
+    items = list(cast(Any, cv))
+    if not _are_pairs(items):
+        return np.asarray(cv)[rows] if len(items) == n else cv
+    if all(_within(part, rows.size) for pair in items for part in pair):
+        return cv  # They are positions among these rows already.
+    pairs = [
+        (np.flatnonzero(train[rows]), np.flatnonzero(np.isin(rows, test)))
+        for train, test in _from_pairs(items, n)
+    ]
+    return [(train, test) for train, test in pairs if test.size]
+
+
+def _within(positions: Any, count: int) -> bool:
+    positions = np.asarray(positions)
+    return len(positions) == count if positions.dtype == bool else bool((positions < count).all())
 
 
 def read_splits(cv: Any, X: Floats, y: Floats, random_state: Any) -> list[Split]:
-    """Training masks and held-out rows. A count above the number of rows leaves one out."""
+    """Training masks and held-out rows. A count above the number of rows leaves one out.
+
+    Copies of a row share its fold, or each would be predicted from its twin.
+    """
     n = y.size
     if isinstance(cv, str) or not (hasattr(cv, "split") or pd.api.types.is_list_like(cv)):
-        count = min(_options.whole("cv", cv, 2), n)
-        splits = _from_ids(_options.generator(random_state).permutation(n) % count, n)
+        copies = find_copies(X, y)
+        units = np.arange(n) if copies is None else copies
+        order = _options.generator(random_state).permutation(units.max() + 1)
+        splits = _from_ids(order[units] % _options.whole("cv", cv, 2), n)
     elif hasattr(cv, "split"):
         splits = _from_pairs(cv.split(X, y), n)
     else:

@@ -1,20 +1,24 @@
 """A penalised regression of the user's response on the user's features."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from hdcs._inputs import _memory
+from hdcs._inputs._copies import find_copies, warn_of_copies
 from hdcs._inputs._features import Features
 from hdcs._inputs._scaling import Sample
 from hdcs._inputs._tables import Table
+from hdcs._inputs._training import Training
 from hdcs._typing import Floats
-from hdcs._warnings import warn_of_constants
+from hdcs._warnings import DesignWarning, warn, warn_of_constants
 from hdcs.fitting._columns import Columns
 from hdcs.fitting._fit_options import FitOptions
 from hdcs.fitting._folds import constant_in_a_fold
 from hdcs.fitting._tuned_fit import TunedFit, fit_penalised
+from hdcs.solvers._paths import largest_level
 
 
 @dataclass(frozen=True)
@@ -22,11 +26,17 @@ class FittedRegression:
     """Everything that one call of ``fit`` learnt. ``fit`` is on the scale of ``sample``."""
 
     features: Features
+    dropped: int
     columns: Columns
     sample: Sample
     options: FitOptions
     fit: TunedFit
     warnings: tuple[str, ...]
+
+    @cached_property
+    def feature_sample(self) -> Sample:
+        """``sample`` with one column for each feature, before any expansion."""
+        return self.columns.unexpanded(self.sample)
 
     def loadings(self, rows: Table) -> Floats:
         """New rows as weights on the standardised coefficients."""
@@ -38,6 +48,11 @@ class FittedRegression:
         used = np.flatnonzero(coef)
         centred = self.columns.expand(rows.values)[:, used] - self.sample.scaling.mean[used]
         return self.options.family.mean(self.sample.y_mean + centred @ coef[used])
+
+    def row_facts(self) -> dict[str, Any]:
+        """What a summary says of the rows."""
+        dropped = {"Rows dropped": f"{self.dropped}, for missing values"} if self.dropped else {}
+        return {"Rows": self.sample.y.size, **dropped}
 
     def coef_path(self) -> Floats:
         """The standardised coefficients, one row for each level."""
@@ -58,11 +73,30 @@ class FittedRegression:
         }
 
 
+def _warn_if_empty(fit: TunedFit, options: FitOptions, spread: float) -> tuple[str, ...]:
+    """Warn if the levels that the user gave are all too high to let a feature in."""
+    given = isinstance(options.lam, float) or (
+        options.lam_grid is not None and options.lam != "scaled"
+    )
+    if not (given and fit.problem.factor.any() and fit.problem.Xt.any()):
+        return ()
+    top, lowest = largest_level(fit.problem) * spread, fit.path.grid[-1] * spread
+    if lowest < top:
+        return ()
+    name = f"lam={lowest:.4g}" if isinstance(options.lam, float) else "Every level of lam_grid"
+    message = (
+        f"{name} is so high that no penalised feature is selected. The first enters below "
+        f"lam={top:.4g}."
+    )
+    return (warn(message, DesignWarning),)
+
+
 def fit_regression(
-    table: Table, y: Floats, features: Features, options: FitOptions, columns: Columns, **how: bool
+    data: Training, options: FitOptions, columns: Columns, **how: bool
 ) -> FittedRegression:
     """Standardise and fit, with one warning for all the constant columns."""
-    sample = Sample.of(columns.expand(table.values), y, options.fit_intercept)
+    features = data.features
+    sample = Sample.of(columns.expand(data.table.values), data.y, options.fit_intercept)
     if columns.starts is not None:
         _memory.require(
             14.0 * sample.Xt.size,  # Each of ten folds keeps its own orthonormal copy.
@@ -74,4 +108,6 @@ def fit_regression(
     flat = constant_in_a_fold(sample.Xt, fit.splits, sample.centre)
     in_fold = (columns.by_feature(1.0 * ~flat) == 0) & ~constant
     warnings = warn_of_constants(features.labels[constant], features.labels[in_fold])
-    return FittedRegression(features, columns, sample, options, fit, warnings)
+    warnings += warn_of_copies(find_copies(data.table.values, data.y))
+    warnings += _warn_if_empty(fit, options, sample.y_spread)
+    return FittedRegression(features, data.dropped, columns, sample, options, fit, warnings)

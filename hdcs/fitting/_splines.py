@@ -1,13 +1,13 @@
 """Centred, orthonormal B-spline columns for each feature."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from hdcs._inputs import _memory
-from hdcs._inputs._scaling import standardise_columns
+from hdcs._inputs._scaling import Sample, standardise_columns
 from hdcs._inputs._tables import Table
 from hdcs._typing import Floats, Ints
 from hdcs._warnings import ExtrapolationWarning, listing, warn
@@ -106,6 +106,10 @@ class Splines(Columns):
             3.0 * len(values) * self.starts[-1], size, "Lower n_basis, or use fewer rows."
         )
         return np.hstack([block(x) for block, x in zip(self.blocks, values.T, strict=True)])
+
+    def unexpanded(self, sample: Sample) -> Sample:
+        Xt, scaling = standardise_columns(self.training, True)
+        return replace(sample, Xt=Xt, scaling=scaling, centre=True)
 
     def by_feature(self, sizes: Floats) -> Floats:
         return np.sqrt(np.add.reduceat(sizes**2, self.starts[:-1], axis=-1))

@@ -77,6 +77,16 @@ def make_problem(sample: Sample, options: FitOptions, starts: Ints | None = None
     return problem
 
 
+def _require_some_penalty(sample: Sample, problem: Problem) -> None:
+    sizes = 1 if problem.starts is None else np.diff(problem.starts)
+    free = np.count_nonzero(np.repeat(problem.factor == 0, sizes) & sample.scaling.live)
+    if free + sample.centre >= sample.y.size:
+        raise ValueError(
+            f"penalty_factor leaves {free + sample.centre} coefficients unpenalised, and they "
+            f"would fit the {sample.y.size} rows exactly. Give more features a positive factor."
+        )
+
+
 def fit_penalised(
     sample: Sample,
     options: FitOptions,
@@ -96,6 +106,7 @@ def fit_penalised(
             f"lam=0 is least squares, which needs more rows than coefficients; there are {n} "
             f"rows and {p + sample.centre} coefficients. Use a positive lam, or lam='cv'."
         )
+    _require_some_penalty(sample, problem)
     tuned = options.lam in ("cv", "1se")
     splits = []
     if tuned or with_folds:

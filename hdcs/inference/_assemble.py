@@ -31,8 +31,8 @@ class Target:
 
 
 def _identified(target: Target, influence: Influence) -> Bools:
-    if target.with_intercept:  # A row outside the training rows' span is treated as lying in it.
-        return influence.estimable | influence.weights.any(axis=1)
+    if target.with_intercept:  # `unidentified_means` has decided; the exposure only warns.
+        return influence.estimable
     return influence.estimable & np.isfinite(influence.exposure) & ~np.asarray(target.unidentified)
 
 
@@ -66,7 +66,7 @@ def _describe(
         guarantee = "approximate coverage for any coefficients, if the rows are independent."
     estimated = method.residuals.variance**0.5 * spread
     facts = {
-        "Rows": model.sample.y.size,
+        **model.row_facts(),
         "Features": len(model.features.labels),
         "Penalised fit": f"{model.options.penalty}, lam = {model.fit.lam * spread:.4g}",
         "Sigma": f"{sigma:.4g} (given)" if sigma else f"{estimated:.4g}",

@@ -12,11 +12,9 @@ from typing import Any
 import numpy as np
 
 from hdcs._inputs import _options
-from hdcs._inputs._features import Features
 from hdcs._inputs._scaling import Sample
-from hdcs._inputs._tables import Table
+from hdcs._inputs._training import Training
 from hdcs._threads import serial_blas, thread_pool
-from hdcs._typing import Floats
 from hdcs.fitting._columns import Columns
 from hdcs.fitting._fit_options import FitOptions
 from hdcs.fitting._model import FittedRegression, fit_regression
@@ -28,6 +26,7 @@ from hdcs.inference._pilot import Pilot, select_pilot
 from hdcs.inference._published import Published
 from hdcs.inference._rows import working_sample
 from hdcs.solvers._basis import independent
+from hdcs.solvers._relations import RelationSearch
 
 
 @dataclass(frozen=True)
@@ -57,6 +56,10 @@ class DebiasedModel(FittedRegression):
                 return LeastSquares(sample, np.flatnonzero(sample.scaling.live))
             return Calibrated(sample, *self.pilot)
 
+    @cached_property
+    def relations(self) -> RelationSearch:
+        return RelationSearch(self.feature_sample.Xt, self.feature_sample.centre)
+
     def is_low_dimensional(self, sample: Sample) -> bool:
         """With two rows for each coefficient, least squares costs little and assumes least."""
         n = sample.y.size
@@ -77,17 +80,13 @@ class DebiasedModel(FittedRegression):
 
 
 def fit_debiased(
-    table: Table,
-    y: Floats,
-    features: Features,
+    data: Training,
     options: FitOptions,
     intervals: IntervalOptions,
     columns: Columns,
 ) -> DebiasedModel:
     """The penalised fit, with folds whatever ``lam`` is, since the intervals need them."""
     as_lasso = intervals.recipe == "paper" and options.penalty == "post-lasso"
-    fitted = fit_regression(
-        table, y, features, options, columns, with_folds=True, tune_as_lasso=as_lasso
-    )
+    fitted = fit_regression(data, options, columns, with_folds=True, tune_as_lasso=as_lasso)
     seed = int(_options.generator(options.random_state).integers(2**31))
     return DebiasedModel(**vars(fitted), intervals=intervals, seed=seed)

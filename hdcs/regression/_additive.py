@@ -6,9 +6,7 @@ import numpy as np
 import pandas as pd
 
 from hdcs._inputs import _options
-from hdcs._inputs._features import Features
-from hdcs._inputs._tables import Table
-from hdcs._typing import Floats
+from hdcs._inputs._training import Training
 from hdcs.fitting._fit_options import FitOptions
 from hdcs.fitting._splines import Splines
 from hdcs.inference._components import infer_component
@@ -102,16 +100,14 @@ class SparseAdditiveRegression(RowMethods, Regression):
         self.direction = direction
         self.cov_type = cov_type
 
-    def _learn(
-        self, table: Table, y: Floats, features: Features, options: FitOptions
-    ) -> DebiasedModel:
+    def _learn(self, data: Training, options: FitOptions) -> DebiasedModel:
         intervals = IntervalOptions.read(self.get_params(deep=False))
         _options.choice("penalty", options.penalty, [p for p in PENALTIES if p != "dantzig"])
         # The rate n^(1/5) suits twice-differentiable components; 2.4 gives the paper's 6 at 100.
-        usual = max(4, round(2.4 * len(table.values) ** 0.2))
+        usual = max(4, round(2.4 * len(data.table.values) ** 0.2))
         count = usual if self.n_basis is None else _options.whole("n_basis", self.n_basis, 2)
-        splines = Splines.learn(table.values, count)
-        return fit_debiased(table, y, features, options, intervals, splines)
+        splines = Splines.learn(data.table.values, count)
+        return fit_debiased(data, options, intervals, splines)
 
     def infer_component(self, feature: Any, grid: Any = None) -> Estimates:
         """The component of ``feature`` at each value of ``grid``, centred on the training rows.
@@ -136,7 +132,7 @@ class SparseAdditiveRegression(RowMethods, Regression):
         table["columns"] = np.diff(model.columns.starts)
         table = table[table["penalized s.d."] > 0].sort_values("penalized s.d.", ascending=False)
         facts = {
-            "Rows": model.sample.y.size,
+            **model.row_facts(),
             "Features": f"{len(model.features.labels)} ({len(table)} selected)",
             "Columns per spline": self.n_basis_,
             "Penalised fit": f"group {model.options.penalty}, lam = {self.lam_:.4g}",

@@ -2,9 +2,7 @@
 
 from typing import Any
 
-from hdcs._inputs._features import Features
-from hdcs._inputs._tables import Table
-from hdcs._typing import Floats
+from hdcs._inputs._training import Training
 from hdcs.fitting._columns import Columns
 from hdcs.fitting._fit_options import FitOptions
 from hdcs.inference._interval_options import IntervalOptions
@@ -95,8 +93,6 @@ class DebiasedRegression(CoefficientMethods, RowMethods, Regression):
         self.direction = direction
         self.cov_type = cov_type
 
-    def _learn(
-        self, table: Table, y: Floats, features: Features, options: FitOptions
-    ) -> DebiasedModel:
+    def _learn(self, data: Training, options: FitOptions) -> DebiasedModel:
         intervals = IntervalOptions.read(self.get_params(deep=False))
-        return fit_debiased(table, y, features, options, intervals, Columns())
+        return fit_debiased(data, options, intervals, Columns())

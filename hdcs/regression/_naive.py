@@ -3,9 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from hdcs._inputs._features import Features
-from hdcs._inputs._tables import Table
-from hdcs._typing import Floats
+from hdcs._inputs._training import Training
 from hdcs.fitting._columns import Columns
 from hdcs.fitting._fit_options import FitOptions
 from hdcs.inference._interval_options import IntervalOptions
@@ -49,8 +47,6 @@ class NaivePostLasso(CoefficientMethods, RowMethods, Regression):
         self.n_jobs = n_jobs
         self.random_state = random_state
 
-    def _learn(
-        self, table: Table, y: Floats, features: Features, options: FitOptions
-    ) -> DebiasedModel:
+    def _learn(self, data: Training, options: FitOptions) -> DebiasedModel:
         intervals = replace(IntervalOptions.read({}), recipe="naive")
-        return fit_debiased(table, y, features, options, intervals, Columns())
+        return fit_debiased(data, options, intervals, Columns())

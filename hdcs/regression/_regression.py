@@ -1,35 +1,23 @@
 """What every regression estimator shares: fitting, prediction, formulas and the path."""
 
-from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, Self
 
 import pandas as pd
-from sklearn.base import RegressorMixin, clone
+from sklearn.base import RegressorMixin
 
 from hdcs._inputs._estimator import Estimator
 from hdcs._inputs._features import Features
-from hdcs._inputs._formula import Formula, read_formula
+from hdcs._inputs._formula import FormulaFit, read_formula
 from hdcs._inputs._tables import Table, read_training
+from hdcs._inputs._terms import callers_names
+from hdcs._inputs._training import Training
 from hdcs._typing import Floats
 from hdcs.fitting._columns import Columns
 from hdcs.fitting._fit_options import FitOptions
 from hdcs.fitting._model import FittedRegression, fit_regression
+from hdcs.regression._binding import OnClassOrInstance
 from hdcs.report import _plots
-
-
-class _OnClassOrInstance:
-    """Binds a method to an unfitted copy of the instance, or to a default one of the class."""
-
-    def __init__(self, method: Callable[..., Any]) -> None:
-        self._method, self.__doc__ = method, method.__doc__
-
-    def __get__(self, instance: Any, owner: type) -> Callable[..., Any]:
-        def bound(formula: str, data: Any, **options: Any) -> Any:
-            model = owner() if instance is None else clone(instance)
-            return self._method(model, formula, data, **options)
-
-        bound.__doc__, bound.__name__ = self.__doc__, self._method.__name__
-        return bound
 
 
 class Regression(RegressorMixin, Estimator):
@@ -41,37 +29,53 @@ class Regression(RegressorMixin, Estimator):
     lam_path_: Floats
     cv_mean_: Floats | None
     cv_se_: Floats | None
-    _formula: tuple[Formula, pd.DataFrame, pd.DataFrame] | None = None
+    _formula: FormulaFit | None = None
 
-    def _learn(
-        self, table: Table, y: Floats, features: Features, options: FitOptions
-    ) -> FittedRegression:
-        return fit_regression(table, y, features, options, Columns())
+    def _learn(self, data: Training, options: FitOptions) -> FittedRegression:
+        return fit_regression(data, options, Columns())
 
     def fit(self, X: Any = None, y: Any = None) -> Self:
-        """Fit to ``X`` (rows by features) and ``y``; a model from a formula needs neither."""
-        formula = self._formula if X is None and y is None else None
-        if formula is not None:
-            _, X, y = formula
-        table, response = read_training(X, y)
-        features = Features.of(table, self)
-        options = FitOptions.read(self.get_params(deep=False), features)
-        model = self._learn(table, response, features, options)
+        """Fit to ``X`` (rows by features) and ``y``; a model from a formula needs neither.
+
+        Such a model applies its formula to a frame that holds the response. So does its clone to
+        any frame with the formula's features, which is what cross-validation passes.
+        """
+        formula = self._formula
+        if formula is not None and not (X is None and y is None):
+            formula = formula.refit(X, y)
+        table, response = read_training(*((X, y) if formula is None else (formula.X, formula.y)))
+        data = Training(table, response, Features.of(table, self))
+        options = FitOptions.read(self.get_params(deep=False), data.features)
+        if formula is not None and formula.kept.size < formula.total:
+            data = replace(data, dropped=formula.total - formula.kept.size)
+            options = options.for_rows(formula.kept, formula.total)
+        model = self._learn(data, options)
         self.__dict__.update(model.attributes(), _model=model, _formula=formula)
-        self._remember(features)
+        self._remember(data.features)
         return self
 
-    @_OnClassOrInstance
-    def from_formula(self, formula: str, data: Any, **options: Any) -> Self:
+    def __sklearn_clone__(self) -> Self:
+        twin = super().__sklearn_clone__()
+        if self._formula is not None:
+            twin._formula = replace(self._formula, cloned=True)
+        return twin
+
+    @OnClassOrInstance
+    def from_formula(
+        self, formula: str, data: Any, *, missing: str = "raise", **options: Any
+    ) -> Self:
         """Fit ``formula`` (as in ``"y ~ a + C(b)"`` or ``"y ~ ."``) to a data frame.
 
         Returns a fitted model with the constructor's ``options``. Its methods take new rows as
         data frames like ``data``, and encode them as the training rows were encoded.
+        ``missing="drop"`` leaves out the rows with a missing value, and the summary counts them.
         """
-        parsed, X, y = read_formula(formula, data)
+        if self._formula is not None and not self._formula.encoding.has_intercept:
+            self.set_params(fit_intercept=True)  # It was the last formula's choice.
+        self._formula = read_formula(formula, data, missing, callers_names())
         self.set_params(**options)
-        self.set_params(fit_intercept=parsed.intercept and self.get_params()["fit_intercept"])
-        self._formula = (parsed, X, y)
+        if not self._formula.encoding.has_intercept:
+            self.set_params(fit_intercept=False)
         return self.fit()
 
     def _fitted(self) -> Any:
@@ -83,7 +87,7 @@ class Regression(RegressorMixin, Estimator):
         """The rows, with their features in training order."""
         features = self._fitted_features()
         if self._formula is not None:
-            X = self._formula[0].design(X)
+            X = self._formula.design(X)
         return features.read_rows(X, lone_row=lone_row)
 
     def predict(self, X: Any) -> Floats:

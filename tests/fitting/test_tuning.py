@@ -1,8 +1,10 @@
 """The choice of lam, sigma and screening."""
 
+import re
+
 import numpy as np
 import pytest
-from sklearn.model_selection import KFold
+from sklearn.model_selection import KFold, PredefinedSplit
 
 import hdcs
 from tests.solvers.test_paths import X, Y
@@ -41,3 +43,26 @@ def test_screen_ranks_by_correlation():
     expected = np.argsort(-np.abs(np.corrcoef(X.T, Y)[-1, :-1]))
     np.testing.assert_array_equal(hdcs.screen(X, Y, 7), expected[:7])
     assert len(hdcs.screen(X, Y, 1000)) == 72
+
+
+def test_pairs_of_positions_follow_their_rows_into_each_half():
+    ids = np.arange(50) % 5
+    expected = hdcs.TwoStepStein(cv=ids).fit(X, Y).confidence_set().center
+    for cv in (
+        list(PredefinedSplit(ids).split()),
+        PredefinedSplit(ids).split(),
+        PredefinedSplit(ids),
+    ):
+        assert hdcs.TwoStepStein(cv=cv).fit(X, Y).confidence_set().center.equals(expected)
+
+
+@pytest.mark.parametrize("kind", [hdcs.PenalizedRegression, hdcs.SparseAdditiveRegression])
+def test_too_little_or_too_much_penalty_is_named(kind):
+    with pytest.raises(ValueError, match="unpenalised"):
+        kind(penalty_factor=np.zeros(X.shape[1])).fit(X, Y)
+    for options in ({"lam": 1e3}, {"lam_grid": [1e3, 1e4]}):
+        with pytest.warns(hdcs.DesignWarning, match="no penalised feature") as caught:
+            kind(**options).fit(X, Y)
+        first = float(re.search(r"below lam=([\d.]+)\.", str(caught[0].message))[1])
+        assert kind(lam=0.99 * first).fit(X, Y).coef_.any()
+        assert not kind(lam=1.01 * first).fit(X, Y).coef_.any()

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy import special
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
+from hdcs._inputs._copies import find_copies, warn_of_copies
 from hdcs._inputs._scaling import standardise_columns
 from hdcs._inputs._tables import read_response, read_training, require_varying
 from hdcs._typing import Floats, Ints
@@ -123,13 +124,13 @@ def read_scaled_data(X: Any, y: Any, centre: bool, rng: np.random.Generator) -> 
     )
     low, high = special.chdtri(n - centre, tails) / (n - centre)
     size = np.sqrt(variances.mean() if low < ratio.min() and ratio.max() < high else variances)
-    warnings: tuple[str, ...] = ()
+    warnings = warn_of_copies(find_copies(table.values, response))
     if _dependence(table.values, centre) > _MOST_DEPENDENCE:
         message = (
             "The columns are correlated, and this set assumes that they are not. Its radius then "
             "bounds the error of prediction, and the coefficients may lie outside it."
         )
-        warnings = (warn(message, CoverageWarning),)
+        warnings += (warn(message, CoverageWarning),)
     return ScaledData(
         table.values, response, table.columns, table.named, centre, np.asarray(size), warnings
     )

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hdcs._inputs import _options
+from hdcs._inputs._copies import find_copies, warn_of_copies
 from hdcs._inputs._estimator import Estimator
 from hdcs._inputs._features import Features
 from hdcs._inputs._scaling import Sample
@@ -105,6 +106,7 @@ class MeanSetEstimator(Estimator):
                 dead.append(~sample.scaling.live)
                 sigmas.append(sigma)
         warnings = _warn_of_dead_columns(table.values, features.labels, dead)
+        warnings += warn_of_copies(find_copies(table.values, response))
         self._description = _with_sigma(self._describe(), sigmas, plug_in, warnings)
         self._fits, self._places = fits, [split.places for split in splits]
         self._rows, self._centred = table.rows, options.fit_intercept

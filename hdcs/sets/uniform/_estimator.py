@@ -7,6 +7,7 @@ import numpy as np
 from sklearn.base import RegressorMixin
 
 from hdcs._inputs import _options
+from hdcs._inputs._copies import find_copies, warn_of_copies
 from hdcs._inputs._estimator import Estimator
 from hdcs._inputs._features import Features
 from hdcs._inputs._tables import read_points, read_training
@@ -91,6 +92,7 @@ class UniformLasso(RegressorMixin, Estimator):
         options = FitOptions.read(self.get_params() | {"lam": 0.0}, features)
         lam, known = self._read_lam(features), _options.noise_level(self.sigma)
         self._fit = fit = fit_lasso(table.values, response, features.labels, lam, known, options)
+        warn_of_copies(find_copies(table.values, response))
         self.coef_, self.intercept_ = fit.coef, fit.intercept
         self.sigma_, self.lam_ = fit.sigma, fit.lam
         self._remember(features)

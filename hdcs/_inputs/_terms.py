@@ -1,0 +1,167 @@
+"""Parse a formula, and find which columns and which of the caller's names it uses.
+
+formulaic sees each column under an alias. So no name, be it ``soil.type``, ``Intercept`` or
+``scale``, can be mistaken for code, and what a term uses is known exactly.
+"""
+
+import ast
+import builtins
+import re
+from collections import ChainMap
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from importlib import import_module
+from types import ModuleType
+from typing import Any
+
+import pandas as pd
+
+from hdcs._warnings import first_outside_frame, listing
+
+_ALIAS = re.compile(r"_hdcs(\d+)_")
+_QUOTED = re.compile(r"""("(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*')|`([^`]*)`""")
+
+
+def callers_names() -> Mapping[str, Any]:
+    """The variables of the first frame outside this package."""
+    frame, _ = first_outside_frame()
+    return {} if frame is None else ChainMap(frame.f_locals, frame.f_globals)
+
+
+@dataclass(frozen=True)
+class _Module:
+    """A module by its name, since a module cannot be pickled."""
+
+    name: str
+
+
+class _Aliases(ast.NodeTransformer):
+    """Rewrites the terms of one formula, and notes the other names that they use."""
+
+    def __init__(self, columns: Sequence[str]) -> None:
+        self.of = {name: f"_hdcs{j}_" for j, name in enumerate(columns)}
+        self.free: set[str] = set()
+
+    def column(self, name: str) -> str:
+        if name not in self.of:
+            raise ValueError(f"the data has no column {name!r}; it has {listing(self.of)}")
+        return self.of[name]
+
+    def code(self, text: str) -> str:
+        text = _QUOTED.sub(lambda found: found[1] or f" {self.column(found[2])} ", text)
+        return ast.unparse(self.visit(ast.parse(text.strip(), mode="eval")))
+
+    def visit_Name(self, node: ast.Name) -> ast.AST:
+        if node.id in self.of:
+            return ast.Name(self.of[node.id])
+        self.free.add(node.id)
+        return node
+
+    def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
+        if (dotted := ast.unparse(node)) in self.of:
+            return ast.Name(self.of[dotted])
+        return node if ast.unparse(node.value) in ("np", "contr") else self.generic_visit(node)
+
+    def visit_Call(self, node: ast.Call) -> ast.AST:
+        if not isinstance(function := node.func, ast.Name):
+            return self.generic_visit(node)
+        if function.id == "Q" and node.args and isinstance(node.args[0], ast.Constant):
+            return ast.Name(self.column(str(node.args[0].value)))
+        self.generic_visit(node)
+        self.free.add(function.id)
+        node.func = function
+        return node
+
+
+@dataclass(frozen=True)
+class Terms:
+    """Both sides as formulaic formulas, in aliases. ``written`` maps code back to the user's."""
+
+    text: str
+    lhs: Any
+    rhs: Any
+    columns: list[str]
+    written: dict[str, str]
+    borrowed: dict[str, Any]
+
+    def uses(self, *parts: Any) -> list[str]:
+        """The columns in some terms or factors, in the frame's order."""
+        places = {int(place) for part in parts for place in _ALIAS.findall(str(part))}
+        return [self.columns[j] for j in sorted(places)]
+
+    def aliased(self, columns: Mapping[str, pd.Series]) -> pd.DataFrame:
+        pairs = ((j, columns[name]) for j, name in enumerate(self.columns) if name in columns)
+        return pd.DataFrame({f"_hdcs{j}_": column.reset_index(drop=True) for j, column in pairs})
+
+    def restore(self, texts: Iterable[object]) -> list[str]:
+        """Column names or messages, as the user would write them."""
+        code = sorted(self.written, key=len, reverse=True)
+        pattern = re.compile("|".join([*map(re.escape, code), _ALIAS.pattern]))
+
+        def original(found: re.Match[str]) -> str:
+            return self.written.get(found[0]) or self.columns[int(found[1])]
+
+        return [pattern.sub(original, str(text)) for text in texts]
+
+    @property
+    def context(self) -> dict[str, Any]:
+        return {
+            name: import_module(value.name) if isinstance(value, _Module) else value
+            for name, value in self.borrowed.items()
+        }
+
+
+def _borrow(names: set[str], caller: Mapping[str, Any]) -> dict[str, Any]:
+    """formulaic's own functions, and Python's, come before the caller's."""
+    from formulaic.transforms import TRANSFORMS
+
+    found = {n: caller[n] for n in names if n in caller and n not in TRANSFORMS | vars(builtins)}
+    return {n: _Module(v.__name__) if isinstance(v, ModuleType) else v for n, v in found.items()}
+
+
+def _rewrite(text: str, aliases: _Aliases) -> tuple[list[str], dict[str, str]]:
+    from formulaic.parser import DefaultFormulaParser
+
+    words, written = [], {}
+    for token in DefaultFormulaParser(include_intercept=False).get_tokens(text):
+        word, kind = token.token, token.kind.value
+        if kind == "name":
+            word = aliases.column(word)
+        elif kind == "python":
+            code = aliases.code(word)
+            code = f"I({code})" if _ALIAS.fullmatch(code) else code  # Q('a') keeps its name.
+            word, written[code] = f"{{{code}}}", word
+        elif kind == "operator" and "|" in word:
+            raise ValueError("'|' is not supported; for fixed effects, add C(column) as a term")
+        words.append(word)
+    return words, written
+
+
+def _parse(text: str, columns: list[str], caller: Mapping[str, Any]) -> Terms:
+    from formulaic import Formula
+
+    aliases = _Aliases(columns)
+    words, written = _rewrite(text, aliases)
+    left = words[: next((k for k, word in enumerate(words) if word.startswith("~")), 0)]
+    if not left:
+        raise ValueError("it needs a response, as in 'y ~ a + b'")
+    if any(word[0] in "+-*/^." for word in left):
+        raise ValueError("the left side must be one response; for arithmetic, write I(y - b)")
+    response = {found[0] for found in _ALIAS.finditer(" ".join(left))}
+    others = [alias for alias in aliases.of.values() if alias not in response]
+    sides: Any = Formula(" ".join(words), _context={"__formulaic_variables_available__": others})
+    if any(term in sides.lhs for term in sides.rhs):
+        raise ValueError("the response is on the right side as well")
+    return Terms(text, sides.lhs, sides.rhs, columns, written, _borrow(aliases.free, caller))
+
+
+def parse_terms(text: str, columns: Iterable[str], caller: Mapping[str, Any]) -> Terms:
+    from formulaic.errors import FormulaicError
+
+    if not isinstance(text, str):
+        raise ValueError(f"The formula must be text, as in 'y ~ a + b'; got {text!r}.")
+    try:
+        return _parse(text, list(dict.fromkeys(columns)), caller)
+    except (FormulaicError, SyntaxError, ValueError) as error:
+        cause = str(error).split("\n\n")[0].rstrip(".")
+        raise ValueError(f"Cannot apply the formula {text!r}: {cause}.") from error
