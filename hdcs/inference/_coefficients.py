@@ -11,7 +11,7 @@ from hdcs._typing import Bools
 from hdcs._warnings import listing
 from hdcs.inference._assemble import Target, assemble
 from hdcs.inference._estimates import Estimates
-from hdcs.inference._identification import tells_copies_apart
+from hdcs.inference._identification import unidentified_contrasts
 from hdcs.inference._pipeline import DebiasedModel
 from hdcs.report._summary import Summary
 
@@ -28,7 +28,7 @@ def _without_claim(model: DebiasedModel, weights: Any) -> Bools:
 
 def _combinations(model: DebiasedModel, name: str, labels: pd.Index, weights: Any) -> Estimates:
     loadings = weights @ sparse.diags_array(model.sample.scaling.inverse)
-    torn, warnings = tells_copies_apart(model, loadings, labels)
+    torn, warnings = unidentified_contrasts(model, loadings)
     unidentified = torn | _without_claim(model, weights)
     influence = model.influence(sparse.diags_array(1.0 * ~unidentified) @ loadings)
     target = Target(name, labels, loadings @ model.fit.coef, warnings, unidentified)

@@ -15,6 +15,7 @@ from hdcs.fitting._splines import Splines
 from hdcs.inference._assemble import Target, assemble
 from hdcs.inference._calibrated import Calibrated
 from hdcs.inference._estimates import Estimates
+from hdcs.inference._identification import collinear_features
 from hdcs.inference._influence import Influence, Method
 from hdcs.inference._least_squares import LeastSquares
 from hdcs.inference._pipeline import DebiasedModel
@@ -71,6 +72,16 @@ def infer_component(model: DebiasedModel, feature: Any, grid: Any) -> Estimates:
         )
         warnings += (warn(message, DesignWarning),)
     splines, method = undersmoothed(model, fitted, [j])
+    if (
+        not twins.size
+        and type(method) is not LeastSquares
+        and (twins := collinear_features(model, j)).size
+    ):
+        message = (
+            f"{listing(labels[[j]])} is a linear combination of {listing(labels[twins])}, so the "
+            "slopes of their components cannot be told apart and the band is infinite."
+        )
+        warnings += (warn(message, DesignWarning),)
     own, basis = splines.columns_of([j]), splines.blocks[j](points)
     p, constant = method.sample.Xt.shape[0], not method.sample.scaling.live[own].all()
     if model.intervals.recipe == "paper":

@@ -6,7 +6,7 @@ import pandas as pd
 from hdcs._inputs._tables import Table
 from hdcs._typing import Bools, Floats
 from hdcs._warnings import ExtrapolationWarning, listing, warn
-from hdcs.fitting._model import FittedRegression
+from hdcs.inference._pipeline import DebiasedModel
 
 # A judgement, not a quantile: it decides only who is warned of, and no interval uses it.
 _FAR = 1.5
@@ -26,12 +26,22 @@ def _far_outside(Xt: Floats, coef: Floats, loadings: Floats) -> Bools:
     return far | beyond.any(axis=1)
 
 
+def off_constants(model: DebiasedModel, rows: Table) -> Bools:
+    """The rows in which a feature that was constant has another value."""
+    scaling = model.feature_sample.scaling
+    same = np.isclose(rows.values[:, ~scaling.live], scaling.mean[~scaling.live], 1e-9, 0)
+    return np.asarray(~same.all(axis=1))
+
+
 def flag_far_rows(
-    model: FittedRegression, rows: Table, loadings: Floats
+    model: DebiasedModel, rows: Table, loadings: Floats
 ) -> tuple[pd.Index, tuple[str, ...]]:
     """The labels of the rows that lie far outside the training data, and the warnings."""
     warnings = model.columns.check_range(rows, model.features.labels)
-    far = rows.rows[_far_outside(model.sample.Xt, model.fit.coef, loadings)]
+    outside = _far_outside(model.sample.Xt, model.fit.coef, loadings)
+    if model.is_low_dimensional(model.sample):  # Among many features, some are constant by chance.
+        outside |= off_constants(model, rows)
+    far = rows.rows[outside]
     if len(far):
         message = (
             f"{len(far)} new row(s) lie far outside the training data, where intervals may not "

@@ -103,6 +103,8 @@ def instrument_weights(plain: Design, u: Floats, support: Ints, noise: float) ->
     active = np.flatnonzero(coef)
     z = response[0] / size - combine(design, active, coef[None, active])[0]
     length = np.sqrt(z @ z)
+    if length < 1e-5 and 2 * active.size <= root.size:  # A few other columns explain it exactly.
+        return np.zeros(root.size)
     if support.size:
         _project_out(design, support, z)
     overlap = z @ response[0]

@@ -6,6 +6,7 @@ from hdcs.inference._assemble import Target, assemble
 from hdcs.inference._components import undersmoothed
 from hdcs.inference._estimates import Estimates
 from hdcs.inference._extrapolation import flag_far_rows
+from hdcs.inference._identification import unidentified_means
 from hdcs.inference._pipeline import DebiasedModel
 
 
@@ -18,4 +19,6 @@ def infer_means(model: DebiasedModel, rows: Table) -> Estimates:
         loadings = method.sample.scaling.apply(splines.expand(rows.values))
     else:
         method = model.method
-    return assemble(model, method, target, model.influence(loadings, method))
+    influence = model.influence(loadings, method)
+    estimable = influence.estimable & ~unidentified_means(model, method, rows)
+    return assemble(model, method, target, influence._replace(estimable=estimable))

@@ -4,6 +4,7 @@ import numpy as np
 
 from hdcs._quantiles import two_sided
 from hdcs._typing import Floats
+from hdcs._warnings import DesignWarning, warn
 from hdcs.inference._pipeline import DebiasedModel
 from hdcs.inference._published import debiased_prediction, published_half_width
 from hdcs.prediction._bounds import Bounds
@@ -31,6 +32,13 @@ def _least_squares(
     half = two_sided(alpha, np.inf if sigma else residuals.df)
     half *= sigma or np.sqrt(residuals.variance)
     leverage = (influence.weights**2).sum(axis=1) + model.sample.centre / model.sample.y.size
+    if not influence.estimable.all():
+        message = (
+            f"{np.count_nonzero(~influence.estimable)} new row(s) break an exact relation among "
+            "the training columns, so least squares cannot predict them: the bounds are infinite."
+        )
+        warn(message, DesignWarning)
+    leverage = np.where(influence.estimable, leverage, np.inf)
     return Bounds.around(influence.estimates, half * np.sqrt(1 + leverage))
 
 
