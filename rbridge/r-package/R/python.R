@@ -13,7 +13,11 @@ import_api <- function() {
     Sys.setenv(RETICULATE_PYTHON_FALLBACK = own)
     reticulate::use_python(own, required = FALSE)
   }
-  reticulate::import("hdcs._r_api")
+  # reticulate 1.28 takes any folder with a pyproject.toml, such as a clone, for a Poetry project.
+  withCallingHandlers(reticulate::import("hdcs._r_api"), warning = function(w) {
+    false_alarm <- grepl("Poetry", conditionMessage(w)) && !file.exists("poetry.lock")
+    if (false_alarm) invokeRestart("muffleWarning")
+  })
 }
 
 python_api <- function() {

@@ -50,3 +50,17 @@ test_that("the user's choice of Python beats the package's own environment", {
     expect_equal(in_new_process(sprintf(code, chosen)), "TRUE")
   })
 })
+
+test_that("starting beside a pyproject.toml raises no warning", {
+  needs_python()
+  skip_on_os("windows")
+  folder <- tempfile()
+  dir.create(folder)
+  writeLines("[project]", file.path(folder, "pyproject.toml"))
+  code <- "setwd('%s'); reticulate::use_python('%s', required = TRUE); options(warn = 2)
+           cat(tryCatch(hdcs::hdcs_available(), warning = conditionMessage))"
+  code <- sprintf(sub("\n", ";", code), folder, reticulate::py_config()$python)
+  with_variables(c(RETICULATE_PYTHON = NA, PYTHON_SESSION_INITIALIZED = NA), {
+    expect_equal(in_new_process(code), "TRUE")
+  })
+})
