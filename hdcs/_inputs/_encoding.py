@@ -47,7 +47,7 @@ def _looks_at_other_rows(terms: Terms, spec: Any, factor: str, frame: pd.DataFra
         if old.shape != new.shape:
             return True
         if old.dtype.kind == new.dtype.kind == "f":
-            scale = np.nanmax(np.abs(whole.to_numpy()), initial=0.0)
+            scale = np.abs(old).max(where=np.isfinite(old), initial=0.0)
             same = np.isclose(old, new, rtol=0, atol=1e-6 * scale, equal_nan=True)
         else:
             same = old.astype(object) == new.astype(object)
@@ -66,7 +66,8 @@ def _materialise(terms: Terms, spec: Any, frame: pd.DataFrame) -> Any:
             warnings.filterwarnings("ignore", "Constructing a Categorical")
             return spec.get_model_matrix(frame, context=terms.context)
     except Exception as error:
-        (cause,) = terms.restore([error])
+        # formulaic goes on to say that it will use NaN for a level outside C(levels=...).
+        (cause,) = terms.restore([str(error).split(" They are being")[0]])
         raise ValueError(f"Cannot apply the formula {terms.text!r}: {cause}") from error
 
 

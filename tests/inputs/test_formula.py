@@ -131,6 +131,8 @@ def test_an_empty_bin_and_an_empty_cell_get_no_claim(d):
         ("y ~ a | b", r"'\|' is not supported"),
         ("~ a", "needs a response"),
         ("y ~ y + a", "response is on the right"),
+        ("y ~ C(site, levels=[1, 2])", r"outside of the nominated levels.*3.*\.$"),
+        ("y ~ np.log(0 * a)", "60 infinite"),
         ("y ~ c", "no column 'c'"),
         ("y ~ nonesuch(a)", r"nonesuch\(a\)"),
         ("y ~ a +* (", "Cannot apply"),
