@@ -1,5 +1,6 @@
 """The two baselines of Zhou, Li and Zhou that are told the true sparsity."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,6 +11,7 @@ from hdcs._inputs._features import Features
 from hdcs._inputs._scaling import Sample
 from hdcs._inputs._tables import read_vector
 from hdcs._quantiles import chi2_upper
+from hdcs._threads import chunks
 from hdcs._typing import Floats
 from hdcs.fitting._fit_options import FitOptions
 from hdcs.fitting._tuned_fit import make_problem
@@ -19,21 +21,52 @@ from hdcs.sets.stein._base import MeanSetEstimator
 from hdcs.sets.stein._blocks import BlockFit, BlockSet, RowBlock, theoretical_level
 from hdcs.sets.stein._candidates import THRESHOLDS, Candidate, Chain, factorise
 from hdcs.sets.stein._radii import CRITERIA, PAPER_MAX_INFLATION, inflate_radii, smallest
-from hdcs.solvers._paths import fit_at
-from hdcs.solvers._problem import PathSolver, Problem
+from hdcs.solvers._paths import fit_at, native_path
+from hdcs.solvers._problem import BLOCK, Fold, PathSolver, Problem, Solutions
+from hdcs.solvers._working_set import TOLERANCE, Objective, advance, start
 
 # The two-step lasso's levels are this share of the theoretical one (nu, as in Section 4.3).
 _NU = 0.5
 _GUARANTEE = "none in finite samples; it needs the true sparsity, and its constant is simulated."
+# These affect only speed. Simulated lassos share a Gram matrix where it repays its cost and takes
+# at most 128 MB, and reach their level by dividing it by _STRIDE at each step.
+_FEATURES_PER_RESPONSE, _MOST_FEATURES, _STRIDE = 40, 4000, 1.3
 
 
-def _lasso_mean(path: PathSolver, problem: Problem, y: Floats, lam: float, keep: int) -> Floats:
-    """The fitted values for the response ``y``, from the ``keep`` largest coefficients."""
-    level = y.mean() * problem.centre
-    size = np.sqrt(np.mean((y - level) ** 2))
-    fit = fit_at(path, replace(problem, y=(y - level) / size), lam / size)
+def _strongest_fit(fit: Solutions, Xt: Floats, keep: int) -> Floats:
+    """The fitted values from the ``keep`` largest coefficients."""
     kept = np.argsort(-np.abs(fit.values[0]))[:keep]
-    return level + size * fit.values[0, kept] @ problem.Xt[fit.columns[kept]]
+    return fit.values[0, kept] @ Xt[fit.columns[kept]]
+
+
+def _gram_lassos(problem: Problem, responses: Floats, levels: Floats) -> Iterator[Solutions]:
+    """The native lasso for each standardised response at its level, on one Gram matrix."""
+    Xt, n = problem.Xt, problem.y.size
+    fold = Fold(problem, np.ones(n, bool))
+    design, scales = fold.design._replace(gram=Xt @ Xt.T / n), fold.penalty_scales()
+    for linear, lam in zip(responses @ Xt.T * design.scale / n, levels, strict=True):
+        steps = int(np.log(max(np.abs(linear).max() / lam, 1.0)) / np.log(_STRIDE))
+        grid = lam * _STRIDE ** np.arange(steps, -1, -1)
+        objective, state = Objective(linear, *scales, *problem.knots), start(linear)
+        for block in chunks(grid.size, BLOCK):
+            state, _, _ = advance(design, objective, state, grid[block], TOLERANCE)
+        yield fold.solutions(state.coef[None])
+
+
+def _lasso_means(
+    path: PathSolver, problem: Problem, responses: Floats, lam: float, keep: int
+) -> Floats:
+    """The fitted values for each row of ``responses``, from the ``keep`` largest coefficients."""
+    means = responses.mean(axis=1, keepdims=True) * problem.centre
+    sizes = np.sqrt(np.mean((responses - means) ** 2, axis=1, keepdims=True))
+    scaled, levels = (responses - means) / sizes, lam / sizes[:, 0]
+    gram_pays = len(problem.Xt) <= min(_FEATURES_PER_RESPONSE * len(responses), _MOST_FEATURES)
+    if path is native_path and lam > 0 and gram_pays:
+        fits = _gram_lassos(problem, scaled, levels)
+    else:
+        pairs = zip(scaled, levels, strict=True)
+        fits = (fit_at(path, replace(problem, y=y), level) for y, level in pairs)
+    return means + sizes * np.array([_strongest_fit(fit, problem.Xt, keep) for fit in fits])
 
 
 def _check_oracle(sparsity: Any, n_simulations: Any, p: int) -> None:
@@ -62,13 +95,12 @@ def _simulated_losses(
     """
     rng = _options.generator(block.options.random_state)
     problem, (p, n) = make_problem(sample, block.options), sample.Xt.shape
-    losses = np.empty(count)
-    for i in range(losses.size):
-        mean = rng.uniform(-limits, limits) @ sample.Xt[rng.choice(p, limits.size, False)]
-        y = mean + block.known_sigma * rng.standard_normal(n)
-        fitted = _lasso_mean(block.options.engine.path, problem, y, lam, keep)
-        losses[i] = np.sum((fitted - mean)[: block.y.size] ** 2)
-    return losses
+    means, noise = np.empty((2, count, n))
+    for i in range(count):
+        means[i] = rng.uniform(-limits, limits) @ sample.Xt[rng.choice(p, limits.size, False)]
+        noise[i] = block.known_sigma * rng.standard_normal(n)
+    fitted = _lasso_means(block.options.engine.path, problem, means + noise, lam, keep)
+    return np.sum((fitted - means)[:, : block.y.size] ** 2, axis=1)
 
 
 @dataclass(frozen=True)
@@ -172,7 +204,8 @@ class _ProjectedLasso:
         Xt = Xt[live] / unit[live, None]
         problem = Problem(Xt, rest, False, "lasso", np.inf, np.ones(len(Xt)))
         lam = _NU * theoretical_level(self.sigma, n - k, p - k)
-        return _lasso_mean(self.options.engine.path, problem, rest, lam, self.sparsity - k)
+        path = self.options.engine.path
+        return _lasso_means(path, problem, rest[None], lam, self.sparsity - k)[0]
 
     def set_at(self, alpha: float) -> BlockSet:
         radii = [self._radii(candidate, alpha) for candidate in self.candidates]
@@ -227,18 +260,21 @@ class TwoStepLasso(MeanSetEstimator):
         super()._check(features)
         _check_oracle(self.sparsity, self.n_simulations, len(features.labels))
 
+    def _constants(self, block: RowBlock, sample: Sample) -> Floats:
+        """The simulated ``c_j`` of Section 3.4. Neither ``lam`` nor the criterion enters."""
+        sparsity, sigma, (n, p) = int(self.sparsity), block.known_sigma, block.X.shape
+        lam = _NU * theoretical_level(sigma, n, p)
+        limits = _signal_limits(block.selection, sparsity)
+        losses = _simulated_losses(block, sample, lam, sparsity, limits, int(self.n_simulations))
+        return losses / (sigma**2 * sparsity * np.log(max(p, 2)))
+
     def _fit_block(self, block: RowBlock) -> BlockFit:
         criterion = _options.choice("criterion", self.criterion, CRITERIA)
         sparsity, sigma, centre = int(self.sparsity), block.known_sigma, block.options.fit_intercept
         chain = Chain.thresholded(block.fit(), THRESHOLDS)
         chain = replace(chain, sizes=np.unique(np.minimum(chain.sizes, sparsity - 1)))
-        sample, (n, p) = Sample.of(block.X, block.y, centre), block.X.shape
-        lam, limits = (
-            _NU * theoretical_level(sigma, n, p),
-            _signal_limits(block.selection, sparsity),
-        )
-        losses = _simulated_losses(block, sample, lam, sparsity, limits, int(self.n_simulations))
-        constants = losses / (sigma**2 * sparsity * np.log(max(p, 2)))
+        sample = Sample.of(block.X, block.y, centre)
+        constants = self._constants(block, sample)
         candidates = factorise(block.X, block.y, [chain], centre)
         return _ProjectedLasso(
             block.y, sample.Xt, sigma, block.options, candidates, constants, sparsity, criterion
