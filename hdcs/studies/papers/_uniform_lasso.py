@@ -1,12 +1,13 @@
-"""Ewald and Schneider: Table 1 and Figures 2 to 6."""
+"""Ewald and Schneider: Table 1 and Figures 1 to 6."""
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.spatial import HalfspaceIntersection
 
 from hdcs._typing import Floats
-from hdcs.report._plots import BLUE
+from hdcs.report._plots import BLUE, GREY, ORANGE
 from hdcs.sets.uniform._estimator import UniformLasso
 from hdcs.sets.uniform._signs import sign_vectors
 from hdcs.solvers._small_lasso import lasso_rows
@@ -17,6 +18,10 @@ from hdcs.studies.papers._report import Report, panels, printed
 _PAPER = 'Ewald and Schneider, "Uniformly valid confidence sets based on the Lasso"'
 _N = 20
 _GRID = np.linspace(-1, 1, 21)
+_C = np.array([[1, -0.5], [-0.5, 1]])
+# The corners C^-1 d of the parallelotope, in order round it.
+_BOX = sign_vectors(2)[[0, 1, 3, 2]] @ np.linalg.inv(_C)
+_COLOURS = {"hull": BLUE, "ellipse": ORANGE, "least-squares": "#2ca02c"}
 
 
 def example(c12: float, lambda_bar: float = 0.5) -> UniformLasso:
@@ -56,16 +61,54 @@ def _surface_figure(rows: pd.DataFrame) -> Any:
 
 def _polygon_figure(corners: Floats, title: str) -> Any:
     figure, ((ax,),) = panels(1, 1, 4.6, 4.2)
-    ax.fill(*corners.T, facecolor=BLUE + "30", edgecolor=BLUE)
+    ax.fill(*corners.T, facecolor=GREY + "40", edgecolor=GREY)
     ax.set(title=title, xlabel="z1", ylabel="z2", aspect="equal")
     ax.grid(alpha=0.3)
     return figure
 
 
-def _overlay(*shapes: str) -> Any:
-    figure, ((ax,),) = panels(1, 1, 5.4, 5.0)
+def _condition_figure() -> Any:
+    """``A^d(m)`` for ``d = (-1, -1)``: the ``z >= 0`` with ``C z <= C m``."""
+    m = np.array([1.5, 2.0])
+    normals, heights = np.vstack([_C, -np.eye(2)]), np.append(_C @ m, [0, 0])
+    corners = HalfspaceIntersection(np.column_stack([normals, -heights]), m / 2).intersections
+    order = np.argsort(np.arctan2(*(corners - m / 2).T))
+    figure = _polygon_figure(corners[order], "The set A(m) for d = (-1, -1), c12 = -0.5")
+    (ax,) = figure.axes
+    for normal, height in zip(normals, heights, strict=True):
+        foot = normal * height / (normal @ normal)
+        ax.axline(foot, foot + normal[::-1] * [1, -1], color="black", linestyle="--", linewidth=0.8)
+    ax.plot(*m, "ko")
+    ax.annotate("m", m, xytext=(7, -9), textcoords="offset points")
+    ax.set(xlim=(-0.75, 2.5), ylim=(-0.75, 2.75))
+    return figure
+
+
+def _overlay(ax: Any, *shapes: str) -> None:
+    ax.set_prop_cycle(color=[_COLOURS[shape] for shape in shapes])
     for shape in shapes:
         example(-0.5).confidence_set(shape=shape).plot(ax=ax)
+
+
+def _ellipses_figure() -> Any:
+    figure, ((ax,),) = panels(1, 1, 5.4, 5.0)
+    _overlay(ax, "least-squares", "ellipse")
+    return figure
+
+
+def _hull_figure() -> Any:
+    figure, ((parts, whole),) = panels(1, 2, 5.0, 5.0, sharex=True, sharey=True)
+    model, angles = example(-0.5), np.linspace(0, 2 * np.pi, 361)
+    circle = np.column_stack([np.cos(angles), np.sin(angles)])
+    radius = np.sqrt(model.confidence_set(shape="hull").k / _N)
+    ellipse = radius * circle @ np.linalg.inv(np.linalg.cholesky(_C))
+    _overlay(parts, "hull")
+    for centre in np.asarray(model.coef_) + _BOX * model.lam_:
+        parts.plot(*(centre + ellipse).T, color=GREY, linewidth=0.9)
+        parts.plot(*centre, "o", color=GREY, markersize=4)
+    _overlay(whole, "hull", "ellipse")
+    parts.set(title="(a) The four shifted ellipses and their centres")
+    whole.set(title="(b) Their hull, and the single ellipse")
     return figure
 
 
@@ -73,19 +116,17 @@ def uniform_lasso(runner: Runner, replicates: int, quick: bool) -> Report:
     table = printed("uniform-lasso", ["lambda_bar", "c12"])
     table["half_length"] = list(map(_half_length, table["c12"], table["lambda_bar"]))
     rows = runner.run("uniform-lasso", _coverage_surface, [{"c12": 0.5}, {"c12": -0.5}], replicates)
-    box = sign_vectors(2)[[0, 1, 3, 2]] @ np.linalg.inv([[1, -0.5], [-0.5, 1]])
-    hull = _overlay("hull", "ellipse")
-    hull.axes[0].plot(*(example(-0.5).coef_ + box * 0.5 / _N**0.5).T, "k+")
     c, a = 0.5, 1.0
     half = np.array([(a, 0), (0, a / c), (-a, a / c + c * a)])
     figures = {
-        "figure2": _overlay("least-squares", "ellipse"),
-        "figure3": hull,
+        "figure1": _condition_figure(),
+        "figure2": _ellipses_figure(),
+        "figure3": _hull_figure(),
         "figure4": _surface_figure(rows),
         "figure5": _polygon_figure(
             np.vstack([half, -half]), "The optimal set for c12 = 0.5, a = 1"
         ),
-        "figure6": _polygon_figure(box, "The parallelotope for c12 = -0.5"),
+        "figure6": _polygon_figure(_BOX, "The parallelotope for c12 = -0.5"),
     }
     least = rows.groupby(["c12", "beta1", "beta2"])["coverage"].mean().min()
     notes = [
@@ -97,4 +138,4 @@ def uniform_lasso(runner: Runner, replicates: int, quick: bool) -> Report:
         f"over the grid of Figure 4 is {least:.4f}, with a Monte Carlo error of "
         f"{np.sqrt(least * (1 - least) / (1000 * replicates)):.4f}.",
     ]
-    return Report(f"Table 1 and Figures 2 to 6 of {_PAPER}", table, notes, figures)
+    return Report(f"Table 1 and Figures 1 to 6 of {_PAPER}", table, notes, figures)
