@@ -16,6 +16,7 @@ class IntervalOptions:
     lam_prime: float | None
     direction: str
     cov_type: str
+    lam_prime_constant: float | None = None
 
     @classmethod
     def read(cls, params: dict[str, Any]) -> "IntervalOptions":
@@ -23,13 +24,25 @@ class IntervalOptions:
         if lam_prime is not None:
             name = "lam_prime, a fraction of the loading's largest entry,"
             lam_prime = _options.number(name, lam_prime, 0, 1, closed=True)
+        constant = params.get("lam_prime_constant")
         options = cls(
             _options.choice("recipe", params.get("recipe", "calibrated"), _options.RECIPES),
             _options.noise_level(params.get("sigma")),
             lam_prime,
             _options.choice("direction", params.get("direction", "qp"), ("qp", "lp")),
             _options.choice("cov_type", params.get("cov_type", "nonrobust"), COVARIANCES),
+            None if constant is None else _options.number("lam_prime_constant", constant),
         )
+        if constant is not None and lam_prime is not None:
+            raise ValueError(
+                "lam_prime and lam_prime_constant both set the direction's bound. "
+                "Give only one of them."
+            )
+        if constant is not None and options.recipe != "paper":
+            raise ValueError(
+                "lam_prime_constant is the published tuning, and depends on the columns' units. "
+                "Use it with recipe='paper', or give lam_prime instead."
+            )
         if options.sigma is not None and options.cov_type != "nonrobust":
             raise ValueError(
                 f"sigma says that every row has the same noise, and cov_type={options.cov_type!r} "

@@ -5,7 +5,7 @@
 `_assemble` goes on from there: covariance -> `Estimates`.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -87,6 +87,8 @@ def fit_debiased(
 ) -> DebiasedModel:
     """The penalised fit, with folds whatever ``lam`` is, since the intervals need them."""
     as_lasso = intervals.recipe == "paper" and options.penalty == "post-lasso"
+    if intervals.lam_prime_constant is not None:
+        options = replace(options, fixed_grid=True)
     fitted = fit_regression(data, options, columns, with_folds=True, tune_as_lasso=as_lasso)
     seed = int(_options.generator(options.random_state).integers(2**31))
     return DebiasedModel(**vars(fitted), intervals=intervals, seed=seed)

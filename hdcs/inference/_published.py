@@ -18,18 +18,47 @@ from hdcs.inference._covariance import Residuals
 from hdcs.inference._exposure import bias_exposure
 from hdcs.inference._influence import Influence, in_batches
 from hdcs.inference._interval_options import IntervalOptions
-from hdcs.solvers._direction import constrained_scores, qp_direction
+from hdcs.inference._raw_columns import RawColumns, raw_columns
+from hdcs.solvers._direction import DirectionSolver, constrained_scores, qp_direction
 
 # Their Section 4.1 has lam' between 0.8 and 0.9 of the new row's largest entry.
 _LAM_PRIME = 0.85
+
+
+def direction_solver(model: FittedRegression, options: IntervalOptions) -> DirectionSolver:
+    return qp_direction if options.direction == "qp" else model.options.engine.lp_direction
+
+
+def scores_at_constant(
+    solver: DirectionSolver, raw: RawColumns, constant: float, workers: Workers
+) -> tuple[Floats, Floats]:
+    """``Xw`` for each row, and the constant used: a larger one where this is infeasible."""
+    largest = np.abs(raw.loadings).max(axis=1)
+    wanted = np.divide(constant * raw.unit, largest, out=np.ones(largest.size), where=largest > 0)
+    # One factor for all the columns leaves the problem as it is, and suits the solvers' tolerances.
+    size = np.sqrt(np.mean(raw.Xt**2)) or 1.0
+    scores, used = constrained_scores(solver, raw.Xt / size, raw.loadings / size, wanted, workers)
+    return scores, np.divide(
+        used * largest, raw.unit, out=np.full(used.size, constant), where=used > wanted
+    )
 
 
 def direction_scores(
     model: FittedRegression, options: IntervalOptions, loadings: Floats, workers: Workers
 ) -> Floats:
     """Step (ii): ``Xw`` for the ``w`` of (2.2) or (3.4). By default, infeasible rows relax it."""
+    solver = direction_solver(model, options)
+    if (constant := options.lam_prime_constant) is not None:
+        scores, used = scores_at_constant(solver, raw_columns(model, loadings), constant, workers)
+        if (used > constant).any():
+            raise ValueError(
+                f"lam_prime_constant={constant:g} is infeasible for {(used > constant).sum()} of "
+                f"{used.size} rows: no direction meets the constraint. "
+                # The margin keeps the printed value from being rounded down.
+                f"lam_prime_constant={1.006 * used.max():.3g} is feasible for all of them."
+            )
+        return scores
     wanted = options.lam_prime
-    solver = qp_direction if options.direction == "qp" else model.options.engine.lp_direction
     fraction = _LAM_PRIME if wanted is None else wanted
     scores, used = constrained_scores(solver, model.sample.Xt, loadings, fraction, workers)
     if wanted is not None and (used > wanted).any():

@@ -38,6 +38,9 @@ class SparseAdditiveRegression(RowMethods, Regression):
         ``2.4 n^(1/5)`` rounded, is the paper's 6 at 100 rows. Calibrated intervals for means and
         components use up to twice as many for the features that matter, so that smoothing does
         not bias them.
+    lam_prime_constant : float, optional
+        The paper's ``C'``, in place of ``lam_prime`` and only with ``recipe="paper"``. The bound
+        is then ``C' sqrt(log(columns) / n)``, on centred B-splines that are not rescaled.
 
     Attributes
     ----------
@@ -81,6 +84,7 @@ class SparseAdditiveRegression(RowMethods, Regression):
         lam_prime: float | None = None,
         direction: str = "qp",
         cov_type: str = "nonrobust",
+        lam_prime_constant: float | None = None,
     ) -> None:
         self.n_basis = n_basis
         self.penalty = penalty
@@ -99,6 +103,7 @@ class SparseAdditiveRegression(RowMethods, Regression):
         self.lam_prime = lam_prime
         self.direction = direction
         self.cov_type = cov_type
+        self.lam_prime_constant = lam_prime_constant
 
     def _learn(self, data: Training, options: FitOptions) -> DebiasedModel:
         intervals = IntervalOptions.read(self.get_params(deep=False))

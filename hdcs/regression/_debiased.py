@@ -36,6 +36,11 @@ class DebiasedRegression(CoefficientMethods, RowMethods, Regression):
         Minimise ``w'Gw`` or ``||w||_1`` under that bound.
     cov_type : {"nonrobust", "HC0", "HC1", "HC2", "HC3"}
         Standard errors for the ``infer_*`` methods; the last four allow for heteroskedasticity.
+    lam_prime_constant : float, optional
+        The paper's ``C``, in place of ``lam_prime`` and only with ``recipe="paper"``. The bound is
+        then ``C lambda_max(G) sqrt(log(p) / n)`` for every row, on the columns in their own units
+        (centred if there is an intercept), and cross-validation keeps to glmnet's usual grid. An
+        infeasible value is an error.
 
     Attributes
     ----------
@@ -74,6 +79,7 @@ class DebiasedRegression(CoefficientMethods, RowMethods, Regression):
         lam_prime: float | None = None,
         direction: str = "qp",
         cov_type: str = "nonrobust",
+        lam_prime_constant: float | None = None,
     ) -> None:
         self.penalty = penalty
         self.lam = lam
@@ -92,6 +98,7 @@ class DebiasedRegression(CoefficientMethods, RowMethods, Regression):
         self.lam_prime = lam_prime
         self.direction = direction
         self.cov_type = cov_type
+        self.lam_prime_constant = lam_prime_constant
 
     def _learn(self, data: Training, options: FitOptions) -> DebiasedModel:
         intervals = IntervalOptions.read(self.get_params(deep=False))

@@ -58,20 +58,24 @@ def lp_direction(Xt: Floats, x: Floats, levels: Floats) -> Direction:
     return Direction(primal[-1], path[len(primal) - 1], dual[-1])
 
 
+def _levels(fraction: float) -> Floats:
+    return np.append(np.round(np.arange(1, fraction + 1e-9, -_STEP), 6), fraction)
+
+
 def _batch(
-    solver: DirectionSolver, Xt: Floats, loadings: Floats, levels: Floats
+    solver: DirectionSolver, Xt: Floats, loadings: Floats, fractions: Floats
 ) -> tuple[Floats, Floats]:
     n = Xt.shape[1]
     size = np.abs(loadings).max(axis=1, keepdims=True)
     x = loadings / np.where(size > 0, size, 1.0)
     scores, duals = np.zeros((len(x), n)), np.zeros((len(x), n))
-    reached = np.full(len(x), levels[-1])
-    wanted = np.abs(x) > levels[-1]
+    reached = fractions.copy()
+    wanted = np.abs(x) > fractions[:, None]
     pending = np.flatnonzero(wanted.any(axis=1))
     while pending.size:
         for i in pending:
             columns = Xt[wanted[i]]
-            w, reached[i], dual = solver(columns, x[i, wanted[i]], levels)
+            w, reached[i], dual = solver(columns, x[i, wanted[i]], _levels(fractions[i]))
             scores[i] = w @ columns
             duals[i] = 0.0 if dual is None else dual @ columns
         excess = np.abs(x[pending] - scores[pending] @ Xt.T / n) - reached[pending, None]
@@ -85,13 +89,20 @@ def _batch(
 
 
 def constrained_scores(
-    solver: DirectionSolver, Xt: Floats, loadings: Floats, fraction: float, workers: Workers
+    solver: DirectionSolver,
+    Xt: Floats,
+    loadings: Floats,
+    fraction: float | Floats,
+    workers: Workers,
 ) -> tuple[Floats, Floats]:
-    """``Xw`` for each loading, and the fraction used: a larger one where this is infeasible."""
-    levels = np.append(np.round(np.arange(1, fraction + 1e-9, -_STEP), 6), fraction)
+    """``Xw`` for each loading, and the fraction used: a larger one where this is infeasible.
+
+    ``fraction`` may differ by loading. From 1 upwards, ``w`` is zero.
+    """
+    fractions = np.full(len(loadings), fraction, dtype=float)
     batches = chunks(len(loadings), max(1, min(32, 2**21 // Xt.shape[0])))
     results = workers.map(
-        lambda rows: _batch(solver, Xt, loadings[rows], levels), batches, "directions"
+        lambda rows: _batch(solver, Xt, loadings[rows], fractions[rows]), batches, "directions"
     )
     scores = np.vstack([np.zeros((0, Xt.shape[1])), *(scores for scores, _ in results)])
     return scores, np.concatenate([np.zeros(0), *(reached for _, reached in results)])
