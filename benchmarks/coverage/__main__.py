@@ -12,10 +12,13 @@ STUDIES = {
     "familywise": (intervals.familywise, 500),
     "additive": (intervals.additive, 200),
     "honesty": (sets.honesty, 2000),
+    "partly-known": (sets.partly_known, 500),
+    "one-sample": (sets.one_sample, 100),
     "size": (sets.size, 200),
     "plug-in": (sets.plug_in, 200),
     "authors": (sets.authors, 60),
     "priors": (sets.priors, 200),
+    "ball-designs": (sets.ball_designs, 500),
     "uniform": (sets.uniform, 10_000),
 }
 

@@ -1,6 +1,8 @@
 """Coverage and size of the confidence sets."""
 
 import os
+import warnings
+from dataclasses import replace
 from itertools import product
 from pathlib import Path
 
@@ -10,6 +12,8 @@ import pandas as pd
 import hdcs
 from benchmarks.coverage.intervals import real
 from hdcs import datasets
+from hdcs.sets.stein._calibrated import UnknownSigma
+from hdcs.sets.stein._noise import SigmaEstimate, SigmaRange
 from hdcs.sets.uniform._signs import sign_vectors
 from hdcs.studies._runner import average
 from hdcs.studies.papers._stein import stein_replicate, stein_settings
@@ -19,7 +23,7 @@ def _measure(region, truth, **labels):
     return {**labels, "coverage": region.contains(truth), "radius": region.rms_radius}
 
 
-def _honesty(rng, n, truth):
+def _signal(rng, n, truth):
     """Least favourable: the selecting rows see only noise, while the others' mean is of the
     size, about ``n^(1/4)``, at which it is hardest to tell from zero."""
     if truth == "mice":
@@ -33,7 +37,11 @@ def _honesty(rng, n, truth):
     coef[rng.choice(coef.size, count, replace=False)] = rng.uniform(-1, 1, count)
     if truth == "least favourable":
         coef *= np.sqrt(3 * np.sqrt(2 * n) / np.sum((X[:n] @ coef) ** 2))
-    mean = X @ coef
+    return X, X @ coef
+
+
+def _honesty(rng, n, truth):
+    X, mean = _signal(rng, n, truth)
     y = mean + rng.standard_normal(2 * n)
     rows = []
     for sigma in (1.0, None):
@@ -55,6 +63,50 @@ HONESTY = [
 def honesty(runner, replicates, settings=HONESTY):
     rows = runner.run("honesty", _honesty, settings, replicates)
     return average(rows, ["n", "truth", "sigma"], ["coverage", "radius"])
+
+
+# The true sigma is 1. Each range is a guess give or take 10%, with the truth where its name says.
+RANGES = {"middle": (0.9, 1.1), "bottom": (1.0, 1.1 / 0.9), "top": (0.9 / 1.1, 1.0)}
+
+
+def _partly_known(rng, n, truth):
+    """The offset does not depend on what is known of sigma, so one fit serves every row."""
+    X, mean = _signal(rng, n, truth)
+    y = mean + rng.standard_normal(2 * n)
+    model = hdcs.TwoStepStein(RANGES["middle"], cv=5, n_jobs=1).fit(X[:n], y[:n], (X[n:], y[n:]))
+    noises = {name: SigmaRange(*ends) for name, ends in RANGES.items()}
+    noises["40 df"] = SigmaEstimate(np.sqrt(rng.chisquare(40) / 40), 40)
+    (fit,), rows = model._fits, []
+    fits = {name: replace(fit, noise=noise) for name, noise in noises.items()}
+    for name, own in (fits | {"unknown": UnknownSigma(fit.y, fit.offset)}).items():
+        model._fits = [own]
+        rows.append(_measure(model.confidence_set(), mean[:n], sigma=name))
+    return rows
+
+
+PARTLY_KNOWN = [setting for setting in HONESTY if setting["truth"] != "mice"]
+
+
+def partly_known(runner, replicates, settings=PARTLY_KNOWN):
+    rows = runner.run("partly-known", _partly_known, settings, replicates)
+    return average(rows, ["n", "truth", "sigma"], ["coverage", "radius"])
+
+
+def _one_sample(rng, design, b):
+    """The same rows, with and without a second sample to choose the features."""
+    sim, rows = datasets.make_stein_design(design=design, signal=b, random_state=rng), []
+    for sigma, second in product((1.0, RANGES["middle"], None), (True, False)):
+        model = hdcs.TwoStepStein(sigma, cv=5, n_jobs=1)
+        region = model.fit(sim.data, sim.target, sim.selection if second else None).confidence_set()
+        labels = {"sigma": str(sigma), "second": second, "bound": region.rms_bound}
+        rows.append(_measure(region, sim.mean, share=region.signal_share, **labels))
+    return rows
+
+
+def one_sample(runner, replicates):
+    settings = [{"design": "toeplitz", "b": b} for b in (0.3, 1.0)]
+    rows = runner.run("one-sample", _one_sample, settings, replicates)
+    return average(rows, ["b", "sigma", "second"], ["coverage", "radius", "bound", "share"])
 
 
 def _settings(design, scenario, lam, b, methods, nonzero=10):
@@ -122,6 +174,65 @@ PRIORS = [
 def priors(runner, replicates, settings=PRIORS):
     rows = runner.run("priors", _prior, settings, replicates)
     return average(rows, ["prior", "tail", "fit", "sigma"], ["coverage", "ratio", "rejected"])
+
+
+def ball_design(rng, design, n=200, p=500):
+    """Rows and coefficients. The coefficients lie where the design hides them best."""
+    X, coef = rng.standard_normal((n, p)), np.zeros(p)
+    kind, *numbers = design.split()
+    if kind == "equal":
+        coef[: int(numbers[0])] = 0.3
+    elif kind == "unequal":  # How many columns, and their variance.
+        X[:, : int(numbers[0])] *= np.sqrt(float(numbers[1]))
+        coef[: int(numbers[0])] = 0.3
+    elif kind == "pair":
+        rho = float(numbers[0])
+        X[:, -1] = rho * X[:, 0] + np.sqrt(1 - rho**2) * X[:, -1]
+        coef[[0, -1]] = 1, -1
+    elif kind == "sum":  # One column is nearly the sum of so many others.
+        count = int(numbers[0])
+        X[:, -1] = 0.95 * X[:, :count].sum(axis=1) / np.sqrt(count) + 0.31 * X[:, -1]
+        coef[:count], coef[-1] = -1 / np.sqrt(count), 1
+    else:  # AR(1), with its columns in order or "shuffled".
+        rho = float(numbers[0])
+        for j in range(1, p):
+            X[:, j] = rho * X[:, j - 1] + np.sqrt(1 - rho**2) * X[:, j]
+        coef[:100] = 0.3 * (-1) ** np.arange(100)
+    order = rng.permutation(p) if kind == "shuffled" else np.arange(p)
+    return X[:, order], coef[order]
+
+
+def _ball(rng, design):
+    X, coef = ball_design(rng, design)
+    y = X @ coef + rng.standard_normal(len(X))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", hdcs.CoverageWarning)
+        ball, own = (
+            hdcs.SparsityAdaptiveBall(sigma=1.0, norm=norm).fit(X, y).confidence_set()
+            for norm in ("euclidean", "design")
+        )
+    covered = ball.contains(coef)
+    warned = any("correlated" in text for text in ball.summary().warnings)
+    row = {"coverage": covered, "radius": ball.radius, "warned": warned}
+    row |= {"either": covered or warned, "stretched": ball.diameter > 2.001 * ball.radius}
+    return [row | {"own_coverage": own.contains(coef), "own_radius": own.prediction_radius}]
+
+
+BALL_DESIGNS = [
+    {"design": design}
+    for design in (
+        *("equal 10", "equal 100", "unequal 100 0.75", "unequal 100 0.9", "unequal 10 0.75"),
+        *("pair 0.9", "pair 0.5", "sum 10", "ar 0.15", "shuffled 0.15", "shuffled 0.1"),
+    )
+]
+
+
+def ball_designs(runner, replicates, settings=BALL_DESIGNS):
+    """``own_*`` are for ``norm="design"``, and ``either`` is covered or warned."""
+    rows = runner.run("ball-designs", _ball, settings, replicates)
+    values = ["coverage", "radius", "stretched", "warned", "either", "own_coverage", "own_radius"]
+    table = average(rows, ["design"], values)
+    return table[["design", *values, "replicates"]]
 
 
 def _uniform(rng, p, tuning, known):

@@ -16,6 +16,9 @@ from hdcs.report import _plots
 from hdcs.report._summary import Summary, percent
 from hdcs.sets._bodies import Body, log_unit_ball
 
+# Ends the guarantee of every set that uses the features. No fit can see whether it holds.
+FIXED_COLUMNS = "The columns must have been chosen without y: screening on these rows voids this."
+
 
 @dataclass(frozen=True)
 class SetDescription:
@@ -109,6 +112,10 @@ class ConfidenceSet:
         points = self._center + self._body.sample(count, _options.generator(random_state))
         return pd.DataFrame(points, columns=self._labels, copy=False)
 
+    def _findings(self) -> dict[str, Any]:
+        """What a summary leads with."""
+        return {}
+
     def _sizes(self) -> dict[str, Any]:
         return {"Radius": self.radius, "Diameter": self.diameter, "Log volume": self.log_volume}
 
@@ -118,7 +125,8 @@ class ConfidenceSet:
         title = (
             f"{percent(self.alpha)} confidence set for the {self._subject}: {description.method}"
         )
-        facts = {"Dimension": self._center.size, **self._sizes(), **description.facts}
+        facts = {**self._findings(), "Dimension": self._center.size, **self._sizes()}
+        facts |= description.facts
         return Summary(title, facts, description.guarantee, warnings=description.warnings)
 
     def plot(self, coordinates: Any = None, L: Any = None, ax: Any = None) -> Any:
@@ -145,6 +153,8 @@ class ConfidenceSet:
     def _outline(self, plane: Floats) -> Floats:
         """The corners where neighbouring support lines of the shadow meet."""
         unit = np.maximum(self._body.support(plane), 1e-300)
+        if np.isinf(unit).any():
+            raise ValueError("The set is unbounded in these directions, so it has no outline.")
         angles = np.linspace(0, 2 * np.pi, 360, endpoint=False)
         normals = np.column_stack([np.cos(angles), np.sin(angles)])
         half = [self._body.support((normal / unit @ plane)[None])[0] for normal in normals[:180]]

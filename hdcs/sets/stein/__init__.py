@@ -11,9 +11,10 @@ _oracles       The oracle lasso (Section 3.3) and the two-step lasso (Section 3.
 The calibrated recipe is this package's own, and docs/mean-sets.md proves it.
 
 _strong        The strong features and the offset, from the selecting rows
-_calibrated    The sets for a known and an unknown sigma
+_calibrated    The sets for a known, an unknown and a partly known sigma
 _law           The constant that makes the first of them exact
+_noise         What a range or an estimate of sigma says about the noise
 
 _estimator has `TwoStepStein`, _base what it shares with the baselines, _mean_set their result,
-and _product its shape.
+_product its shape, and _overlap the check that a selection sample is independent.
 """

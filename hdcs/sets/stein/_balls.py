@@ -42,6 +42,9 @@ class ChiSquareBall(MeanSetEstimator):
         self.sigma = sigma
         self.fit_intercept = fit_intercept
 
+    def _uses_selection(self) -> bool:
+        return False
+
     def _fit_block(self, block: RowBlock) -> BlockFit:
         return _AroundY(block.y, block.known_sigma)
 

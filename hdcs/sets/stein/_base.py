@@ -17,15 +17,21 @@ from hdcs._typing import Bools, Floats
 from hdcs._warnings import CoverageWarning, warn, warn_of_constants
 from hdcs.fitting._fit_options import RULES, FitOptions
 from hdcs.fitting._sigma import METHODS, noise_estimate
-from hdcs.sets._confidence_set import SetDescription
+from hdcs.sets._confidence_set import FIXED_COLUMNS, SetDescription
 from hdcs.sets.stein._blocks import BlockFit, RowBlock, keep_whole, read_selection, split_in_two
 from hdcs.sets.stein._mean_set import MeanSet, join_blocks
+from hdcs.sets.stein._noise import PartlyKnown, read_noise
+from hdcs.sets.stein._overlap import shares_rows
 
 # The figure is from docs/mean-sets.md.
 _PLUG_IN = (
     "sigma is estimated and plugged in, which voids the guarantee. At the settings of Zhou, Li "
     "and Zhou, 95% sets made this way covered as little as 13% of the time. TwoStepStein with "
     "sigma=None needs no estimate."
+)
+_SHARED_ROWS = (
+    "The selection shares rows with X and y. Features chosen on the rows that they cover void the "
+    "guarantee. Give independent rows, or leave selection out, and the rows are split in two."
 )
 
 
@@ -39,6 +45,7 @@ def _warn_of_dead_columns(X: Floats, labels: pd.Index, dead: list[Bools]) -> tup
 def _with_sigma(
     description: SetDescription,
     sigmas: list[float | None],
+    partly: PartlyKnown | None,
     plug_in: bool,
     warnings: tuple[str, ...],
 ) -> SetDescription:
@@ -47,7 +54,7 @@ def _with_sigma(
         warnings += (warn(_PLUG_IN, CoverageWarning),)
         description = replace(description, guarantee="none, because sigma was estimated.")
     used = "unknown" if None in sigmas else ", ".join(f"{s:.4g}" for s in dict.fromkeys(sigmas))
-    return replace(description, facts={"Sigma": used}, warnings=warnings)
+    return replace(description, facts={"Sigma": str(partly or used)}, warnings=warnings)
 
 
 class MeanSetEstimator(Estimator):
@@ -56,6 +63,8 @@ class MeanSetEstimator(Estimator):
     sigma: Any
     # Whether the method needs rows that are independent of those it covers.
     _splits = True
+    # A range for sigma, or an estimate of it; the blocks' own sigma is then None.
+    _partly: PartlyKnown | None = None
 
     def _fit_block(self, block: RowBlock) -> BlockFit:
         raise NotImplementedError
@@ -63,8 +72,26 @@ class MeanSetEstimator(Estimator):
     def _describe(self) -> SetDescription:
         raise NotImplementedError
 
+    def _uses_selection(self) -> bool:
+        """Whether the selecting rows' responses shape the set, given sigma."""
+        return True
+
+    def _read_sigma(self) -> tuple[float | None, PartlyKnown | None]:
+        """Sigma if it is known, and else what is known of it."""
+        df = getattr(self, "sigma_df", None)
+        if isinstance(self.sigma, str) and df is None:
+            _options.choice("sigma", self.sigma, METHODS, "a number")
+            return None, None
+        noise = read_noise(self.sigma, df)
+        return (None, noise) if isinstance(noise, PartlyKnown) else (noise, None)
+
     def _check(self, features: Features) -> None:
         """Check the method's own options."""
+        if self._partly:
+            raise ValueError(
+                f"{type(self).__name__} needs the exact sigma here. Only the calibrated "
+                "TwoStepStein allows for a range, or for an estimate's degrees of freedom."
+            )
         if self.sigma is None:
             raise ValueError(
                 f"{type(self).__name__} needs sigma here. Give its value, or sigma='scaled' to "
@@ -75,8 +102,9 @@ class MeanSetEstimator(Estimator):
     def fit(self, X: Any, y: Any, selection: tuple[Any, Any] | None = None) -> Self:
         """Prepare sets for the mean of every row of ``X``.
 
-        ``selection=(X2, y2)`` is an independent sample that chooses the features. Without it
-        the rows are split at random, and each half chooses for the other.
+        ``selection=(X2, y2)`` is an independent sample that chooses the features; one that shares
+        rows with ``(X, y)`` is refused. Without it the rows are split at random, and each half
+        chooses for the other. The columns of ``X`` must not have been screened on this ``y``.
         """
         halving = self._splits and selection is None
         table, response = read_training(X, y, 6 if halving else 3)
@@ -84,14 +112,17 @@ class MeanSetEstimator(Estimator):
         options = FitOptions.read(self.get_params(deep=False), features, (*RULES, "theoretical"))
         options = replace(options, fixed_grid=getattr(self, "recipe", "paper") == "paper")
         plug_in = isinstance(self.sigma, str)
-        if plug_in:
-            _options.choice("sigma", self.sigma, METHODS, "a number")
-        sigma = None if plug_in else _options.noise_level(self.sigma)
+        sigma, self._partly = self._read_sigma()
         self._check(features)
-        if options.lam == "theoretical" and self.sigma is None:
-            raise ValueError("lam='theoretical' is a multiple of sigma. Give sigma, or lam='cv'.")
+        if options.lam == "theoretical" and sigma is None and not plug_in:
+            raise ValueError(
+                "lam='theoretical' is a multiple of sigma. Give sigma exactly, or lam='cv'."
+            )
 
         given = read_selection(selection, features)
+        used = plug_in or self._uses_selection()
+        if given and used and shares_rows(table.values, response, *given):
+            raise ValueError(_SHARED_ROWS)
         if halving:
             splits = split_in_two(table.values, response, options)
         else:
@@ -107,7 +138,11 @@ class MeanSetEstimator(Estimator):
                 sigmas.append(sigma)
         warnings = _warn_of_dead_columns(table.values, features.labels, dead)
         warnings += warn_of_copies(find_copies(table.values, response))
-        self._description = _with_sigma(self._describe(), sigmas, plug_in, warnings)
+        description = self._describe()
+        if self._splits and not description.guarantee.startswith("none"):
+            description = replace(description, guarantee=f"{description.guarantee} {FIXED_COLUMNS}")
+        self._description = _with_sigma(description, sigmas, self._partly, plug_in, warnings)
+        self._spread = float(np.linalg.norm(response - response.mean() * options.fit_intercept))
         self._fits, self._places = fits, [split.places for split in splits]
         self._rows, self._centred = table.rows, options.fit_intercept
         self._remember(features)
@@ -118,6 +153,6 @@ class MeanSetEstimator(Estimator):
         labels, alpha = self._fitted_features().labels, _options.error_rate(alpha)
         with serial_blas:
             sets = [fit.set_at(alpha / len(self._fits)) for fit in self._fits]
-        return join_blocks(
-            sets, self._places, self._rows, labels, alpha, self._description, self._centred
-        )
+        result = join_blocks(sets, self._places, self._rows, labels, alpha, self._description)
+        result._centred, result._spread = self._centred, self._spread
+        return result

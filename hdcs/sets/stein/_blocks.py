@@ -64,6 +64,7 @@ class BlockSet:
     center: Floats
     body: Spheroid
     strong: Ints = field(default_factory=lambda: np.zeros(0, int))
+    warnings: tuple[str, ...] = ()
 
 
 class BlockFit(Protocol):

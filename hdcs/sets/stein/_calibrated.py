@@ -3,15 +3,16 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
 from hdcs._quantiles import chi2_upper
 from hdcs._typing import Floats
 from hdcs.fitting._tuned_fit import TunedFit
 from hdcs.sets._bodies import Spheroid
+from hdcs.sets._quantiles import cosine_upper
 from hdcs.sets.stein._blocks import BlockSet, RowBlock
 from hdcs.sets.stein._candidates import Candidate, Chain, factorise
 from hdcs.sets.stein._law import calibrated_constant, radius_terms
+from hdcs.sets.stein._noise import PartlyKnown
 from hdcs.sets.stein._strong import choose_strong, unshrunken
 
 # Below either limit the set is the chi-square ball, which is exact too. The quadrature of `_law`
@@ -22,6 +23,10 @@ _LEAST_WEAK_DIMENSION = 5
 # weak coefficients matter to it, and they are partly noise, so it is chosen midway between
 # ignoring and trusting them. Any share is valid.
 _OFFSET_SHARE = 0.5
+_SIGMA_TOO_LARGE = (
+    "The residuals are smaller than the given sigma allows, so the set may be too small. Check "
+    "sigma, or leave it out."
+)
 
 
 @dataclass(frozen=True)
@@ -70,19 +75,50 @@ class UnknownSigma:
 
     def set_at(self, alpha: float) -> BlockSet:
         n = self.y.size
-        t = max(-special.stdtrit(n - 1, alpha), 0.0)
-        cosine = t / np.sqrt(n - 1 + t * t)
+        cosine = cosine_upper(alpha, n)
         radius = np.linalg.norm(self.y - self.offset) / 2 * np.sqrt((1 + cosine) / (1 - cosine))
         return BlockSet((self.y + self.offset) / 2, Spheroid.ball(n, float(radius)))
 
 
+@dataclass(frozen=True)
+class PartlyKnownSigma:
+    """A ball that holds the means of `UnknownSigma` at which the noise has a plausible length.
+
+    The noise's direction and length are independent, so each may fail with the probability
+    ``1 - sqrt(1 - alpha)``. The symbols are those of the proof.
+    """
+
+    y: Floats
+    offset: Floats
+    noise: PartlyKnown
+
+    def set_at(self, alpha: float) -> BlockSet:
+        n, each, e = self.y.size, -np.expm1(np.log1p(-alpha) / 2), self.y - self.offset
+        A, B = self.noise.squared_lengths(n, each)
+        E, c = float(e @ e), cosine_upper(each, n)
+        g = E * c / (2 * (1 - c)) if c < 1 else np.inf
+        if g >= B:
+            return BlockSet(self.y, Spheroid.ball(n, float(np.sqrt(B))))
+        S = min(max(g + E / 2, A), B, g + E)
+        w = (S - g) / E if E else 0.0
+        warnings = (_SIGMA_TOO_LARGE,) if 2 * g + E < A else ()
+        ball = Spheroid.ball(n, float(np.sqrt(S - w * w * E)))
+        return BlockSet(self.y - w * e, ball, warnings=warnings)
+
+
 def fit_calibrated(
-    block: RowBlock, fit: TunedFit, chains: list[Chain], criterion: str, max_inflation: float
-) -> KnownSigma | UnknownSigma:
+    block: RowBlock,
+    fit: TunedFit,
+    chains: list[Chain],
+    criterion: str,
+    max_inflation: float,
+    noise: PartlyKnown | None = None,
+) -> KnownSigma | UnknownSigma | PartlyKnownSigma:
     """``fit`` is that of the block's selecting rows, which also choose among the ``chains``."""
     strong = choose_strong(block.selection, fit, chains, block.sigma)
     if block.sigma is None:
-        return UnknownSigma(block.y, block.predict(unshrunken(block.selection, fit, strong)))
+        offset = block.predict(unshrunken(block.selection, fit, strong))
+        return PartlyKnownSigma(block.y, offset, noise) if noise else UnknownSigma(block.y, offset)
     offset = block.predict(_OFFSET_SHARE * fit.coef)
     (candidate,) = factorise(block.X, block.y, [Chain.single(strong)], block.options.fit_intercept)
     return KnownSigma(block.y, offset, block.sigma, candidate, criterion, max_inflation)

@@ -27,11 +27,15 @@ class TwoStepStein(MeanSetEstimator):
 
     Parameters
     ----------
-    sigma : float, None or {"scaled", "rcv", "residual", "cv"}
-        The noise's standard deviation. With None, the calibrated recipe gives a ball that needs
-        none. A method of `estimate_sigma` plugs in an estimate, and voids the guarantee.
+    sigma : float, (low, high), None or {"scaled", "rcv", "residual", "cv"}
+        The noise's standard deviation. The calibrated recipe also takes a range for it, of which
+        ``low`` may be 0 or ``high`` infinite, and needs none at all; both give a ball. A method of
+        `estimate_sigma` plugs in an estimate, and voids the guarantee.
+    sigma_df : float, optional
+        Says that ``sigma`` is an estimate on this many degrees of freedom, from data independent
+        of ``y``, such as earlier replicates. The calibrated recipe allows for its error.
     criterion : {"volume", "diameter"}
-        What to make small when sigma is given; ``"diameter"`` gives a ball for each half.
+        What to make small when sigma is known; ``"diameter"`` gives a ball for each half.
     recipe : {"calibrated", "paper"}
         The calibrated set is exact in finite samples; the paper's is asymptotic.
     lam : {"cv", "1se", "scaled", "theoretical"} or float
@@ -47,6 +51,7 @@ class TwoStepStein(MeanSetEstimator):
         radius by.
     adjust : bool
         In the paper recipe, widen the radii for the number of candidates (2.25 and 2.27).
+        The first is the paper's, and is too small for its level: see docs/mean-sets.md.
     penalty, gamma, cv, fit_intercept, standardize, backend, n_jobs, random_state
         As in `PenalizedRegression`. The intercept is always among the strong features.
 
@@ -61,8 +66,9 @@ class TwoStepStein(MeanSetEstimator):
 
     def __init__(
         self,
-        sigma: float | str | None = None,
+        sigma: float | tuple[float, float] | str | None = None,
         *,
+        sigma_df: float | None = None,
         criterion: str = "volume",
         recipe: str = "calibrated",
         penalty: str = "lasso",
@@ -80,6 +86,7 @@ class TwoStepStein(MeanSetEstimator):
         random_state: Any = 0,
     ) -> None:
         self.sigma = sigma
+        self.sigma_df = sigma_df
         self.criterion = criterion
         self.recipe = recipe
         self.penalty = penalty
@@ -108,6 +115,9 @@ class TwoStepStein(MeanSetEstimator):
             given = np.atleast_1d(self.thresholds)
             self._multiples = read_vector(given, "thresholds", max(given.size, 1))
 
+    def _uses_selection(self) -> bool:
+        return not (self.recipe == "paper" and self._own_chains)
+
     def _fit_block(self, block: RowBlock) -> BlockFit:
         shape = self.criterion, float(self.max_inflation)
         if self.recipe == "paper":
@@ -116,15 +126,22 @@ class TwoStepStein(MeanSetEstimator):
             return PaperStein(block.y, block.known_sigma, candidates, *shape, self.adjust)
         fit = block.fit()
         chains = self._own_chains or [Chain.thresholded(fit, self._multiples)]
-        return fit_calibrated(block, fit, chains, *shape)
+        return fit_calibrated(block, fit, chains, *shape, self._partly)
 
     def _describe(self) -> SetDescription:
         noise = "if the noise is independent and Gaussian with"
         if self.recipe == "paper":
+            adjusted = " The adjustment for several candidates is approximate." * bool(self.adjust)
             return SetDescription(
                 "two-step Stein, as in Zhou, Li and Zhou",
                 f"asymptotic, for every mean, {noise} the given sigma; it can fall short at "
-                "usual sizes.",
+                f"usual sizes.{adjusted}",
+            )
+        if self._partly:
+            return SetDescription(
+                "ball for a partly known sigma",
+                f"at least the level in finite samples for every mean, {noise} "
+                f"{self._partly.assumption}.",
             )
         if self.sigma is None:
             return SetDescription(

@@ -10,7 +10,7 @@ from scipy import optimize
 from hdcs._inputs import _options
 from hdcs._inputs._tables import read_points
 from hdcs._typing import Ints
-from hdcs._warnings import DesignWarning, warn
+from hdcs._warnings import CoverageWarning, DesignWarning, warn
 from hdcs.sets._confidence_set import ConfidenceSet, SetDescription
 from hdcs.sets.stein._blocks import BlockSet
 from hdcs.sets.stein._product import Product
@@ -31,7 +31,8 @@ class MeanSet(ConfidenceSet):
     _subject, _coordinate = "mean", "mean of row"
     _body: Product
     _strong: list[pd.Index]
-    _centred = False
+    _centred: bool
+    _spread: float  # The length of the response, about its mean if `_centred`.
 
     @property
     def parts(self) -> pd.DataFrame:
@@ -50,8 +51,34 @@ class MeanSet(ConfidenceSet):
 
     @property
     def rms_radius(self) -> float:
-        """``radius / sqrt(n)``: the radius per row, in the units of ``y``."""
+        """``radius / sqrt(n)``: the geometric mean of the set's radii, in the units of ``y``.
+
+        It compares volumes. It does not bound the centre's error; `rms_bound` does.
+        """
         return self.radius / self._center.size**0.5
+
+    @property
+    def rms_bound(self) -> float:
+        """An upper confidence bound on the RMS over the rows of ``center - mean``."""
+        return self.diameter / 2 / self._center.size**0.5
+
+    @property
+    def signal_share(self) -> float:
+        """`signal_lower_bound` as a share of the same length of the response.
+
+        With an intercept, the true means' standard deviation is at least this share of that of
+        ``y``. Its square is on the scale of R-squared.
+        """
+        return self.signal_lower_bound() / self._spread if self._spread else 0.0
+
+    def _findings(self) -> dict[str, Any]:
+        share, rms = self.signal_share, self._spread / self._center.size**0.5
+        spread = f"the response's {'spread' if self._centred else 'size'}"
+        signal = f"at least {int(100 * share)}% of {spread} (RMS {share * rms:.4g} of {rms:.4g})"
+        return {
+            "Signal": signal if share else "none shown: the set holds a mean without any",
+            "RMS error of centre": f"at most {self.rms_bound:.4g}",
+        }
 
     def _sizes(self) -> dict[str, Any]:
         return super()._sizes() | {"RMS radius": self.rms_radius}
@@ -89,10 +116,12 @@ def join_blocks(
     features: pd.Index,
     alpha: float,
     description: SetDescription,
-    centred: bool,
 ) -> MeanSet:
     """The product of the blocks' sets, each at its ``places`` among the ``rows``."""
     body = Product([own.body for own in sets], places)
+    for message in dict.fromkeys(text for own in sets for text in own.warnings):
+        warnings = (*description.warnings, warn(message, CoverageWarning))
+        description = replace(description, warnings=warnings)
     if any(part.diameter() == 0 for part in body.parts):
         message = "The set has no width: the residuals are smaller than sigma allows."
         warnings = (*description.warnings, warn(message, DesignWarning))
@@ -101,5 +130,5 @@ def join_blocks(
         sizes = " and ".join(str(own.strong.size) for own in sets)
         description = replace(description, facts={**description.facts, "Strong features": sizes})
     result = MeanSet(body.join([own.center for own in sets]), body, rows, alpha, description)
-    result._strong, result._centred = [features[own.strong] for own in sets], centred
+    result._strong = [features[own.strong] for own in sets]
     return result

@@ -20,9 +20,9 @@ _RIDGE = 1e-8
 
 
 def choose_strong(sample: Sample, fit: TunedFit, chains: list[Chain], sigma: float | None) -> Ints:
-    """The candidate with the least ``RSS / sigma^2 + 1.4 log(p choose k)`` on the selecting rows.
+    """The candidate with the least ``RSS / sigma^2`` plus price on the selecting rows.
 
-    The logarithm is approximated by ``sum_{j <= k} log(p / j)``.
+    The price of ``k`` features is ``sum_{j <= k} max(1.4 log(p / j), 2)``.
     """
     p, n = sample.Xt.shape
     if sigma is not None:

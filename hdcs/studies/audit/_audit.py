@@ -20,6 +20,8 @@ from hdcs.report import _plots
 from hdcs.report._summary import Summary, percent
 from hdcs.sets.sparsity._estimator import SparsityAdaptiveBall
 from hdcs.sets.sparsity._scaled_data import probed_size
+from hdcs.sets.stein._base import MeanSetEstimator
+from hdcs.sets.stein._noise import SigmaRange
 from hdcs.studies._runner import Runner, average
 from hdcs.studies.audit._trials import Trial
 
@@ -83,6 +85,17 @@ def _by_position(model: Any, features: Features) -> Any:
     return model
 
 
+def _own_sigma(model: Any) -> float:
+    """The model's sigma, the middle of its range (the low end if that is open), or else 1."""
+    own = model.get_params().get("sigma")
+    if isinstance(model, MeanSetEstimator):
+        known, partly = model._read_sigma()
+        if isinstance(partly, SigmaRange):
+            return (partly.low + partly.high) / 2 if partly.high < np.inf else partly.low
+        own = known or own
+    return own if _options.is_number(own) and own > 0 else 1.0
+
+
 def audit(
     model: Any,
     X: Any,
@@ -117,7 +130,8 @@ def audit(
         Heavy tails are Student's t with 3 degrees of freedom. Heteroskedastic noise grows with
         the mean's distance from its average.
     sigma : float, optional
-        The noise's standard deviation: by default the model's own ``sigma``, or else 1.
+        The noise's standard deviation: by default the model's own ``sigma``, the middle of its
+        range, or else 1. A model with ``sigma_df`` gets a new estimate in each replicate.
     n_jobs, scheduler
         Worker processes, or the address of a Dask scheduler. No result depends on them.
     checkpoint : path, optional
@@ -152,8 +166,7 @@ def audit(
     if count > live:
         raise ValueError(f"n_nonzero is {count}, but only {live} columns of X vary.")
     if sigma is None:
-        own = model.get_params().get("sigma")
-        sigma = own if _options.is_number(own) and own > 0 else 1.0
+        sigma = _own_sigma(model)
     trial = Trial(
         _by_position(model, features),
         X,

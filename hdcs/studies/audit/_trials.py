@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
+from hdcs._inputs import _options
 from hdcs._typing import Floats, Ints
 from hdcs.fitting._folds import cv_for_rows
 from hdcs.regression._additive import SparseAdditiveRegression
@@ -123,8 +124,12 @@ class Trial:
         coef = self._coefficients(rng)
         mean = self.X @ coef
         y = mean + self.sigma * self._noise(rng, mean)
-        own = {"n_jobs": 1, "random_state": int(rng.integers(2**31))}
+        own: dict[str, Any] = {"n_jobs": 1, "random_state": int(rng.integers(2**31))}
         model = clone(self.model)
+        df: Any = getattr(model, "sigma_df", None)
+        if _options.is_number(df) and 0 < df < np.inf:
+            # The guarantee is over the estimate too, so each replicate has its own.
+            own["sigma"] = self.sigma * np.sqrt(rng.chisquare(df) / df)
         model.set_params(**{key: own[key] for key in own if key in model.get_params()})
         model.fit(self.X, y)
         rows = []
@@ -140,7 +145,7 @@ class Trial:
         whole = {
             "target": "mean vector" if of_mean else "coefficient vector",
             "coverage": region.contains(mean if of_mean else coef),
-            "length": 2 * region.radius,
-            "unbounded": 0.0,
+            "length": 2 * region.radius if region.radius < np.inf else np.nan,
+            "unbounded": float(region.radius == np.inf),
         }
         return [whole, *rows]

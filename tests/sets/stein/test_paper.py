@@ -52,3 +52,12 @@ def test_expected_diameter_matches_simulation(sim):
     assert model.expected_diameter(np.full(60, np.sqrt(80 / 60))) ** 2 == pytest.approx(
         expected, rel=0.005
     )
+
+
+def test_the_adjusted_strong_radius_is_the_papers_and_is_not_called_a_bound(sim):
+    """With M = 10 and k = 1, Lemma 3 would give each candidate a tail of alpha / (2 M)."""
+    model = paper(sim, [[j] for j in range(10)], adjust=True)
+    region = model.confidence_set()
+    square = region.parts["strong_radius"][0] ** 2 / 10
+    assert stats.chi2.sf(square, 1) == pytest.approx(0.013, abs=5e-4)
+    assert "adjustment for several candidates is approximate" in region.summary().guarantee
