@@ -8,7 +8,7 @@ from scipy import special
 from hdcs._quantiles import two_sided
 from hdcs._typing import Floats
 from hdcs.sets.uniform._laws import ErrorLaw, shifts, sigma_ratio_nodes
-from hdcs.sets.uniform._sizes import least_size
+from hdcs.sets.uniform._sizes import SMALLEST_ALPHA, least_size
 
 
 @lru_cache(maxsize=256)
@@ -48,7 +48,7 @@ def half_length(law: ErrorLaw, j: int, alpha: float) -> float:
     for p <= 2, the optimal one."""
     metric, levels, df = law.metric, law.levels.round(12), law.df
     half = two_sided(alpha, df) * np.sqrt(metric.inverse[j, j]) + np.abs(metric.inverse[j]) @ levels
-    if levels.size <= 2:
+    if levels.size <= 2 and alpha >= SMALLEST_ALPHA:
         c, other = (abs(metric.C[0, 1]), levels[1 - j]) if levels.size == 2 else (0.0, 0.0)
         half = min(half, optimal_half_length(round(c, 14), levels[j], other, df, alpha))
     return float(half)

@@ -1,6 +1,7 @@
 """Confidence sets around the lasso that hold uniformly, when p <= n."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -18,6 +19,7 @@ from hdcs.sets.uniform._condition_a import Closure, Region
 from hdcs.sets.uniform._lasso import fit_lasso
 from hdcs.sets.uniform._regions import (
     has_condition_a,
+    is_centred,
     is_region,
     least_coverage,
     read_region,
@@ -115,7 +117,8 @@ class UniformLasso(RegressorMixin, Estimator):
         shape : {"ellipse", "hull", "parallelotope", "least-squares"}
             The ellipse is exact for up to 25 penalised coefficients, and conservative beyond.
             The hull of the shifted ellipses is exact, and then usually smaller, for p = 2 with
-            equal tuning and for some designs up to p = 4; otherwise it is conservative. The
+            ``lam`` in proportion to the columns' standard deviations, as by default, and for some
+            designs up to p = 4; otherwise, and for ``alpha`` under 0.001, it is conservative. The
             parallelotope suits a ``lam`` well above ``sigma / sqrt(n)``. ``"least-squares"`` is
             the usual ellipse around the unpenalised fit, for comparison.
         inflation : float, optional
@@ -146,8 +149,16 @@ class UniformLasso(RegressorMixin, Estimator):
         ``region`` is a confidence set, or a function that takes errors ``coef_ - beta`` as rows
         and says which it allows. With an estimated sigma it is taken to scale with ``sigma_``.
         The figure is good to about 0.002. Without Condition A it is only an upper bound, and a
-        `CoverageWarning` says so.
+        `CoverageWarning` says so. A set must be centred on ``coef_``, or be this fit's
+        least-squares ellipse, which is judged under the law of least squares.
         """
+        self._fitted_features()
+        ols, law = self._fit.ols, self._fit.law
+        unit = law.metric.unit
+        unpenalised = isinstance(region, UniformSet) and region._shape == "least-squares"
+        if unpenalised and is_centred(region, ols, unit):
+            law = replace(law, levels=np.zeros_like(law.levels))
+            return least_coverage(read_region(region, ols, unit), law)
         return least_coverage(self._read_region(region), self._fit.law)
 
     def satisfies_condition_a(self, region: Any) -> bool:

@@ -18,10 +18,21 @@ def is_region(region: Any) -> bool:
     return callable(region) or isinstance(region, ConfidenceSet)
 
 
+def is_centred(region: ConfidenceSet, point: Floats, unit: Floats) -> bool:
+    """Whether the centre is ``point``, up to rounding; ``unit`` is about a standard error."""
+    center = region.center.to_numpy()
+    return center.shape == point.shape and np.allclose(center / unit, point / unit, 1e-9, 1e-4)
+
+
 def read_region(region: Any, coef: Floats, unit: Floats) -> Region:
     """A set about ``coef``, or a function of errors, as a test of standardised errors."""
     if not is_region(region):
         raise ValueError("region must be a confidence set, or a function of a matrix of errors.")
+    if isinstance(region, ConfidenceSet) and not is_centred(region, coef, unit):
+        raise ValueError(
+            "region must be centred on this fit's coef_, since only the lasso's errors have a "
+            "known law. This set is centred elsewhere: it is from other data or another estimate."
+        )
 
     def inside(z: Floats) -> Bools:
         answer = region(z * unit) if callable(region) else region.contains(coef - z * unit)

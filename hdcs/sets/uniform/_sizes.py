@@ -10,12 +10,19 @@ from scipy import optimize, special
 from hdcs._quantiles import two_sided
 from hdcs._typing import Floats
 from hdcs._warnings import listing
+from hdcs.sets._quantiles import f_upper
 from hdcs.sets.uniform._hull import squared_distance_to_box
 from hdcs.sets.uniform._laws import ErrorLaw, limiting_errors, shifts, sigma_ratio_nodes
 
 # The hull's size takes a quadrature over p dimensions for each sign vector. This limit is chosen
 # for its time and accuracy; beyond it the size is conservative.
 _HULL_EXACT_UP_TO = 4
+# That quadrature has 2^16 points, so at this alpha 65 of them lie outside the hull. With fewer, its
+# miss rate is too uncertain, and the size is conservative.
+_HULL_SMALLEST_ALPHA = 1e-3
+# The other sizes solve ``coverage = 1 - alpha``, with a coverage that is good to about 1e-13. Below
+# this alpha they are bounds from the least-squares quantile.
+SMALLEST_ALPHA = 1e-10
 
 
 def least_size(coverage: Callable[[float], float], start: float, alpha: float) -> float:
@@ -29,8 +36,9 @@ def least_size(coverage: Callable[[float], float], start: float, alpha: float) -
 @lru_cache(maxsize=256)
 def ellipse_size(p: int, noncentrality: float, df: float, alpha: float) -> float:
     """Proposition 5, and its counterpart for an estimated sigma (Corollary 7)."""
-    if noncentrality > 1e8:  # The cdf is out of range; the triangle inequality is as good there.
-        return float((np.sqrt(noncentrality) + np.sqrt(ellipse_size(p, 0.0, df, alpha))) ** 2)
+    # Past 1e8 the cdf is out of range, and the triangle inequality is as good.
+    if noncentrality > 1e8 or alpha < SMALLEST_ALPHA:
+        return float((np.sqrt(noncentrality) + np.sqrt(p * f_upper(alpha, p, df))) ** 2)
     s, weights = sigma_ratio_nodes(df)
     return least_size(
         lambda k: float(weights @ special.chndtr(k * s**2, p, noncentrality * s**2)),
@@ -43,7 +51,7 @@ def hull_is_closed(inverse: Floats, levels: Floats) -> bool:
     """Whether ``C^-1 diag(levels)`` is diagonally dominant, which gives the hull Condition A.
 
     Then no lasso coefficient has the opposite sign to its least-squares one, and the closure of
-    Proposition 6 adds nothing. For p = 2 with equal tuning it always is.
+    Proposition 6 adds nothing. For p = 2 it always is if ``levels`` are equal.
     """
     own = inverse.diagonal() * levels
     return bool((np.abs(inverse) @ levels - own <= own + 1e-12 * levels.max()).all())
@@ -58,7 +66,7 @@ def _exact_hull_size(
     C, errors = factor.T @ factor, limiting_errors(factor, df, 16)
     means = shifts(np.linalg.inv(C), widths)
     # A chosen allowance for the error of N quasi-random points: 4 sqrt(alpha) / N^(3/4).
-    level = 1 - max(alpha - 4 * alpha**0.5 / len(errors) ** 0.75, 0.0)
+    level = 1 - (alpha - 4 * alpha**0.5 / len(errors) ** 0.75)
     return max(
         float(
             np.quantile(squared_distance_to_box(C, widths, errors + mean), level, method="higher")
@@ -75,8 +83,8 @@ def hull_size(law: ErrorLaw, alpha: float) -> tuple[float, bool]:
     """
     metric, levels, df = law.metric, law.levels, law.df
     safe = ellipse_size(levels.size, 0.0, df, alpha)
-    small = levels.size <= _HULL_EXACT_UP_TO
-    if not (levels.any() and small and hull_is_closed(metric.inverse, levels)):
+    in_reach = levels.size <= _HULL_EXACT_UP_TO and alpha >= _HULL_SMALLEST_ALPHA
+    if not (levels.any() and in_reach and hull_is_closed(metric.inverse, levels)):
         return safe, not levels.any()
     # Rounding lets refits of one design share the cache.
     key = tuple(metric.root.round(12).ravel()), tuple(levels.round(12))
@@ -93,4 +101,4 @@ def safe_inflation(law: ErrorLaw, labels: pd.Index, alpha: float) -> float:
     if not levels.all():
         free = listing(labels[levels == 0])
         raise ValueError(f"The parallelotope is flat where lam is 0 ({free}). Use the ellipse.")
-    return 1 + two_sided(1 - (1 - alpha) ** (1 / levels.size), law.df) / levels.min()
+    return 1 + two_sided(-np.expm1(np.log1p(-alpha) / levels.size), law.df) / levels.min()

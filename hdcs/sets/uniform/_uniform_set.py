@@ -6,15 +6,16 @@ import pandas as pd
 from hdcs._inputs import _options
 from hdcs._warnings import CoverageWarning, warn
 from hdcs.sets._bodies import Body
-from hdcs.sets._confidence_set import ConfidenceSet, SetDescription
+from hdcs.sets._confidence_set import FIXED_COLUMNS, ConfidenceSet, SetDescription
 from hdcs.sets.uniform._hull import Hull
 from hdcs.sets.uniform._lasso import LassoFit
 from hdcs.sets.uniform._shapes import Ellipsoid, Parallelotope
-from hdcs.sets.uniform._sizes import ellipse_size, hull_size, safe_inflation
+from hdcs.sets.uniform._sizes import SMALLEST_ALPHA, ellipse_size, hull_size, safe_inflation
 
 _SHAPES = ("ellipse", "hull", "parallelotope", "least-squares")
 _ASSUMING = (
-    "if the linear model holds with independent Gaussian noise and lam was fixed beforehand."
+    "if the linear model holds with independent Gaussian noise and lam was fixed beforehand. "
+    + FIXED_COLUMNS
 )
 
 
@@ -42,6 +43,7 @@ class UniformSet(ConfidenceSet):
     k: float
     noncentrality: float
     exact: bool
+    _shape: str
 
 
 def uniform_set(
@@ -64,6 +66,7 @@ def uniform_set(
     else:
         k = ellipse_size(len(labels), round(noncentrality, 12), law.df, alpha)
         body = Ellipsoid(law.metric, k)
+        exact = exact and (alpha >= SMALLEST_ALPHA or noncentrality == 0)
     strength = "is exactly" if exact else "is at least"
     description = SetDescription(
         "least-squares ellipse" if shape == "least-squares" else f"lasso {shape}",
@@ -80,4 +83,5 @@ def uniform_set(
     center = fit.ols if shape == "least-squares" else fit.coef.copy()
     result = UniformSet(center, body, labels, alpha, description)
     result.k, result.noncentrality, result.exact = k, noncentrality, exact
+    result._shape = shape
     return result

@@ -35,3 +35,20 @@ def test_closure():
     assert not model.satisfies_condition_a(disc)
     reach = np.hypot(1, 0.8)  # The largest z1 + 0.8 z2 on the disc.
     assert list(model.closure(disc)([[0.99 * reach, 0], [1.01 * reach, 0]])) == [True, False]
+
+
+@pytest.mark.parametrize("sigma", [1.0, None])
+def test_a_set_is_judged_about_its_own_centre(sigma):
+    sim = hdcs.datasets.make_sparse_linear(30, 3)
+    model = hdcs.UniformLasso(0.3, sigma=sigma).fit(sim.data, sim.target)
+    for alpha in (0.05, 0.3):
+        plain = model.confidence_set(alpha, "least-squares")
+        assert model.minimal_coverage(plain) == pytest.approx(1 - alpha, abs=0.002)
+    other = hdcs.UniformLasso(0.1).fit(sim.data, sim.target).confidence_set()
+    for method, region in [
+        (model.minimal_coverage, other),
+        (model.satisfies_condition_a, plain),
+        (model.closure, plain),
+    ]:
+        with pytest.raises(ValueError, match="centred elsewhere"):
+            method(region)
