@@ -20,6 +20,7 @@ def _sets():
         .fit(X, sim.target)
         .confidence_set(shape="parallelotope"),
         "stretched ball": hdcs.SparsityAdaptiveBall().fit(X, sim.target).confidence_set(),
+        "cylinder": hdcs.SparsityAdaptiveBall(norm="design").fit(X, sim.target).confidence_set(),
         "spheroid": stein.fit(X[:3], sim.target[:3], (X[3:], sim.target[3:])).confidence_set(),
         "product": stein.fit(X[:6], sim.target[:6]).confidence_set(),
     }
@@ -27,7 +28,15 @@ def _sets():
 
 @pytest.fixture(
     scope="module",
-    params=["ellipse", "hull", "parallelotope", "stretched ball", "spheroid", "product"],
+    params=[
+        "ellipse",
+        "hull",
+        "parallelotope",
+        "stretched ball",
+        "cylinder",
+        "spheroid",
+        "product",
+    ],
 )
 def region(request):
     return _sets()[request.param]

@@ -11,7 +11,10 @@ The calibrated recipe is this package's own, and docs/coefficient-sets.md explai
 
 _pursuit           The refits that its fit is made of
 _calibrated        Its thresholds and radius, from the chi-square law
+_stretch           Whether slight differences in the columns' variances matter
+_design_norm       The set for any design, in the norm of the held-out rows
 
 _estimator has `SparsityAdaptiveBall`, _sparsity_test the outcome of its test, _scaled_data the
-reading and checking of the design, and _stretched_ball the shape for unequal columns.
+reading and checking of the design, _correlation the tests for correlated columns, and
+_stretched_ball the shape for unequal ones.
 """

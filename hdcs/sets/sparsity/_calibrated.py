@@ -8,9 +8,11 @@ from hdcs._quantiles import chi2_upper
 from hdcs._typing import Floats, Ints
 from hdcs._warnings import CoverageWarning, warn
 from hdcs.sets._confidence_set import SetDescription
+from hdcs.sets.sparsity._design_norm import squared_error_limit
 from hdcs.sets.sparsity._evidence import Evidence
 
 _ROWS = "the rows are independent and near-Gaussian with uncorrelated columns"
+_NOISE = "the noise is independent and Gaussian with one variance, whatever the design"
 # The fit's own accuracy: a squared error below this share of y's mean square counts as none.
 _ACCURACY = 1e-18
 # Chosen so that a correct sigma draws the warning in at most one fit in a thousand.
@@ -49,19 +51,32 @@ class CalibratedEvidence(Evidence):
             return np.full(sparsities.size, np.inf), allowed
         return (noise + allowed) * self.variance_quantile(alpha) - noise, allowed
 
-    def radius(self, sparsity: int, alpha: float, pair: bool) -> float:
-        """The upper confidence limit for ``sigma^2 + |error|^2``, less ``sigma^2``.
+    def _floored_root(self, square: float) -> float:
+        """The floor is about the squared error of least squares on the fit's support. That keeps
+        the set from vanishing by chance, and can only add coverage."""
+        size = max(int(np.count_nonzero(self.coef)), 1)
+        floor = (self.sigma or 0.0) ** 2 * size / self.fitted_rows
+        return float(np.sqrt(max(square, floor + _ACCURACY * (self.y_mean_square or 1.0))))
 
-        Its floor is about the squared error of least squares on the fit's support. That keeps the
-        ball from vanishing by chance, and can only add coverage.
-        """
-        noise = (self.sigma or 0.0) ** 2
-        floor = noise * max(int(np.count_nonzero(self.coef)), 1) / self.fitted_rows
-        floor += _ACCURACY * (self.y_mean_square or 1.0)
-        return float(np.sqrt(max(self.variance / self.variance_quantile(1 - alpha) - noise, floor)))
+    def radius(self, sparsity: int, alpha: float, pair: bool) -> float:
+        """The upper confidence limit for ``sigma^2 + |error|^2``, less ``sigma^2``."""
+        limit = self.variance / self.variance_quantile(1 - alpha)
+        return self._floored_root(limit - (self.sigma or 0.0) ** 2)
+
+    def design_radius(self, alpha: float) -> float:
+        """The upper confidence limit for the RMS error of the fit on the held-out rows."""
+        df = self.residual.size - self.centre
+        limit = squared_error_limit(self.variance * df, df, self.sigma or 0.0, alpha)
+        return self._floored_root(limit / df)
 
     def describe(self, radius: float) -> SetDescription:
-        guarantee, message = f"for any coefficients, if {_ROWS}", None
+        return self._describe("sparsity-adaptive ball, calibrated", _ROWS)
+
+    def describe_design_norm(self) -> SetDescription:
+        return self._describe("sparsity-adaptive set, in the design's norm", _NOISE)
+
+    def _describe(self, method: str, assumption: str) -> SetDescription:
+        guarantee, message = f"for any coefficients, if {assumption}", None
         if self.sigma is None:
             guarantee += ". Without sigma, the noise counts as error of the fit."
             if self.variance <= _ACCURACY * self.y_mean_square:
@@ -71,4 +86,4 @@ class CalibratedEvidence(Evidence):
             if self.variance < self.sigma**2 * self.variance_quantile(_SIGMA_CHECK):
                 message = "The residuals are smaller than sigma allows. Give a lower sigma."
         warnings = (warn(message, CoverageWarning),) if message else ()
-        return SetDescription("sparsity-adaptive ball, calibrated", guarantee, warnings=warnings)
+        return SetDescription(method, guarantee, warnings=warnings)

@@ -1,5 +1,6 @@
 """A ball for the coefficients whose size adapts to their sparsity, when p >> n."""
 
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -9,15 +10,24 @@ from hdcs._inputs import _options
 from hdcs._inputs._estimator import Estimator
 from hdcs._inputs._features import Features
 from hdcs._threads import serial_blas
-from hdcs._typing import Floats
+from hdcs._typing import Floats, Ints
+from hdcs._warnings import CoverageWarning, warn
 from hdcs.fitting._fit_options import FitOptions
-from hdcs.sets._confidence_set import SetDescription
+from hdcs.sets._confidence_set import FIXED_COLUMNS, SetDescription
 from hdcs.sets.sparsity._calibrated import CalibratedEvidence
+from hdcs.sets.sparsity._correlation import looks_correlated
+from hdcs.sets.sparsity._design_norm import Cylinder
 from hdcs.sets.sparsity._fits import calibrated_fit, paper_fit
 from hdcs.sets.sparsity._paper import PaperEvidence
-from hdcs.sets.sparsity._scaled_data import read_scaled_data
+from hdcs.sets.sparsity._scaled_data import ScaledData, read_scaled_data
 from hdcs.sets.sparsity._sparsity_set import SparsitySet, scaled_ball
 from hdcs.sets.sparsity._sparsity_test import SparsityTest
+from hdcs.sets.sparsity._stretch import needs_stretching
+
+_CORRELATED = (
+    "The columns are correlated, and this ball assumes that they are not: the coefficients may lie "
+    "outside it. Its prediction_radius still holds, and norm='design' gives a set that covers."
+)
 
 
 class SparsityAdaptiveBall(RegressorMixin, Estimator):
@@ -26,6 +36,7 @@ class SparsityAdaptiveBall(RegressorMixin, Estimator):
     After Carpentier, "Implementable confidence sets in high dimensional regression". One random
     half of the rows fits, and the other measures the fit's error. The design must be close to
     isotropic, as in compressed sensing. Columns that differ in variance stretch the ball.
+    For any other design there is ``norm="design"``.
 
     Parameters
     ----------
@@ -33,7 +44,11 @@ class SparsityAdaptiveBall(RegressorMixin, Estimator):
         The two sparsities to tell apart (Algorithm 1); None tries them all (Algorithm 2).
     sigma : float, optional
         The noise's standard deviation, or any lower bound on it: too large a value breaks the
-        coverage. Without it the calibrated ball is still honest, but no smaller than the noise.
+        coverage. Without it the calibrated ball is still honest, but no smaller than the noise,
+        and no sparsity can be accepted.
+    norm : {"euclidean", "design"}
+        ``"design"`` gives the coefficients whose predictions on the held-out rows are near the
+        fit's. That set covers for any matrix ``X``, but is unbounded across those rows' span.
     recipe : {"calibrated", "paper"}
         The paper's constants come from its proofs, and give a ball too large to use.
     estimator : {"lasso", "threshold"}
@@ -61,6 +76,7 @@ class SparsityAdaptiveBall(RegressorMixin, Estimator):
         sparsities: tuple[int, int] | None = None,
         *,
         sigma: float | None = None,
+        norm: str = "euclidean",
         recipe: str = "calibrated",
         estimator: str = "lasso",
         fit_intercept: bool = True,
@@ -69,6 +85,7 @@ class SparsityAdaptiveBall(RegressorMixin, Estimator):
     ) -> None:
         self.sparsities = sparsities
         self.sigma = sigma
+        self.norm = norm
         self.recipe = recipe
         self.estimator = estimator
         self.fit_intercept = fit_intercept
@@ -91,6 +108,9 @@ class SparsityAdaptiveBall(RegressorMixin, Estimator):
         """Fit to ``X``, which may be a ``scipy.sparse.linalg.LinearOperator``, and ``y``."""
         paper = _options.choice("recipe", self.recipe, _options.RECIPES) == "paper"
         _options.choice("estimator", self.estimator, ("lasso", "threshold"))
+        own_norm = _options.choice("norm", self.norm, ("euclidean", "design")) == "design"
+        if own_norm and paper:
+            raise ValueError("The paper has only the Euclidean ball. Use recipe='calibrated'.")
         sigma = None if self.sigma is None else _options.number("sigma", self.sigma, closed=True)
         rng = _options.generator(self.random_state)
         with serial_blas:
@@ -104,6 +124,8 @@ class SparsityAdaptiveBall(RegressorMixin, Estimator):
                 raise ValueError(
                     f"backend={options.backend!r} needs X as a matrix, not an operator."
                 )
+            if own_norm and not data.is_dense:
+                raise ValueError("norm='design' needs X as a matrix, not an operator.")
             first, second = map(np.sort, np.array_split(rng.permutation(data.y.size), 2))
             coef = np.zeros(len(data.labels))
             if not (paper and sigma):
@@ -112,13 +134,31 @@ class SparsityAdaptiveBall(RegressorMixin, Estimator):
                 sigma = sigma or float(np.std((data.y - data.X @ (coef / data.column_size))[first]))
                 coef = paper_fit(data, first, options, self.estimator, sigma)
             residual = data.y - data.X @ (coef / data.column_size)
+            self._learn_shape(data, residual, second, own_norm, paper)
         self.coef_, self.intercept_ = coef / data.column_size, float(residual.mean() * data.centre)
         kind = PaperEvidence if paper else CalibratedEvidence
         self._evidence = kind.of(data, coef, residual, first, second, sigma or None)
-        self._pair, self._column_size = pair, data.column_size
-        self._warnings, self._checked = data.warnings, data.is_dense
+        self._pair, self._testable = pair, bool(self.sigma)
         self._remember(features)
         return self
+
+    def _learn_shape(
+        self, data: ScaledData, residual: Floats, held_out: Ints, own_norm: bool, paper: bool
+    ) -> None:
+        """What the set's shape needs of the design, and any doubt about it."""
+        self._held_out, self._column_size, self._rows = held_out, data.column_size, None
+        self._warnings, self._checked = data.warnings, data.is_dense
+        if data.column_spread is None:
+            return
+        if own_norm:
+            rows = data.X[held_out]
+            rows = rows - rows.mean(axis=0) * data.centre
+            self._rows = rows / np.sqrt(held_out.size - data.centre)
+            return
+        if not paper and needs_stretching(data, residual, held_out.size):
+            self._column_size = data.column_spread
+        if looks_correlated(data.X, data.y, data.centre):
+            self._warnings += (warn(_CORRELATED, CoverageWarning),)
 
     def predict(self, X: Any) -> Floats:
         """The fit's prediction for each row of the matrix ``X``."""
@@ -128,32 +168,48 @@ class SparsityAdaptiveBall(RegressorMixin, Estimator):
     def sparsity_test(self, alpha: float = 0.05, sparsity: int | None = None) -> SparsityTest:
         """Test ``sparsity``: by default the smaller of the pair, or the smallest that passes."""
         p, alpha = len(self._fitted_features().labels), _options.error_rate(alpha)
-        if sparsity is not None:
-            tried = np.array([_options.whole("sparsity", sparsity, 0)])
-        elif self._pair is not None:
-            low, high = np.array(self._pair)[:, None]
-            return self._evidence.first_accepted(low, high, alpha)
+        if sparsity is None and self._pair is not None:
+            tried, against = np.array(self._pair)[:, None]
         else:
             tried = np.arange(1, p + 1)
-        return self._evidence.first_accepted(tried, tried + 1, alpha)
+            if sparsity is not None:
+                tried = np.array([_options.whole("sparsity", sparsity, 0)])
+            against = tried + 1
+        return replace(
+            self._evidence.first_accepted(tried, against, alpha), testable=self._testable
+        )
 
-    def _describe(self, test: SparsityTest, sparsity: int, radius: float) -> SetDescription:
-        own = self._evidence.describe(radius)
-        guarantee = own.guarantee
+    def _describe(self, own: SetDescription, facts: dict[str, Any]) -> SetDescription:
+        guarantee = f"{own.guarantee} {FIXED_COLUMNS}"
         if not self._checked:
             guarantee += (
                 " The columns of an operator are not checked for correlation or equal size."
             )
-        facts = {"Sparsity chosen": sparsity, **test.facts()}
         return SetDescription(own.method, guarantee, facts, self._warnings + own.warnings)
 
     def confidence_set(self, alpha: float = 0.05) -> SparsitySet:
-        """The ball, with the sparsity chosen and both tests."""
-        test, alpha = self.sparsity_test(alpha), _options.error_rate(alpha)
+        """The set, with the sparsity chosen and both tests."""
+        test, alpha, evidence = (
+            self.sparsity_test(alpha),
+            _options.error_rate(alpha),
+            self._evidence,
+        )
         sparsity = self._pair[1] if self._pair and test.rejected else test.sparsity
-        radius = self._evidence.radius(sparsity, alpha, self._pair is not None)
-        body = scaled_ball(radius, self._column_size, self.coef_.size)
-        description = self._describe(test, sparsity, radius)
+        if self._rows is None:
+            radius = evidence.radius(sparsity, alpha, self._pair is not None)
+            body = scaled_ball(radius, self._column_size, self.coef_.size)
+            own = evidence.describe(radius)
+        else:
+            assert isinstance(evidence, CalibratedEvidence)
+            radius, own = evidence.design_radius(alpha), evidence.describe_design_norm()
+            body = Cylinder(
+                self._rows, np.broadcast_to(self._column_size, self.coef_.shape), radius
+            )
+        facts: dict[str, Any] = {"Prediction radius": radius}
+        if test.testable:
+            facts["Sparsity chosen"] = sparsity
+        description = self._describe(own, facts | test.facts())
         result = SparsitySet(self.coef_.copy(), body, self._features.labels, alpha, description)
         result.sparsity, result.test = sparsity, test
+        result.prediction_radius, result.held_out = radius, self._held_out.copy()
         return result

@@ -9,10 +9,9 @@ from scipy import special
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from hdcs._inputs._copies import find_copies, warn_of_copies
-from hdcs._inputs._scaling import standardise_columns
 from hdcs._inputs._tables import read_response, read_training, require_varying
 from hdcs._typing import Floats, Ints
-from hdcs._warnings import CoverageWarning, listing, warn
+from hdcs._warnings import listing
 from hdcs.solvers._design import moments
 
 # These are all chosen, not derived. The first leaves each half a few rows after centring.
@@ -21,15 +20,14 @@ _LEAST_ROWS = 8
 _PROBED_VALUES = 2e5
 # The chance, on each side, that equal Gaussian columns are taken as unequal and the ball stretched.
 _UNEQUAL_LEVEL = 1e-4
-# The `_dependence` that draws a warning: false alarms against misses. The ball is the same anyway.
-_MOST_DEPENDENCE = 0.05
-# That check thins the rows to about this many, since its cost grows with their square.
-_CHECKED_ROWS = 300
 
 
 @dataclass(frozen=True)
 class ScaledData:
-    """The data, with each column's RMS: ``column_size`` is one number if they may all be equal."""
+    """The data, with each column's RMS: ``column_size`` is one number if they may all be equal.
+
+    ``column_spread`` is each column's own in any case; an operator has none.
+    """
 
     X: Any
     y: Floats
@@ -37,6 +35,7 @@ class ScaledData:
     named: bool
     centre: bool
     column_size: Floats
+    column_spread: Floats | None = None
     warnings: tuple[str, ...] = ()
 
     @property
@@ -87,20 +86,6 @@ def probed_size(X: LinearOperator, centre: bool, rng: np.random.Generator) -> fl
     return float(np.sqrt(total / (count * p)))
 
 
-def _dependence(X: Floats, centre: bool) -> float:
-    """A column's summed squared correlation with the others, on average, less three of its
-    standard errors.
-
-    For the sample correlations ``R`` that is ``|R|_F^2 / p - 1``. Independent columns give it a
-    mean of ``(p - 1) / free``, which is subtracted, and a standard error of about ``2 / free``.
-    """
-    rows = X[:: max(len(X) // _CHECKED_ROWS, 1)]
-    Xt, _ = standardise_columns(rows, centre)
-    p, n = Xt.shape
-    gram, free = Xt.T @ Xt / n, n - centre
-    return float((np.sum(gram**2) / p - 1 - (p - 1) / free) - 3 * 2 / free)
-
-
 def read_scaled_data(X: Any, y: Any, centre: bool, rng: np.random.Generator) -> ScaledData:
     if isinstance(X, LinearOperator):
         n, p = X.shape
@@ -125,12 +110,7 @@ def read_scaled_data(X: Any, y: Any, centre: bool, rng: np.random.Generator) -> 
     low, high = special.chdtri(n - centre, tails) / (n - centre)
     size = np.sqrt(variances.mean() if low < ratio.min() and ratio.max() < high else variances)
     warnings = warn_of_copies(find_copies(table.values, response))
-    if _dependence(table.values, centre) > _MOST_DEPENDENCE:
-        message = (
-            "The columns are correlated, and this set assumes that they are not. Its radius then "
-            "bounds the error of prediction, and the coefficients may lie outside it."
-        )
-        warnings += (warn(message, CoverageWarning),)
+    size, own = np.asarray(size), np.sqrt(variances)
     return ScaledData(
-        table.values, response, table.columns, table.named, centre, np.asarray(size), warnings
+        table.values, response, table.columns, table.named, centre, size, own, warnings
     )

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from hdcs._typing import Floats
+from hdcs._typing import Floats, Ints
 from hdcs.sets._bodies import Body, Spheroid
 from hdcs.sets._confidence_set import ConfidenceSet
 from hdcs.sets.sparsity._sparsity_test import SparsityTest
@@ -16,7 +16,13 @@ class SparsitySet(ConfidenceSet):
     Attributes
     ----------
     sparsity : int
-        The smallest sparsity that passed; if none did, the largest.
+        The smallest sparsity that passed; if none did, the largest. Without sigma it describes only
+        the fit: see ``test.testable``.
+    prediction_radius : float
+        The bound on the RMS of ``x @ (center - beta)``, in the units of ``y``. It is over new
+        rows ``x``, or over ``held_out`` for ``norm="design"``. Correlation does not affect it.
+    held_out : array of int
+        The positions of the rows that measured the fit's error.
     test : SparsityTest
         Both tests: of the smaller of a pair of sparsities, or else of ``sparsity``.
 
@@ -32,11 +38,16 @@ class SparsitySet(ConfidenceSet):
 
     sparsity: int
     test: SparsityTest
+    prediction_radius: float
+    held_out: Ints
 
     def least_contrast(self) -> pd.Series:
         """The point of the ball whose entries have the least standard deviation (Section 6.2)."""
+        if isinstance(self._body, StretchedBall):
+            point = self._body.least_contrast(self._center)
+            return pd.Series(point, index=self._labels, name="least_contrast")
         if not isinstance(self._body, Spheroid):
-            raise ValueError("least_contrast needs a ball, and so columns of equal variance.")
+            raise ValueError("least_contrast needs the ball of norm='euclidean'.")
         contrast = self._center - self._center.mean()
         share = self._body.outside / max(float(np.linalg.norm(contrast)), self._body.outside)
         return pd.Series(self._center - share * contrast, index=self._labels, name="least_contrast")

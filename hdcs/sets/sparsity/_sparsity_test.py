@@ -30,6 +30,9 @@ class SparsityTest:
     ``residual`` checks that the held-out residuals are no larger than the noise explains, and
     ``tail`` that the fit has little weight beyond its ``sparsity`` largest coefficients.
 
+    Without sigma, many small coefficients look just like noise. ``testable`` is then False: a
+    sparsity may be rejected, but is never accepted.
+
     >>> SparsityTest(5, Check(0.1, 0.2), Check(0.0, 0.1)).accepted
     True
     """
@@ -37,6 +40,7 @@ class SparsityTest:
     sparsity: int
     residual: Check
     tail: Check
+    testable: bool = True
 
     @property
     def rejected(self) -> bool:
@@ -44,11 +48,12 @@ class SparsityTest:
 
     @property
     def accepted(self) -> bool:
-        return not self.rejected
+        return self.testable and not self.rejected
 
     def facts(self) -> dict[str, str]:
         """The outcome in words, as summaries show it."""
-        facts = {f"Sparsity {self.sparsity}": "rejected" if self.rejected else "accepted"}
+        passed = "accepted" if self.testable else "not testable without sigma"
+        facts = {f"Sparsity {self.sparsity}": "rejected" if self.rejected else passed}
         for name, check in (("Residual test", self.residual), ("Tail test", self.tail)):
             outcome = f"{check.statistic:.4g} against {check.threshold:.4g}"
             facts[name] = outcome if check.threshold < np.inf else "not possible without sigma"
@@ -58,6 +63,7 @@ class SparsityTest:
         """The outcome, and what it means."""
         guarantee = (
             "a rejection says that no vector this sparse is near the coefficients, or that the "
-            "fit failed to find it; acceptance does not prove sparsity."
+            "fit failed to find it, or that sigma was given too low; acceptance does not prove "
+            "sparsity."
         )
         return Summary("Test of approximate sparsity", self.facts(), guarantee)

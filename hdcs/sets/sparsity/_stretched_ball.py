@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import optimize
 
 from hdcs._typing import Bools, Floats
 from hdcs.sets._bodies import SLACK, Body, in_unit_ball, log_unit_ball
@@ -32,3 +33,23 @@ class StretchedBall(Body):
 
     def diameter(self) -> float:
         return float(2 * self.radius * self.scale.max())
+
+    def least_contrast(self, center: Floats) -> Floats:
+        """The point of the body about ``center`` that is nearest to a constant vector.
+
+        For a Lagrange multiplier ``t``, each entry moves the share ``w = s^2 / (s^2 + t)`` of the
+        way to the entries' mean under the weights ``1 - w``. ``t`` puts that on the boundary.
+        """
+        squares = (self.scale / self.scale.max()) ** 2
+
+        def step(t: float) -> Floats:
+            level = np.average(center, weights=1 / (squares + t))
+            return (level - center) * squares / (squares + t)
+
+        def overshoot(t: float) -> float:
+            return float(np.linalg.norm(step(t) / self.scale) - self.radius)
+
+        if overshoot(0.0) <= 0:
+            return center + step(0.0)
+        ceiling = 2 * np.ptp(center) * np.sqrt(center.size) / (self.radius * self.scale.max())
+        return center + step(optimize.brentq(overshoot, 0.0, ceiling, xtol=1e-300, maxiter=2000))
