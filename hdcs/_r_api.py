@@ -27,6 +27,10 @@ _MODELS: dict[str, Any] = {
     "uniform": hdcs.UniformLasso,
     "sparsity": hdcs.SparsityAdaptiveBall,
 }
+_SET_FACTS = (
+    *("center", "radius", "diameter", "log_volume"),
+    *("rms_radius", "rms_bound", "signal_share", "k", "exact", "sparsity", "prediction_radius"),
+)
 _cache: OrderedDict[str, Any] = OrderedDict()
 
 
@@ -77,10 +81,10 @@ def _describe(model: Any, region: Any) -> dict[str, Any]:
         sizes = getattr(model, "component_sizes_", None)
         names = ("coef", "intercept", "lam", "sigma", "lam_path", "cv_mean", "cv_se")
         return {name: getattr(model, name + "_") for name in names} | {"sizes": sizes}
-    names_ = ("center", "radius", "diameter", "log_volume", "rms_radius", "k", "exact", "sparsity")
-    facts = {name: getattr(region, name) for name in names_ if hasattr(region, name)}
+    facts = {name: getattr(region, name) for name in _SET_FACTS if hasattr(region, name)}
     if hasattr(region, "test"):
-        facts["rejected"] = region.test.rejected
+        facts |= {name: getattr(region.test, name) for name in ("rejected", "accepted", "testable")}
+        facts["held_out"] = region.held_out + 1
     return facts | {"summary": str(region.summary())}
 
 

@@ -24,6 +24,16 @@ print(region.bounds(high / high.sum() - ~high / (~high).sum()))
 print(f"the signal's norm is at least {region.signal_lower_bound():.1f}")
 
 # %% [markdown]
+# When the fit misses much, the set without sigma is huge. A range for sigma, or an estimate from
+# independent data with its degrees of freedom, keeps it small.
+
+# %%
+dense = hdcs.datasets.make_stein_design(n_nonzero=100, signal=3.0)
+for options in ({}, {"sigma": (0.9, 1.1)}, {"sigma": 1.1, "sigma_df": 40}):
+    region = hdcs.TwoStepStein(**options).fit(dense.data, dense.target).confidence_set()
+    print(f"{options}: RMS error under {region.rms_bound:.2f}, signal {region.signal_share:.0%}")
+
+# %% [markdown]
 # ## All coefficients, with few features
 
 # %%
@@ -43,3 +53,13 @@ for prior in (1, 3):
     sim = hdcs.datasets.make_sparsity_prior(prior, n_features=3000)
     ball = hdcs.SparsityAdaptiveBall((5, 1000), sigma=1.0).fit(sim.data, sim.target)
     print(ball.confidence_set())
+
+# %% [markdown]
+# Correlated features can hide an error from that ball. The set in the design's own norm allows for
+# them: it still tests any coefficient vector, but bounds no single coefficient.
+
+# %%
+sim = hdcs.datasets.make_sparse_linear(200, 500, correlation=0.8)
+model = hdcs.SparsityAdaptiveBall(sigma=1.0, norm="design").fit(sim.data, sim.target)
+region = model.confidence_set()
+print(region.prediction_radius, region.contains(sim.coef), region.contains(0 * sim.coef))

@@ -31,12 +31,15 @@ new_set <- function(kind, design, options, level, extra = list()) {
   structure(c(result, level = as.vector(level)), class = "hdcs_set")
 }
 
-hdcs_mean_set <- function(x, y, sigma = NULL, level = 0.95, selection = NULL, ...) {
+hdcs_mean_set <- function(x, y, sigma = NULL, level = 0.95, selection = NULL, ...,
+                          sigma_df = NULL) {
   if (!is.null(selection) && !(is.list(selection) && length(selection) == 2)) {
     stop("`selection` must be list(x2, y2).", call. = FALSE)
   }
   extra <- if (is.null(selection)) list() else list(selection = selection)
-  new_set("mean", set_design(x, y, parent.frame(), ...), list(sigma = sigma), level, extra)
+  options <- list(sigma = unname(sigma))
+  options$sigma_df <- unname(sigma_df)
+  new_set("mean", set_design(x, y, parent.frame(), ...), options, level, extra)
 }
 
 hdcs_uniform_set <- function(x, y, lam = NULL, sigma = NULL, level = 0.95, shape = "ellipse", ...) {
@@ -44,9 +47,11 @@ hdcs_uniform_set <- function(x, y, lam = NULL, sigma = NULL, level = 0.95, shape
   new_set("uniform", design, list(lam = lam, sigma = sigma), level, list(shape = shape))
 }
 
-hdcs_sparsity_ball <- function(x, y, sparsities = NULL, sigma = NULL, level = 0.95, ...) {
+hdcs_sparsity_ball <- function(x, y, sparsities = NULL, sigma = NULL, level = 0.95, ...,
+                               norm = "euclidean") {
   design <- set_design(x, y, parent.frame(), ...)
-  new_set("sparsity", design, list(sparsities = unname(sparsities), sigma = sigma), level)
+  options <- list(sparsities = unname(sparsities), sigma = sigma, norm = norm)
+  new_set("sparsity", design, options, level)
 }
 
 coordinates <- function(set) {

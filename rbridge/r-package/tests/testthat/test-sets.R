@@ -24,6 +24,38 @@ test_that("sets for the mean and sparse balls take R's conventions", {
   expect_true(contains(ball, c(3, numeric(199))))
 })
 
+test_that("a set for the mean takes a range or an estimate of sigma", {
+  needs_python()
+  d <- wide(120, 200)
+  ranged <- hdcs_mean_set(d$x, d$y, sigma = c(low = 0.5, high = 1.5), level = 0.999)
+  expect_true(contains(ranged, 3 * d$x[, 1]))
+  expect_output(print(ranged), "Signal: +at least.*0.5 to 1.5")
+  expect_equal(ranged$rms_bound, ranged$diameter / 2 / sqrt(120))
+  expect_gt(ranged$signal_share, 0)
+  expect_lt(ranged$signal_share, sd(3 * d$x[, 1]) / sd(d$y))
+  expect_output(print(hdcs_mean_set(mpg ~ ., mtcars, sigma = c(2, Inf))), "2 to inf")
+  expect_output(print(hdcs_mean_set(d$x, d$y, 1.1, sigma_df = 40L)), "on 40 degrees")
+  expect_error(hdcs_mean_set(d$x, d$y, sigma_df = 40), "one number")
+  expect_error(hdcs_mean_set(d$x, d$y, c(2, 1)), "low <= high")
+  expect_error(hdcs_mean_set(d$x, d$y, c(1, 2), recipe = "paper"), "exact sigma")
+  expect_error(hdcs_mean_set(d$x, d$y, selection = list(d$x, d$y)), "shares rows")
+})
+
+test_that("correlated features draw a warning, and have a set in the design's norm", {
+  needs_python()
+  d <- wide(120, 200)
+  d$x[, 9] <- d$x[, 9] + 3 * d$x[, 5]
+  expect_warning(ball <- hdcs_sparsity_ball(d$x, d$y), "correlated")
+  expect_false(ball$testable || ball$accepted)
+  expect_silent(set <- hdcs_sparsity_ball(d$x, d$y, sigma = 1, level = 0.999, norm = "design"))
+  expect_true(set$testable && contains(set, c(3, numeric(199))))
+  expect_equal(set$radius, Inf)
+  rows <- unname(d$x[set$held_out, ])
+  width <- diff(as.vector(bounds(set, rows[1, ] - rows[2, ])))
+  expect_equal(width, 2 * set$prediction_radius * sqrt(2 * 59))
+  expect_error(simulate(set), "unbounded")
+})
+
 test_that("Boston is the one in MASS", {
   needs_python()
   boston <- hdcs_data("boston")
