@@ -8,7 +8,6 @@ import numpy as np
 from scipy import special
 
 from hdcs._inputs._scaling import standardise_columns
-from hdcs._threads import chunks
 from hdcs._typing import Floats
 
 # The chance that each test flags independent Gaussian columns. It is chosen so that all four
@@ -52,16 +51,18 @@ def _worst_column(U: Floats, free: int) -> float:
     of squared ones. As many columns as time allows, from the first, are set against all."""
     p, n = U.shape
     tried, single = int(np.clip(2 * _BUDGET // (p * n), 1, p)), U.astype(np.float32)
-    largest = total = 0.0
-    for block in chunks(tried, max(_HELD // p, 1)):
-        own = np.arange(tried)[block]
-        squares = single[own] @ single.T
+    largest, totals, step = 0.0, np.zeros(p), max(_HELD // p, 1)
+    for start in range(0, tried, step):
+        stop = min(start + step, tried)
+        squares = single[start:stop] @ single[start:].T
         squares *= squares
-        squares[np.arange(own.size), own] = 0.0
-        largest, total = max(largest, squares.max()), max(total, squares.sum(axis=1).max())
+        np.fill_diagonal(squares, 0.0)
+        largest = max(largest, squares.max())
+        totals[start:stop] += squares.sum(axis=1)
+        totals[stop:] += squares[:, stop - start :].sum(axis=0)
     pair = special.betainc((free - 1) / 2, 0.5, max(1 - float(largest), 0.0))
     pairs = tried * p - tried * (tried + 1) / 2
-    return float(min(pair * pairs, _sum_pvalue(float(total), p - 1, free) * tried))
+    return float(min(pair * pairs, _sum_pvalue(totals[:tried].max(), p - 1, free) * tried))
 
 
 def looks_correlated(X: Floats, y: Floats, centre: bool) -> bool:

@@ -55,6 +55,15 @@ def test_a_design_too_large_for_all_pairs_is_searched_near_the_response(monkeypa
     assert _correlation.looks_correlated(X, X[:, 200], True)
 
 
+def test_the_search_does_not_depend_on_its_blocks(monkeypatch):
+    X = np.random.default_rng(0).standard_normal((200, 60))
+    X[:, 30] += 0.2 * X[:, ::4].sum(axis=1)
+    columns = _correlation._unit_columns(X, True)
+    whole = _correlation._worst_column(*columns)
+    monkeypatch.setattr(_correlation, "_HELD", 7 * 60)
+    assert np.log(_correlation._worst_column(*columns)) == pytest.approx(np.log(whole), rel=1e-4)
+
+
 @pytest.mark.parametrize("given", [0.0, 0.5, 1.0])
 @pytest.mark.parametrize("size", [0.3, 1.0, 3.0, 30.0])
 def test_the_error_limit_holds_for_any_larger_sigma(given, size):
