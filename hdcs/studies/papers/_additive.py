@@ -9,10 +9,15 @@ from hdcs.studies._runner import Runner
 from hdcs.studies.papers._chao_ning_liu import (
     CHAO_NING_LIU,
     COLUMN_RECIPES,
-    MEASURES,
+    OTHER_COLUMNS,
     score_both_targets,
 )
-from hdcs.studies.papers._report import Report, side_by_side
+from hdcs.studies.papers._constants import printed_constants, score_constants, table_by_constant
+from hdcs.studies.papers._report import Report
+from hdcs.studies.papers._sweep_figure import sweep_figure
+
+# Constants beside the printed ones: from about the least feasible to where the direction vanishes.
+_SWEEP = (0.9, 1.1, 1.5, 1.8, 2.5)
 
 
 def _additive(rng: np.random.Generator, components: int) -> Rows:
@@ -27,13 +32,33 @@ def _additive(rng: np.random.Generator, components: int) -> Rows:
     return rows
 
 
+def _at_constants(rng: np.random.Generator, components: int, test_rows: int) -> Rows:
+    sim = datasets.make_sparse_additive(100 + test_rows, n_nonzero=components, random_state=rng)
+    constants = [*printed_constants("additive", components=components), *_SWEEP]
+    model = SparseAdditiveRegression(
+        6, recipe="paper", lam_prime_constant=constants[0], n_jobs=1
+    ).fit(sim.data[:100], sim.target[:100])
+    truths = {"mean": sim.mean[100:], "new response": sim.target[100:]}
+    return score_constants(model, sim.data[100:], truths, constants)
+
+
 def additive(runner: Runner, replicates: int, quick: bool) -> Report:
-    rows = runner.run("additive", _additive, [{"components": s} for s in (1, 2, 3)], replicates)
+    settings, count = [{"components": s} for s in (1, 2, 3)], 1 if quick else 5
+    fixed = runner.run("additive", _additive, settings, replicates)
+    swept = runner.run(
+        "additive", _at_constants, [s | {"test_rows": count} for s in settings], replicates
+    )
+    table = table_by_constant("additive", swept, fixed, ["target", "components"])
     notes = [
-        "The paper fixes one new row that it does not print; each replicate here draws ten.",
-        "The paper's lam' is C sqrt(log(6d) / n) on a spline basis whose scale it does not give, "
-        "so its lengths cannot be had from the text. The paper recipe uses 0.85 of the row's "
-        "largest entry, as the paper does for linear models.",
+        "paper_* has lam' = C sqrt(log(6d) / n) on six cubic B-splines for each feature, centred "
+        "but not rescaled, and the direction (3.4). The paper fixes one new row that it does not "
+        f"print; each replicate draws {count} (ten for the other columns). The text leaves the new "
+        "row's splines uncentred, but then the printed C are infeasible, so they are centred.",
+        "The printed lengths are not reproduced: at the printed C ours are far shorter. The "
+        "figure follows them along C.",
+        "The algorithm adds two standard deviations, as ours does, so Table 4 should exceed "
+        "Table 3 by 2 z sigma, about 3.6. It does so by about 0.6, which fits added variances.",
+        OTHER_COLUMNS,
     ]
-    table = side_by_side("additive", rows, ["target", "components"], MEASURES)
-    return Report(f"Tables 3 and 4 of {CHAO_NING_LIU}", table, notes)
+    figures = {"sweep": sweep_figure(swept, table, "target", "components")}
+    return Report(f"Tables 3 and 4 of {CHAO_NING_LIU}", table, notes, figures)

@@ -10,16 +10,24 @@ from hdcs.studies._runner import score
 COLUMN_RECIPES = {"paper": "paper", "default": "calibrated"}
 MEASURES = ["coverage", "length"]
 CHAO_NING_LIU = 'Chao, Ning and Liu, "On high dimensional post-regularization prediction intervals"'
-NO_C = (
-    "The paper's constants C do not follow from its text, which says only that lam' is 0.8 to "
-    "0.9 of the new row's largest entry. The paper recipe uses 0.85, so it has one result for "
-    "all printed C."
+OTHER_COLUMNS = (
+    "paper_feasible is the share of new rows for which that C is feasible; the others take the "
+    "least feasible lam'. fraction_* is the paper recipe as it comes: standardised columns, and "
+    "lam' at 0.85 of the new row's largest entry. It and default_* do not depend on C, and have "
+    "their own random draws."
 )
-TOO_LONG = (
-    "The printed lengths cannot be had from the text. With that lam' the direction adds a few "
-    "per cent to 2 z sigma; the printed intervals are far longer than that, so the authors must "
-    "have used a much smaller lam'."
-)
+
+
+def fit_on_raw_columns(X: Floats, y: Floats, constant: float) -> DebiasedRegression:
+    """Algorithm 1 as it is written: no intercept, and no scaling of the columns."""
+    model = DebiasedRegression(
+        recipe="paper",
+        lam_prime_constant=constant,
+        fit_intercept=False,
+        standardize=False,
+        n_jobs=1,
+    )
+    return model.fit(X, y)
 
 
 def score_held_out(recipe: str, X: Floats, y: Floats, train: Ints, test: Ints) -> dict[str, Any]:

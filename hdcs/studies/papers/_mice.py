@@ -12,14 +12,19 @@ from hdcs.studies._checkpoint import Rows
 from hdcs.studies._runner import Runner
 from hdcs.studies.papers._chao_ning_liu import (
     CHAO_NING_LIU,
-    MEASURES,
-    NO_C,
-    TOO_LONG,
+    OTHER_COLUMNS,
+    fit_on_raw_columns,
     score_held_out,
 )
-from hdcs.studies.papers._report import Report, side_by_side
+from hdcs.studies.papers._constants import printed_constants, score_constants, table_by_constant
+from hdcs.studies.papers._report import Report
+from hdcs.studies.papers._sweep_figure import sweep_figure
 
 _SCREENED = 146
+# For each d, constants beside the printed ones, up to where the direction vanishes at n = 200.
+_SWEEP = {1000: (0.003, 0.005, 0.008, 0.014), 2000: (0.007,)}
+# Test rows for each d. At d = 1000 the printed constants are so small that a row takes seconds.
+_TEST_ROWS = {1000: 4, 2000: 20}
 
 
 @cache
@@ -44,16 +49,38 @@ def _mice(rng: np.random.Generator, d: int, n: int) -> Rows:
     return rows
 
 
+def _at_constants(rng: np.random.Generator, d: int, n: int, test_rows: int) -> Rows:
+    X, y, leaked = _mice_data()
+    order, fillers = rng.permutation(y.size)[: n + test_rows], rng.permutation(X.shape[1])
+    columns = np.append(leaked, fillers[~np.isin(fillers, leaked)])[:d]
+    X, y = X[np.ix_(order, columns)].astype(float), y[order]
+    constants = [*printed_constants("mice", d=d, n=n), *_SWEEP[d]]
+    model = fit_on_raw_columns(X[:n], y[:n], constants[0])
+    return score_constants(model, X[n:], {"new response": y[n:]}, constants)
+
+
 def mice(runner: Runner, replicates: int, quick: bool) -> Report:
     _mice_data()  # Find the file, or fail, once and not in every worker.
     sizes = (200, 500) if quick else (200, 500, 1000)
+    counts = {1000: 1, 2000: 4} if quick else _TEST_ROWS
     settings = [{"d": d, "n": n} for d, n in product((1000, 2000), sizes)]
-    table = side_by_side(
-        "mice", runner.run("mice", _mice, settings, replicates), ["d", "n"], MEASURES
+    fixed = runner.run("mice", _mice, settings, replicates)
+    swept = runner.run(
+        "mice", _at_constants, [s | {"test_rows": counts[s["d"]]} for s in settings], replicates
     )
-    screening = (
+    table = table_by_constant("mice", swept, fixed, ["d", "n"])
+    notes = [
+        "paper_* is set up as for Boston: genotypes of 0, 1 and 2, no intercept, and lam' = C "
+        f"lambda_max(X'X / n) sqrt(log(d) / n). Each split is scored on {counts[1000]} of its test "
+        f"rows at d = 1000, and on {counts[2000]} at d = 2000.",
+        "The printed lengths are not reproduced: ours fall as C grows, but from far lower. The "
+        "figure follows them along C. lambda_max is nearly proportional to d, so the constants "
+        "printed for d = 1000 give a tenth of the lam' of those for d = 2000, although the "
+        "printed lengths are alike. They may have a zero too many.",
         "The paper screens 146 SNPs on all the mice, which leaks the test rows, and so does the "
         "paper recipe here (by marginal correlation). The default screens on a quarter of the "
-        "training rows and fits on the rest, so its cross-validation has not seen the screening."
-    )
-    return Report(f"Table 6 of {CHAO_NING_LIU}", table, [screening, NO_C, TOO_LONG])
+        "training rows and fits on the rest, so its cross-validation has not seen the screening.",
+        OTHER_COLUMNS,
+    ]
+    figures = {"sweep": sweep_figure(swept, table, "d", "n")}
+    return Report(f"Table 6 of {CHAO_NING_LIU}", table, notes, figures)

@@ -20,10 +20,10 @@ from hdcs.studies.papers._uniform_lasso import uniform_lasso
 
 # Each study, with its replicates in full and under --quick.
 STUDIES: dict[str, tuple[Callable[[Runner, int, bool], Report], int, int]] = {
-    "boston": (boston, 200, 8),
-    "mice": (mice, 100, 3),
-    "linear": (linear, 200, 10),
-    "additive": (additive, 200, 10),
+    "boston": (boston, 40, 8),
+    "mice": (mice, 6, 2),
+    "linear": (linear, 30, 10),
+    "additive": (additive, 40, 10),
     "stein": (stein, 20, 2),
     "stein-dense": (stein_dense, 50, 3),
     "uniform-lasso": (uniform_lasso, 50, 4),

@@ -18,7 +18,7 @@ def test_reproductions_write_their_files(name, tmp_path, capsys):
     table = pd.read_csv(tmp_path / f"{name}.csv")
     assert capsys.readouterr().out == (tmp_path / f"{name}.txt").read_text()
     assert table.columns.str.startswith("printed").any() != name.startswith("stein")
-    figures = {"stein": 5, "stein-dense": 3, "uniform-lasso": 5, "image": 1}.get(name, 0)
+    figures = {"stein": 5, "stein-dense": 3, "uniform-lasso": 6}.get(name, 1)
     assert len(list(tmp_path.iterdir())) == 2 + figures
 
 
