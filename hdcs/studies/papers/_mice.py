@@ -73,8 +73,9 @@ def mice(runner: Runner, replicates: int, quick: bool) -> Report:
         "paper_* is set up as for Boston: genotypes of 0, 1 and 2, no intercept, and lam' = C "
         f"lambda_max(X'X / n) sqrt(log(d) / n). Each split is scored on {counts[1000]} of its test "
         f"rows at d = 1000, and on {counts[2000]} at d = 2000.",
-        "The printed lengths are not reproduced: ours fall as C grows, but from far lower. The "
-        "figure follows them along C. lambda_max is nearly proportional to d, so the constants "
+        "The printed lengths are not reproduced: nearly all of ours are far shorter. They fall as "
+        "C grows, where C is feasible. At d = 1000 the printed C are feasible only for n = 1000. "
+        "The figure goes on to larger C. lambda_max is nearly proportional to d, so the constants "
         "printed for d = 1000 give a tenth of the lam' of those for d = 2000, although the "
         "printed lengths are alike. They may have a zero too many.",
         "The paper screens 146 SNPs on all the mice, which leaks the test rows, and so does the "
