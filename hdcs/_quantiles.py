@@ -9,6 +9,11 @@ def two_sided(alpha: float, df: float) -> float:
     return float(-special.ndtri(alpha / 2) if df == np.inf else -special.stdtrit(df, alpha / 2))
 
 
+def upper_quantile(alpha: float, df: float) -> float:
+    """The value that Student's t, or the normal, exceeds with probability ``alpha``."""
+    return two_sided(2 * alpha, df)
+
+
 def chi2_upper(alpha: float, df: float) -> float:
     """The value that a chi-square variable exceeds with probability ``alpha``; 0 if ``df`` is."""
     return float(special.chdtri(df, alpha)) if df > 0 else 0.0

@@ -2,11 +2,16 @@
 
 import argparse
 
-from benchmarks.coverage import intervals, sets
+from benchmarks.coverage import adaptive, intervals, rows, sets
 from hdcs.studies._runner import Runner
 
 STUDIES = {
     "prediction": (intervals.prediction, 200),
+    "adaptive": (adaptive.adaptive, 100),
+    "mapie": (adaptive.against_mapie, 100),
+    "dependent": (rows.dependent, 500),
+    "placebos": (rows.placebos, 100),
+    "checks": (rows.checks, 500),
     "loadings": (intervals.loadings, 1000),
     "coefficients": (intervals.coefficients, 1000),
     "familywise": (intervals.familywise, 500),

@@ -16,7 +16,8 @@ from hdcs.sets.stein._calibrated import UnknownSigma
 from hdcs.sets.stein._noise import SigmaEstimate, SigmaRange
 from hdcs.sets.uniform._signs import sign_vectors
 from hdcs.studies._runner import average
-from hdcs.studies.papers._stein import stein_replicate, stein_settings
+from hdcs.studies.papers._stein import stein_settings
+from hdcs.studies.papers._stein_replicate import stein_replicate
 
 
 def _measure(region, truth, **labels):

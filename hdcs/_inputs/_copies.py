@@ -48,6 +48,7 @@ def warn_of_copies(codes: Ints | None) -> tuple[str, ...]:
         return ()
     message = (
         f"{codes.size - codes.max() - 1} of the {codes.size} rows are exact copies of others. "
-        "Intervals take rows to be independent, so they may be too short. Drop the copies."
+        "Intervals take rows to be independent, so they may be too short. Drop the copies, or "
+        "give each row once with its count as sample_weight, or mark the copies with groups."
     )
     return (warn(message, DesignWarning),)

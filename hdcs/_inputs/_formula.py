@@ -1,7 +1,7 @@
 """Build a design from a formula, and rebuild it for new rows."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import pandas as pd
 
 from hdcs._inputs import _options
 from hdcs._inputs._encoding import Encoding, bare_columns, learn_encoding
+from hdcs._inputs._row_structure import require_same_rows
 from hdcs._inputs._schema import (
     ColumnKind,
     learn_schema,
@@ -19,6 +20,7 @@ from hdcs._inputs._schema import (
 )
 from hdcs._inputs._tables import as_pandas, read_vector
 from hdcs._inputs._terms import Terms, parse_terms
+from hdcs._inputs._training import Training, read_regression
 from hdcs._typing import Ints
 from hdcs._warnings import DesignWarning, listing, warn
 
@@ -29,8 +31,9 @@ _DROP_ADVICE = ", or pass missing='drop'"
 class FormulaFit:
     """A formula with the design, the response and the encodings that it got from one frame.
 
-    ``kept`` holds the positions of the design's rows among the frame's ``total``. ``cloned`` marks
-    the formula of a clone, which is there to be applied to other frames.
+    ``kept`` holds the positions of the design's rows among the frame's ``total``. ``by_row`` holds
+    the weights and groups of all those rows, and ``named`` the columns that any came from.
+    ``cloned`` marks the formula of a clone, which is there to be applied to other frames.
     """
 
     terms: Terms
@@ -41,6 +44,8 @@ class FormulaFit:
     y: pd.Series
     kept: Ints
     total: int
+    by_row: Mapping[str, Any] = field(default_factory=dict)
+    named: Mapping[str, str] = field(default_factory=dict)
     cloned: bool = False
 
     def design(self, data: Any) -> pd.DataFrame:
@@ -62,7 +67,27 @@ class FormulaFit:
             )
         return design
 
-    def refit(self, X: Any, y: Any) -> "FormulaFit | None":
+    def training(self, owner: Any, overrides: Mapping[str, Any]) -> Training:
+        by_row = {**self.by_row, **overrides}
+        for name, values in by_row.items():
+            if isinstance(values, str):
+                raise ValueError(f"To take {name} from a column, pass its name to from_formula.")
+            if np.ndim(values) and len(values) == self.total > self.kept.size:
+                values = as_pandas(values)
+                by_row[name] = (
+                    values.iloc[self.kept]
+                    if hasattr(values, "iloc")
+                    else np.asarray(values)[self.kept]
+                )
+        data = read_regression(owner, self.X, self.y, **by_row)
+        return replace(
+            data,
+            kept=self.kept[data.kept],
+            total=self.total,
+            incomplete=self.total - self.kept.size,
+        )
+
+    def refit(self, X: Any, y: Any, overrides: Mapping[str, Any]) -> "FormulaFit | None":
         """The formula on the data given to ``fit``; None if that is a design in its own right."""
         response = self.terms.uses(*self.terms.lhs)
         is_frame = isinstance(as_pandas(X), pd.DataFrame)
@@ -80,7 +105,16 @@ class FormulaFit:
         if given is not None and not has_response:
             frame = frame.assign(**{response[0]: given})
         terms = self.terms
-        again = read_formula(terms.text, frame, self.missing, terms.context, terms.columns)
+        if unnamed := self.by_row.keys() - self.named.keys() - overrides.keys():
+            raise ValueError(
+                f"{listing(sorted(unnamed))} was a vector for the first frame's rows. Pass it to "
+                "fit as well, or give from_formula a column's name."
+            )
+        by_row = {**self.named, **overrides}
+        among = [
+            name for name in terms.columns if name not in self.named.values() or name in self.kinds
+        ]
+        again = read_formula(terms.text, frame, self.missing, terms.context, by_row, among)
         if given is not None and not np.allclose(again.y, given[again.kept], rtol=1e-9, atol=0):
             raise ValueError(
                 f"y is not the left side of {self.terms.text!r}, which the model predicts. Pass "
@@ -141,19 +175,32 @@ def read_formula(
     data: Any,
     missing: str,
     caller: Mapping[str, Any],
+    by_row: Mapping[str, Any],
     among: Collection[str] | None = None,
 ) -> FormulaFit:
-    """``caller`` holds the user's own names. ``.`` stands for the columns ``among``, or for all."""
+    """``caller`` holds the user's own names, and ``by_row`` any weights and groups, as vectors or
+    as names of columns. ``.`` stands for the other columns, or for those ``among``."""
     drop = _options.choice("missing", missing, ("raise", "drop")) == "drop"
     frame = read_frame(data)
-    terms = parse_terms(text, frame.columns if among is None else among, caller)
+    named = {key: name for key, name in by_row.items() if isinstance(name, str)}
+    by_row = {
+        **by_row,
+        **{key: pick(frame, [name], "The data")[name] for key, name in named.items()},
+    }
+    terms = parse_terms(text, frame.columns if among is None else among, caller, named.values())
     frame = pick(frame, terms.uses(*terms.lhs, *terms.rhs), "The data")
     if not drop:
         require_complete(frame, _DROP_ADVICE)
-    fit = _encode(terms, missing, frame, np.flatnonzero(frame.notna().all(axis=1)))
+    complete = frame.notna().all(axis=1).to_numpy()
+    for key, values in by_row.items():
+        require_same_rows(values, frame.index, key)
+        if drop and np.shape(values) == complete.shape:
+            complete = complete & np.asarray(pd.notna(as_pandas(values)))
+    fit = _encode(terms, missing, frame, np.flatnonzero(complete))
     defined = (fit.X.notna().all(axis=1) & fit.y.notna()).to_numpy()
     if drop and not defined.all():  # A transform made NaN of some values.
         if fit.encoding.unrepeatable:
-            return replace(fit, X=fit.X[defined], y=fit.y[defined], kept=fit.kept[defined])
-        return _encode(terms, missing, frame, fit.kept[defined])
-    return fit
+            fit = replace(fit, X=fit.X[defined], y=fit.y[defined], kept=fit.kept[defined])
+        else:
+            fit = _encode(terms, missing, frame, fit.kept[defined])
+    return replace(fit, by_row=by_row, named=named)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hdcs._inputs._row_structure import INDEPENDENT, RowStructure
 from hdcs._threads import chunks
 from hdcs._typing import Bools, Floats
 from hdcs.solvers._design import moments, reciprocal
@@ -30,24 +31,32 @@ class Scaling:
         return out
 
 
-def standardise_columns(values: Floats, centre: bool) -> tuple[Floats, Scaling]:
-    """A copy with the columns as rows of unit mean square; constant ones become zero."""
+def standardise_columns(
+    values: Floats, centre: bool, weights: Floats | None = None
+) -> tuple[Floats, Scaling]:
+    """A copy with the columns as rows of unit mean square; constant ones become zero.
+
+    ``weights`` average 1.
+    """
     n, p = values.shape
     Xt = np.empty((p, n))
     for rows in chunks(n, n if values.flags.f_contiguous else 64):  # Strips stay in the cache.
         Xt[:, rows] = values[rows].T
-    scaling = Scaling(*moments(Xt, np.full(n, n**-0.5), centre))
+    root = np.full(n, n**-0.5) if weights is None else np.sqrt(weights / n)
+    scaling = Scaling(*moments(Xt, root, centre))
     Xt -= scaling.mean[:, None]
     Xt *= scaling.inverse[:, None]
     return Xt, scaling
 
 
-def standardise_response(y: Floats, centre: bool) -> tuple[Floats, float, float]:
+def standardise_response(
+    y: Floats, centre: bool, weights: Floats | None = None
+) -> tuple[Floats, float, float]:
     """The response with unit mean square, its mean (or zero) and its spread.
 
     A part of the rows may have a constant response: it becomes zero, with spread 1.
     """
-    (scaled,), scaling = standardise_columns(y[:, None], centre)
+    (scaled,), scaling = standardise_columns(y[:, None], centre, weights)
     return scaled, float(scaling.mean[0]), float(scaling.spread[0]) or 1.0
 
 
@@ -61,12 +70,23 @@ class Sample:
     y_mean: float
     y_spread: float
     centre: bool
+    rows: RowStructure = INDEPENDENT
 
     @classmethod
-    def of(cls, X: Floats, y: Floats, centre: bool) -> "Sample":
-        scaled, y_mean, y_spread = standardise_response(y, centre)
-        Xt, scaling = standardise_columns(X, centre)
-        return cls(Xt, scaled, scaling, y_mean, y_spread, centre)
+    def of(cls, X: Floats, y: Floats, centre: bool, rows: RowStructure = INDEPENDENT) -> "Sample":
+        scaled, y_mean, y_spread = standardise_response(y, centre, rows.relative)
+        Xt, scaling = standardise_columns(X, centre, rows.relative)
+        return cls(Xt, scaled, scaling, y_mean, y_spread, centre, rows)
+
+    @property
+    def weights(self) -> Floats | None:
+        """Those that a fit must give the rows; they average 1."""
+        return self.rows.relative
+
+    @property
+    def count(self) -> float:
+        """The number of observations."""
+        return self.rows.count(self.y.size)
 
     def original(self, coefs: Floats) -> tuple[Floats, Floats]:
         """Coefficients (one fit to a row) and intercepts on the user's scale."""

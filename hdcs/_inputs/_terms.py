@@ -8,7 +8,7 @@ import ast
 import builtins
 import re
 from collections import ChainMap
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from importlib import import_module
 from types import ModuleType
@@ -137,7 +137,9 @@ def _rewrite(text: str, aliases: _Aliases) -> tuple[list[str], dict[str, str]]:
     return words, written
 
 
-def _parse(text: str, columns: list[str], caller: Mapping[str, Any]) -> Terms:
+def _parse(
+    text: str, columns: list[str], caller: Mapping[str, Any], reserved: Collection[str]
+) -> Terms:
     from formulaic import Formula
 
     aliases = _Aliases(columns)
@@ -148,20 +150,23 @@ def _parse(text: str, columns: list[str], caller: Mapping[str, Any]) -> Terms:
     if any(word[0] in "+-*/^." for word in left):
         raise ValueError("the left side must be one response; for arithmetic, write I(y - b)")
     response = {found[0] for found in _ALIAS.finditer(" ".join(left))}
-    others = [alias for alias in aliases.of.values() if alias not in response]
+    others = [a for name, a in aliases.of.items() if a not in response and name not in reserved]
     sides: Any = Formula(" ".join(words), _context={"__formulaic_variables_available__": others})
     if any(term in sides.lhs for term in sides.rhs):
         raise ValueError("the response is on the right side as well")
     return Terms(text, sides.lhs, sides.rhs, columns, written, _borrow(aliases.free, caller))
 
 
-def parse_terms(text: str, columns: Iterable[str], caller: Mapping[str, Any]) -> Terms:
+def parse_terms(
+    text: str, columns: Iterable[str], caller: Mapping[str, Any], reserved: Collection[str]
+) -> Terms:
+    """``.`` leaves out the response's columns, and the ``reserved`` ones."""
     from formulaic.errors import FormulaicError
 
     if not isinstance(text, str):
         raise ValueError(f"The formula must be text, as in 'y ~ a + b'; got {text!r}.")
     try:
-        return _parse(text, list(dict.fromkeys(columns)), caller)
+        return _parse(text, list(dict.fromkeys(columns)), caller, reserved)
     except (FormulaicError, SyntaxError, ValueError) as error:
         cause = str(error).split("\n\n")[0].rstrip(".")
         raise ValueError(f"Cannot apply the formula {text!r}: {cause}.") from error

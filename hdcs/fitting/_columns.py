@@ -1,7 +1,9 @@
 """How features become the columns that are fitted."""
 
+from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from hdcs._inputs._scaling import Sample
@@ -16,6 +18,9 @@ class Columns:
 
     def expand(self, values: Floats) -> Floats:
         return values
+
+    def columns_of(self, features: Iterable[int]) -> Ints:
+        return np.fromiter(features, np.int64)
 
     def unexpanded(self, sample: Sample) -> Sample:
         return sample

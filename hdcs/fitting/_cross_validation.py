@@ -44,9 +44,10 @@ class Path:
         return int(np.argmax(self.error <= self.error[least] * (1 + 1e-9) + slack))
 
 
-def _curve(losses: Floats, sizes: Ints) -> tuple[Floats, Floats]:
-    """The mean loss at each level, and its standard error between folds."""
-    by_fold = np.add.reduceat(losses, np.cumsum(sizes) - sizes, axis=1) / sizes
+def _curve(losses: Floats, weights: Floats, starts: Ints) -> tuple[Floats, Floats]:
+    """The weighted mean loss at each level, and its standard error between folds."""
+    sizes = np.add.reduceat(weights, starts)
+    by_fold = np.add.reduceat(losses * weights, starts, axis=1) / sizes
     share = sizes / sizes.sum()
     error = by_fold @ share
     return error, np.sqrt((by_fold - error[:, None]) ** 2 @ share / max(sizes.size - 1, 1))
@@ -87,7 +88,8 @@ def trace(
         return solutions, solutions.predict(problem.Xt, test)
 
     sizes = np.array([test.size for _, test in splits], dtype=int)
-    observed = problem.y[np.concatenate([test for _, test in jobs])]
+    tested = np.concatenate([test for _, test in jobs])
+    weights, starts = problem.weighted(np.ones(problem.y.size))[tested], np.cumsum(sizes) - sizes
     blocks, predictions = [], []
     error = se = np.zeros(0)
     for first in progress(range(0, grid.size, BLOCK), "path"):
@@ -95,7 +97,8 @@ def trace(
         blocks.append([solutions for solutions, _ in results])
         predictions.append(np.hstack([held_out for _, held_out in results]))
         if splits:
-            more, more_se = _curve(family.deviance(observed, predictions[-1]), sizes)
+            losses = family.deviance(problem.y[tested], predictions[-1])
+            more, more_se = _curve(losses, weights, starts)
             error, se = np.append(error, more), np.append(se, more_se)
             if early_stop and _has_turned(error, se):
                 break

@@ -1,5 +1,6 @@
 """The ``cv`` option: a count, a scikit-learn splitter, fold ids, or (train, test) pairs."""
 
+import warnings
 from collections.abc import Iterable, Sized
 from typing import Any, cast
 
@@ -8,6 +9,8 @@ import pandas as pd
 
 from hdcs._inputs import _options
 from hdcs._inputs._copies import find_copies
+from hdcs._inputs._row_structure import RowStructure
+from hdcs._inputs._scaling import Sample
 from hdcs._typing import Bools, Floats, Ints
 
 # The mask of a fold's training rows, and the positions of its held-out rows.
@@ -70,32 +73,74 @@ def _within(positions: Any, count: int) -> bool:
     return len(positions) == count if positions.dtype == bool else bool((positions < count).all())
 
 
-def read_splits(cv: Any, X: Floats, y: Floats, random_state: Any) -> list[Split]:
-    """Training masks and held-out rows. A count above the number of rows leaves one out.
+def _blocks_of_time(count: int, n: int) -> list[Split]:
+    """Consecutive blocks. The ``n^(1/3)`` rows on either side, the usual block length for a
+    dependent series, are not trained on: they share the block's noise."""
+    blocks = np.array_split(np.arange(n), min(count, n))
+    gap, times = min(round(n ** (1 / 3)), n // 10), np.arange(n)
+    return [((times < block[0] - gap) | (times > block[-1] + gap), block) for block in blocks]
 
-    Copies of a row share its fold, or each would be predicted from its twin.
-    """
-    n = y.size
+
+def _draw(count: int, sample: Sample, random_state: Any) -> list[Split]:
+    """Whole clusters, or copies of a row, share a fold. Else each would predict its own kin."""
+    n, rows = sample.y.size, sample.rows
+    if rows.in_time_order:
+        return _blocks_of_time(count, n)
+    units = find_copies(sample.Xt.T, sample.y) if rows.clusters is None else rows.clusters
+    units = np.arange(n) if units is None else units
+    return _from_ids(
+        _options.generator(random_state).permutation(units.max() + 1)[units] % count, n
+    )
+
+
+def _from_splitter(cv: Any, sample: Sample) -> list[Split]:
+    clusters = sample.rows.clusters
+    try:
+        with warnings.catch_warnings():  # One that ignores the groups is refused later.
+            warnings.filterwarnings("ignore", "The groups parameter is ignored")
+            pairs = list(cv.split(sample.Xt.T, sample.y, *([] if clusters is None else [clusters])))
+    except ValueError as error:
+        if "'groups' parameter" not in str(error):
+            raise
+        raise ValueError(
+            f"cv={type(cv).__name__} needs each row's group. A regression takes them as "
+            "fit(X, y, groups=...); elsewhere, give cv one fold id for each row."
+        ) from None
+    return _from_pairs(pairs, sample.y.size)
+
+
+def read_splits(cv: Any, sample: Sample, random_state: Any) -> list[Split]:
+    """Training masks and held-out rows. A count above the number of rows leaves one out."""
+    n, clusters = sample.y.size, sample.rows.clusters
     if isinstance(cv, str) or not (hasattr(cv, "split") or pd.api.types.is_list_like(cv)):
-        copies = find_copies(X, y)
-        units = np.arange(n) if copies is None else copies
-        order = _options.generator(random_state).permutation(units.max() + 1)
-        splits = _from_ids(order[units] % _options.whole("cv", cv, 2), n)
+        splits = _draw(_options.whole("cv", cv, 2), sample, random_state)
     elif hasattr(cv, "split"):
-        splits = _from_pairs(cv.split(X, y), n)
+        splits = _from_splitter(cv, sample)
     else:
         items = list(cv)
         splits = _from_pairs(items, n) if _are_pairs(items) else _from_ids(items, n)
     if min(np.count_nonzero(train) for train, _ in splits) < 2:
         raise ValueError(f"cv leaves a fold fewer than 2 of the {n} rows to train on.")
+    if clusters is not None and any(
+        np.isin(clusters[test], clusters[train]).any() for train, test in splits
+    ):
+        raise ValueError(
+            "cv splits a cluster between training and held-out rows, which makes the errors too "
+            "small. Use a count, GroupKFold, or fold ids that keep each cluster whole."
+        )
     return splits
 
 
-def is_partition(splits: list[Split]) -> bool:
-    """Whether each row is held out exactly once, and trained on otherwise."""
+def require_partition(splits: list[Split], rows: RowStructure, method: str) -> None:
+    """Each row must be held out exactly once and, but for gaps in time, trained on otherwise."""
     n = splits[0][0].size
     counts = np.bincount(np.concatenate([test for _, test in splits]), minlength=n)
-    return bool((counts == 1).all()) and all(train.sum() + test.size == n for train, test in splits)
+    whole = rows.in_time_order or all(train.sum() + test.size == n for train, test in splits)
+    if not (whole and (counts == 1).all()):
+        raise ValueError(
+            f"method={method!r} needs folds that hold out each row exactly once and train on all "
+            "the others. Use a count, fold ids or KFold for cv."
+        )
 
 
 def constant_in_a_fold(Xt: Floats, splits: list[Split], centre: bool) -> Bools:

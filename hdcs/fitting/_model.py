@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from hdcs._inputs import _memory
 from hdcs._inputs._copies import find_copies, warn_of_copies
@@ -26,7 +27,8 @@ class FittedRegression:
     """Everything that one call of ``fit`` learnt. ``fit`` is on the scale of ``sample``."""
 
     features: Features
-    dropped: int
+    row_labels: pd.Index
+    row_facts: dict[str, Any]
     columns: Columns
     sample: Sample
     options: FitOptions
@@ -48,11 +50,6 @@ class FittedRegression:
         used = np.flatnonzero(coef)
         centred = self.columns.expand(rows.values)[:, used] - self.sample.scaling.mean[used]
         return self.options.family.mean(self.sample.y_mean + centred @ coef[used])
-
-    def row_facts(self) -> dict[str, Any]:
-        """What a summary says of the rows."""
-        dropped = {"Rows dropped": f"{self.dropped}, for missing values"} if self.dropped else {}
-        return {"Rows": self.sample.y.size, **dropped}
 
     def coef_path(self) -> Floats:
         """The standardised coefficients, one row for each level."""
@@ -96,7 +93,7 @@ def fit_regression(
 ) -> FittedRegression:
     """Standardise and fit, with one warning for all the constant columns."""
     features = data.features
-    sample = Sample.of(columns.expand(data.table.values), data.y, options.fit_intercept)
+    sample = Sample.of(columns.expand(data.table.values), data.y, options.fit_intercept, data.rows)
     if columns.starts is not None:
         _memory.require(
             14.0 * sample.Xt.size,  # Each of ten folds keeps its own orthonormal copy.
@@ -108,6 +105,9 @@ def fit_regression(
     flat = constant_in_a_fold(sample.Xt, fit.splits, sample.centre)
     in_fold = (columns.by_feature(1.0 * ~flat) == 0) & ~constant
     warnings = warn_of_constants(features.labels[constant], features.labels[in_fold])
-    warnings += warn_of_copies(find_copies(data.table.values, data.y))
+    if data.rows.clusters is None and data.rows.weights_if("frequency") is None:
+        warnings += warn_of_copies(find_copies(data.table.values, data.y))
     warnings += _warn_if_empty(fit, options, sample.y_spread)
-    return FittedRegression(features, data.dropped, columns, sample, options, fit, warnings)
+    return FittedRegression(
+        features, data.table.rows, data.facts(), columns, sample, options, fit, warnings
+    )

@@ -10,7 +10,7 @@ from hdcs.solvers._problem import PathSolver, Problem
 
 def universal_level(problem: Problem) -> float:
     """The level that noise of unit variance seldom exceeds: ``sqrt(2 log(p) / n)``."""
-    live, n = problem.Xt.any(axis=1), problem.y.size
+    live, n = problem.Xt.any(axis=1), problem.count or problem.y.size
     if problem.starts is not None:  # The matching bound on the groups' chi variables.
         sizes = np.diff(problem.starts)
         return float(1 + np.sqrt(2 * np.log(max(sizes.size, 2)) / sizes.mean())) / n**0.5
@@ -31,7 +31,10 @@ def scaled_lasso(
 
     def excess(variance: float) -> float:
         fit = fit_at(solver, problem, rate * np.sqrt(variance))
-        return float(np.mean((problem.y - fit.predict(problem.Xt)[0]) ** 2)) - variance
+        return (
+            float(np.mean(problem.weighted((problem.y - fit.predict(problem.Xt)[0]) ** 2)))
+            - variance
+        )
 
     # While the support is unchanged the RSS is linear in lam^2, so a secant step is exact.
     high, low, floor = 1.0, 0.0, 1e-16

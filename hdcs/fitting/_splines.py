@@ -1,5 +1,6 @@
 """Centred, orthonormal B-spline columns for each feature."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -31,10 +32,10 @@ class Block:
     width: int = 1
 
     @classmethod
-    def learn(cls, x: Floats, n_basis: int) -> "Block":
+    def learn(cls, x: Floats, n_basis: int, weights: Floats | None) -> "Block":
         from scipy.interpolate import BSpline
 
-        (scaled,), scaling = standardise_columns(x[:, None], True)
+        (scaled,), scaling = standardise_columns(x[:, None], True, weights)
         linear = (scaling.mean[0], scaling.inverse[0], x.min(), x.max())
         distinct = np.unique(scaled)
         if distinct.size <= max(n_basis, _FEW_VALUES):
@@ -43,8 +44,9 @@ class Block:
         knots = np.pad(np.quantile(distinct, np.linspace(0, 1, count - degree + 1)), degree, "edge")
         raw = BSpline(knots, np.eye(count), degree)(scaled)
         # B-splines sum to one, so centring is a change of coefficients with a null direction.
-        centring = np.eye(count) - raw.mean(axis=0)
-        rotation = whitening((raw @ centring).T / np.sqrt(x.size))
+        centring = np.eye(count) - np.average(raw, axis=0, weights=weights)
+        root = np.sqrt((1.0 if weights is None else weights) / x.size)
+        rotation = whitening((raw @ centring).T * root)
         rotation = rotation[rotation.any(axis=1)]
         rotation *= np.where(rotation @ np.sqrt(np.arange(count)) < 0, -1, 1)[:, None]
         return cls(*linear, BSpline(knots, centring @ rotation.T, degree), len(rotation))
@@ -60,13 +62,16 @@ class Splines(Columns):
 
     starts: Ints
 
-    def __init__(self, training: Floats, blocks: list[Block], n_basis: int) -> None:
-        self.training, self.blocks, self.n_basis = training, blocks, n_basis
+    def __init__(
+        self, training: Floats, blocks: list[Block], n_basis: int, weights: Floats | None
+    ) -> None:
+        self.training, self.blocks, self.n_basis, self.weights = training, blocks, n_basis, weights
         self.starts = np.cumsum([0, *(block.width for block in blocks)])
 
     @classmethod
-    def learn(cls, values: Floats, n_basis: int) -> "Splines":
-        return cls(values.copy(), [Block.learn(x, n_basis) for x in values.T], n_basis)
+    def learn(cls, values: Floats, n_basis: int, weights: Floats | None = None) -> "Splines":
+        blocks = [Block.learn(x, n_basis, weights) for x in values.T]
+        return cls(values.copy(), blocks, n_basis, weights)
 
     def refined(self, features: list[int], budget: int) -> "Splines":
         """Up to twice as many columns for these features, within ``budget`` for them all."""
@@ -76,10 +81,10 @@ class Splines(Columns):
         for j in curved:
             x = self.training[:, j]
             count = min(self.n_basis + min(self.n_basis, spare), np.unique(x).size - 1)
-            blocks[j] = Block.learn(x, count)
-        return Splines(self.training, blocks, self.n_basis)
+            blocks[j] = Block.learn(x, count, self.weights)
+        return Splines(self.training, blocks, self.n_basis, self.weights)
 
-    def columns_of(self, features: list[int]) -> Ints:
+    def columns_of(self, features: Iterable[int]) -> Ints:
         spans = [np.arange(self.starts[j], self.starts[j + 1]) for j in features]
         return np.concatenate([np.zeros(0, np.int64), *spans])
 
@@ -108,7 +113,7 @@ class Splines(Columns):
         return np.hstack([block(x) for block, x in zip(self.blocks, values.T, strict=True)])
 
     def unexpanded(self, sample: Sample) -> Sample:
-        Xt, scaling = standardise_columns(self.training, True)
+        Xt, scaling = standardise_columns(self.training, True, self.weights)
         return replace(sample, Xt=Xt, scaling=scaling, centre=True)
 
     def by_feature(self, sizes: Floats) -> Floats:

@@ -53,6 +53,18 @@ class TunedFit:
         return self.problem.y[self.held_out_rows] - self.path.held_out[self.index]
 
     @property
+    def honest_residual(self) -> Floats:
+        """Each row's held-out residual, or the fit's own if no fold held it out."""
+        residual = self.residual
+        residual[self.held_out_rows] = self.held_out
+        return residual
+
+    @property
+    def fold_pairs(self) -> list[tuple[Ints, Ints]]:
+        """The folds, as the ``cv`` option takes them."""
+        return [(np.flatnonzero(train), test) for train, test in self.splits]
+
+    @property
     def fold_solutions(self) -> list[Solutions]:
         return [
             solutions.take(slice(self.index, self.index + 1))
@@ -72,6 +84,8 @@ def make_problem(sample: Sample, options: FitOptions, starts: Ints | None = None
         np.ones(count) if options.penalty_factor is None else options.penalty_factor,
         None if options.standardize else sample.scaling.spread,
         starts,
+        sample.weights,
+        sample.rows.effective_count(sample.y.size),
     )
     options.engine.check(problem)
     return problem
@@ -80,10 +94,10 @@ def make_problem(sample: Sample, options: FitOptions, starts: Ints | None = None
 def _require_some_penalty(sample: Sample, problem: Problem) -> None:
     sizes = 1 if problem.starts is None else np.diff(problem.starts)
     free = np.count_nonzero(np.repeat(problem.factor == 0, sizes) & sample.scaling.live)
-    if free + sample.centre >= sample.y.size:
+    if free + sample.centre >= sample.count:
         raise ValueError(
             f"penalty_factor leaves {free + sample.centre} coefficients unpenalised, and they "
-            f"would fit the {sample.y.size} rows exactly. Give more features a positive factor."
+            f"would fit the {sample.count} rows exactly. Give more features a positive factor."
         )
 
 
@@ -100,7 +114,7 @@ def fit_penalised(
     ``tune_as_lasso`` cross-validates the lasso, and fits the penalty at the lasso's level.
     """
     problem, solver = make_problem(sample, options, starts), options.engine.path
-    p, n = np.count_nonzero(sample.scaling.live), sample.y.size
+    p, n = np.count_nonzero(sample.scaling.live), sample.count
     if options.lam == 0 and p + sample.centre >= n:
         raise ValueError(
             f"lam=0 is least squares, which needs more rows than coefficients; there are {n} "
@@ -110,7 +124,7 @@ def fit_penalised(
     tuned = options.lam in ("cv", "1se")
     splits = []
     if tuned or with_folds:
-        splits = read_splits(options.cv, sample.Xt.T, sample.y, options.random_state)
+        splits = read_splits(options.cv, sample, options.random_state)
     grid = None if options.lam_grid is None else options.lam_grid / sample.y_spread
     with thread_pool(options.threads) as workers:
         if tuned:

@@ -1,5 +1,6 @@
 """The last steps: a covariance for the influence values, and `Estimates` on the user's scale."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,18 +9,25 @@ import pandas as pd
 from hdcs._typing import Bools, Floats
 from hdcs._warnings import CoverageWarning, DesignWarning, listing, warn
 from hdcs.inference._covariance import COVARIANCES
+from hdcs.inference._diagnosis import failed_checks
 from hdcs.inference._estimates import Description, Estimates
 from hdcs.inference._influence import Influence, Method
 from hdcs.inference._least_squares import LeastSquares
 from hdcs.inference._pipeline import DebiasedModel
+from hdcs.inference._residuals import Uncertainty
 
+# A cluster-robust error that misses more than this share of the variance is 5% too small.
+_MOST_UNSEEN = 0.1
 # Above this exposure a 95% interval could cover less than 83% of the time.
 _LARGE_EXPOSURE = 1.0
 
 
 @dataclass(frozen=True)
 class Target:
-    """What is estimated. ``unidentified`` marks those that ``warnings`` already explains."""
+    """What is estimated. ``unidentified`` marks those that ``warnings`` already explains.
+
+    ``penalized`` is on the user's scale.
+    """
 
     name: str
     labels: pd.Index
@@ -57,24 +65,41 @@ def _warn(target: Target, identified: Bools, weights: Floats, exposure: Floats) 
     return tuple(warnings)
 
 
+def _warn_of_unseen(labels: pd.Index, unseen: Bools) -> tuple[str, ...]:
+    if not unseen.any():
+        return ()
+    message = (
+        f"{listing(labels[unseen])} rest(s) on a single cluster's own noise, which no residual "
+        "shows, so the interval is too short. A treatment needs several clusters on each side."
+    )
+    return (warn(message, CoverageWarning),)
+
+
+def _guarantee(model: DebiasedModel, method: Method) -> str:
+    rows, guarantee = model.sample.rows, method.guarantee
+    if model.intervals.cov_type != "nonrobust" and type(method) is LeastSquares:
+        guarantee = "approximate coverage for any coefficients, if the rows are independent."
+    if rows.clusters is not None:
+        return guarantee.replace("the rows", "the clusters")
+    if rows.in_time_order:
+        return re.sub(r"the rows (are )?independent", "the series is stationary", guarantee)
+    return guarantee
+
+
 def _describe(
     model: DebiasedModel, method: Method, target: Target, warnings: tuple[str, ...]
 ) -> Description:
-    sigma, cov_type, spread = model.intervals.sigma, model.intervals.cov_type, model.sample.y_spread
-    guarantee = method.guarantee
-    if cov_type != "nonrobust" and type(method) is LeastSquares:
-        guarantee = "approximate coverage for any coefficients, if the rows are independent."
-    estimated = method.residuals.variance**0.5 * spread
+    lam, sigma = model.fit.lam * model.sample.y_spread, model.noise_level(method)
     facts = {
-        **model.row_facts(),
+        **model.row_facts,
         "Features": len(model.features.labels),
-        "Penalised fit": f"{model.options.penalty}, lam = {model.fit.lam * spread:.4g}",
-        "Sigma": f"{sigma:.4g} (given)" if sigma else f"{estimated:.4g}",
-        "Covariance": cov_type,
+        "Penalised fit": f"{model.options.penalty}, lam = {lam:.4g}",
+        "Sigma": f"{sigma:.4g}" + " (given)" * bool(model.intervals.sigma),
+        "Covariance": model.intervals.cov_type,
     }
     return Description(
         f"{target.name}: {method.name}",
-        guarantee,
+        _guarantee(model, method),
         facts,
         model.warnings + target.warnings + warnings,
         isinstance(method, LeastSquares),
@@ -85,25 +110,31 @@ def _describe(
 def assemble(
     model: DebiasedModel, method: Method, target: Target, influence: Influence
 ) -> Estimates:
-    sample, sigma = model.sample, model.intervals.sigma
+    sample, sigma = method.sample, model.intervals.sigma
     level, spread, weights = 0.0, sample.y_spread, influence.weights
     if target.with_intercept and sample.centre:
-        level, weights = sample.y_mean, weights + 1 / sample.y.size
+        level, weights = sample.y_mean, weights + sample.level_weights
     if sigma:
-        factor, df = weights * sigma, np.inf
+        law = Uncertainty(weights * (sigma / np.sqrt(sample.rows.unit_variance)), np.inf)
     else:
-        factor, df = COVARIANCES[model.intervals.cov_type](weights, method.residuals)
-        factor *= spread
+        law = COVARIANCES[model.intervals.cov_type](weights, method.residuals)
+        law = law._replace(factor=law.factor * spread)
     identified = _identified(target, influence)
     exposure = np.where(identified, influence.exposure, np.inf)
+    warnings = _warn(target, identified, weights, exposure)
+    warnings += _warn_of_unseen(target.labels, identified & (law.unseen > _MOST_UNSEEN))
+    warnings += failed_checks(
+        model, method, target.labels[identified], weights[identified], target.with_intercept
+    )
     return Estimates(
         target.labels,
-        level + spread * np.where(identified, influence.estimates, target.penalized),
-        level + spread * target.penalized,
-        factor,
+        np.where(identified, level + spread * influence.estimates, target.penalized),
+        target.penalized,
+        law,
+        # A few clusters or cosines say too little of the correlations, so the working model does.
+        weights if sample.rows.dependent else law.factor,
         identified,
         exposure,
-        df,
         model.seed,
-        _describe(model, method, target, _warn(target, identified, weights, exposure)),
+        _describe(model, method, target, warnings),
     )

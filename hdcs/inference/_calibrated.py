@@ -6,13 +6,13 @@ import numpy as np
 from scipy import sparse
 
 from hdcs._inputs import _memory
-from hdcs._inputs._scaling import Sample
 from hdcs._threads import Workers
 from hdcs._typing import Floats, Ints
 from hdcs.inference._exposure import bias_exposure
 from hdcs.inference._influence import Influence, in_batches
 from hdcs.inference._instrument import instrument_weights
 from hdcs.inference._least_squares import LeastSquares
+from hdcs.inference._rows import WorkingSample
 from hdcs.solvers._design import NO_GRAM, gram_matrix, plain_design
 
 # The Gram matrix is shared by the loadings if it has at most this many entries (1.2 GB).
@@ -27,9 +27,9 @@ class Calibrated:
         "approximate coverage for each quantity, if the model is sparse and the rows independent."
     )
 
-    def __init__(self, sample: Sample, support: Ints, cv_error: float) -> None:
+    def __init__(self, sample: WorkingSample, support: Ints, cv_error: float) -> None:
         self._pilot = LeastSquares(sample, support, cv_error)
-        self.sample, self.residuals = sample, self._pilot.residuals
+        self.sample, self.support, self.residuals = sample, support, self._pilot.residuals
         explained = ((sample.Xt @ self._pilot.basis) ** 2).sum(axis=1)
         self._visible = np.sqrt(np.maximum(sample.y.size - explained, 0.0))
 
@@ -44,7 +44,7 @@ class Calibrated:
         # X'X costs about as much as the products that p / 200 loadings would make without it.
         shared = p * p <= min(_GRAM_LIMIT, _memory.capacity() / 32) and 200 * count > p
         design = plain_design(Xt, gram_matrix(Xt, workers) if shared else NO_GRAM)
-        noise = np.sqrt(2 * np.log(max(self.sample.scaling.live.sum(), 2)) / n)
+        noise = np.sqrt(2 * np.log(max(self.sample.scaling.live.sum(), 2)) / self.sample.count)
 
         def solve(x: Floats) -> Influence:
             sizes, weights = np.linalg.norm(x, axis=1), np.zeros((len(x), n))

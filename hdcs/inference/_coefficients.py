@@ -30,8 +30,10 @@ def _combinations(model: DebiasedModel, name: str, labels: pd.Index, weights: An
     loadings = weights @ sparse.diags_array(model.sample.scaling.inverse)
     torn, warnings = unidentified_contrasts(model, loadings)
     unidentified = torn | _without_claim(model, weights)
-    influence = model.influence(sparse.diags_array(1.0 * ~unidentified) @ loadings)
-    target = Target(name, labels, loadings @ model.fit.coef, warnings, unidentified)
+    working = weights @ sparse.diags_array(model.method.sample.scaling.inverse)
+    influence = model.influence(sparse.diags_array(1.0 * ~unidentified) @ working)
+    penalized = model.sample.y_spread * (loadings @ model.fit.coef)
+    target = Target(name, labels, penalized, warnings, unidentified)
     return assemble(model, model.method, target, influence)
 
 
@@ -53,7 +55,9 @@ def summarise_coefficients(model: DebiasedModel, alpha: float, max_rows: int | N
     p, fit = len(model.features.labels), model.fit
     if p <= _MOST_SUMMARISED:
         return infer_coefficients(model, None).summary(alpha, max_rows=max_rows)
-    gradient = np.abs(model.sample.Xt @ fit.residual)  # It ranks those not selected.
+    gradient = np.abs(
+        model.sample.Xt @ fit.problem.weighted(fit.residual)
+    )  # It ranks those not selected.
     chosen = np.isin(np.arange(p), np.lexsort((-gradient, -np.abs(fit.coef)))[:_LEADING])
     summary = infer_coefficients(model, chosen).summary(alpha, max_rows=max_rows)
     note = f"Only the {_LEADING} of {p} features that weigh most in the fit were examined."

@@ -29,12 +29,12 @@ def undersmoothed(
     if model.intervals.recipe == "paper" or model.fit.lam == 0:
         return splines, model.method
     features = list(dict.fromkeys([*studied, *model.pilot.features]))
-    budget = base.y.size // 2
+    budget = int(base.count) // 2
     while len(features) > 1 and splines.columns_of(features).size > budget:
         features.pop()
     finer = splines.refined(features, budget)
-    Xt, scaling = standardise_columns(finer.expand(finer.training), base.centre)
-    sample = replace(base, Xt=Xt, scaling=scaling)
+    Xt, scaling = standardise_columns(finer.expand(finer.training), base.centre, base.weights)
+    sample = model.whitened(replace(base, Xt=Xt, scaling=scaling))
     with serial_blas:
         if model.is_low_dimensional(sample):
             return finer, LeastSquares(sample, np.flatnonzero(scaling.live))
@@ -84,6 +84,7 @@ def infer_component(model: DebiasedModel, feature: Any, grid: Any) -> Estimates:
         warnings += (warn(message, DesignWarning),)
     own, basis = splines.columns_of([j]), splines.blocks[j](points)
     p, constant = method.sample.Xt.shape[0], not method.sample.scaling.live[own].all()
+    basis = basis * method.sample.scaling.inverse[own]
     if model.intervals.recipe == "paper":
         influence = model.influence(_spread_out(basis, own, p), method)
     else:
@@ -92,7 +93,7 @@ def infer_component(model: DebiasedModel, feature: Any, grid: Any) -> Estimates:
     target = Target(
         f"Component of {labels[j]}",
         pd.Index(points, name=labels[j]),
-        fitted.blocks[j](points) @ model.fit.coef[fitted.columns_of([j])],
+        fitted.blocks[j](points) @ model.fit.coef[fitted.columns_of([j])] * model.sample.y_spread,
         warnings,
         unidentified=constant or twins.size > 0,
         curve=True,

@@ -1,57 +1,60 @@
 """Covariances: from each row's influence to a factor ``F``, with ``cov = FF'``, and its df.
 
 An estimate's error is ``sum_i a_i epsilon_i``. Each function here takes the weights ``a``, one
-row for each estimate, and the residuals that stand in for ``epsilon``.
+row for each estimate, and the residuals ``r`` that stand in for ``epsilon``.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from scipy import fft
 
-from hdcs._typing import Floats
-
-
-@dataclass(frozen=True)
-class Residuals:
-    """Residuals with their leverages, and the variance to use with its degrees of freedom."""
-
-    values: Floats
-    leverage: Floats
-    variance: float
-    df: float
-
-    @property
-    def inflation(self) -> float:
-        """How far the residuals understate the noise: ``sqrt(n / df)`` for least squares."""
-        return float(np.sqrt(self.variance / np.mean(self.values**2)))
+from hdcs._typing import Floats, Ints
+from hdcs.inference._clustered import cr1, cr2
+from hdcs.inference._residuals import Residuals, Uncertainty
 
 
-Covariance = Callable[[Floats, Residuals], tuple[Floats, float]]
-
-
-def _one_variance(weights: Floats, residuals: Residuals) -> tuple[Floats, float]:
+def _one_variance(weights: Floats, residuals: Residuals) -> Uncertainty:
     """``sigma^2 sum_i a_i^2``."""
-    return weights * np.sqrt(residuals.variance), residuals.df
+    return Uncertainty(weights * np.sqrt(residuals.variance), residuals.df)
 
 
-def _hc1(weights: Floats, residuals: Residuals) -> tuple[Floats, float]:
+def _hc1(weights: Floats, residuals: Residuals) -> Uncertainty:
     """``sum_i a_i^2 r_i^2 n / df``, which has the nonrobust variance on average."""
-    return weights * (np.abs(residuals.values) * residuals.inflation), residuals.df
+    sizes = np.abs(residuals.values) * residuals.inflation / np.sqrt(residuals.repeats)
+    return Uncertainty(weights * sizes, residuals.df)
 
 
-def _by_leverage(power: float, weights: Floats, residuals: Residuals) -> tuple[Floats, float]:
+def _by_leverage(power: float, weights: Floats, residuals: Residuals) -> Uncertainty:
     """``sum_i a_i^2 r_i^2 / (1 - h_i)^(2 power)``, with HC1's allowance for selection."""
-    factor, df = _hc1(weights, residuals)
     rest = 1 - residuals.leverage
-    return factor * (np.sqrt(rest.mean()) / np.maximum(rest, 1e-8) ** power), df
+    scale = np.sqrt(np.average(rest, weights=residuals.repeats)) / np.maximum(rest, 1e-8) ** power
+    return Uncertainty(_hc1(weights, residuals).factor * scale, residuals.df)
 
 
-COVARIANCES: dict[str, Covariance] = {
+def _same_df(df: float, chosen: Ints) -> float:
+    return df
+
+
+def _cosines(weights: Floats, residuals: Residuals) -> Uncertainty:
+    """The mean square of ``sqrt(2) sum_t a_t r_t cos(pi j (t - 1/2) / n)`` over ``j = 1, ..., df``.
+
+    With ``df = 0.4 n^(2/3)``, this is the equal-weighted cosine estimator of Lazarus, Lewis, Stock
+    and Watson, "HAR inference: recommendations for practice".
+    """
+    df = max(int(0.4 * residuals.values.size ** (2 / 3)), 1)
+    sums = fft.dct(weights * residuals.values, axis=1)[:, 1 : df + 1]
+    return Uncertainty(sums * (residuals.inflation / np.sqrt(2 * df)), df, partial(_same_df, df))
+
+
+COVARIANCES: dict[str, Callable[[Floats, Residuals], Uncertainty]] = {
     "nonrobust": _one_variance,
     "HC0": partial(_by_leverage, 0.0),
     "HC1": _hc1,
     "HC2": partial(_by_leverage, 0.5),
     "HC3": partial(_by_leverage, 1.0),
+    "HAC": _cosines,
+    "CR1": cr1,
+    "CR2": cr2,
 }

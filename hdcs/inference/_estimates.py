@@ -6,12 +6,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from hdcs._inputs import _memory, _options
 from hdcs._inputs._tables import read_vector
 from hdcs._quantiles import two_sided
 from hdcs._typing import Bools, Floats, Ints
-from hdcs.inference._joint import JointTest, MaxT, tail, wald
+from hdcs.inference._joint import JointTest, MaxT, normal_scores, tail, wald
+from hdcs.inference._residuals import Uncertainty
 from hdcs.report import _plots
 from hdcs.report._summary import Summary, percent
 
@@ -56,15 +58,23 @@ class Estimates:
     _labels: pd.Index
     _values: Floats
     _penalized: Floats
-    _factors: Floats  # The covariance is _factors @ _factors.T.
+    _law: Uncertainty
+    _shape: Floats  # A factor of the correlations that the max-t law uses.
     _identified: Bools
     _exposure: Floats
-    _df: float
     _seed: int
     _about: Description
 
     def _series(self, values: Floats, name: str) -> pd.Series:
         return pd.Series(values, index=self._labels, name=name, copy=True)
+
+    @property
+    def _factors(self) -> Floats:
+        return self._law.factor
+
+    @property
+    def _df(self) -> float | Floats:
+        return self._law.df
 
     @cached_property
     def _errors(self) -> Floats:
@@ -76,7 +86,12 @@ class Estimates:
 
     @cached_property
     def _max_t(self) -> MaxT:
-        return MaxT(self._factors[self._random], self._df, self._seed)
+        df = self._df if np.ndim(self._df) == 0 else np.inf
+        return MaxT(self._shape[self._random], float(df), self._seed)
+
+    def _on_common_scale(self, tvalues: Floats) -> Floats:
+        """t statistics with their own degrees of freedom become normal ones."""
+        return tvalues if np.ndim(self._df) == 0 else normal_scores(tvalues, self._df)
 
     def _studentised(self, null: float | Floats = 0.0) -> Floats:
         out = np.zeros(len(self))
@@ -120,17 +135,26 @@ class Estimates:
         return self._series(self._exposure, "bias_exposure")
 
     @property
-    def df_resid(self) -> float:
-        """The degrees of freedom of the t statistics; infinite where they are normal."""
-        return float(self._df)
+    def df_resid(self) -> float | pd.Series:
+        """The degrees of freedom of the t statistics; infinite where they are normal.
+
+        With ``cov_type="CR2"`` each estimate has its own, and this is a Series.
+        """
+        return (
+            float(self._df) if np.ndim(self._df) == 0 else self._series(np.asarray(self._df), "df")
+        )
+
+    def _critical(self, alpha: float, jointly: bool) -> float | Floats:
+        if np.ndim(self._df) == 0:
+            return self._max_t.critical(alpha) if jointly else two_sided(alpha, float(self._df))
+        each = float(tail(np.array(self._max_t.critical(alpha)), np.inf)) if jointly else alpha
+        return -special.stdtrit(self._df, each / 2)
 
     def conf_int(self, alpha: float = 0.05, simultaneous: bool = False) -> pd.DataFrame:
         """Columns ``lower`` and ``upper``. Simultaneous intervals all cover at once."""
         alpha = _options.error_rate(alpha)
         jointly = _options.flag("simultaneous", simultaneous)
-        half = self._errors * (
-            self._max_t.critical(alpha) if jointly else two_sided(alpha, self._df)
-        )
+        half = self._errors * self._critical(alpha, jointly)
         bounds = {"lower": self._values - half, "upper": self._values + half}
         return pd.DataFrame(bounds, index=self._labels)
 
@@ -154,13 +178,16 @@ class Estimates:
         Unidentified quantities do not count as tests.
         """
         method = _ADJUSTMENTS[_options.choice("method", method, _ADJUSTMENTS)]
-        adjusted, tvalues = np.ones(len(self)), self._studentised()[self._random]
+        adjusted, tvalues = np.ones(len(self)), self._studentised()
         if method == "max-t":
-            adjusted[self._random] = self._max_t.pvalues(tvalues)
-        elif tvalues.size:
+            adjusted[self._random] = self._max_t.pvalues(
+                self._on_common_scale(tvalues)[self._random]
+            )
+        elif self._random.any():
             from statsmodels.stats.multitest import multipletests
 
-            adjusted[self._random] = multipletests(tail(tvalues, self._df), method=method)[1]
+            alone = tail(tvalues, self._df)[self._random]
+            adjusted[self._random] = multipletests(alone, method=method)[1]
         return self._series(adjusted, "adjusted_pvalue")
 
     def joint_test(self, value: Any = 0.0, method: str = "auto") -> JointTest:
@@ -178,23 +205,26 @@ class Estimates:
         if tvalues.size == 0:
             raise ValueError("There is nothing to test: none of these quantities is identified.")
         if method == "wald" or (method == "auto" and (self._about.exact or tvalues.size <= 5)):
-            if test := wald(self._factors[self._random], tvalues, self._df):
+            if test := wald(self._law, np.flatnonzero(self._random), tvalues):
                 return test
             if method == "wald":
                 raise ValueError(
-                    f"The {tvalues.size} estimates are linearly dependent, so there is no Wald "
-                    "test. Use method='max-t'."
+                    f"The {tvalues.size} estimates are linearly dependent, or too many for the "
+                    "clusters or periods, so there is no Wald test. Use method='max-t'."
                 )
-        largest = np.abs(tvalues).max(keepdims=True)
-        pvalue = self._max_t.pvalues(largest)
-        return JointTest(float(largest[0]), float(pvalue[0]), tvalues.size, "max-t")
+        scores = np.abs(self._on_common_scale(self._studentised(null)))[self._random]
+        pvalue = self._max_t.pvalues(scores.max(keepdims=True))
+        return JointTest(
+            float(abs(tvalues[scores.argmax()])), float(pvalue[0]), tvalues.size, "max-t"
+        )
 
     def summary_frame(self, alpha: float = 0.05, simultaneous: bool = False) -> pd.DataFrame:
         """Every estimate with its error, test, interval, exposure and penalised counterpart."""
         series = (self.params, self.bse, self.tvalues, self.pvalues)
         frame = pd.DataFrame({s.name: s.to_numpy() for s in series}, index=self._labels)
         frame[["lower", "upper"]] = self.conf_int(alpha, simultaneous).to_numpy()
-        return frame.assign(bias_exposure=self._exposure, penalized=self._penalized)
+        frame = frame.assign(bias_exposure=self._exposure, penalized=self._penalized)
+        return frame if np.ndim(self._df) == 0 else frame.assign(df=self._df)
 
     def _top(self, max_rows: int | None) -> Ints:
         if max_rows is None or len(self) <= _options.whole("max_rows", max_rows, 1):
@@ -206,11 +236,14 @@ class Estimates:
     ) -> Summary:
         """A table of the ``max_rows`` estimates with the largest ``|t|``, and the guarantee."""
         frame = self.summary_frame(alpha, simultaneous).iloc[self._top(max_rows)]
+        own_df = frame.pop("df") if "df" in frame else None
         frame = frame[["penalized", *frame.columns[:-1]]].round({"t": 2, "bias_exposure": 2})
         frame.columns = [
             *("penalized", "estimate", "std err", "t", "P>|t|"),
             *(f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]", "exposure"),
         ]
+        if own_df is not None:
+            frame.insert(4, "df", own_df.round(1).to_numpy())
         notes = [
             "'estimate' and its interval are debiased; 'penalized' is the shrunken fit, for "
             "comparison. 'exposure' is the bias, in standard errors, that one feature too weak "

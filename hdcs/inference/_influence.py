@@ -10,10 +10,10 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from scipy import sparse
 
-from hdcs._inputs._scaling import Sample
 from hdcs._threads import Workers, chunks
 from hdcs._typing import Bools, Floats
-from hdcs.inference._covariance import Residuals
+from hdcs.inference._residuals import Residuals
+from hdcs.inference._rows import WorkingSample
 
 
 class Influence(NamedTuple):
@@ -30,7 +30,7 @@ class Method(Protocol):
 
     name: str
     guarantee: str
-    sample: Sample
+    sample: WorkingSample
     residuals: Residuals
 
     def estimate(self, loadings: Any, workers: Workers) -> Influence: ...

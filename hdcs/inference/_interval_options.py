@@ -1,9 +1,10 @@
 """The options that concern intervals, checked."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from hdcs._inputs import _options
+from hdcs._inputs._row_structure import RowStructure
 from hdcs.inference._covariance import COVARIANCES
 
 
@@ -49,3 +50,29 @@ class IntervalOptions:
                 "that they differ. Give only one of them."
             )
         return options
+
+    def for_rows(self, rows: RowStructure) -> "IntervalOptions":
+        """With the covariance that these rows need, unless one was chosen; or a refusal."""
+        clustered, sampled = rows.clusters is not None, rows.weights_if("sampling") is not None
+        if self.recipe == "paper" and (rows.dependent or rows.weights is not None):
+            raise ValueError(
+                "recipe='paper' is for independent, unweighted rows. For sample_weight, groups "
+                "or cov_type='HAC', use recipe='calibrated'."
+            )
+        if self.sigma is not None and (clustered or sampled):
+            raise ValueError(
+                "A known sigma gives standard errors only for independent rows, so it cannot be "
+                "combined with groups or sampling weights."
+            )
+        if self.cov_type == "nonrobust":
+            return replace(self, cov_type="CR2" if clustered else "HC3" if sampled else "nonrobust")
+        if clustered != self.cov_type.startswith("CR"):
+            raise ValueError(
+                f"cov_type={self.cov_type!r} "
+                + (
+                    "ignores groups. Use 'CR2' or 'CR1'."
+                    if clustered
+                    else "needs fit(X, y, groups=...)."
+                )
+            )
+        return self

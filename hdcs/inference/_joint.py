@@ -8,7 +8,8 @@ from scipy import special
 from hdcs._progress import progress
 from hdcs._quantiles import two_sided
 from hdcs._threads import chunks
-from hdcs._typing import Floats
+from hdcs._typing import Floats, Ints
+from hdcs.inference._residuals import Uncertainty
 
 # With these, a family-wise level of 0.05 has a Monte Carlo error of 0.0015.
 _DRAWS = 20_000
@@ -28,9 +29,15 @@ class JointTest:
     method: str
 
 
-def tail(size: Floats, df: float) -> Floats:
+def tail(size: Floats, df: float | Floats) -> Floats:
     """The two-sided p-value of a t statistic."""
-    return 2 * (special.ndtr(-np.abs(size)) if df == np.inf else special.stdtr(df, -np.abs(size)))
+    normal = np.ndim(df) == 0 and df == np.inf
+    return 2 * (special.ndtr(-np.abs(size)) if normal else special.stdtr(df, -np.abs(size)))
+
+
+def normal_scores(size: Floats, df: float | Floats) -> Floats:
+    """The normal statistics with the same p-values."""
+    return -special.ndtri(np.maximum(tail(size, df) / 2, 1e-300))
 
 
 class MaxT:
@@ -63,9 +70,13 @@ class MaxT:
         return np.clip((beyond + 1) / (_DRAWS + 1), alone, np.minimum(self._count * alone, 1.0))
 
 
-def wald(factors: Floats, tvalues: Floats, df: float) -> JointTest | None:
-    """The F test, or None if the estimates are linearly dependent."""
-    count = len(tvalues)
+def wald(law: Uncertainty, chosen: Ints, tvalues: Floats) -> JointTest | None:
+    """The F test, or None if the estimates are linearly dependent.
+
+    A covariance matrix on ``m`` degrees of freedom gets Hotelling's correction: the statistic is
+    multiplied by ``(m - q + 1) / m``, and has ``m - q + 1`` in its denominator.
+    """
+    factors, count, df = law.factor[chosen], len(tvalues), float(np.min(law.df))
     if count > factors.shape[1]:
         return None
     units = factors / np.linalg.norm(factors, axis=1, keepdims=True)
@@ -73,6 +84,11 @@ def wald(factors: Floats, tvalues: Floats, df: float) -> JointTest | None:
     if values[-1] < 1e-7 * values[0]:
         return None
     statistic = float(np.mean((tvalues @ left / values) ** 2))
+    if law.joint_df is not None:
+        whole = law.joint_df(chosen)
+        if (df := whole - count + 1) <= 0:
+            return None
+        statistic *= df / whole
     pvalue = (
         special.chdtrc(count, count * statistic)
         if df == np.inf

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from hdcs._inputs._scaling import Sample
 from hdcs._threads import Workers
 from hdcs._typing import Ints
-from hdcs.inference._covariance import Residuals
 from hdcs.inference._influence import Influence, dense
+from hdcs.inference._residuals import Residuals
+from hdcs.inference._rows import WorkingSample
 
 # The pilot's residuals understate the noise, as they were selected to be small, and the
 # cross-validated error overstates it. The variance goes this far from the one to the other. The
@@ -25,7 +25,7 @@ class LeastSquares:
         "exact coverage for any coefficients, if the model holds with independent Gaussian noise."
     )
 
-    def __init__(self, sample: Sample, columns: Ints, cv_error: float = 0.0) -> None:
+    def __init__(self, sample: WorkingSample, columns: Ints, cv_error: float = 0.0) -> None:
         n = sample.y.size
         left, values, right = np.zeros((n, 0)), np.zeros(0), np.zeros((0, 0))
         if columns.size:
@@ -35,17 +35,16 @@ class LeastSquares:
         self.basis, self._values, self._right = left[:, keep], values[keep], right[keep]
         self.coef = (sample.y @ self.basis / self._values) @ self._right
         residual = sample.y - self.basis @ (sample.y @ self.basis)
-        df = n - self.basis.shape[1] - sample.centre
+        df = sample.count - self.basis.shape[1] - sample.centre
         if df < 1 or not residual.any():
             raise ValueError(
                 "The fit is saturated: it leaves no residual to estimate the noise from. "
                 "More rows or a larger lam are needed."
             )
         variance = residual @ residual / df
-        variance += _CV_SHARE * max(cv_error - variance, 0.0)
-        self.residuals = Residuals(
-            residual, (self.basis**2).sum(axis=1) + sample.centre / n, variance, df
-        )
+        variance += _CV_SHARE * max(cv_error * n / sample.count - variance, 0.0)
+        basis = np.column_stack([self.basis, sample.constant]) if sample.centre else self.basis
+        self.residuals = Residuals(residual, basis, variance, df, sample.rows)
 
     def estimate(self, loadings: Any, workers: Workers) -> Influence:
         """``a = X (X'X)^+ x``, if ``x`` lies in the row space of ``X``."""

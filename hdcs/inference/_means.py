@@ -13,12 +13,13 @@ from hdcs.inference._pipeline import DebiasedModel
 def infer_means(model: DebiasedModel, rows: Table) -> Estimates:
     loadings = model.loadings(rows)
     _, warnings = flag_far_rows(model, rows, loadings)
-    target = Target("Means", rows.rows, loadings @ model.fit.coef, warnings, with_intercept=True)
-    if isinstance(model.columns, Splines):
-        splines, method = undersmoothed(model, model.columns, [])
-        loadings = method.sample.scaling.apply(splines.expand(rows.values))
-    else:
-        method = model.method
-    influence = model.influence(loadings, method)
+    penalized = model.sample.y_mean + model.sample.y_spread * (loadings @ model.fit.coef)
+    target = Target("Means", rows.rows, penalized, warnings, with_intercept=True)
+    columns, method = (
+        undersmoothed(model, model.columns, [])
+        if isinstance(model.columns, Splines)
+        else (model.columns, model.method)
+    )
+    influence = model.influence(method.sample.scaling.apply(columns.expand(rows.values)), method)
     estimable = influence.estimable & ~unidentified_means(model, method, rows)
     return assemble(model, method, target, influence._replace(estimable=estimable))

@@ -12,6 +12,7 @@ from hdcs._typing import Floats, Ints
 from hdcs.fitting._fit_options import FitOptions
 from hdcs.fitting._noise_levels import universal_level
 from hdcs.fitting._tuned_fit import TunedFit, fit_penalised, make_problem
+from hdcs.inference._rows import WorkingSample
 from hdcs.solvers._basis import independent
 from hdcs.solvers._paths import fit_at
 
@@ -23,19 +24,24 @@ class Pilot(NamedTuple):
     cv_error: float
 
 
-def _prune(Xt: Floats, y: Floats, columns: Ints, owner: Ints, fixed: Ints) -> Ints:
-    """Drop features one at a time while one has an F statistic under 1: they only add variance."""
+def prune(
+    Xt: Floats, y: Floats, columns: Ints, owner: Ints, fixed: Ints, count: float, least: float = 1.0
+) -> Ints:
+    """Drop features one at a time while one has an F statistic under ``least``.
+
+    Under 1, a feature only adds variance. Returns the owners of the columns that stay.
+    """
     A = Xt[columns]
     inverse = linalg.pinvh(A @ A.T)
     while free := sorted(set(owner) - set(fixed)):
         coef = inverse @ (A @ y)
-        variance = np.sum((y - coef @ A) ** 2) / max(y.size - coef.size - 1, 1)
+        variance = np.sum((y - coef @ A) ** 2) / max(count - coef.size - 1, 1)
         gains = np.bincount(owner, coef**2 / inverse.diagonal())
         for g in np.flatnonzero(np.bincount(owner) > 1):
             own = owner == g
             gains[g] = coef[own] @ np.linalg.solve(inverse[np.ix_(own, own)], coef[own]) / own.sum()
         weakest = free[int(np.argmin(gains[free]))]
-        if gains[weakest] > variance:
+        if gains[weakest] > least * variance:
             break
         out, keep = owner == weakest, owner != weakest
         edge = inverse[np.ix_(out, keep)]
@@ -46,7 +52,18 @@ def _prune(Xt: Floats, y: Floats, columns: Ints, owner: Ints, fixed: Ints) -> In
     return owner
 
 
-def select_pilot(sample: Sample, options: FitOptions, fit: TunedFit) -> Pilot:
+def _cv_error(sample: WorkingSample, usual: FitOptions, fit: TunedFit) -> float:
+    """The least CV error of a lasso on the working sample, with the fit's own folds."""
+    root = 1.0 if sample.rows.relative is None else np.sqrt(sample.rows.relative)
+    # With the weights taken out again, a fold counts a row of frequency 2 as two rows.
+    Xt = sample.Xt if sample.rows.relative is None else sample.Xt / root
+    centre = sample.centre and not sample.decorrelated
+    plain = Sample(Xt, sample.y / root, sample.scaling, 0.0, 1.0, centre, sample.rows)
+    again = fit_penalised(plain, replace(usual, cv=fit.fold_pairs), starts=fit.problem.starts)
+    return float(again.path.error.min())
+
+
+def select_pilot(sample: WorkingSample, options: FitOptions, fit: TunedFit) -> Pilot:
     """The features that clearly matter.
 
     They are the lasso's at ``sigma * sqrt(2 log(p) / n)``, with ``sigma`` from its CV error:
@@ -55,11 +72,15 @@ def select_pilot(sample: Sample, options: FitOptions, fit: TunedFit) -> Pilot:
     starts = fit.problem.starts
     usual = replace(options, penalty="lasso", lam="cv", standardize=True, lam_grid=None)
     as_fitted = options.penalty == "lasso" and options.lam in ("cv", "1se") and options.standardize
-    if not as_fitted or options.lam_grid is not None:
-        fit = fit_penalised(sample, replace(usual, cv=_as_pairs(fit)), starts=starts)
-    variance = float(fit.path.error.min())
-    problem = make_problem(sample, usual, starts)
-    p, n = sample.Xt.shape
+    if as_fitted and options.lam_grid is None and not sample.decorrelated:
+        variance = float(fit.path.error.min())
+    else:
+        variance = _cv_error(sample, usual, fit)
+    # In whitened rows the intercept is projected out already.
+    problem = make_problem(
+        replace(sample, centre=False) if sample.whitened else sample, usual, starts
+    )
+    p, n = len(sample.Xt), int(sample.count)
     owner = (
         np.arange(p) if starts is None else np.repeat(np.arange(starts.size - 1), np.diff(starts))
     )
@@ -72,10 +93,8 @@ def select_pilot(sample: Sample, options: FitOptions, fit: TunedFit) -> Pilot:
         columns = columns[np.argsort(-strength[owner[columns]], kind="stable")]
         columns = independent(sample.Xt, columns)[: max(n // 2, min(fixed.size, n - 3))]
         kept = (
-            _prune(sample.Xt, sample.y, columns, owner[columns], fixed) if columns.size else columns
+            prune(sample.Xt, sample.y, columns, owner[columns], fixed, n)
+            if columns.size
+            else columns
         )
     return Pilot(np.array(list(dict.fromkeys(kept)), dtype=np.int64), variance)
-
-
-def _as_pairs(fit: TunedFit) -> list[tuple[Ints, Ints]]:
-    return [(np.flatnonzero(train), test) for train, test in fit.splits]

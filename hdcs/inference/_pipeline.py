@@ -15,16 +15,18 @@ from hdcs._inputs import _options
 from hdcs._inputs._scaling import Sample
 from hdcs._inputs._training import Training
 from hdcs._threads import serial_blas, thread_pool
+from hdcs._typing import Floats
 from hdcs.fitting._columns import Columns
 from hdcs.fitting._fit_options import FitOptions
 from hdcs.fitting._model import FittedRegression, fit_regression
 from hdcs.inference._calibrated import Calibrated
+from hdcs.inference._dependence import Dependence, learn_dependence
 from hdcs.inference._influence import Influence, Method
 from hdcs.inference._interval_options import IntervalOptions
 from hdcs.inference._least_squares import AfterSelection, LeastSquares
 from hdcs.inference._pilot import Pilot, select_pilot
 from hdcs.inference._published import Published
-from hdcs.inference._rows import working_sample
+from hdcs.inference._rows import WorkingSample, whiten
 from hdcs.solvers._basis import independent
 from hdcs.solvers._relations import RelationSearch
 
@@ -37,8 +39,28 @@ class DebiasedModel(FittedRegression):
     seed: int
 
     @cached_property
-    def working(self) -> Sample:
-        return working_sample(self)
+    def _least_squares_form(self) -> tuple[Floats, Floats | None]:
+        """The family's working response, and its weights times the user's."""
+        sample = self.sample
+        response, weights = self.options.family.working(sample.y, sample.y - self.fit.residual)
+        return response, sample.weights if weights is None else self.fit.problem.weighted(weights)
+
+    @cached_property
+    def dependence(self) -> Dependence | None:
+        """Learnt from held-out residuals, since the fit's own have lost the shared noise."""
+        weights = self._least_squares_form[1]
+        root = np.ones(self.sample.y.size) if weights is None else np.sqrt(weights)
+        return learn_dependence(self.fit.honest_residual, root, self.sample.rows)
+
+    def whitened(self, sample: Sample) -> WorkingSample:
+        """Least squares is left as it is known: weighted, but not adjusted for dependence."""
+        plain = self.is_low_dimensional(self.sample) or self.intervals.recipe != "calibrated"
+        adjusted = self.sample.rows.dependent and not plain
+        return whiten(sample, *self._least_squares_form, self.dependence if adjusted else None)
+
+    @cached_property
+    def working(self) -> WorkingSample:
+        return self.whitened(self.sample)
 
     @cached_property
     def pilot(self) -> Pilot:
@@ -54,7 +76,9 @@ class DebiasedModel(FittedRegression):
                 return AfterSelection(sample, independent(sample.Xt, self.fit.chosen.columns))
             if self.is_low_dimensional(sample):
                 return LeastSquares(sample, np.flatnonzero(sample.scaling.live))
-            return Calibrated(sample, *self.pilot)
+            return Calibrated(
+                sample, self.columns.columns_of(self.pilot.features), self.pilot.cv_error
+            )
 
     @cached_property
     def relations(self) -> RelationSearch:
@@ -62,7 +86,7 @@ class DebiasedModel(FittedRegression):
 
     def is_low_dimensional(self, sample: Sample) -> bool:
         """With two rows for each coefficient, least squares costs little and assumes least."""
-        n = sample.y.size
+        n = sample.count
         return self.options.lam == 0 or sample.scaling.live.sum() <= min(n / 2, n - 3)
 
     def influence(self, loadings: Any, method: Method | None = None) -> Influence:
@@ -72,8 +96,16 @@ class DebiasedModel(FittedRegression):
     @property
     def sigma(self) -> float:
         """The typical prediction error, in the units of ``y``."""
-        errors = self.fit.residual if self.intervals.recipe == "paper" else self.fit.held_out
-        return self.intervals.sigma or float(np.sqrt(np.mean(errors**2)) * self.sample.y_spread)
+        if self.intervals.recipe == "paper":
+            error = np.mean(self.fit.residual**2)
+        else:
+            error = self.fit.path.error[self.fit.index]
+        return self.intervals.sigma or float(np.sqrt(error) * self.sample.y_spread)
+
+    def noise_level(self, method: Method) -> float:
+        """That behind the standard errors, for a row of weight 1, in the units of ``y``."""
+        variance = method.residuals.variance * self.sample.rows.unit_variance
+        return self.intervals.sigma or float(np.sqrt(variance) * method.sample.y_spread)
 
     def attributes(self) -> dict[str, Any]:
         return super().attributes() | {"sigma_": self.sigma}
@@ -86,6 +118,7 @@ def fit_debiased(
     columns: Columns,
 ) -> DebiasedModel:
     """The penalised fit, with folds whatever ``lam`` is, since the intervals need them."""
+    intervals = intervals.for_rows(data.rows)
     as_lasso = intervals.recipe == "paper" and options.penalty == "post-lasso"
     if intervals.lam_prime_constant is not None:
         options = replace(options, fixed_grid=True)

@@ -10,15 +10,17 @@ from typing import Any
 
 import numpy as np
 
+from hdcs._inputs._row_structure import INDEPENDENT
 from hdcs._quantiles import two_sided
 from hdcs._threads import Workers, thread_pool
 from hdcs._typing import Floats
 from hdcs.fitting._model import FittedRegression
-from hdcs.inference._covariance import Residuals
 from hdcs.inference._exposure import bias_exposure
 from hdcs.inference._influence import Influence, in_batches
 from hdcs.inference._interval_options import IntervalOptions
 from hdcs.inference._raw_columns import RawColumns, raw_columns
+from hdcs.inference._residuals import Residuals
+from hdcs.inference._rows import whiten
 from hdcs.solvers._direction import DirectionSolver, constrained_scores, qp_direction
 
 # Their Section 4.1 has lam' between 0.8 and 0.9 of the new row's largest entry.
@@ -60,7 +62,12 @@ def direction_scores(
         return scores
     wanted = options.lam_prime
     fraction = _LAM_PRIME if wanted is None else wanted
-    scores, used = constrained_scores(solver, model.sample.Xt, loadings, fraction, workers)
+    Xt = (
+        model.sample.Xt
+        if model.sample.weights is None
+        else model.sample.Xt * np.sqrt(model.sample.weights)
+    )
+    scores, used = constrained_scores(solver, Xt, loadings, fraction, workers)
     if wanted is not None and (used > wanted).any():
         feasible = f"lam_prime={used.max():g} is feasible for all of them"
         raise ValueError(
@@ -76,10 +83,12 @@ def debiased_prediction(
     model: FittedRegression, options: IntervalOptions, loadings: Floats
 ) -> tuple[Floats, Floats]:
     """Step (iii): ``S_x = x'b + w'X'(y - Xb) / n``, and ``sqrt(w'Gw / n)`` for each row."""
+    sample = model.sample
+    root = 1.0 if sample.weights is None else np.sqrt(sample.weights)
     with thread_pool(model.options.threads) as workers:
         weights = direction_scores(model, options, loadings, workers) / model.sample.y.size
-        centre = loadings @ model.fit.coef + weights @ model.fit.residual
-    return centre, np.linalg.norm(weights, axis=1)
+        centre = loadings @ model.fit.coef + weights @ (model.fit.residual * root)
+    return centre, np.linalg.norm(weights, axis=1) * np.sqrt(sample.y.size / sample.count)
 
 
 def published_half_width(sigma: float, spread: Floats, alpha: float) -> Floats:
@@ -94,11 +103,13 @@ class Published:
     guarantee = "asymptotic only; at usual sizes these intervals cover far less often than stated."
 
     def __init__(self, model: FittedRegression, options: IntervalOptions) -> None:
-        self.sample, self._coef = model.sample, model.fit.coef
+        self.sample, self._coef = whiten(model.sample, model.sample.y, None, None), model.fit.coef
         self._scores = partial(direction_scores, model, options)
         residual = self.sample.y - self._coef @ self.sample.Xt
         variance = float(np.mean(residual**2))
-        self.residuals = Residuals(residual, np.zeros(residual.size), variance, np.inf)
+        self.residuals = Residuals(
+            residual, np.zeros((residual.size, 0)), variance, np.inf, INDEPENDENT
+        )
 
     def estimate(self, loadings: Any, workers: Workers) -> Influence:
         Xt = self.sample.Xt

@@ -1,25 +1,59 @@
 """Prediction intervals on the user's scale, by any method."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from hdcs._inputs import _options
+from hdcs._inputs._row_structure import read_weights
 from hdcs._inputs._tables import Table
+from hdcs._typing import Floats
+from hdcs._warnings import CoverageWarning, warn
 from hdcs.inference._extrapolation import flag_far_rows
 from hdcs.inference._pipeline import DebiasedModel
+from hdcs.prediction._adaptive import adaptive_bounds
+from hdcs.prediction._bounds import Request
 from hdcs.prediction._conformal import conformal_bounds
 from hdcs.prediction._debiased import debiased_bounds
 
-_METHODS = {"debiased": debiased_bounds, "conformal": conformal_bounds}
+_METHODS = {"debiased": debiased_bounds, "conformal": conformal_bounds, "adaptive": adaptive_bounds}
+
+
+def _precision(model: DebiasedModel, rows: Table, sample_weight: Any) -> Floats | None:
+    """The new rows' weights, if the fit had precision weights."""
+    count, trained = len(rows.rows), model.sample.rows.weights_if("precision")
+    if sample_weight is None:
+        if trained is not None and (trained != 1).any():
+            message = (
+                "The fit had precision weights, and these new rows have none, so each is taken "
+                "to have weight 1. Pass sample_weight to prediction_interval."
+            )
+            warn(message, CoverageWarning)
+        return None if trained is None else np.ones(count)
+    if trained is None:
+        raise ValueError(
+            "A new row's sample_weight is its precision, so the fit needs sample_weight with "
+            "weight_type='precision'."
+        )
+    weights = read_weights(sample_weight, count, rows.rows if rows.indexed else None)
+    if not weights.all():
+        raise ValueError("A new row's sample_weight must be positive: at 0 its noise is infinite.")
+    return weights
 
 
 def prediction_intervals(
-    model: DebiasedModel, rows: Table, alpha: float, method: str
+    model: DebiasedModel, rows: Table, alpha: float, method: str, side: str, sample_weight: Any
 ) -> pd.DataFrame:
     alpha = _options.error_rate(alpha)
     bound = _METHODS[_options.choice("method", method, _METHODS)]
-    loadings, sample = model.loadings(rows), model.sample
-    values = sample.y_mean + sample.y_spread * np.column_stack(bound(model, loadings, alpha))
+    side = _options.choice("side", side, ("both", "lower", "upper"))
+    request = Request(
+        rows, model.loadings(rows), _precision(model, rows, sample_weight), alpha, side
+    )
+    values = model.sample.y_mean + model.sample.y_spread * np.column_stack(bound(model, request))
     frame = pd.DataFrame(values, index=rows.rows, columns=["prediction", "lower", "upper"])
-    frame.attrs["outside"] = list(flag_far_rows(model, rows, loadings)[0])
+    if side != "both":
+        frame["upper" if side == "lower" else "lower"] = np.inf if side == "lower" else -np.inf
+    frame.attrs["outside"] = list(flag_far_rows(model, rows, request.loadings)[0])
     return frame

@@ -85,6 +85,7 @@ class SparseAdditiveRegression(RowMethods, Regression):
         direction: str = "qp",
         cov_type: str = "nonrobust",
         lam_prime_constant: float | None = None,
+        weight_type: str = "precision",
     ) -> None:
         self.n_basis = n_basis
         self.penalty = penalty
@@ -104,14 +105,15 @@ class SparseAdditiveRegression(RowMethods, Regression):
         self.direction = direction
         self.cov_type = cov_type
         self.lam_prime_constant = lam_prime_constant
+        self.weight_type = weight_type
 
     def _learn(self, data: Training, options: FitOptions) -> DebiasedModel:
         intervals = IntervalOptions.read(self.get_params(deep=False))
         _options.choice("penalty", options.penalty, [p for p in PENALTIES if p != "dantzig"])
         # The rate n^(1/5) suits twice-differentiable components; 2.4 gives the paper's 6 at 100.
-        usual = max(4, round(2.4 * len(data.table.values) ** 0.2))
+        usual = max(4, round(2.4 * data.rows.count(data.y.size) ** 0.2))
         count = usual if self.n_basis is None else _options.whole("n_basis", self.n_basis, 2)
-        splines = Splines.learn(data.table.values, count)
+        splines = Splines.learn(data.table.values, count, data.rows.relative)
         return fit_debiased(data, options, intervals, splines)
 
     def infer_component(self, feature: Any, grid: Any = None) -> Estimates:
@@ -137,7 +139,7 @@ class SparseAdditiveRegression(RowMethods, Regression):
         table["columns"] = np.diff(model.columns.starts)
         table = table[table["penalized s.d."] > 0].sort_values("penalized s.d.", ascending=False)
         facts = {
-            **model.row_facts(),
+            **model.row_facts,
             "Features": f"{len(model.features.labels)} ({len(table)} selected)",
             "Columns per spline": self.n_basis_,
             "Penalised fit": f"group {model.options.penalty}, lam = {self.lam_:.4g}",

@@ -34,8 +34,10 @@ class DebiasedRegression(CoefficientMethods, RowMethods, Regression):
         where that is infeasible.
     direction : {"qp", "lp"}
         Minimise ``w'Gw`` or ``||w||_1`` under that bound.
-    cov_type : {"nonrobust", "HC0", "HC1", "HC2", "HC3"}
-        Standard errors for the ``infer_*`` methods; the last four allow for heteroskedasticity.
+    cov_type : {"nonrobust", "HC0", "HC1", "HC2", "HC3", "HAC", "CR2", "CR1"}
+        Standard errors for the ``infer_*`` methods. The HC ones allow for unequal noise, and
+        ``"HAC"`` says that the rows are in time order. The default becomes ``"CR2"`` if ``fit`` is
+        given ``groups`` (``"CR1"`` is Stata's), or else ``"HC3"`` with sampling weights.
     lam_prime_constant : float, optional
         The paper's ``C``, in place of ``lam_prime`` and only with ``recipe="paper"``. The bound is
         then ``C lambda_max(G) sqrt(log(p) / n)`` for every row, on the columns in their own units
@@ -80,6 +82,7 @@ class DebiasedRegression(CoefficientMethods, RowMethods, Regression):
         direction: str = "qp",
         cov_type: str = "nonrobust",
         lam_prime_constant: float | None = None,
+        weight_type: str = "precision",
     ) -> None:
         self.penalty = penalty
         self.lam = lam
@@ -99,6 +102,7 @@ class DebiasedRegression(CoefficientMethods, RowMethods, Regression):
         self.direction = direction
         self.cov_type = cov_type
         self.lam_prime_constant = lam_prime_constant
+        self.weight_type = weight_type
 
     def _learn(self, data: Training, options: FitOptions) -> DebiasedModel:
         intervals = IntervalOptions.read(self.get_params(deep=False))

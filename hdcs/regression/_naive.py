@@ -38,6 +38,7 @@ class NaivePostLasso(CoefficientMethods, RowMethods, Regression):
         backend: str = "native",
         n_jobs: int | None = -1,
         random_state: Any = 0,
+        weight_type: str = "precision",
     ) -> None:
         self.lam = lam
         self.cv = cv
@@ -46,6 +47,7 @@ class NaivePostLasso(CoefficientMethods, RowMethods, Regression):
         self.backend = backend
         self.n_jobs = n_jobs
         self.random_state = random_state
+        self.weight_type = weight_type
 
     def _learn(self, data: Training, options: FitOptions) -> DebiasedModel:
         intervals = replace(IntervalOptions.read({}), recipe="naive")

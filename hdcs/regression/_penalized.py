@@ -38,6 +38,9 @@ class PenalizedRegression(Regression):
         levels after it.
     penalty_factor : array, Series or dict, optional
         Multiplies each feature's ``lam``; 0 leaves the feature unpenalised.
+    weight_type : {"precision", "frequency", "sampling"}
+        What ``sample_weight`` means: the inverse of the row's noise variance, as in ``lm`` and
+        WLS; how often the row was observed; or how many of the population it stands for.
 
     Attributes
     ----------
@@ -72,6 +75,7 @@ class PenalizedRegression(Regression):
         lam_grid: Any = None,
         early_stop: bool = True,
         penalty_factor: Any = None,
+        weight_type: str = "precision",
     ) -> None:
         self.penalty = penalty
         self.lam = lam
@@ -85,3 +89,4 @@ class PenalizedRegression(Regression):
         self.lam_grid = lam_grid
         self.early_stop = early_stop
         self.penalty_factor = penalty_factor
+        self.weight_type = weight_type

@@ -7,17 +7,21 @@ import pandas as pd
 from sklearn.base import RegressorMixin
 
 from hdcs._inputs._estimator import Estimator
-from hdcs._inputs._features import Features
 from hdcs._inputs._formula import FormulaFit, read_formula
-from hdcs._inputs._tables import Table, read_training
+from hdcs._inputs._schema import pick, read_frame
+from hdcs._inputs._tables import Table
 from hdcs._inputs._terms import callers_names
-from hdcs._inputs._training import Training
+from hdcs._inputs._training import Training, read_regression
 from hdcs._typing import Floats
 from hdcs.fitting._columns import Columns
 from hdcs.fitting._fit_options import FitOptions
 from hdcs.fitting._model import FittedRegression, fit_regression
 from hdcs.regression._binding import OnClassOrInstance
 from hdcs.report import _plots
+
+
+def _given(**arguments: Any) -> dict[str, Any]:
+    return {name: value for name, value in arguments.items() if value is not None}
 
 
 class Regression(RegressorMixin, Estimator):
@@ -29,26 +33,39 @@ class Regression(RegressorMixin, Estimator):
     lam_path_: Floats
     cv_mean_: Floats | None
     cv_se_: Floats | None
+    _model: FittedRegression
     _formula: FormulaFit | None = None
 
     def _learn(self, data: Training, options: FitOptions) -> FittedRegression:
         return fit_regression(data, options, Columns())
 
-    def fit(self, X: Any = None, y: Any = None) -> Self:
+    def fit(
+        self, X: Any = None, y: Any = None, *, sample_weight: Any = None, groups: Any = None
+    ) -> Self:
         """Fit to ``X`` (rows by features) and ``y``; a model from a formula needs neither.
 
         Such a model applies its formula to a frame that holds the response. So does its clone to
         any frame with the formula's features, which is what cross-validation passes.
+
+        Parameters
+        ----------
+        sample_weight : array or Series, optional
+            One for each row, with the meaning that ``weight_type`` gives. 0 drops a row.
+        groups : array or Series, optional
+            Each row's cluster. Rows of one cluster may be correlated in any way.
         """
-        formula = self._formula
+        formula, by_row = self._formula, _given(sample_weight=sample_weight, groups=groups)
         if formula is not None and not (X is None and y is None):
-            formula = formula.refit(X, y)
-        table, response = read_training(*((X, y) if formula is None else (formula.X, formula.y)))
-        data = Training(table, response, Features.of(table, self))
+            formula = formula.refit(X, y, by_row)
+            by_row = by_row if formula is None else {}
+        data = (
+            read_regression(self, X, y, **by_row)
+            if formula is None
+            else formula.training(self, by_row)
+        )
         options = FitOptions.read(self.get_params(deep=False), data.features)
-        if formula is not None and formula.kept.size < formula.total:
-            data = replace(data, dropped=formula.total - formula.kept.size)
-            options = options.for_rows(formula.kept, formula.total)
+        if data.kept.size < data.total:
+            options = options.for_rows(data.kept, data.total)
         model = self._learn(data, options)
         self.__dict__.update(model.attributes(), _model=model, _formula=formula)
         self._remember(data.features)
@@ -62,17 +79,26 @@ class Regression(RegressorMixin, Estimator):
 
     @OnClassOrInstance
     def from_formula(
-        self, formula: str, data: Any, *, missing: str = "raise", **options: Any
+        self,
+        formula: str,
+        data: Any,
+        *,
+        sample_weight: Any = None,
+        groups: Any = None,
+        missing: str = "raise",
+        **options: Any,
     ) -> Self:
         """Fit ``formula`` (as in ``"y ~ a + C(b)"`` or ``"y ~ ."``) to a data frame.
 
         Returns a fitted model with the constructor's ``options``. Its methods take new rows as
         data frames like ``data``, and encode them as the training rows were encoded.
+        ``sample_weight`` and ``groups`` are vectors, or names of columns, which ``.`` leaves out.
         ``missing="drop"`` leaves out the rows with a missing value, and the summary counts them.
         """
         if self._formula is not None and not self._formula.encoding.has_intercept:
             self.set_params(fit_intercept=True)  # It was the last formula's choice.
-        self._formula = read_formula(formula, data, missing, callers_names())
+        by_row = _given(sample_weight=sample_weight, groups=groups)
+        self._formula = read_formula(formula, data, missing, callers_names(), by_row)
         self.set_params(**options)
         if not self._formula.encoding.has_intercept:
             self.set_params(fit_intercept=False)
@@ -89,6 +115,21 @@ class Regression(RegressorMixin, Estimator):
         if self._formula is not None:
             X = self._formula.design(X)
         return features.read_rows(X, lone_row=lone_row)
+
+    def _new_weights(self, X: Any, sample_weight: Any) -> Any:
+        """The new rows' precision weights, from a column if the formula's came from one."""
+        if self._formula is None:
+            return sample_weight
+        frame, usual = read_frame(X), self._formula.named.get("sample_weight")
+        if (
+            sample_weight is None
+            and usual in frame
+            and self._model.sample.rows.weight_type == "precision"
+        ):
+            sample_weight = usual
+        if not isinstance(sample_weight, str):
+            return sample_weight
+        return pick(frame, [sample_weight], "The new data")[sample_weight]
 
     def predict(self, X: Any) -> Floats:
         """The penalised fit's prediction for each row of ``X``."""

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from hdcs._inputs._tables import Table, read_response
+from hdcs.inference._diagnosis import diagnose
 from hdcs.inference._estimates import Estimates
 from hdcs.inference._means import infer_means
 from hdcs.inference._pipeline import DebiasedModel
@@ -20,31 +21,67 @@ class RowMethods:
     sigma_: float
     _fitted: Callable[[], DebiasedModel]
     _new_rows: Callable[..., Table]
+    _new_weights: Callable[..., Any]
 
     def prediction_interval(
-        self, X: Any, alpha: float = 0.05, method: str = "debiased"
+        self,
+        X: Any,
+        alpha: float = 0.05,
+        method: str = "debiased",
+        side: str = "both",
+        *,
+        sample_weight: Any = None,
     ) -> pd.DataFrame:
         """Intervals for the response of each new row: ``prediction``, ``lower`` and ``upper``.
 
-        They cover ``1 - alpha`` of new rows from the training population on average, not row by
-        row. Rows far outside the training data raise an `ExtrapolationWarning`, and are listed
-        in the result's ``attrs["outside"]``.
+        They cover ``1 - alpha`` of new rows from the training population on average. After a fit
+        with ``groups`` those are rows of new clusters, and with ``cov_type="HAC"`` later periods.
+        Rows far outside the training data raise an `ExtrapolationWarning`, and are listed in the
+        result's ``attrs["outside"]``.
 
-        ``method="debiased"`` centres the interval on the debiased prediction. ``"conformal"`` is
-        CV+, which needs no model to be true; it reuses the tuning folds, so ``lam`` has seen
-        every row, which its proof does not allow for.
+        Parameters
+        ----------
+        method : {"debiased", "adaptive", "conformal"}
+            ``"debiased"`` has one width, about the debiased prediction. ``"adaptive"`` follows
+            the noise's size and skew, and is the one to prefer on real data. ``"conformal"`` is
+            CV+, which needs no model to be true; it reuses the tuning folds, so ``lam`` has seen
+            every row, which its proof does not allow for.
+        side : {"both", "lower", "upper"}
+            One bound alone holds with probability ``1 - alpha``; the other is infinite.
+        sample_weight : array or number, optional
+            The new rows' precision, if the fit had precision weights. After `from_formula` it may
+            name a column, and is by default the column that the fit used.
         """
-        return prediction_intervals(self._fitted(), self._new_rows(X), alpha, method)
+        rows, weights = self._new_rows(X), self._new_weights(X, sample_weight)
+        return prediction_intervals(self._fitted(), rows, alpha, method, side, weights)
+
+    def diagnose(self) -> pd.DataFrame:
+        """Check the assumptions: one row each for unequal variance, serial correlation, repeated
+        rows, influential rows and a bent mean.
+
+        ``flagged`` marks those that fail at the 1% level and that the fit does not allow for.
+        ``test`` says what ``statistic`` is, ``where`` names the feature or row, and ``use`` the
+        way out.
+        """
+        return diagnose(self._fitted())
 
     def infer_mean(self, X: Any) -> Estimates:
         """The mean response at each row of ``X``, intercept included."""
         return infer_means(self._fitted(), self._new_rows(X))
 
     def plot_predictions(
-        self, X: Any, y: Any, alpha: float = 0.05, method: str = "debiased", ax: Any = None
+        self,
+        X: Any,
+        y: Any,
+        alpha: float = 0.05,
+        method: str = "debiased",
+        ax: Any = None,
+        *,
+        side: str = "both",
+        sample_weight: Any = None,
     ) -> Any:
         """Plot observed responses against their predictions and intervals; returns the axes."""
-        intervals = self.prediction_interval(X, alpha, method)
+        intervals = self.prediction_interval(X, alpha, method, side, sample_weight=sample_weight)
         rows = intervals.index if isinstance(X, pd.DataFrame) else None
         observed = read_response(y, len(intervals), rows)
         return _plots.predictions(intervals, observed, percent(alpha), ax)

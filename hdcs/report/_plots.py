@@ -61,7 +61,11 @@ def predictions(intervals: pd.DataFrame, observed: Floats, level: str, ax: Any) 
     """Observations against predictions, each with its interval."""
     ax = axes(ax)
     centre, lower, upper = (intervals[name].to_numpy() for name in ("prediction", "lower", "upper"))
-    hit, bounded = (lower <= observed) & (observed <= upper), np.isfinite(upper - lower)
+    hit = (lower <= observed) & (observed <= upper)
+    ends = np.concatenate([observed, lower, upper])
+    ends = ends[np.isfinite(ends)] if observed.size else np.zeros(1)
+    bounded = np.isfinite(lower) | np.isfinite(upper)  # An open end runs to the edge.
+    lower, upper = np.maximum(lower, ends.min()), np.minimum(upper, ends.max())
     bars = {"color": BLUE, "alpha": 0.18, "label": f"{level} interval"}
     ax.vlines(centre[bounded], lower[bounded], upper[bounded], **bars)
     ax.plot(centre[hit], observed[hit], ".", color=BLUE, label=f"covered ({hit.sum()})")

@@ -56,9 +56,11 @@ def reciprocal(values: Floats) -> Floats:
     return np.divide(1.0, values, out=np.zeros(values.shape), where=values != 0)
 
 
-def row_roots(train: Bools) -> Floats:
-    """The ``root`` of a design that weighs the rows in ``train`` equally."""
-    return train / np.sqrt(np.count_nonzero(train))
+def row_roots(train: Bools, weights: Floats | None) -> Floats:
+    """The ``root`` of a design on the rows in ``train``."""
+    if weights is None:
+        return train / np.sqrt(np.count_nonzero(train))
+    return np.sqrt(train * weights / weights[train].sum())
 
 
 def plain_design(Xt: Floats, gram: Floats = NO_GRAM) -> Design:
@@ -67,9 +69,9 @@ def plain_design(Xt: Floats, gram: Floats = NO_GRAM) -> Design:
     return Design(Xt, np.full(n, n**-0.5), np.ones(n), np.zeros(p), np.ones(p), gram, np.zeros(p))
 
 
-def fold_design(Xt: Floats, train: Bools, centre: bool) -> Design:
+def fold_design(Xt: Floats, train: Bools, centre: bool, weights: Floats | None) -> Design:
     """The rows in ``train``, standardised afresh."""
-    root = row_roots(train)
+    root = row_roots(train, weights)
     mean, spread = moments(Xt, root, centre)
     return Design(Xt, root, np.ones(train.size), mean, reciprocal(spread), NO_GRAM, mean)
 

@@ -20,7 +20,8 @@ def find_duplicates(Xt: Floats) -> tuple[Ints, Floats]:
     for start, stop in edges.reshape(-1, 2):
         run = np.sort(order[start : stop + 1])
         while run.size > 1:
-            cosine = Xt[run] @ Xt[run[0]] / n
+            lengths = np.linalg.norm(Xt[run], axis=1)
+            cosine = Xt[run] @ Xt[run[0]] / (lengths * lengths[0])
             same = np.abs(cosine) > 1 - 1e-12
             same[0] = True
             first[run[same]], sign[run[same]] = run[0], np.sign(cosine[same])

@@ -9,7 +9,7 @@ from scipy import linalg
 from hdcs._threads import chunks
 from hdcs._typing import Bools, Floats, Ints
 from hdcs.solvers._design import correlate, gather
-from hdcs.solvers._group import group_path
+from hdcs.solvers._group import GroupFold, group_path
 from hdcs.solvers._problem import BLOCK, Fold, PathSolver, Problem, Solutions, in_stages, stack
 from hdcs.solvers._quadratic import SOLVED
 from hdcs.solvers._simplex import solve_levels
@@ -91,8 +91,11 @@ def largest_level(problem: Problem) -> float:
     residual, free = problem.y, np.flatnonzero(np.repeat(problem.factor == 0, sizes))
     if free.size:
         residual = residual - least_squares(Fold(problem, np.ones(n, bool)), free).predict(Xt)[0]
-    score = np.abs(Xt @ residual) / n
-    if problem.starts is not None:  # The groups are orthonormal on the full data.
+    score = np.abs(Xt @ problem.weighted(residual)) / n
+    if problem.starts is not None:
+        if not problem.centre:  # Groups are orthonormal on all rows, unless those were whitened.
+            fold = GroupFold(replace(problem, y=residual), np.ones(n, bool))
+            score = fold.columns @ fold.response
         score = np.sqrt(np.add.reduceat(score**2, problem.starts[:-1]) / sizes)
     elif problem.unit is not None:
         score *= problem.unit
@@ -103,7 +106,7 @@ def largest_level(problem: Problem) -> float:
 def level_ratio(problem: Problem) -> float:
     """Between neighbouring levels: the grid spans a factor of 100, or of 10000 if p <= n."""
     p, n = problem.Xt.shape
-    return float((0.01 if n < p else 1e-4) ** (1 / (GRID_SIZE - 1)))
+    return float((0.01 if max(n, problem.count or n) < p else 1e-4) ** (1 / (GRID_SIZE - 1)))
 
 
 def standard_grid(problem: Problem, length: int = GRID_SIZE) -> Floats:

@@ -22,6 +22,7 @@ class Problem:
     ``factor`` multiplies each column's penalty. ``unit`` is None if the penalty applies to
     standardised columns; otherwise it holds the columns' original sizes. With ``starts``, the
     columns ``starts[g]:starts[g + 1]`` are one group, and ``factor`` has one entry a group.
+    ``weights`` average 1, and ``count`` is how many observations the rows are worth.
     """
 
     Xt: Floats
@@ -32,6 +33,11 @@ class Problem:
     factor: Floats
     unit: Floats | None = None
     starts: Ints | None = None
+    weights: Floats | None = None
+    count: float | None = None
+
+    def weighted(self, values: Floats) -> Floats:
+        return values if self.weights is None else values * self.weights
 
     @property
     def knots(self) -> tuple[float, float]:
@@ -87,8 +93,9 @@ class Fold:
 
     def __init__(self, problem: Problem, train: Bools) -> None:
         self.problem, self.train = problem, train
-        self.design: Design = fold_design(problem.Xt, train, problem.centre)
-        self.level = float(problem.y[train].mean()) if problem.centre else 0.0
+        self.design: Design = fold_design(problem.Xt, train, problem.centre, problem.weights)
+        weights = None if problem.weights is None else problem.weights[train]
+        self.level = float(np.average(problem.y[train], weights=weights)) if problem.centre else 0.0
         self.response = (problem.y - self.level) * self.design.root
 
     def penalty_scales(self) -> tuple[Floats, Floats]:
@@ -98,7 +105,10 @@ class Fold:
         return np.where(size > 0, factor * reciprocal(size), np.inf), factor * size
 
     def arrays(self, columns: Ints) -> tuple[Floats, Floats]:
-        """The chosen standardised columns and the centred response, on the training rows."""
+        """The chosen standardised columns and the centred response, on the training rows.
+
+        Each row is multiplied by the root of its weight.
+        """
         root = np.sqrt(np.count_nonzero(self.train))
         X = gather(self.design, columns)[:, self.train].T
         return X * root, self.response[self.train] * root

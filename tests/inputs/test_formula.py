@@ -162,8 +162,8 @@ def test_codes_stay_categories_and_dates_work_in_functions(d):
     d["chromosome"] = np.resize([*map(str, range(1, 13)), "X"], 60)
     d["dose"] = np.resize(["0", "1", "2", "?"], 60)
     d["day"] = pd.date_range("2020-01-01", periods=60)
-    model = fit("y ~ chromosome + C(dose) + I(day.dt.day)", d)
-    assert model.coef_.size == 12 + 3 + 1 and not model.summary().warnings
+    model = fit("y ~ site + chromosome + C(dose) + I(day.dt.day)", d)
+    assert model.coef_.size == 2 + 12 + 3 + 1 and not model.summary().warnings
     as_text = pd.read_csv(io.StringIO(d[:2].to_csv()))
     np.testing.assert_allclose(model.predict(as_text), model.predict(d)[:2])
     with pytest.warns(hdcs.DesignWarning, match="'dose' looks numeric"):

@@ -26,10 +26,11 @@ _GROUP_PENALTIES = {"lasso": "grLasso", "scad": "grSCAD", "mcp": "grMCP"}
 _FORTRAN_LOCK = threading.Lock()
 
 
-def _run(library: _Library, X: Floats, y: Floats, lams: Floats, centre: bool) -> Floats:
+def _run(library: _Library, X: Floats, y: Floats, lams: Floats, problem: Problem) -> Floats:
     if X.size == 0 or not y.any():
         return np.zeros((lams.size, X.shape[1]))
-    if not centre:  # With each row mirrored all means are zero, and an intercept has no effect.
+    if not problem.centre or problem.weights is not None:
+        # With each row mirrored all means are zero, and an intercept has no effect.
         X, y = np.vstack([X, -X]), np.append(y, -y)
     # Some libraries warn of a lone level, or treat the first as special.
     coefs = library(X, y, np.append(1.05 * lams[0], lams))[1:]
@@ -58,7 +59,7 @@ def _path(lasso: _Lasso, problem: Problem, train: Bools, grid: Floats) -> Iterat
         name = problem.penalty.upper()
         library = partial(_fitters.ncvreg_path, factors=slope, penalty=name, gamma=problem.gamma)
     return in_stages(
-        lambda lams: fold.solutions(_run(library, X, y, lams, problem.centre), columns=live),
+        lambda lams: fold.solutions(_run(library, X, y, lams, problem), columns=live),
         grid,
         2,
     )
@@ -81,7 +82,7 @@ def _grpreg_path(problem: Problem, train: Bools, grid: Floats) -> Iterator[Solut
 
     def solve(lams: Floats) -> Solutions:
         coefs = np.zeros((lams.size, len(fold.columns)))
-        coefs[:, live] = _run(library, X, y, lams, problem.centre)
+        coefs[:, live] = _run(library, X, y, lams, problem)
         return fold.rotated_solutions(coefs)
 
     return in_stages(solve, grid, 2)

@@ -1,0 +1,155 @@
+"""How the rows differ and depend on each other: weights, clusters and time order."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hdcs._inputs import _options
+from hdcs._inputs._tables import Table, as_pandas, read_vector
+from hdcs._typing import Floats, Ints
+
+WEIGHT_TYPES = ("precision", "frequency", "sampling")
+
+
+@dataclass(frozen=True)
+class RowStructure:
+    """``weights`` are the user's, all positive. ``clusters`` are codes, from 0 without gaps."""
+
+    weights: Floats | None = None
+    weight_type: str = "precision"
+    clusters: Ints | None = None
+    in_time_order: bool = False
+
+    def weights_if(self, weight_type: str) -> Floats | None:
+        return self.weights if self.weight_type == weight_type else None
+
+    @cached_property
+    def relative(self) -> Floats | None:
+        """The weights, scaled to average 1."""
+        return None if self.weights is None else self.weights / self.weights.mean()
+
+    @property
+    def dependent(self) -> bool:
+        return self.clusters is not None or self.in_time_order
+
+    def count(self, n: int) -> float:
+        """How many observations ``n`` rows are: frequency weights count for themselves."""
+        repeats = self.weights_if("frequency")
+        return n if repeats is None else int(repeats.sum())
+
+    def effective_count(self, n: int) -> float:
+        """`count`, but for sampling weights Kish's ``(sum w)^2 / sum w^2``."""
+        weights = self.weights_if("sampling")
+        return self.count(n) if weights is None else float(weights.sum() ** 2 / (weights @ weights))
+
+    @property
+    def unit_variance(self) -> float:
+        """The noise variance of one observation of weight 1, over that of a weighted row."""
+        if self.weights is None or self.weight_type == "sampling":
+            return 1.0
+        return float(self.weights.mean())
+
+    def take(self, rows: Ints) -> "RowStructure":
+        weights = None if self.weights is None else self.weights[rows]
+        clusters = None if self.clusters is None else pd.factorize(self.clusters[rows])[0]
+        return replace(self, weights=weights, clusters=clusters)
+
+    def facts(self) -> dict[str, Any]:
+        """What a summary says of them."""
+        facts: dict[str, Any] = {}
+        if self.weights is not None:
+            facts["Weights"] = f"{self.weight_type}, summing to {self.weights.sum():.6g}"
+        if self.clusters is not None:
+            sizes = np.bincount(self.clusters)
+            facts["Clusters"] = f"{sizes.size}, of {sizes.min()} to {sizes.max()} rows"
+        return facts
+
+
+INDEPENDENT = RowStructure()
+
+
+def read_weights(
+    weights: Any, n: int, labels: pd.Index | None, name: str = "sample_weight"
+) -> Floats:
+    if isinstance(weights, str):
+        raise ValueError(f"{name} may be a column's name only with from_formula. Pass the column.")
+    require_same_rows(weights, labels, name)
+    values = read_vector(
+        np.full(n, weights) if _options.is_number(weights) else weights, name, n, labels
+    )
+    if (values < 0).any():
+        raise ValueError(
+            f"{name} has {(values < 0).sum()} negative value(s), down to {values.min():g}."
+        )
+    return values.copy()
+
+
+def require_same_rows(values: Any, labels: pd.Index | None, name: str) -> None:
+    """Refuse labelled values that belong to other rows, or to these in another order."""
+    index = values.index if isinstance(values, pd.Series | pd.DataFrame) else None
+    if index is None or labels is None or len(index) != len(labels) or index.equals(labels):
+        return
+    raise ValueError(
+        f"X and {name} have different index labels, or the same in a different order. Align "
+        f"them, as {name}.loc[X.index] does, or pass an array to pair them by position."
+    )
+
+
+def read_clusters(groups: Any, n: int, labels: pd.Index | None) -> Ints:
+    """Codes in order of appearance, from labels of any kind."""
+    if isinstance(groups, str):
+        raise ValueError("groups may be a column's name only with from_formula. Pass the column.")
+    require_same_rows(groups, labels, "groups")
+    groups = as_pandas(groups)
+    frame = (
+        groups.to_frame()
+        if isinstance(groups, pd.Index)
+        else pd.DataFrame(groups if np.ndim(groups) else [groups])
+    )
+    if frame.shape[1] != 1:
+        raise ValueError(
+            f"groups must be one column of labels; got shape {frame.shape}. For nested clusters, "
+            "give the outermost."
+        )
+    if len(frame) != n:
+        raise ValueError(f"groups has {len(frame)} entries where {n} are needed.")
+    codes = pd.factorize(frame.iloc[:, 0])[0]
+    if (codes < 0).any():
+        raise ValueError(f"groups has {(codes < 0).sum()} missing label(s). Drop those rows first.")
+    return np.asarray(codes)
+
+
+def read_structure(
+    table: Table, sample_weight: Any, groups: Any, params: Mapping[str, Any]
+) -> tuple[RowStructure, Ints]:
+    """The structure of the rows of positive weight, and their positions."""
+    n, labels = len(table.values), table.rows if table.indexed else None
+    weight_type = _options.choice(
+        "weight_type", params.get("weight_type", "precision"), WEIGHT_TYPES
+    )
+    weights = None if sample_weight is None else read_weights(sample_weight, n, labels)
+    clusters = None if groups is None else read_clusters(groups, n, labels)
+    in_time_order = isinstance(cov_type := params.get("cov_type"), str) and cov_type == "HAC"
+    kept = np.arange(n) if weights is None else np.flatnonzero(weights)
+    if kept.size < 3:
+        raise ValueError(f"sample_weight is zero for all but {kept.size} row(s); 3 are needed.")
+    rows = RowStructure(weights, weight_type, clusters, in_time_order).take(kept)
+    repeats = rows.weights_if("frequency")
+    if repeats is not None and (repeats % 1).any():
+        raise ValueError(
+            f"Frequency weights count rows, so they must be whole; got "
+            f"{repeats[repeats % 1 > 0][0]:g}. For survey weights, use weight_type='sampling'."
+        )
+    if rows.clusters is not None and rows.clusters.max() == 0:
+        raise ValueError("groups puts every row in one cluster, and at least 2 are needed.")
+    if in_time_order and (clusters is not None or repeats is not None):
+        raise ValueError(
+            "cov_type='HAC' is for one series with one row a period, so it takes neither groups "
+            "nor frequency weights. For a panel, give groups alone: any correlation within a "
+            "group is then allowed for."
+        )
+    return rows, kept

@@ -1,0 +1,98 @@
+"""Working models of how the rows' noise is correlated: a random intercept, or AR(1).
+
+They make estimates efficient and keep the pilot from chasing shared noise. Standard errors do not
+rest on them. Each acts on rows that are already multiplied by the roots of their weights.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from hdcs._inputs._row_structure import RowStructure
+from hdcs._typing import Floats, Ints
+
+# Beyond this, the filter is nearly a first difference, and the intercept would drop out.
+_MOST_AUTOCORRELATION = 0.97
+
+
+def cluster_sums(values: Floats, clusters: Ints) -> Floats:
+    """Sums over each cluster, along the last axis."""
+    n = clusters.size
+    members = sparse.csr_array((np.ones(n), clusters, np.arange(n + 1)))
+    return np.asarray(values @ members)
+
+
+@dataclass(frozen=True)
+class RandomIntercept:
+    """Within a cluster the covariance is ``I + ratio * root root'``."""
+
+    clusters: Ints
+    root: Floats
+    ratio: float
+
+    @classmethod
+    def learn(
+        cls, residual: Floats, clusters: Ints, root: Floats, count: float
+    ) -> "RandomIntercept":
+        """Maximum likelihood: with ``t`` a cluster's residual along ``root``, and ``m = |root|^2``,
+        minimise ``count log(within + sum t^2 / (1 + ratio m)) + sum log(1 + ratio m)``."""
+        mass = np.bincount(clusters, root**2)
+        between = np.bincount(clusters, root * residual) ** 2 / mass
+        within = max(residual @ residual - between.sum(), 0.0)
+        if count == mass.size:  # Every cluster is one row.
+            return cls(clusters, root, 0.0)
+        ratios = np.append(0.0, np.geomspace(1e-3, 1e3, 121)) * count / root.size
+        costs = [
+            count * np.log(within + np.sum(between / (1 + r * mass)) + 1e-300)
+            + np.log1p(r * mass).sum()
+            for r in ratios
+        ]
+        return cls(clusters, root, float(ratios[np.argmin(costs)]))
+
+    def whiten(self, values: Floats) -> Floats:
+        """Take from each cluster the share ``1 - 1 / sqrt(1 + ratio m)`` of its mean."""
+        mass = np.bincount(self.clusters, self.root**2)
+        share = (1 - 1 / np.sqrt(1 + self.ratio * mass)) / mass
+        shifts = cluster_sums(values * self.root, self.clusters) * share
+        return values - shifts[..., self.clusters] * self.root
+
+    def information(self, count: float) -> float:
+        """How much these rows say of the noise's spread, as a share of what independent ones would:
+        ``1 / (1 + (size - 1) rho^2)``."""
+        per_row = count / self.root.size
+        rho, sizes = (
+            self.ratio / (per_row + self.ratio),
+            np.bincount(self.clusters, self.root**2) * per_row,
+        )
+        return float(1 / (1 + max(sizes @ sizes / sizes.sum() - 1, 0.0) * rho**2))
+
+
+@dataclass(frozen=True)
+class Autoregression:
+    """Rows ``k`` apart have the correlation ``phi^k``."""
+
+    phi: float
+
+    @classmethod
+    def learn(cls, residual: Floats) -> "Autoregression":
+        phi = residual[1:] @ residual[:-1] / max(residual @ residual, 1e-300)
+        return cls(float(np.clip(phi, -_MOST_AUTOCORRELATION, _MOST_AUTOCORRELATION)))
+
+    def whiten(self, values: Floats) -> Floats:
+        """The transform of Prais and Winsten."""
+        out = values * np.sqrt(1 - self.phi**2)
+        out[..., 1:] = values[..., 1:] - self.phi * values[..., :-1]
+        return out
+
+    def information(self, count: float) -> float:
+        return (1 - self.phi**2) / (1 + self.phi**2)
+
+
+Dependence = RandomIntercept | Autoregression
+
+
+def learn_dependence(residual: Floats, root: Floats, rows: RowStructure) -> Dependence | None:
+    if rows.clusters is not None:
+        return RandomIntercept.learn(residual * root, rows.clusters, root, rows.count(root.size))
+    return Autoregression.learn(residual * root) if rows.in_time_order else None

@@ -1,0 +1,58 @@
+"""What a covariance is given, and what it returns."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from hdcs._inputs._row_structure import RowStructure
+from hdcs._typing import Floats, Ints
+
+
+@dataclass(frozen=True)
+class Residuals:
+    """The residuals of a working sample from its projection on the orthonormal ``basis``.
+
+    ``variance`` is the one to use, on ``df`` degrees of freedom. It may allow for selection.
+    """
+
+    values: Floats
+    basis: Floats
+    variance: float
+    df: float
+    rows: RowStructure
+
+    @property
+    def count(self) -> float:
+        return self.rows.count(self.values.size)
+
+    @property
+    def repeats(self) -> Floats:
+        """How many observations each row is."""
+        repeats = self.rows.weights_if("frequency")
+        return np.ones(self.values.size) if repeats is None else repeats
+
+    @cached_property
+    def leverage(self) -> Floats:
+        """That of each observation."""
+        return np.asarray(np.einsum("ij,ij->i", self.basis, self.basis) / self.repeats)
+
+    @property
+    def inflation(self) -> float:
+        """How far the residuals understate the noise: ``sqrt(n / df)`` for least squares."""
+        return float(np.sqrt(self.variance * self.count / (self.values @ self.values)))
+
+
+class Uncertainty(NamedTuple):
+    """The estimates' covariance is ``factor @ factor.T``, with ``df`` for all or for each.
+
+    ``joint_df`` gives the degrees of freedom of some estimates' covariance matrix, for Hotelling's
+    test. ``unseen`` is the share of each variance that the residuals cannot reveal.
+    """
+
+    factor: Floats
+    df: float | Floats
+    joint_df: Callable[[Ints], float] | None = None
+    unseen: float | Floats = 0.0

@@ -1,0 +1,100 @@
+"""Adaptive and one-sided intervals."""
+
+import numpy as np
+import pytest
+
+import hdcs
+from benchmarks.coverage import adaptive
+from hdcs.studies._runner import score
+from tests.support import RUNNER, assert_covers, assert_rate, needs_data
+
+METHODS = ["debiased", "conformal", "adaptive"]
+
+
+@pytest.mark.parametrize(
+    ("data", "replicates"),
+    [
+        ("boston", 15),
+        *(pytest.param(data, 20, marks=pytest.mark.long) for data in adaptive.DATA[1:]),
+        *(pytest.param(data, 100, marks=pytest.mark.slow) for data in adaptive.DATA),
+    ],
+)
+def test_coverage_and_length(data, replicates):
+    needs_data(data)
+    plain, ours = (row for _, row in adaptive.adaptive(RUNNER, replicates, [data]).iterrows())
+    assert_covers(ours, 0.94, 0.965)
+    if data == "boston":
+        assert ours.length <= 18.5
+        assert_rate(ours["worst fifth"], 41 * replicates, 0.92)
+        assert_rate(max(ours.below, ours.above), 206 * replicates, 0.0, 0.035)
+    elif data == "constant noise":
+        assert ours.length <= 1.04 * plain.length
+    elif data.startswith("noise by"):
+        assert ours["worst fifth"] > 0.89 > plain["worst fifth"] and ours.length < plain.length
+
+
+@pytest.mark.parametrize("kind", [hdcs.DebiasedRegression, hdcs.SparseAdditiveRegression])
+@pytest.mark.parametrize("method", METHODS)
+def test_each_one_sided_bound_holds_under_skew(kind, method):
+    rng = np.random.default_rng(0)
+    X = rng.uniform(size=(6000, 3))
+    y = X[:, 0] + rng.exponential(size=6000)
+    model = kind(cv=5).fit(X[:2000], y[:2000])
+    for side, open_end in (("lower", "upper"), ("upper", "lower")):
+        interval = model.prediction_interval(X[2000:], 0.1, method, side)
+        assert np.isinf(interval[open_end]).all() and np.isfinite(interval[side]).all()
+        assert_rate(score(interval, y[2000:])["coverage"], 1333, 0.9, 0.9)
+
+
+def test_a_one_sided_textbook_bound_is_half_of_a_wider_interval(wide):
+    for options in ({"lam": 0}, {"recipe": "paper"}):
+        X, y = wide[0].iloc[:, :5], wide[1]
+        model = hdcs.DebiasedRegression(**options).fit(X, y)
+        lower = model.prediction_interval(X, 0.05, side="lower")["lower"]
+        np.testing.assert_allclose(lower, model.prediction_interval(X, 0.1)["lower"])
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_new_rows_precision_sets_its_width(method):
+    rng = np.random.default_rng(0)
+    X, weights = rng.standard_normal((5000, 4)), rng.choice([1.0, 25.0], 5000)
+    y = X[:, 0] + rng.standard_normal(5000) / np.sqrt(weights)
+    model = hdcs.DebiasedRegression().fit(X[:1000], y[:1000], sample_weight=weights[:1000])
+    interval = model.prediction_interval(X[1000:], method=method, sample_weight=weights[1000:])
+    for weight in (1, 25):
+        own = weights[1000:] == weight
+        assert_rate(score(interval[own], y[1000:][own])["coverage"], 500, 0.95, 0.95)
+    with pytest.warns(hdcs.CoverageWarning, match="weight 1"):
+        model.prediction_interval(X[:2], method=method)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_sampling_weights_give_the_populations_coverage(method):
+    """Noisy rows are a tenth of the sample, and half of the population."""
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((8000, 2))
+    noisy = rng.random(8000) < np.where(np.arange(8000) < 4000, 0.1, 0.5)
+    y = X[:, 0] + rng.standard_normal(8000) * np.where(noisy, 4, 1)
+    model = hdcs.DebiasedRegression(weight_type="sampling")
+    model.fit(X[:4000], y[:4000], sample_weight=np.where(noisy, 9, 1)[:4000])
+    assert_rate(
+        score(model.prediction_interval(X[4000:], method=method), y[4000:])["coverage"],
+        700,
+        0.95,
+        0.95,
+    )
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_adaptive_intervals_move_with_y_and_stay_finite_far_away(seed):
+    sim = hdcs.datasets.make_sparse_linear(
+        [8, 40, 150][seed % 3], 20, signal=seed // 3, random_state=seed
+    )
+    y = sim.mean + (sim.target - sim.mean) * np.exp(sim.data[:, 0])
+    new = np.vstack([sim.data[:3], 1e3 * sim.data[:2]])
+    one, other = (
+        hdcs.DebiasedRegression().fit(sim.data, v).prediction_interval(new, method="adaptive")
+        for v in (y, 5 - 100 * y)
+    )
+    np.testing.assert_allclose((5 - other[["prediction", "upper", "lower"]]) / 100, one, 1e-5, 1e-6)
+    assert np.isfinite(one).all(axis=None) and (one["lower"] < one["upper"]).all()
