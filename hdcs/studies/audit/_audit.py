@@ -1,6 +1,6 @@
 """Will these intervals cover on my design?"""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,10 +12,12 @@ from sklearn.base import clone
 from hdcs._inputs import _options
 from hdcs._inputs._estimator import Estimator
 from hdcs._inputs._features import Features
+from hdcs._inputs._row_structure import read_clusters, read_weights
 from hdcs._inputs._scaling import standardise_columns
-from hdcs._inputs._tables import read_points, read_table
+from hdcs._inputs._tables import read_points, read_response, read_table
 from hdcs.regression._debiased import DebiasedRegression
 from hdcs.regression._penalized import PenalizedRegression
+from hdcs.regression._row_methods import RowMethods
 from hdcs.report import _plots
 from hdcs.report._summary import Summary, percent
 from hdcs.sets.sparsity._estimator import SparsityAdaptiveBall
@@ -23,6 +25,7 @@ from hdcs.sets.sparsity._scaled_data import probed_size
 from hdcs.sets.stein._base import MeanSetEstimator
 from hdcs.sets.stein._noise import SigmaRange
 from hdcs.studies._runner import Runner, average
+from hdcs.studies.audit._scenario import Scenario, fitted_truth
 from hdcs.studies.audit._trials import Trial
 
 
@@ -96,6 +99,41 @@ def _own_sigma(model: Any) -> float:
     return own if _options.is_number(own) and own > 0 else 1.0
 
 
+def _read_scenario(
+    model: Any,
+    n: int,
+    labels: pd.Index | None,
+    groups: Any,
+    sample_weight: Any,
+    y: Any,
+    **plain: Any,
+) -> Scenario:
+    scenario = Scenario(
+        None if groups is None else read_clusters(groups, n, labels),
+        _options.flag("use_groups", plain["use_groups"]),
+        _options.number("cluster_correlation", plain["cluster_correlation"], 0, 1, closed=True),
+        _options.number("serial_correlation", plain["serial_correlation"], -1, 1),
+        None if sample_weight is None else read_weights(sample_weight, n, labels),
+        None if y is None else read_response(y, n, labels),
+        placebos=_options.whole("placebos", plain["placebos"], 0),
+    )
+    if not isinstance(model, RowMethods) and (scenario.by_row() or scenario.placebos):
+        raise ValueError(
+            f"{type(model).__name__} takes neither weights, groups nor placebos. To see what "
+            "clusters do to it, pass use_groups=False."
+        )
+    if scenario.placebos and y is None:
+        raise ValueError("placebos are added beside the real response, so they need y.")
+    if scenario.weights is not None and (
+        model.weight_type == "frequency" or not scenario.weights.all()
+    ):
+        raise ValueError(
+            "audit draws noise for each row, so its weights must be positive, and not frequencies. "
+            "Drop or repeat the rows instead."
+        )
+    return scenario
+
+
 def audit(
     model: Any,
     X: Any,
@@ -111,6 +149,13 @@ def audit(
     random_state: Any = 0,
     checkpoint: str | Path | None = None,
     scheduler: str | None = None,
+    groups: Any = None,
+    cluster_correlation: float = 0.5,
+    use_groups: bool = True,
+    serial_correlation: float = 0.0,
+    sample_weight: Any = None,
+    y: Any = None,
+    placebos: int = 0,
 ) -> Audit:
     """Simulate responses on your own design, and measure how often ``model`` covers.
 
@@ -136,6 +181,19 @@ def audit(
         Worker processes, or the address of a Dask scheduler. No result depends on them.
     checkpoint : path, optional
         A file for finished replicates, so that the same call resumes after a kill.
+    groups, cluster_correlation, use_groups
+        Each row's cluster, the share of the noise's variance that a cluster has in common, and
+        whether the fit is told the clusters. Whole clusters are held out.
+    serial_correlation : float
+        The noise is AR(1) down the rows, with this correlation. The last rows are held out.
+    sample_weight : array, optional
+        Passed to the fit. Precision weights also divide the noise's variance.
+    y : array, optional
+        Your response. The truth is then the least-squares refit of the features that clearly
+        matter to it, and the noise is its residuals with random signs, by cluster if there are any.
+    placebos : int
+        With ``y``: leave it as it is, add this many random columns, and score their intervals
+        against zero. They are assigned by cluster, or have ``serial_correlation``, if given.
 
     Examples
     --------
@@ -150,6 +208,7 @@ def audit(
     if isinstance(model, PenalizedRegression):
         model = DebiasedRegression(**model.get_params(deep=False))
     rng = _options.generator(random_state)
+    labels = X.index if isinstance(X, pd.DataFrame) else None
     if isinstance(X, LinearOperator) and isinstance(model, SparsityAdaptiveBall):
         features = Features(pd.RangeIndex(X.shape[1]), False, "audit")
         unit = np.full(X.shape[1], 1 / probed_size(X, False, rng))
@@ -157,7 +216,33 @@ def audit(
         table = read_table(X)
         X, features = table.values, Features.of(table, model)
         unit = standardise_columns(X, True)[1].inverse
-    if isinstance(coef, str):
+    model, shown = _by_position(model, features), " ".join(repr(model).split())
+    scenario = _read_scenario(
+        model,
+        X.shape[0],
+        labels,
+        groups,
+        sample_weight,
+        y,
+        use_groups=use_groups,
+        cluster_correlation=cluster_correlation,
+        serial_correlation=serial_correlation,
+        placebos=placebos,
+    )
+    simulated = (
+        not (isinstance(coef, str) and coef == "sparse") or noise != "gaussian" or sigma is not None
+    )
+    if y is not None and (
+        simulated or n_nonzero is not None or (serial_correlation and not placebos)
+    ):
+        raise ValueError(
+            "With y, the truth and the noise are the data's own. Leave out coef, n_nonzero, noise, "
+            "sigma and (unless it is for placebos) serial_correlation."
+        )
+    if scenario.response is not None and not scenario.placebos:
+        coef, residual = fitted_truth(model, X, scenario.response, scenario)
+        scenario = replace(scenario, residual=residual)
+    elif isinstance(coef, str):
         _options.choice("coef", coef, ("sparse", "dense"), "an array")
     else:
         coef = read_points(coef, "coef", features.labels, sparse_ok=True).values[0]
@@ -168,7 +253,7 @@ def audit(
     if sigma is None:
         sigma = _own_sigma(model)
     trial = Trial(
-        _by_position(model, features),
+        model,
         X,
         unit,
         coef,
@@ -177,6 +262,7 @@ def audit(
         _options.choice("noise", noise, ("gaussian", "heavy-tailed", "heteroskedastic")),
         _options.number("sigma", sigma),
         _options.error_rate(alpha),
+        scenario,
     )
     path = None if checkpoint is None else Path(checkpoint)
     name = f"audit {trial.fingerprint()}" if path else "audit"
@@ -186,11 +272,5 @@ def audit(
     means = average(rows, ["target"], ["coverage", "length", "unbounded"]).set_index("target")
     means = means.drop(columns=["unbounded_se", "replicates"])
     means = means.fillna({"length": np.inf, "length_se": np.inf})
-    facts = {
-        "Model": " ".join(repr(model).split()),
-        "Design": f"{X.shape[0]} x {X.shape[1]}",
-        "Coefficients": coef if isinstance(coef, str) else "given",
-        "Noise": f"{noise}, sigma = {sigma:.4g}",
-        "Replicates": int(replicates),
-    }
+    facts = {"Model": shown, **trial.facts(), "Replicates": int(replicates)}
     return Audit(means, trial.alpha, facts)

@@ -20,6 +20,7 @@ from hdcs.sets.stein._base import MeanSetEstimator
 from hdcs.sets.uniform._estimator import UniformLasso
 from hdcs.studies._checkpoint import Rows
 from hdcs.studies._runner import score
+from hdcs.studies.audit._scenario import Scenario
 
 # How many quantities of each kind a replicate looks at.
 _EACH = 5
@@ -58,6 +59,11 @@ class Trial:
     noise: str
     sigma: float
     alpha: float
+    scenario: Scenario
+
+    @property
+    def _in_time_order(self) -> bool:
+        return getattr(self.model, "cov_type", None) == "HAC"
 
     def fingerprint(self) -> str:
         """Names the trial in a checkpoint, from the user's input alone, so that it outlasts a
@@ -73,8 +79,36 @@ class Trial:
         if not isinstance(X, np.ndarray):
             X = np.float32(X @ np.cos(np.arange(X.shape[1])))
         given = [X, self.coef, self.n_nonzero, self.signal, self.noise, self.sigma, self.alpha]
+        scenario = list(map(_plain, vars(self.scenario).values()))
+        if scenario != list(map(_plain, vars(Scenario()).values())):
+            given += scenario
         text = repr([type(self.model).__name__, options, *map(_plain, given)])
         return hashlib.sha256(text.encode()).hexdigest()[:32]
+
+    def facts(self) -> dict[str, str]:
+        """What the summary says was simulated."""
+        scenario, real = self.scenario, self.scenario.response is not None
+        facts = {
+            "Design": f"{self.X.shape[0]} x {self.X.shape[1]}",
+            "Coefficients": self.coef if isinstance(self.coef, str) else "given",
+            "Noise": f"{self.noise}, sigma = {self.sigma:.4g}",
+        }
+        if scenario.placebos:
+            facts |= {
+                "Coefficients": f"{scenario.placebos} placebo(s)",
+                "Noise": "the real response",
+            }
+        elif real:
+            facts |= {"Coefficients": "fitted to y", "Noise": "its residuals, with random signs"}
+        if scenario.clusters is not None:
+            facts["Clusters"] = (
+                f"{scenario.clusters.max() + 1}"
+                + f", with correlation {scenario.cluster_correlation:g}" * (not real)
+                + "; not given to the fit" * (not scenario.use_groups)
+            )
+        if scenario.serial_correlation:
+            facts["Serial correlation"] = f"{scenario.serial_correlation:g}"
+        return facts
 
     def _coefficients(self, rng: np.random.Generator) -> Floats:
         if not isinstance(self.coef, str):
@@ -87,7 +121,7 @@ class Trial:
 
     def _noise(self, rng: np.random.Generator, mean: Floats) -> Floats:
         if self.noise == "heavy-tailed":
-            return rng.standard_t(3, mean.size) / np.sqrt(3)
+            return self.scenario.correlate(rng.standard_t(3, mean.size) / np.sqrt(3), rng)
         spread = np.ones(mean.size)
         if self.noise == "heteroskedastic":
             driver = (
@@ -96,15 +130,45 @@ class Trial:
                 else self.X @ (rng.standard_normal(self.unit.size) * self.unit)
             )
             spread = 0.25 + np.abs(driver - driver.mean()) / driver.std()
-        return rng.standard_normal(mean.size) * spread / np.sqrt(np.mean(spread**2))
+        shocks = self.scenario.correlate(rng.standard_normal(mean.size), rng)
+        return shocks * spread / np.sqrt(np.mean(spread**2))
+
+    def _precision(self, rows: Any = slice(None)) -> Floats | None:
+        weights = self.scenario.weights
+        return None if weights is None or self.model.weight_type != "precision" else weights[rows]
+
+    def _response(self, rng: np.random.Generator, mean: Floats) -> Floats:
+        if self.scenario.residual is not None:
+            return mean + self.scenario.wild(rng, self._in_time_order)
+        precision = self._precision()
+        sigma = self.sigma if precision is None else self.sigma / np.sqrt(precision)
+        return mean + sigma * self._noise(rng, mean)
+
+    def _placebos(self, rng: np.random.Generator) -> Rows:
+        (n, p), count = self.X.shape, self.scenario.placebos
+        X = np.column_stack([self.X, *(self.scenario.placebo(n, rng) for _ in range(count))])
+        model = clone(self.model).set_params(n_jobs=1, random_state=int(rng.integers(2**31)))
+        if getattr(model, "penalty_factor", None) is not None:
+            model.set_params(penalty_factor=np.append(model.penalty_factor, np.ones(count)))
+        model.fit(X, self.scenario.response, **self.scenario.by_row())
+        if isinstance(model, CoefficientMethods):
+            interval = model.infer_coef(np.arange(p, p + count)).conf_int(self.alpha)
+        else:
+            interval = pd.concat(
+                [model.infer_component(p + k).conf_int(self.alpha) for k in range(count)]
+            )
+        return [_score("placebos", interval, 0.0)]
 
     def _held_out(self, model: Any, rng: np.random.Generator, mean: Floats, y: Floats) -> Rows:
-        order = rng.permutation(y.size)
-        test, train = np.split(order, [max(y.size // 10, 1)])
-        model.set_params(cv=cv_for_rows(model.cv, train, y.size)).fit(self.X[train], y[train])
+        test, train = self.scenario.split(y.size, rng, self._in_time_order)
+        model.set_params(cv=cv_for_rows(model.cv, train, y.size))
+        model.fit(self.X[train], y[train], **self.scenario.by_row(train))
+        new = model.prediction_interval(
+            self.X[test], self.alpha, sample_weight=self._precision(test)
+        )
         means = model.infer_mean(self.X[test[:_EACH]]).conf_int(self.alpha)
         return [
-            _score("new response", model.prediction_interval(self.X[test], self.alpha), y[test]),
+            _score("new response", new, y[test]),
             _score("mean", means, mean[test[:_EACH]]),
         ]
 
@@ -121,9 +185,11 @@ class Trial:
         return _score(f"{kind} coefficients", interval, coef[chosen])
 
     def __call__(self, rng: np.random.Generator) -> Rows:
+        if self.scenario.placebos:
+            return self._placebos(rng)
         coef = self._coefficients(rng)
         mean = self.X @ coef
-        y = mean + self.sigma * self._noise(rng, mean)
+        y = self._response(rng, mean)
         own: dict[str, Any] = {"n_jobs": 1, "random_state": int(rng.integers(2**31))}
         model = clone(self.model)
         df: Any = getattr(model, "sigma_df", None)
@@ -131,7 +197,7 @@ class Trial:
             # The guarantee is over the estimate too, so each replicate has its own.
             own["sigma"] = self.sigma * np.sqrt(rng.chisquare(df) / df)
         model.set_params(**{key: own[key] for key in own if key in model.get_params()})
-        model.fit(self.X, y)
+        model.fit(self.X, y, **self.scenario.by_row())
         rows = []
         if isinstance(model, RowMethods | UniformLasso):
             for kind, among in (("non-zero", coef != 0), ("zero", coef == 0)):

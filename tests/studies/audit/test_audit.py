@@ -3,6 +3,7 @@ import pytest
 from scipy.sparse.linalg import LinearOperator
 
 import hdcs
+from tests.support import assert_rate
 
 X = hdcs.datasets.make_sparse_linear(40, 6, correlation=0.0).data
 
@@ -26,6 +27,7 @@ def test_audit_takes_every_estimator(model, targets):
     np.testing.assert_array_equal(result.plot().lines[0].get_xdata(), result.table["coverage"])
 
 
+@pytest.mark.long
 def test_audit_measures_known_rates():
     ball = hdcs.baselines.ChiSquareBall(1.0)
     exact = hdcs.audit(ball, X, coef="dense", alpha=0.2, replicates=600, n_jobs=1)
@@ -59,3 +61,67 @@ def test_an_audit_of_an_operator_resumes(tmp_path):
     assert not run(1, 4).equals(first) and run(1, 2).equals(first)
     with pytest.raises(ValueError, match="not a checkpoint of this study"):
         run(2, 2)
+
+
+def coverage(model, design, target, replicates=60, **options):
+    table = hdcs.audit(model, design, replicates=replicates, n_jobs=1, **options).table
+    return table.loc[target, "coverage"]
+
+
+@pytest.mark.long
+def test_audit_simulates_clusters_and_serial_correlation():
+    groups, model = np.arange(120) // 6, hdcs.DebiasedRegression(lam=0, cv=2)
+    design = hdcs.datasets.make_sparse_linear(20, 3).data[groups]
+    aware, unaware = (
+        coverage(model, design, "non-zero coefficients", groups=groups, use_groups=use)
+        for use in (True, False)
+    )
+    assert unaware < 0.8
+    assert_rate(aware, 120)
+    waves = np.sin(np.outer(np.arange(300), [0.07, 0.11, 0.17]))
+    aware, unaware = (
+        coverage(
+            hdcs.DebiasedRegression(lam=0, cv=2, cov_type=kind),
+            waves,
+            "non-zero coefficients",
+            serial_correlation=0.6,
+        )
+        for kind in ("HAC", "nonrobust")
+    )
+    assert unaware < 0.8
+    assert_rate(aware, 120)
+
+
+def test_audit_starts_from_the_users_fit_and_adds_placebos():
+    sim, groups = hdcs.datasets.make_sparse_linear(200, 4, n_nonzero=1), np.arange(200) // 10
+    y = sim.mean + (sim.target - sim.mean) * sim.data[:, 0] ** 2 / 3
+    plain, robust = (
+        coverage(
+            hdcs.DebiasedRegression(lam=0, cv=2, cov_type=kind),
+            sim.data[:, :1],
+            "non-zero coefficients",
+            y=y,
+        )
+        for kind in ("nonrobust", "HC3")
+    )
+    assert plain < 0.8
+    assert_rate(robust, 60)
+    y = sim.target + np.random.default_rng(0).standard_normal(20)[groups]
+    options = {"y": y, "placebos": 2, "groups": groups}
+    model = hdcs.DebiasedRegression(lam=0, cv=2)
+    assert coverage(model, sim.data, "placebos", use_groups=False, **options) < 0.8
+    assert_rate(coverage(model, sim.data, "placebos", **options), 120)
+
+
+@pytest.mark.parametrize(
+    ("model", "options", "message"),
+    [
+        (hdcs.UniformLasso(), {"groups": np.arange(40) // 4}, "use_groups=False"),
+        (hdcs.DebiasedRegression(), {"placebos": 1}, "need y"),
+        (hdcs.DebiasedRegression(), {"y": X[:, 0], "coef": "dense"}, "data's own"),
+        (hdcs.DebiasedRegression(), {"serial_correlation": 1}, "below 1"),
+    ],
+)
+def test_audit_refuses_what_it_cannot_simulate(model, options, message):
+    with pytest.raises(ValueError, match=message):
+        hdcs.audit(model, X, **options)
