@@ -18,6 +18,8 @@ def _table(estimates: hdcs.Estimates, alpha: float, simultaneous: bool = False) 
         "table": estimates.summary_frame(alpha, simultaneous),
         "method": summary.title,
         "guarantee": summary.guarantee,
+        "notes": "\n".join(summary.warnings),
+        "covariance": summary.facts["Covariance"],
     }
 
 
@@ -35,13 +37,13 @@ def _intercept(model: Any) -> hdcs.Estimates:
 def _spline_coefficients(model: Any) -> list[hdcs.Estimates]:
     """The intercept, which is the mean where every centred column is 0, and then the rest."""
     fitted = model._fitted()
-    scaling = fitted.sample.scaling
+    scaling, (coef, intercept) = fitted.method.sample.scaling, (model.coef_, model.intercept_)
 
     def infer(labels: pd.Index, loadings: Floats, with_intercept: bool) -> hdcs.Estimates:
         target = Target(
             "Coefficients",
             labels,
-            loadings @ fitted.fit.coef,
+            np.array([intercept]) if with_intercept else coef,
             with_intercept=with_intercept,
             unidentified=False if with_intercept else ~scaling.live,
         )
@@ -51,7 +53,10 @@ def _spline_coefficients(model: Any) -> list[hdcs.Estimates]:
     slopes = infer(labels, np.diag(scaling.inverse), False)
     if not model.fit_intercept:
         return [slopes]
-    return [infer(pd.Index(["(Intercept)"]), np.zeros((1, len(labels))), True), slopes]
+    return [
+        infer(pd.Index(["(Intercept)"]), scaling.apply(np.zeros((1, len(labels)))), True),
+        slopes,
+    ]
 
 
 def _covariance(model: Any) -> Floats:
@@ -75,12 +80,21 @@ def _covariance(model: Any) -> Floats:
 def _noise(model: Any) -> float:
     """The noise level behind the standard errors."""
     fitted = model._fitted()
-    return float(model.sigma or fitted.method.residuals.variance**0.5 * fitted.sample.y_spread)
+    return float(fitted.noise_level(fitted.method))
+
+
+def _diagnosis(model: Any) -> dict[str, Any]:
+    table = model.diagnose().reset_index()
+    return {name: column.tolist() for name, column in table.items()}
 
 
 QUERIES: dict[str, Any] = {
     "predict": lambda model, _, x: model.predict(x),
     "prediction": lambda model, _, x, alpha, method: model.prediction_interval(x, alpha, method),
+    "sided prediction": lambda model, _, x, alpha, method, side, weights: model.prediction_interval(
+        x, alpha, method, side, sample_weight=weights
+    ),
+    "diagnosis": lambda model, _: _diagnosis(model),
     "mean": lambda model, _, x, alpha: _table(model.infer_mean(x), alpha),
     "coef": lambda model, _, features, *level: _table(model.infer_coef(features), *level),
     "contrast": lambda model, _, L, *level: _table(model.infer_contrast(L), *level),

@@ -3,7 +3,7 @@
 
 # Arguments with a value for each row. They are looked up among the data's columns, and lose the rows
 # that `subset` and `na.action` drop. Each is the keyword of Python's `fit` given here, or refused.
-ROW_ARGUMENTS <- c(weights = NA, cluster = NA, offset = NA)
+ROW_ARGUMENTS <- c(weights = "sample_weight", cluster = "groups", offset = NA)
 
 # The values of the options, and the unevaluated `subset` and row arguments.
 split_arguments <- function(...) {
@@ -56,20 +56,36 @@ subset_positions <- function(subset, row_names) {
   which(rep_len(subset, length(row_names)))
 }
 
-finish_design <- function(design, options, keywords = ROW_ARGUMENTS) {
+finish_design <- function(design, options) {
   by_row <- Filter(Negate(is.null), design$by_row)
-  for (name in names(by_row)[is.na(keywords[names(by_row)])]) {
-    refuse("`", name, "` is not supported: the rows are taken to be independent, equally precise ",
-           "and without an offset.")
+  for (name in names(by_row)[is.na(ROW_ARGUMENTS[names(by_row)])]) {
+    refuse("`", name, "` is not supported. Subtract it from the response.")
   }
+  if (!is.null(by_row[["weights"]])) by_row$weights <- as_row_weights(by_row$weights)
+  if (!is.null(by_row[["cluster"]])) by_row$cluster <- cluster_codes(by_row$cluster)
   if (!is.null(design$terms) && attr(design$terms, "intercept") == 0) options$fit_intercept <- FALSE
   if (is.atomic(options[["cv"]]) && length(options[["cv"]]) == design$given) {
     options$cv <- options$cv[design$positions]
   }
   warn_of_leak(design$x, design$y)
   design[c("by_row", "given", "positions")] <- NULL
-  extra <- if (length(by_row)) list(fit = stats::setNames(by_row, keywords[names(by_row)]))
+  extra <- if (length(by_row)) list(fit = stats::setNames(by_row, ROW_ARGUMENTS[names(by_row)]))
   c(design, list(options = options, extra = extra))
+}
+
+as_row_weights <- function(weights) {
+  if (!is_numbers(weights) || NCOL(weights) != 1) refuse("`weights` must be one numeric column.")
+  if (anyNA(weights)) refuse("`weights` has missing values.")
+  if (any(weights < 0)) refuse("`weights` has negative values.")
+  as.double(weights)
+}
+
+cluster_codes <- function(cluster) {
+  if (NCOL(cluster) != 1 || is.language(cluster)) {
+    refuse("`cluster` must be one column of labels, as in cluster = site.")
+  }
+  if (anyNA(cluster)) refuse("`cluster` has missing labels.")
+  as.double(match(cluster, unique(cluster)))
 }
 
 warn_of_leak <- function(x, y) {

@@ -63,7 +63,20 @@ refit <- function(object, lam) {
 
 nobs.hdcs_fit <- function(object, ...) {
   refuse_unknown(written(...), "use.fallback")
-  length(object$recipe$y)
+  length(object$recipe$y) - sum(object$recipe$extra$fit$sample_weight == 0)
+}
+
+weights.hdcs_fit <- function(object, ...) {
+  no_others(...)
+  given <- object$recipe$extra$fit$sample_weight
+  if (!is.null(given)) stats::napredict(object$na.action, given)
+}
+
+diagnose <- function(object) {
+  if (!inherits(object, "hdcs_fit")) refuse("`object` must come from hdcs() or hdcs_additive().")
+  table <- query(object, "diagnosis")
+  table$use <- gsub("groups=", "cluster=", gsub("sample_weight", "weights", table$use))
+  data.frame(table[names(table) != "check"], row.names = table$check)
 }
 
 sigma.hdcs_fit <- function(object, ...) {

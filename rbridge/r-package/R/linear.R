@@ -70,19 +70,21 @@ summary.hdcs <- function(object, ...) {
   coefficients <- result$table[, c("penalized", "estimate", "std_err", "t", "pvalue"), drop = FALSE]
   colnames(coefficients) <- c("Penalized", "Estimate", "Std. Error", "t value", "Pr(>|t|)")
   parts <- list(fit = object, coefficients = coefficients)
-  structure(c(parts, result[c("method", "guarantee")]), class = "summary.hdcs")
+  structure(c(parts, result[intersect(c("method", "guarantee", "notes", "covariance"), names(result))]), class = "summary.hdcs")
 }
 
 print.summary.hdcs <- function(x, max_rows = 20, ...) {
   refuse_unknown(written(...), names(c(formals(stats::printCoefmat), formals(print.default))))
   print(x$fit)
   table <- x$coefficients
-  cat("\n", x$method, "\n", sep = "")
+  robust <- if (isTRUE(x$covariance != "nonrobust")) paste0(", ", x$covariance, " errors")
+  cat("\n", x$method, robust, "\n", sep = "")
   if (nrow(table) > max_rows) {
     cat("The", max_rows, "of", nrow(table), "with the largest |t|:\n")
     table <- table[utils::head(order(-abs(table[, "t value"])), max_rows), , drop = FALSE]
   }
   stats::printCoefmat(table, cs.ind = 1:3, tst.ind = 4, ...)
-  writeLines(c("", strwrap(paste("Guarantee:", x$guarantee))))
+  notes <- gsub("groups=", "cluster=", unlist(strsplit(as.character(x$notes), "\n")))
+  writeLines(c("", strwrap(c(paste("Guarantee:", x$guarantee), sprintf("Warning: %s", notes)), exdent = 2)))
   invisible(x)
 }

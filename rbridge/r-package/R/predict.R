@@ -2,12 +2,17 @@
 
 predict.hdcs_fit <- function(object, newdata = NULL,
                              interval = c("none", "prediction", "confidence"), level = 0.95,
-                             method = c("debiased", "conformal"), ..., newx = NULL, s = NULL,
-                             type = c("response", "link")) {
+                             method = c("debiased", "conformal", "adaptive"), ..., newx = NULL,
+                             s = NULL, type = c("response", "link"),
+                             side = c("both", "lower", "upper"), weights = NULL) {
   no_others(...)
   match.arg(type)
   interval <- match.arg(interval)
   method <- match.arg(method)
+  side <- match.arg(side)
+  if (interval != "prediction" && (side != "both" || !is.null(weights))) {
+    refuse("`side` and `weights` are for interval = \"prediction\".")
+  }
   alpha <- error_rate(level)
   if (!is.null(newx)) {
     if (!is.null(newdata)) refuse("Give `newdata` or `newx`, not both.")
@@ -15,17 +20,36 @@ predict.hdcs_fit <- function(object, newdata = NULL,
   }
   if (length(s) > 1 && interval != "none") refuse("Intervals need a single `s`.")
   x <- if (is.null(newdata)) object$recipe$x else new_rows(object, newdata)
-  result <- at_levels(object, s, function(fit) predict_rows(fit, x, interval, alpha, method))
+  weights <- new_weights(object, weights, newdata, nrow(x))
+  result <- at_levels(object, s, function(fit) {
+    predict_rows(fit, x, interval, alpha, method, side, weights)
+  })
   if (is.null(newdata)) stats::napredict(object$na.action, result) else result
 }
 
-predict_rows <- function(object, x, interval = "none", alpha = 0.05, method = "debiased") {
+# The rows' precision, as predict.lm takes it: numbers, or a one-sided formula on `newdata`.
+new_weights <- function(object, weights, newdata, count) {
+  if (is.null(weights)) {
+    own <- is.null(newdata) && option(object, "weight_type", "precision") == "precision"
+    return(if (own && all(weights(object) > 0, na.rm = TRUE)) object$recipe$extra$fit$sample_weight)
+  }
+  if (is_formula(weights)) weights <- eval(weights[[2]], as.list(newdata), environment(weights))
+  if (!length(weights) %in% c(1, count)) refuse("`weights` needs one entry for each row.")
+  rep_len(as_row_weights(weights), count)
+}
+
+predict_rows <- function(object, x, interval = "none", alpha = 0.05, method = "debiased",
+                         side = "both", weights = NULL) {
   result <- matrix(NA_real_, nrow(x), 3, dimnames = list(rownames(x), c("fit", "lwr", "upr")))
   if (any(complete <- stats::complete.cases(x))) {
     x <- x[complete, , drop = FALSE]
     result[complete, ] <- switch(interval,
       none = query(object, "predict", x),
-      prediction = query(object, "prediction", x, alpha, method),
+      prediction = if (side == "both" && is.null(weights)) {
+        query(object, "prediction", x, alpha, method)
+      } else {
+        query(object, "sided prediction", x, alpha, method, side, weights[complete])
+      },
       confidence = query(object, "mean", x, alpha)$table[, c("estimate", "lower", "upper")]
     )
   }

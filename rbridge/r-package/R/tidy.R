@@ -24,7 +24,7 @@ from_generics <- function(name, x, ...) {
 as_tidy <- function(table, term = rownames(table)) {
   frame <- data.frame(term, table, row.names = NULL)
   names(frame) <- c("term", "estimate", "std.error", "statistic", "p.value", "conf.low",
-                    "conf.high", "bias.exposure", "penalized")
+                    "conf.high", "bias.exposure", "penalized", "df")[seq_along(frame)]
   frame
 }
 

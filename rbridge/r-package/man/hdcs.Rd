@@ -25,8 +25,9 @@ hdcs_additive(x, ...)
 
 \method{predict}{hdcs_fit}(object, newdata = NULL,
         interval = c("none", "prediction", "confidence"), level = 0.95,
-        method = c("debiased", "conformal"), ..., newx = NULL, s = NULL,
-        type = c("response", "link"))
+        method = c("debiased", "conformal", "adaptive"), ..., newx = NULL,
+        s = NULL, type = c("response", "link"),
+        side = c("both", "lower", "upper"), weights = NULL)
 \method{fitted}{hdcs_fit}(object, ..., s = NULL)
 \method{residuals}{hdcs_fit}(object, ..., s = NULL, type = "response")
 }
@@ -35,14 +36,14 @@ hdcs_additive(x, ...)
     in \code{\link{lm}} with an intercept, and their unused levels are dropped.}
   \item{y}{The numeric response.}
   \item{formula, data, na.action}{As in \code{\link{lm}}.}
-  \item{...}{\code{subset}, as in \code{\link{lm}}; it also works with \code{x} and \code{y}.
+  \item{...}{\code{subset} and \code{weights}, as in \code{\link{lm}}, and \code{cluster}, each
+    row's group; they also work with \code{x} and \code{y}. See \code{\link{diagnose}}.
     And options of the Python estimator, by the same names: \code{penalty} (\code{"lasso"},
     \code{"scad"}, \code{"mcp"}, \code{"post-lasso"}, \code{"dantzig"}), \code{lam} (\code{"cv"},
     \code{"1se"}, \code{"scaled"} or a number), \code{cv} (a count or fold ids), \code{recipe},
     \code{sigma}, \code{cov_type}, \code{penalty_factor}, \code{n_basis}, \code{n_jobs} and
     others. \code{random_state} is 0 by default; \code{NULL} draws it from R's generator.
-    \code{backend = "r"} is refused from inside R, and so are \code{weights}, \code{cluster} and
-    \code{offset}. The methods refuse any further argument.}
+    \code{backend = "r"} is refused from inside R, and so is \code{offset}. The methods refuse any further argument.}
   \item{object}{A fit.}
   \item{newdata, newx}{New rows as a data frame, list or matrix; the training rows by default.
     Columns are matched by name, and never taken from the workspace. A row with a missing value
@@ -54,7 +55,10 @@ hdcs_additive(x, ...)
   \item{interval}{For a new response (\code{"prediction"}), or for the mean
     (\code{"confidence"}).}
   \item{level}{The coverage.}
-  \item{method}{For prediction intervals; \code{"conformal"} is CV+.}
+  \item{method}{For prediction intervals. \code{"adaptive"} follows the noise's size and skew;
+    \code{"debiased"} has one width, and \code{"conformal"} is CV+.}
+  \item{side}{For one prediction bound alone; the other is infinite.}
+  \item{weights}{The new rows' precision, as in \code{\link{predict.lm}}.}
 }
 \details{
 Prediction intervals cover on average over new rows from the training population. Without an

@@ -12,8 +12,6 @@ for (name in names(FITTERS)) {
     expect_equal(estimates(fitter("y ~ a + b", kept)), expected)
     expect_equal(estimates(fitter(d[1:2], d$y, subset = a > -1)), expected)
     expect_equal(estimates(fitter(as.matrix(d[1:2]), d$y, subset = which(d$a > -1))), expected)
-    expect_error(fitter(y ~ a, d, weights = b), "`weights` is not supported")
-    expect_error(fitter(d[1:2], d$y, cluster = d$g), "`cluster` is not supported")
     expect_error(fitter(y ~ a, d, offset = b), "`offset` is not supported")
   })
 
@@ -48,7 +46,7 @@ test_that("a row argument follows its rows to the keyword that it is given", {
   d <- mixed()
   d$a[1] <- NA
   design <- from_formula(y ~ a, d, na.omit, split_arguments(weights = b, subset = g == "u"), globalenv())
-  design <- finish_design(design, list(), c(weights = "sample_weight"))
+  design <- finish_design(design, list())
   expect_equal(design$extra$fit, list(sample_weight = d$b[d$g == "u"][-1]))
 })
 

@@ -1,0 +1,32 @@
+\name{diagnose}
+\alias{diagnose}
+\title{Weights, Clusters, Time Order, and Checks for Them}
+\description{
+\code{diagnose} checks a fit for unequal variance, serial correlation, repeated rows, influential
+rows and a bent mean, and names the argument to use for each.
+}
+\usage{diagnose(object)}
+\arguments{\item{object}{A fit of \code{\link{hdcs}} or \code{\link{hdcs_additive}}.}}
+\details{
+These arguments of the fitting functions allow for such rows.
+\describe{
+  \item{\code{weights}}{With \code{weight_type = "precision"} (the default) they are inverse
+    variances, as in \code{\link{lm}}. \code{"frequency"} counts repeated rows, and
+    \code{"sampling"} is for survey weights, with robust errors.}
+  \item{\code{cluster}}{Each row's group. Folds keep groups whole, and errors are CR2 with their own
+    degrees of freedom, as in the package clubSandwich; \code{cov_type = "CR1"} gives Stata's.
+    Prediction intervals are for rows of new groups.}
+  \item{\code{cov_type}}{\code{"HC3"} for unequal variance, or \code{"HAC"} for rows in time order.}
+}
+}
+\value{
+A data frame with a row for each check. \code{flagged} marks those that fail at the 1\% level and
+that the fit does not allow for. \code{test} says what \code{statistic} is, \code{where} names the
+feature or row, and \code{use} the way out.
+}
+\examples{
+if (hdcs_available()) {
+  print(diagnose(hdcs(weight ~ Time + Diet, ChickWeight))[c("status", "pvalue")])
+  print(confint(hdcs(weight ~ Time + Diet, ChickWeight, cluster = Chick)))
+}
+}
