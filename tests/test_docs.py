@@ -18,6 +18,7 @@ PUBLIC = [
 
 
 @pytest.mark.parametrize("script", sorted(ROOT.glob("vignettes/*.py")), ids=lambda path: path.stem)
+@pytest.mark.long
 def test_vignettes(script, capsys):
     if script.stem == "genome":
         needs_data("mice")

@@ -10,6 +10,7 @@ from tests.support import RUNNER, assert_covers, assert_rate, needs_data
 SLOW = pytest.mark.slow
 
 
+@pytest.mark.long
 def test_robust_errors_cover_under_heteroskedasticity():
     rng, hits = np.random.default_rng(0), {"nonrobust": [], "HC3": []}
     for _ in range(150):
@@ -25,6 +26,7 @@ def test_robust_errors_cover_under_heteroskedasticity():
 
 @pytest.mark.parametrize("signal", [0.2, 1.0, 5.0])
 @pytest.mark.parametrize("replicates", [150, pytest.param(1000, marks=SLOW)])
+@pytest.mark.long
 def test_loadings_cover(signal, replicates):
     table = intervals.loadings(RUNNER, replicates, [signal]).set_index("loading")
     for row in table.itertuples():
@@ -47,6 +49,7 @@ def test_coefficients_cover(index, least, longest, replicates):
 
 
 @pytest.mark.parametrize("replicates", [40, pytest.param(400, marks=SLOW)])
+@pytest.mark.long
 def test_familywise_error(replicates):
     for row in intervals.familywise(RUNNER, replicates, ["toeplitz 0.6"]).itertuples():
         assert_rate(1 - row.error, replicates, 0.93)

@@ -95,6 +95,7 @@ def test_exposure_is_reported_and_warned_of():
     assert len(hard.summary().warnings) == 1 and not easy.summary().warnings
 
 
+@pytest.mark.long
 def test_all_riboflavin_and_some_mouse_coefficients():
     assert (
         np.isfinite(hdcs.DebiasedRegression().fit(*needs_data("riboflavin")).infer_coef().bse).sum()

@@ -94,6 +94,7 @@ def test_a_known_sigma_is_a_floor(wide):
     "setting", intervals.PREDICTION, ids=lambda s: "-".join(map(str, s.values()))
 )
 @pytest.mark.parametrize("replicates", [25, pytest.param(200, marks=pytest.mark.slow)])
+@pytest.mark.long
 def test_coverage_and_length(setting, replicates):
     needs_data(setting["data"])
     rows = RUNNER.run("prediction", intervals.one_split, [setting], replicates)

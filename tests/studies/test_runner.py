@@ -41,6 +41,7 @@ def test_two_cores_and_more_replicates_change_nothing(expected):
     assert not study(Runner(1, seed=1), 3).equals(expected[:6])
 
 
+@pytest.mark.long
 def test_a_killed_run_resumes(expected, tmp_path):
     path = tmp_path / "study.jsonl"
     code = "from tests.studies.test_runner import *; from pathlib import Path; "
