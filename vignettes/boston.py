@@ -12,16 +12,18 @@ boston = hdcs.datasets.load_boston(n_features=400)
 X, X_new, y, y_new = train_test_split(boston.data, boston.target, train_size=300, random_state=0)
 
 model = hdcs.DebiasedRegression().fit(X, y)
-print(model.prediction_interval(X_new).assign(observed=y_new).head().round(1), "\n")
+adaptive = model.prediction_interval(X_new, method="adaptive")
+print(adaptive.assign(observed=y_new).head().round(1), "\n")
 
 # %% [markdown]
-# Intervals cover on average over new rows, so one split scatters around 95%. `method="conformal"`
-# needs no linear model. `recipe="paper"` is the published procedure.
+# Intervals cover on average over new rows, so one split scatters around 95%. The adaptive ones
+# follow the noise, and the others have one width. `recipe="paper"` is the published procedure.
 
 # %%
 paper = hdcs.DebiasedRegression(recipe="paper").fit(X, y)
 for name, interval in {
-    "default": model.prediction_interval(X_new),
+    "adaptive": adaptive,
+    "debiased": model.prediction_interval(X_new),
     "conformal": model.prediction_interval(X_new, method="conformal"),
     "paper": paper.prediction_interval(X_new),
 }.items():
@@ -29,6 +31,12 @@ for name, interval in {
     length = (interval["upper"] - interval["lower"]).mean()
     print(f"{name:<10} held-out coverage {coverage:.3f}, mean length {length:.1f}")
 
+# %% [markdown]
+# The checks say why one width does poorly here.
+
 # %%
-ax = model.plot_predictions(X_new, y_new)
+print("\n", model.diagnose()[["status", "pvalue", "where"]])
+
+# %%
+ax = model.plot_predictions(X_new, y_new, method="adaptive")
 ax.set(xlabel="predicted median value ($1000s)", ylabel="observed")
