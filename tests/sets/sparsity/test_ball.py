@@ -74,7 +74,9 @@ def test_a_small_image(background):
 
 
 @pytest.mark.parametrize("setting", sets.PRIORS[:3], ids=["sparse", "dense", "tail"])
-@pytest.mark.parametrize("replicates", [25, pytest.param(100, marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    "replicates", [3, *(pytest.param(count, marks=pytest.mark.slow) for count in (25, 100))]
+)
 @pytest.mark.long
 def test_the_three_priors(setting, replicates):
     for row in sets.priors(RUNNER, replicates, [setting]).itertuples():

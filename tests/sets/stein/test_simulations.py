@@ -8,9 +8,14 @@ from benchmarks.coverage import sets
 from tests.support import RUNNER, assert_rate, needs_data
 
 SLOW = pytest.mark.slow
+LONG = ({"n": 200, "truth": "dense"}, {"n": 200, "truth": "mice"})
 
 
-@pytest.mark.parametrize("setting", sets.HONESTY, ids=lambda s: f"{s['n']}-{s['truth']}")
+@pytest.mark.parametrize(
+    "setting",
+    [pytest.param(s, marks=[pytest.mark.long] * (s in LONG)) for s in sets.HONESTY],
+    ids=lambda s: f"{s['n']}-{s['truth']}",
+)
 @pytest.mark.parametrize("replicates", [40, pytest.param(500, marks=SLOW)])
 def test_coverage(setting, replicates):
     needs_data(setting["truth"])
@@ -22,6 +27,7 @@ def test_coverage(setting, replicates):
     ("settings", "replicates"),
     [(sets.SIZE[:3] + sets.SIZE[-3:-2], 20), pytest.param(sets.SIZE, 100, marks=SLOW)],
 )
+@pytest.mark.long
 def test_size(settings, replicates):
     rows = RUNNER.run("size", sets.stein_replicate, settings, replicates)
     for (nonzero, design, *_), own in rows.groupby(["nonzero", "design", "scenario", "b"]):

@@ -5,7 +5,7 @@ from hdcs.__main__ import main
 from hdcs.studies.papers._reproduce import STUDIES
 from tests.support import needs_data
 
-LONG = ("mice", "stein", "stein-dense", "sparsity")
+LONG = ("boston", "mice", "linear", "stein", "stein-dense", "uniform-lasso", "sparsity")
 
 
 @pytest.mark.parametrize(
