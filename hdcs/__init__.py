@@ -7,6 +7,7 @@ from hdcs import baselines, datasets
 from hdcs._warnings import CoverageWarning, DesignWarning, ExtrapolationWarning, HdcsWarning
 from hdcs.fitting._screening import screen
 from hdcs.fitting._sigma import estimate_sigma
+from hdcs.inference._discoveries import Discoveries
 from hdcs.inference._estimates import Estimates
 from hdcs.regression._additive import SparseAdditiveRegression
 from hdcs.regression._debiased import DebiasedRegression
@@ -24,6 +25,7 @@ __all__ = [
     "CoverageWarning",
     "DebiasedRegression",
     "DesignWarning",
+    "Discoveries",
     "Estimates",
     "ExtrapolationWarning",
     "HdcsWarning",

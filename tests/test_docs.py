@@ -20,7 +20,7 @@ PUBLIC = [
 @pytest.mark.parametrize("script", sorted(ROOT.glob("vignettes/*.py")), ids=lambda path: path.stem)
 @pytest.mark.long
 def test_vignettes(script, capsys):
-    if script.stem == "genome":
+    if script.stem in ("genome", "mapping"):
         needs_data("mice")
     if script.stem == "r_backend":
         needs("glmnet")

@@ -2,7 +2,7 @@
 
 import argparse
 
-from benchmarks.coverage import adaptive, intervals, rows, sets
+from benchmarks.coverage import adaptive, discovery, effects, intervals, rows, sets
 from hdcs.studies._runner import Runner
 
 STUDIES = {
@@ -15,6 +15,9 @@ STUDIES = {
     "loadings": (intervals.loadings, 1000),
     "coefficients": (intervals.coefficients, 1000),
     "familywise": (intervals.familywise, 500),
+    "discovery": (discovery.discovery, 500),
+    "effects": (effects.effects, 200),
+    "effect-peers": (effects.against_peers, 20),
     "additive": (intervals.additive, 200),
     "honesty": (sets.honesty, 2000),
     "partly-known": (sets.partly_known, 500),

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from hdcs._quantiles import two_sided
 from hdcs._typing import Bools, Floats
 from hdcs._warnings import CoverageWarning, DesignWarning, listing, warn
 from hdcs.inference._covariance import COVARIANCES
 from hdcs.inference._diagnosis import failed_checks
 from hdcs.inference._estimates import Description, Estimates
-from hdcs.inference._influence import Influence, Method
+from hdcs.inference._influence import Basis, Influence
 from hdcs.inference._least_squares import LeastSquares
 from hdcs.inference._pipeline import DebiasedModel
 from hdcs.inference._residuals import Uncertainty
@@ -20,6 +21,8 @@ from hdcs.inference._residuals import Uncertainty
 _MOST_UNSEEN = 0.1
 # Above this exposure a 95% interval could cover less than 83% of the time.
 _LARGE_EXPOSURE = 1.0
+# The share of calls on a sparse truth that warn of confounding all the same.
+_FALSE_ALARMS = 0.02
 
 
 @dataclass(frozen=True)
@@ -44,7 +47,7 @@ def _identified(target: Target, influence: Influence) -> Bools:
     return influence.estimable & np.isfinite(influence.exposure) & ~np.asarray(target.unidentified)
 
 
-def _warn(target: Target, identified: Bools, weights: Floats, exposure: Floats) -> tuple[str, ...]:
+def _warn(target: Target, identified: Bools, weights: Floats) -> tuple[str, ...]:
     labels, warnings = target.labels, []
     if (lost := ~(identified | target.unidentified)).any():
         message = (
@@ -55,11 +58,36 @@ def _warn(target: Target, identified: Bools, weights: Floats, exposure: Floats) 
     if (exact := identified & ~weights.any(axis=1)).any():
         message = f"{listing(labels[exact])}: zero in this model whatever the data, so no width."
         warnings.append(warn(message, DesignWarning))
-    if (exposed := identified & (exposure > _LARGE_EXPOSURE)).any():
+    return tuple(warnings)
+
+
+def _warn_of_bias(
+    model: DebiasedModel, target: Target, identified: Bools, influence: Influence
+) -> tuple[str, ...]:
+    """The calibrated recipe warns on evidence. Its exposure is only a worst case, unless that is
+    unbounded; the published one is exposed to every feature, however strong."""
+    labels, warnings = target.labels, []
+    most = _LARGE_EXPOSURE if model.intervals.recipe == "paper" else np.finfo(float).max
+    if (exposed := identified & (influence.exposure > most)).any():
         message = (
             f"{exposed.sum()} of {len(labels)} estimates could be biased by more than a "
             f"standard error if a weak, correlated feature was overlooked: "
             f"{listing(labels[exposed], 3)}. See bias_exposure."
+        )
+        warnings.append(warn(message, CoverageWarning))
+    clear = two_sided(_FALSE_ALARMS / max(identified.sum(), 1), np.inf)
+    if (confounded := identified & (np.abs(influence.confounding) > clear)).any():
+        way_out = (
+            "Prediction intervals allow for them."
+            if target.with_intercept
+            else "Fit with fewer features, or audit with coef='dense' to see the harm."
+            if target.curve
+            else "infer_effect allows for them, and discover finds the groups that stand out."
+        )
+        message = (
+            f"The data show many small effects that the fit left out, and these bias "
+            f"{confounded.sum()} of {len(labels)} estimates: {listing(labels[confounded], 3)}. "
+            f"{way_out}"
         )
         warnings.append(warn(message, CoverageWarning))
     return tuple(warnings)
@@ -75,7 +103,7 @@ def _warn_of_unseen(labels: pd.Index, unseen: Bools) -> tuple[str, ...]:
     return (warn(message, CoverageWarning),)
 
 
-def _guarantee(model: DebiasedModel, method: Method) -> str:
+def _guarantee(model: DebiasedModel, method: Basis) -> str:
     rows, guarantee = model.sample.rows, method.guarantee
     if model.intervals.cov_type != "nonrobust" and type(method) is LeastSquares:
         guarantee = "approximate coverage for any coefficients, if the rows are independent."
@@ -87,7 +115,7 @@ def _guarantee(model: DebiasedModel, method: Method) -> str:
 
 
 def _describe(
-    model: DebiasedModel, method: Method, target: Target, warnings: tuple[str, ...]
+    model: DebiasedModel, method: Basis, target: Target, warnings: tuple[str, ...]
 ) -> Description:
     lam, sigma = model.fit.lam * model.sample.y_spread, model.noise_level(method)
     facts = {
@@ -107,21 +135,31 @@ def _describe(
     )
 
 
-def assemble(
-    model: DebiasedModel, method: Method, target: Target, influence: Influence
-) -> Estimates:
+def _uncertainty(model: DebiasedModel, method: Basis, weights: Floats) -> Uncertainty:
     sample, sigma = method.sample, model.intervals.sigma
+    if sigma:
+        return Uncertainty(weights * (sigma / np.sqrt(sample.rows.unit_variance)), np.inf)
+    law = COVARIANCES[model.intervals.cov_type](weights, method.residuals)
+    return law._replace(factor=law.factor * sample.y_spread)
+
+
+def assemble(
+    model: DebiasedModel,
+    method: Basis,
+    target: Target,
+    influence: Influence,
+    law: Uncertainty | None = None,
+) -> Estimates:
+    """``law`` is given by a method whose error is more than that of its row weights."""
+    sample = method.sample
     level, spread, weights = 0.0, sample.y_spread, influence.weights
     if target.with_intercept and sample.centre:
         level, weights = sample.y_mean, weights + sample.level_weights
-    if sigma:
-        law = Uncertainty(weights * (sigma / np.sqrt(sample.rows.unit_variance)), np.inf)
-    else:
-        law = COVARIANCES[model.intervals.cov_type](weights, method.residuals)
-        law = law._replace(factor=law.factor * spread)
+    law = law or _uncertainty(model, method, weights)
     identified = _identified(target, influence)
     exposure = np.where(identified, influence.exposure, np.inf)
-    warnings = _warn(target, identified, weights, exposure)
+    warnings = _warn(target, identified, weights)
+    warnings += _warn_of_bias(model, target, identified, influence)
     warnings += _warn_of_unseen(target.labels, identified & (law.unseen > _MOST_UNSEEN))
     warnings += failed_checks(
         model, method, target.labels[identified], weights[identified], target.with_intercept

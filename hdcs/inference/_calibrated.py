@@ -8,7 +8,7 @@ from scipy import sparse
 from hdcs._inputs import _memory
 from hdcs._threads import Workers
 from hdcs._typing import Floats, Ints
-from hdcs.inference._exposure import bias_exposure
+from hdcs.inference._exposure import bias_exposure, confounding_scores
 from hdcs.inference._influence import Influence, in_batches
 from hdcs.inference._instrument import instrument_weights
 from hdcs.inference._least_squares import LeastSquares
@@ -44,6 +44,7 @@ class Calibrated:
         # X'X costs about as much as the products that p / 200 loadings would make without it.
         shared = p * p <= min(_GRAM_LIMIT, _memory.capacity() / 32) and 200 * count > p
         design = plain_design(Xt, gram_matrix(Xt, workers) if shared else NO_GRAM)
+        kinship = gram_matrix(Xt.T, workers) * p if n < min(count, p) else None
         noise = np.sqrt(2 * np.log(max(self.sample.scaling.live.sum(), 2)) / self.sample.count)
 
         def solve(x: Floats) -> Influence:
@@ -52,7 +53,8 @@ class Calibrated:
                 weights[i] = sizes[i] * instrument_weights(design, x[i] / sizes[i], support, noise)
             estimates = x[:, support] @ self._pilot.coef + weights @ self.residuals.values
             estimable = weights.any(axis=1) | (sizes == 0)
-            return Influence(estimates, weights, self.exposure(x, weights), estimable)
+            evidence = confounding_scores(Xt, kinship, x, self.residuals)
+            return Influence(estimates, weights, self.exposure(x, weights), estimable, evidence)
 
         # A batch must be short enough to be interrupted; dense loadings take far longer.
         work = n * p if sparse.issparse(loadings) and shared else 16 * n * p

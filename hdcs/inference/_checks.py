@@ -12,7 +12,7 @@ from hdcs._typing import Floats, Ints
 from hdcs._warnings import listing
 from hdcs.fitting._model import FittedRegression
 from hdcs.inference._dependence import Autoregression, cluster_sums
-from hdcs.inference._influence import Method
+from hdcs.inference._influence import Basis
 from hdcs.inference._joint import tail
 from hdcs.inference._least_squares import LeastSquares
 from hdcs.inference._pilot import prune
@@ -82,7 +82,7 @@ def unequal_variance(model: DebiasedModel) -> Finding:
     return min(by_trend, by_feature, key=lambda finding: finding.pvalue)
 
 
-def unabsorbed(method: Method) -> Residuals:
+def unabsorbed(method: Basis) -> Residuals:
     """The residuals, without the pilot's features that only mimic correlated noise.
 
     The pilot is pruned after AR(1) filters of rising strength, at a price of ``2 log p`` for each

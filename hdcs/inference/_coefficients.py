@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from hdcs._typing import Bools
+from hdcs._typing import Bools, Ints
 from hdcs._warnings import listing
 from hdcs.inference._assemble import Target, assemble
+from hdcs.inference._calibrated import Calibrated
 from hdcs.inference._estimates import Estimates
 from hdcs.inference._identification import unidentified_contrasts
 from hdcs.inference._pipeline import DebiasedModel
@@ -17,6 +18,8 @@ from hdcs.report._summary import Summary
 
 # A summary of more features than this would take minutes, so it examines only the leading ones.
 _MOST_SUMMARISED, _LEADING = 5000, 50
+# At this correlation a second column already makes an interval two thirds longer.
+_NEAR = 0.8
 
 
 def _without_claim(model: DebiasedModel, weights: Any) -> Bools:
@@ -37,11 +40,15 @@ def _combinations(model: DebiasedModel, name: str, labels: pd.Index, weights: An
     return assemble(model, model.method, target, influence)
 
 
+def picks(chosen: Ints, p: int) -> Any:
+    """The sparse loadings that pick these coefficients."""
+    entries = (np.ones(chosen.size), chosen, np.arange(chosen.size + 1))
+    return sparse.csr_array(entries, shape=(chosen.size, p))
+
+
 def infer_coefficients(model: DebiasedModel, features: Any) -> Estimates:
     chosen, labels = model.features.locate(features), model.features.labels
-    picks = (np.ones(chosen.size), chosen, np.arange(chosen.size + 1))
-    weights = sparse.csr_array(picks, shape=(chosen.size, len(labels)))
-    return _combinations(model, "Coefficients", labels[chosen], weights)
+    return _combinations(model, "Coefficients", labels[chosen], picks(chosen, len(labels)))
 
 
 def infer_contrasts(model: DebiasedModel, L: Any) -> Estimates:
@@ -51,14 +58,41 @@ def infer_contrasts(model: DebiasedModel, L: Any) -> Estimates:
     return _combinations(model, "Contrasts", table.rows, table.values)
 
 
+def _near_copies(model: DebiasedModel) -> pd.Series:
+    """For each feature that clearly matters, how many others are nearly the same."""
+    if not isinstance(model.method, Calibrated):
+        return pd.Series([], dtype=int)
+    features, Xt = model.pilot.features, model.method.sample.Xt
+    near = np.abs(Xt @ Xt[features].T) > _NEAR * Xt.shape[1]
+    return pd.Series(near.sum(axis=0) - 1, features)
+
+
+def collinearity_notes(model: DebiasedModel) -> list[str]:
+    copies = _near_copies(model)
+    note = (
+        f"{listing(model.features.labels[copies.index[copies > 0]], 3)} weigh(s) in the fit, but "
+        f"other features are correlated with each at over {_NEAR}. An interval asks whether a "
+        "feature matters beside all its near copies, so it can miss a strong signal. discover() "
+        "finds the groups that hold an effect."
+    )
+    return [note] if copies.any() else []
+
+
 def summarise_coefficients(model: DebiasedModel, alpha: float, max_rows: int | None) -> Summary:
-    p, fit = len(model.features.labels), model.fit
-    if p <= _MOST_SUMMARISED:
-        return infer_coefficients(model, None).summary(alpha, max_rows=max_rows)
-    gradient = np.abs(
-        model.sample.Xt @ fit.problem.weighted(fit.residual)
-    )  # It ranks those not selected.
-    chosen = np.isin(np.arange(p), np.lexsort((-gradient, -np.abs(fit.coef)))[:_LEADING])
-    summary = infer_coefficients(model, chosen).summary(alpha, max_rows=max_rows)
-    note = f"Only the {_LEADING} of {p} features that weigh most in the fit were examined."
-    return replace(summary, notes=(*summary.notes, f"{note} infer_coef() does them all."))
+    """On a collinear design the features that matter seldom have the largest t statistics, so
+    they lead the table."""
+    labels, fit, copies = model.features.labels, model.fit, _near_copies(model)
+    chosen, notes = np.arange(len(labels)), []
+    if len(labels) > _MOST_SUMMARISED:
+        # The gradient ranks those that are not selected.
+        gradient = np.abs(model.sample.Xt @ fit.problem.weighted(fit.residual))
+        chosen = np.sort(np.lexsort((-gradient, -np.abs(fit.coef)))[:_LEADING])
+        notes.append(
+            f"Only the {_LEADING} of {len(labels)} features that weigh most in the fit were "
+            "examined. infer_coef() does them all."
+        )
+    first = np.isin(chosen, copies.index) if copies.any() else None
+    notes += collinearity_notes(model)
+    estimates = _combinations(model, "Coefficients", labels[chosen], picks(chosen, len(labels)))
+    summary = estimates._summarise(alpha, False, max_rows, first)
+    return replace(summary, notes=(*summary.notes, *notes))

@@ -53,7 +53,8 @@ def _combine(parts: Influence, basis: Floats, method: Method, own: Ints) -> Infl
     exposure = np.zeros(len(basis))
     if isinstance(method, Calibrated):
         exposure = method.exposure(_spread_out(basis, own, method.sample.Xt.shape[0]), weights)
-    return Influence(basis @ parts.estimates, weights, exposure, np.full(len(basis), estimable))
+    each, evidence = np.ones(len(basis)), np.abs(parts.confounding).max()
+    return Influence(basis @ parts.estimates, weights, exposure, each == estimable, each * evidence)
 
 
 def infer_component(model: DebiasedModel, feature: Any, grid: Any) -> Estimates:

@@ -19,7 +19,7 @@ from hdcs.inference._checks import (
     unabsorbed,
     unequal_variance,
 )
-from hdcs.inference._influence import Method
+from hdcs.inference._influence import Basis
 from hdcs.inference._pipeline import DebiasedModel
 
 # A check is flagged at the first level: the five then flag sound data under one time in twenty.
@@ -91,7 +91,7 @@ def _too_short(labels: pd.Index, harmed: Bools, cause: str, remedy: str) -> tupl
 
 
 def failed_checks(
-    model: DebiasedModel, method: Method, labels: pd.Index, weights: Floats, of_mean: bool
+    model: DebiasedModel, method: Basis, labels: pd.Index, weights: Floats, of_mean: bool
 ) -> tuple[str, ...]:
     """One line for each check that clearly fails, and that matters to these estimates."""
     residuals = method.residuals

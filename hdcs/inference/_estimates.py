@@ -226,16 +226,22 @@ class Estimates:
         frame = frame.assign(bias_exposure=self._exposure, penalized=self._penalized)
         return frame if np.ndim(self._df) == 0 else frame.assign(df=self._df)
 
-    def _top(self, max_rows: int | None) -> Ints:
+    def _top(self, max_rows: int | None, first: Bools | None = None) -> Ints:
         if max_rows is None or len(self) <= _options.whole("max_rows", max_rows, 1):
             return np.arange(len(self))
-        return np.argsort(-np.abs(self._studentised()), kind="stable")[: int(max_rows)]
+        later = np.zeros(len(self)) if first is None else ~first
+        return np.lexsort((-np.abs(self._studentised()), later))[: int(max_rows)]
 
     def summary(
         self, alpha: float = 0.05, simultaneous: bool = False, max_rows: int | None = 20
     ) -> Summary:
         """A table of the ``max_rows`` estimates with the largest ``|t|``, and the guarantee."""
-        frame = self.summary_frame(alpha, simultaneous).iloc[self._top(max_rows)]
+        return self._summarise(alpha, simultaneous, max_rows, None)
+
+    def _summarise(
+        self, alpha: float, simultaneous: bool, max_rows: int | None, first: Bools | None
+    ) -> Summary:
+        frame = self.summary_frame(alpha, simultaneous).iloc[self._top(max_rows, first)]
         own_df = frame.pop("df") if "df" in frame else None
         frame = frame[["penalized", *frame.columns[:-1]]].round({"t": 2, "bias_exposure": 2})
         frame.columns = [
@@ -250,7 +256,8 @@ class Estimates:
             "to be selected could cause. P-values are not adjusted for multiplicity."
         ]
         if len(frame) < len(self):
-            notes.append(f"Showing the {len(frame)} of {len(self)} with the largest |t|.")
+            which = "" if first is None else "that clearly weigh in the fit, and then those "
+            notes.append(f"Showing the {len(frame)} of {len(self)} {which}with the largest |t|.")
         about = self._about
         facts = about.facts | {"Intervals": _level(alpha, simultaneous)}
         return Summary(about.title, facts, about.guarantee, frame, tuple(notes), about.warnings)

@@ -1,8 +1,10 @@
-"""How much bias one overlooked feature could cause."""
+"""Bias from overlooked features: how much one could cause, and the evidence that many do."""
 
 import numpy as np
 
 from hdcs._typing import Floats
+from hdcs.inference._residuals import Residuals
+from hdcs.solvers._design import reciprocal
 
 
 def bias_exposure(Xt: Floats, x: Floats, weights: Floats, visible: Floats) -> Floats:
@@ -16,3 +18,27 @@ def bias_exposure(Xt: Floats, x: Floats, weights: Floats, visible: Floats) -> Fl
     size = np.linalg.norm(weights, axis=1)
     worst = (leak / np.maximum(visible, 1e-100)).max(axis=1) / np.maximum(size, 1e-100)
     return np.where(worst < 1e5, worst, np.inf) * np.sqrt(2 * np.log(max(Xt.shape[0], 2)))
+
+
+def confounding_scores(
+    Xt: Floats, kinship: Floats | None, x: Floats, residuals: Residuals
+) -> Floats:
+    """For each loading, a z value that is standard normal if the pilot left nothing out.
+
+    With ``u = x / |x|`` and ``d = Xu``, the other directions predict ``d`` by about
+    ``w = X (I - uu') X' d``. Many weak confounders make the residuals follow ``w`` beyond what
+    ``d`` and the pilot explain. This is the score test of ``rho`` in `_effects`, at a small
+    ``theta``. ``kinship`` is ``XX'``, if it is at hand.
+    """
+    used, basis, r = np.flatnonzero(x.any(axis=0)), residuals.basis, residuals.values
+    d = x[:, used] * reciprocal(np.linalg.norm(x, axis=1))[:, None] @ Xt[used]
+    w = d @ Xt.T @ Xt if kinship is None else d @ kinship
+    sizes = [np.linalg.norm(part, axis=1) for part in (d, w)]
+    own, w = (part - part @ basis @ basis.T for part in (d, w - sizes[0][:, None] ** 2 * d))
+    length = np.linalg.norm(own, axis=1)
+    own *= reciprocal(length * (length > 1e-6 * sizes[0]))[:, None]
+    w -= np.einsum("ij,ij->i", w, own)[:, None] * own
+    length = np.linalg.norm(w, axis=1)
+    robust = np.linalg.norm(w * r / np.sqrt(residuals.repeats), axis=1)
+    errors = np.maximum(length * np.sqrt(residuals.variance), robust)
+    return np.asarray(w @ r * reciprocal(errors * (length > 1e-6 * sizes[1])))

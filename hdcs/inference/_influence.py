@@ -17,21 +17,27 @@ from hdcs.inference._rows import WorkingSample
 
 
 class Influence(NamedTuple):
-    """``exposure`` is the bias, in standard errors, that one overlooked feature could cause."""
+    """``exposure`` is the bias, in standard errors, that one overlooked feature could cause.
+    ``confounding`` is the z value of the evidence that many do."""
 
     estimates: Floats
     weights: Floats
     exposure: Floats
     estimable: Bools
+    confounding: Floats
 
 
-class Method(Protocol):
-    """A way to estimate functionals on ``sample``, with the words that a summary uses for it."""
+class Basis(Protocol):
+    """What estimates rest on, with the words that a summary uses for it."""
 
     name: str
     guarantee: str
     sample: WorkingSample
     residuals: Residuals
+
+
+class Method(Basis, Protocol):
+    """A way to estimate any functional on ``sample``."""
 
     def estimate(self, loadings: Any, workers: Workers) -> Influence: ...
 

@@ -53,7 +53,8 @@ class LeastSquares:
         outside = np.linalg.norm(x - within @ self._right, axis=1)
         estimable = outside <= 1e-6 * np.linalg.norm(x, axis=1)
         weights = within / self._values @ self.basis.T
-        return Influence(x @ self.coef, weights, np.where(estimable, 0.0, np.inf), estimable)
+        exposure = np.where(estimable, 0.0, np.inf)
+        return Influence(x @ self.coef, weights, exposure, estimable, np.zeros(len(x)))
 
 
 class AfterSelection(LeastSquares):

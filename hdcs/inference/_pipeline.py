@@ -21,7 +21,7 @@ from hdcs.fitting._fit_options import FitOptions
 from hdcs.fitting._model import FittedRegression, fit_regression
 from hdcs.inference._calibrated import Calibrated
 from hdcs.inference._dependence import Dependence, learn_dependence
-from hdcs.inference._influence import Influence, Method
+from hdcs.inference._influence import Basis, Influence, Method
 from hdcs.inference._interval_options import IntervalOptions
 from hdcs.inference._least_squares import AfterSelection, LeastSquares
 from hdcs.inference._pilot import Pilot, select_pilot
@@ -102,7 +102,7 @@ class DebiasedModel(FittedRegression):
             error = self.fit.path.error[self.fit.index]
         return self.intervals.sigma or float(np.sqrt(error) * self.sample.y_spread)
 
-    def noise_level(self, method: Method) -> float:
+    def noise_level(self, method: Basis) -> float:
         """That behind the standard errors, for a row of weight 1, in the units of ``y``."""
         variance = method.residuals.variance * self.sample.rows.unit_variance
         return self.intervals.sigma or float(np.sqrt(variance) * method.sample.y_spread)

@@ -5,14 +5,17 @@ from typing import Any
 from hdcs._inputs._training import Training
 from hdcs.fitting._columns import Columns
 from hdcs.fitting._fit_options import FitOptions
+from hdcs.inference._effects import infer_effects
+from hdcs.inference._estimates import Estimates
 from hdcs.inference._interval_options import IntervalOptions
 from hdcs.inference._pipeline import DebiasedModel, fit_debiased
 from hdcs.regression._coefficient_methods import CoefficientMethods
+from hdcs.regression._discovery_methods import DiscoveryMethods
 from hdcs.regression._regression import Regression
 from hdcs.regression._row_methods import RowMethods
 
 
-class DebiasedRegression(CoefficientMethods, RowMethods, Regression):
+class DebiasedRegression(CoefficientMethods, DiscoveryMethods, RowMethods, Regression):
     """A penalised regression with intervals for new responses, means and coefficients.
 
     After Chao, Ning and Liu, "On high dimensional post-regularization prediction intervals".
@@ -107,3 +110,13 @@ class DebiasedRegression(CoefficientMethods, RowMethods, Regression):
     def _learn(self, data: Training, options: FitOptions) -> DebiasedModel:
         intervals = IntervalOptions.read(self.get_params(deep=False))
         return fit_debiased(data, options, intervals, Columns())
+
+    def infer_effect(self, features: Any) -> Estimates:
+        """The coefficients of ``features``, such as a treatment, allowing for many weak
+        confounders.
+
+        `infer_coef` assumes that few features matter. This does not, and is longer for it; its
+        summary says what it assumes instead. Each feature has all the others as its controls, and
+        costs an eigendecomposition of the design. A known ``sigma`` is not used.
+        """
+        return infer_effects(self._fitted(), features)

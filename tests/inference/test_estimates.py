@@ -85,14 +85,15 @@ def test_duplicated_and_constant_columns_get_no_claim(wide, p):
     assert np.isfinite(model.infer_coef().conf_int(simultaneous=True).loc["f1"]).all()
 
 
-def test_exposure_is_reported_and_warned_of():
+def test_exposure_is_reported_but_warned_of_only_in_the_paper_recipe():
     sim = hdcs.datasets.make_sparse_linear(correlation=0.98)
     with pytest.warns(hdcs.CoverageWarning, match="bias_exposure"):
-        hard = hdcs.DebiasedRegression().fit(sim.data, sim.target).infer_coef(range(10))
+        hdcs.DebiasedRegression(recipe="paper").fit(sim.data, sim.target).infer_coef(range(10))
+    hard = hdcs.DebiasedRegression().fit(sim.data, sim.target).infer_coef(range(10))
     sim = hdcs.datasets.make_sparse_linear(correlation=0.0)
     easy = hdcs.DebiasedRegression().fit(sim.data, sim.target).infer_coef(range(10))
     assert hard.bias_exposure.max() > 1 > easy.bias_exposure.max()
-    assert len(hard.summary().warnings) == 1 and not easy.summary().warnings
+    assert not hard.summary().warnings and not easy.summary().warnings
 
 
 @pytest.mark.long

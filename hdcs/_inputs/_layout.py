@@ -1,0 +1,69 @@
+"""Where the features lie: each one's block, such as a chromosome, and its position in it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hdcs._inputs._features import Features
+from hdcs._inputs._tables import as_pandas, read_vector
+from hdcs._typing import Bools, Floats, Ints
+from hdcs._warnings import listing
+
+
+def _one_each(values: Any, features: Features, name: str) -> pd.Series:
+    """Matched by label if it has labels; features that it leaves out are then missing."""
+    values, labels = (
+        as_pandas(pd.Series(values) if isinstance(values, dict) else values),
+        features.labels,
+    )
+    if isinstance(values, pd.Series) and values.index.isin(labels).any():
+        if values.index.has_duplicates:
+            repeated = listing(values.index[values.index.duplicated()])
+            raise ValueError(f"{name} has more than one entry for {repeated}.")
+        return values.reindex(labels)
+    if np.ndim(values) != 1 or len(values) != len(labels):
+        raise ValueError(
+            f"{name} needs one entry for each of the {len(labels)} features, or a Series or dict "
+            f"by their names; got shape {np.shape(values)}."
+        )
+    return pd.Series(np.asarray(values), labels)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """``codes`` number the blocks in order of appearance. A covariate without one has -1."""
+
+    codes: Ints | None = None
+    names: Any = None
+    positions: Floats | None = None
+
+    @classmethod
+    def read(cls, by: Any, positions: Any, features: Features, needed: Bools) -> "Layout":
+        """``needed`` marks the features that must have a place."""
+        if by is None and positions is None:
+            return cls()
+        blocks = _one_each(np.full(needed.size, "") if by is None else by, features, "by")
+        places = None if positions is None else _one_each(positions, features, "positions")
+        for name, values in (("by", blocks), ("positions", places)):
+            if values is not None and (absent := values.isna().to_numpy() & needed).any():
+                raise ValueError(
+                    f"{name} has no entry for {listing(features.labels[absent])}. Only covariates "
+                    "with penalty_factor 0 may go without."
+                )
+        codes, names = pd.factorize(blocks)
+        if places is None:
+            return cls(codes, names)
+        return cls(codes, names, read_vector(places.where(needed, 0.0), "positions", needed.size))
+
+    def spans(self, groups: list[Ints], leads: list[int]) -> dict[str, Any]:
+        """Each group's block, which is its lead's, and the range of its positions there."""
+        if self.codes is None:
+            return {}
+        found: dict[str, Any] = {"block": self.names[self.codes[leads]]}
+        if self.positions is not None:
+            own = [g[self.codes[g] == self.codes[j]] for g, j in zip(groups, leads, strict=True)]
+            found["start"] = np.array([self.positions[members].min() for members in own])
+            found["end"] = np.array([self.positions[members].max() for members in own])
+        return found

@@ -1,0 +1,31 @@
+"""The public method that finds which features matter."""
+
+from collections.abc import Callable
+from typing import Any
+
+from hdcs.inference._discoveries import Discoveries
+from hdcs.inference._discovery import discover
+from hdcs.inference._pipeline import DebiasedModel
+
+
+class DiscoveryMethods:
+    """A mixin for a `Regression` whose columns are its features."""
+
+    _fitted: Callable[[], DebiasedModel]
+
+    def discover(self, alpha: float = 0.05, by: Any = None, positions: Any = None) -> Discoveries:
+        """The smallest groups of features that must hold an effect, at family-wise error ``alpha``.
+
+        It allows for a background of many small effects, as among relatives. Features with
+        ``penalty_factor`` 0 are covariates: they stay in every fit, and are in no group.
+
+        Parameters
+        ----------
+        by : array, Series or dict, optional
+            Each feature's block, such as its chromosome. A group is then a run of neighbouring
+            columns in one block. Without it, a group is a feature and those most correlated with
+            it.
+        positions : array, Series or dict, optional
+            Each feature's place in its block, for the table and the plot.
+        """
+        return discover(self._fitted(), alpha, by, positions)
