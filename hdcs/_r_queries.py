@@ -10,6 +10,7 @@ import hdcs
 from hdcs._inputs import _memory
 from hdcs._typing import Floats
 from hdcs.inference._assemble import Target, assemble
+from hdcs.inference._coefficients import collinearity_notes
 
 
 def _table(estimates: hdcs.Estimates, alpha: float, simultaneous: bool = False) -> dict[str, Any]:
@@ -88,7 +89,24 @@ def _diagnosis(model: Any) -> dict[str, Any]:
     return {name: column.tolist() for name, column in table.items()}
 
 
+def _discoveries(model: Any, alpha: float, by: Any, positions: Any) -> dict[str, Any]:
+    """``by`` is a list of features and a list of their blocks."""
+    found = model.discover(alpha, by and dict(zip(*by, strict=True)), positions)
+    table, (shown, distances) = found.table, found._distances()
+    return {
+        "table": {name: table[name].tolist() for name in table.columns[:-1]},
+        "scores": found._scores(),
+        "threshold": found._threshold,
+        "shown": shown + 1,
+        "distances": distances,
+        "summary": str(found),
+    }
+
+
 QUERIES: dict[str, Any] = {
+    "discoveries": lambda model, _, *arguments: _discoveries(model, *arguments),
+    "effect": lambda model, _, features, *level: _table(model.infer_effect(features), *level),
+    "notes": lambda model, _: "\n".join(collinearity_notes(model._fitted())),
     "predict": lambda model, _, x: model.predict(x),
     "prediction": lambda model, _, x, alpha, method: model.prediction_interval(x, alpha, method),
     "sided prediction": lambda model, _, x, alpha, method, side, weights: model.prediction_interval(

@@ -69,7 +69,7 @@ summary.hdcs <- function(object, ...) {
   result <- coefficient_table(object)
   coefficients <- result$table[, c("penalized", "estimate", "std_err", "t", "pvalue"), drop = FALSE]
   colnames(coefficients) <- c("Penalized", "Estimate", "Std. Error", "t value", "Pr(>|t|)")
-  parts <- list(fit = object, coefficients = coefficients)
+  parts <- list(fit = object, coefficients = coefficients, advice = query(object, "notes"))
   structure(c(parts, result[intersect(c("method", "guarantee", "notes", "covariance"), names(result))]), class = "summary.hdcs")
 }
 
@@ -85,6 +85,6 @@ print.summary.hdcs <- function(x, max_rows = 20, ...) {
   }
   stats::printCoefmat(table, cs.ind = 1:3, tst.ind = 4, ...)
   notes <- gsub("groups=", "cluster=", unlist(strsplit(as.character(x$notes), "\n")))
-  writeLines(c("", strwrap(c(paste("Guarantee:", x$guarantee), sprintf("Warning: %s", notes)), exdent = 2)))
+  writeLines(c("", strwrap(c(paste("Guarantee:", x$guarantee), x$advice[nzchar(x$advice)], sprintf("Warning: %s", notes)), exdent = 2)))
   invisible(x)
 }

@@ -62,7 +62,7 @@ encode <- function(x) {
 }
 
 decode <- function(x) {
-  if (!is.list(x)) return(x)
+  if (!is.list(x) || !length(x)) return(x)
   if (x$kind == "list") return(lapply(x$items, decode))
   shape <- unlist(x$shape)
   values <- readBin(x$bytes, "double", prod(shape), endian = "little")

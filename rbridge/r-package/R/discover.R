@@ -1,0 +1,80 @@
+# Which features matter, and effects among many confounders.
+
+infer_effect <- function(object, features, level = 0.95, simultaneous = FALSE) {
+  if (!inherits(object, "hdcs")) refuse("`object` must come from hdcs().")
+  features <- as.list(select_names(names(object$coef), features))
+  result <- query(object, "effect", features, error_rate(level), as.vector(simultaneous))
+  structure(as_tidy(result$table), guarantee = result$guarantee)
+}
+
+# One value for each feature, in the fit's order; NA for those that named values leave out.
+by_feature <- function(values, labels, name) {
+  if (is.null(values)) return(NULL)
+  if (is.factor(values)) values <- stats::setNames(as.character(values), names(values))
+  found <- match_names(labels, as.character(names(values)))
+  if (!all(is.na(found))) return(unname(values[found]))
+  if (length(values) != length(labels)) {
+    refuse("`", name, "` needs one entry for each of the ", length(labels), " features, or their names.")
+  }
+  unname(values)
+}
+
+discover <- function(object, level = 0.95, by = NULL, positions = NULL) {
+  if (!inherits(object, "hdcs")) refuse("`object` must come from hdcs().")
+  labels <- names(object$coef)
+  by <- by_feature(by, labels, "by")
+  positions <- by_feature(positions, labels, "positions")
+  if (!is.null(positions) && !is.numeric(positions)) refuse("`positions` must be numeric.")
+  known <- !is.na(by)
+  blocks <- if (!is.null(by)) list(as.list(labels[known]), as.list(as.character(by[known])))
+  places <- if (!is.null(positions)) stats::setNames(positions, labels)
+  found <- query(object, "discoveries", error_rate(level), blocks, places)
+  group <- found$scores[, "group"] + 1
+  structure(class = "hdcs_discoveries", list(
+    format = FORMAT, groups = unname(split(labels[group > 0], group[group > 0])),
+    table = as.data.frame(lapply(found$table, function(column) if (length(column)) column else numeric())),
+    scan = data.frame(z = found$scores[, "z"], group, row.names = labels),
+    by = by, positions = positions, threshold = found$threshold,
+    distances = structure(found$distances, dimnames = rep(list(labels[found$shown]), 2)),
+    summary = found$summary
+  ))
+}
+
+print.hdcs_discoveries <- function(x, ...) {
+  only_printing(...)
+  writeLines(x$summary)
+  invisible(x)
+}
+
+plot.hdcs_discoveries <- function(x, ...) {
+  only_graphical(written(...))
+  if (is.null(x$by) && is.null(x$positions)) plot_tree(x, ...) else plot_genome(x, ...)
+  invisible(x)
+}
+
+plot_tree <- function(found, ..., ylab = "1 - |correlation|") {
+  distances <- found$distances
+  if (nrow(distances) < 2) refuse("One feature makes no tree.")
+  group <- found$scan[rownames(distances), "group"]
+  rownames(distances) <- paste0(rownames(distances), ifelse(group > 0, paste0(" [", group, "]"), ""))
+  tree <- stats::as.dendrogram(stats::hclust(stats::as.dist(distances), "average"))
+  graphics::plot(tree, ylab = ylab, ...)
+}
+
+plot_genome <- function(found, ..., xlab = "position", ylab = "|z| alone", pch = 20) {
+  count <- nrow(found$scan)
+  block <- if (is.null(found$by)) character(count) else found$by
+  place <- if (is.null(found$positions)) seq_len(count) else found$positions
+  kept <- !is.na(block) & !is.na(place)
+  block <- factor(block[kept], unique(block[kept]))
+  scan <- found$scan[kept, ]
+  place <- place[kept] - if (nlevels(block) > 1) stats::ave(place[kept], block, FUN = min) else 0
+  widths <- tapply(place, block, max)
+  ends <- cumsum(widths + 0.01 * sum(widths))
+  x <- place + c(0, ends)[as.integer(block)]
+  graphics::plot(x, scan$z, xlab = xlab, ylab = ylab, pch = pch, xaxt = if (nlevels(block) > 1) "n" else "s",
+                 col = c("grey55", "grey75")[1 + as.integer(block) %% 2], ...)
+  graphics::points(x[scan$group > 0], scan$z[scan$group > 0], pch = 19, col = 2 + (scan$group[scan$group > 0] - 1) %% 6)
+  if (nlevels(block) > 1) graphics::axis(1, ends - widths / 2, levels(block))
+  graphics::abline(h = found$threshold, lty = 2)
+}
