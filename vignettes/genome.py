@@ -17,14 +17,3 @@ interval = model.prediction_interval(X_new)
 print(f"coverage {y_new.between(interval['lower'], interval['upper']).mean():.3f}")
 print(f"length {(interval['upper'] - interval['lower']).mean():.3f}")
 model.plot_cv()
-
-# %% [markdown]
-# Look at one region's SNPs together. A SNP with an exact duplicate cannot be told from it, and gets
-# an infinite interval. Relatives share more than the model's few SNPs, so treat such tests as a
-# screen: they do not correct for kinship.
-
-# %%
-region = mice.map.query("chr == '1' and mbp < 2").index
-estimates = model.infer_coef(region)
-print(estimates.summary(max_rows=5))
-print(estimates.joint_test())
