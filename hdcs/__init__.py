@@ -11,7 +11,9 @@ from hdcs.inference._discoveries import Discoveries
 from hdcs.inference._estimates import Estimates
 from hdcs.regression._additive import SparseAdditiveRegression
 from hdcs.regression._debiased import DebiasedRegression
+from hdcs.regression._logistic import DebiasedLogisticRegression
 from hdcs.regression._penalized import PenalizedRegression
+from hdcs.regression._poisson import DebiasedPoissonRegression
 from hdcs.sets._confidence_set import ConfidenceSet
 from hdcs.sets.sparsity._estimator import SparsityAdaptiveBall
 from hdcs.sets.stein._estimator import TwoStepStein
@@ -23,6 +25,8 @@ __version__ = "0.1.0"
 __all__ = [
     "ConfidenceSet",
     "CoverageWarning",
+    "DebiasedLogisticRegression",
+    "DebiasedPoissonRegression",
     "DebiasedRegression",
     "DesignWarning",
     "Discoveries",

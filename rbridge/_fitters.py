@@ -13,27 +13,47 @@ from rbridge._session import RError, call
 Array = NDArray[Any]
 
 
-def glmnet_path(X: Array, y: Array, lams: Array, factors: Array) -> Array:
-    """The lasso. ``factors`` must average 1, as glmnet would rescale them to that."""
-    code = """function(x, y, lambda, factor) {
-        fit <- function(...) glmnet::glmnet(x, y, lambda = lambda, penalty.factor = factor,
-            standardize = FALSE, intercept = FALSE, ...)
-        limits <- list(thresh = 1e-18, maxit = 1e8)
+def glmnet_path(X: Array, y: Array, lams: Array, factors: Array, l1_ratio: float) -> Array:
+    """The elastic net. ``factors`` must average 1, as glmnet would rescale them to that."""
+    return glmnet_likelihood_path(
+        X, y, lams, factors, l1_ratio, "gaussian", False, 0 * y + 1, 0 * y
+    )[:, 1:]
+
+
+def glmnet_likelihood_path(
+    X: Array,
+    y: Array,
+    lams: Array,
+    factors: Array,
+    l1_ratio: float,
+    family: str,
+    intercept: bool,
+    weights: Array,
+    offset: Array,
+) -> Array:
+    """The same for any family, on the response as it is. Each row starts with the intercept."""
+    code = """function(x, y, lambda, factor, alpha, family, intercept, weights, offset) {
+        fit <- function(...) glmnet::glmnet(x, y, family, weights, if (any(offset != 0)) offset,
+            alpha, lambda = lambda, penalty.factor = factor, standardize = FALSE,
+            intercept = intercept > 0, ...)
+        limits <- list(thresh = if (family == "gaussian") 1e-18 else 1e-16, maxit = 1e8)
         # glmnet 5 wants them in `control`, which glmnet 4 would silently ignore.
         if ("control" %in% names(formals(glmnet::glmnet))) limits <- list(control = limits)
-        as.matrix(do.call(fit, limits)$beta)
+        as.matrix(stats::coef(do.call(fit, limits)))
     }"""
-    return call(code, X, y, lams, factors).reshape(-1, X.shape[1])
+    arguments = X, y, lams, factors, l1_ratio, family, float(intercept), weights, offset
+    return call(code, *arguments).reshape(-1, X.shape[1] + 1)
 
 
 def ncvreg_path(
-    X: Array, y: Array, lams: Array, factors: Array, penalty: str, gamma: float
+    X: Array, y: Array, lams: Array, factors: Array, penalty: str, gamma: float, family: str
 ) -> Array:
-    """``"SCAD"`` or ``"MCP"``. ncvreg always centres and scales, which here changes nothing."""
-    code = """function(x, y, lambda, factor, penalty, gamma) ncvreg::ncvreg(
-        x, y, penalty = penalty, gamma = gamma, lambda = lambda, penalty.factor = factor,
-        eps = 1e-10, max.iter = 1e8, convex = FALSE, returnX = FALSE)$beta[-1, ]"""
-    return call(code, X, y, lams, factors, penalty, gamma).reshape(-1, X.shape[1])
+    """``"SCAD"`` or ``"MCP"``; each row starts with the intercept. ncvreg always centres and
+    scales, which here changes nothing. It stops once a fit is saturated."""
+    code = """function(x, y, lambda, factor, penalty, gamma, family) ncvreg::ncvreg(
+        x, y, family, penalty, gamma, lambda = lambda, penalty.factor = factor, eps = 1e-10,
+        max.iter = if (family == "gaussian") 1e8 else 1e6, convex = FALSE, returnX = FALSE)$beta"""
+    return call(code, X, y, lams, factors, penalty, gamma, family).reshape(-1, X.shape[1] + 1)
 
 
 def grpreg_path(

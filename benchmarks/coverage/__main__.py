@@ -2,7 +2,7 @@
 
 import argparse
 
-from benchmarks.coverage import adaptive, discovery, effects, intervals, rows, sets
+from benchmarks.coverage import adaptive, discovery, effects, families, intervals, rows, sets
 from hdcs.studies._runner import Runner
 
 STUDIES = {
@@ -18,6 +18,8 @@ STUDIES = {
     "discovery": (discovery.discovery, 500),
     "effects": (effects.effects, 200),
     "effect-peers": (effects.against_peers, 20),
+    "families": (families.families, 500),
+    "family-peers": (families.against_hdi, 10),
     "additive": (intervals.additive, 200),
     "honesty": (sets.honesty, 2000),
     "partly-known": (sets.partly_known, 500),

@@ -133,3 +133,13 @@ def learn_encoding(terms: Terms, side: Any, frame: pd.DataFrame) -> tuple[Encodi
 def bare_columns(terms: Terms, side: Any) -> list[str]:
     """The columns that enter a side as they are, outside any function."""
     return terms.uses(*(factor for factor, is_code in _factors(side).items() if not is_code))
+
+
+def labels_of(terms: Terms, frame: pd.DataFrame) -> pd.Series:
+    """The left side's values as they are, without any encoding."""
+    factors = list(_factors(terms.lhs))
+    spec = learn_encoding(terms, terms.lhs, frame)[0].spec
+    values = _evaluate(terms, spec, factors[0], frame)
+    if len(factors) > 1 or values.shape[1] > 1:
+        raise ValueError(f"The response of {terms.text!r} must be one column of two labels.")
+    return values.iloc[:, 0]

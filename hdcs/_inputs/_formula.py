@@ -2,13 +2,15 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from hdcs._inputs import _options
-from hdcs._inputs._encoding import Encoding, bare_columns, learn_encoding
+from hdcs._inputs._classes import read_classes
+from hdcs._inputs._encoding import Encoding, bare_columns, labels_of, learn_encoding
 from hdcs._inputs._row_structure import require_same_rows
 from hdcs._inputs._schema import (
     ColumnKind,
@@ -47,6 +49,7 @@ class FormulaFit:
     by_row: Mapping[str, Any] = field(default_factory=dict)
     named: Mapping[str, str] = field(default_factory=dict)
     cloned: bool = False
+    of_classes: bool = False
 
     def design(self, data: Any) -> pd.DataFrame:
         """New rows, encoded as the training rows were."""
@@ -87,6 +90,12 @@ class FormulaFit:
             incomplete=self.total - self.kept.size,
         )
 
+    def _read_y(self, y: Any, frame: pd.DataFrame) -> Any:
+        if not self.of_classes:
+            return read_vector(y, "y", len(frame), frame.index)
+        codes, classes = read_classes(y)
+        return classes[read_vector(codes, "y", len(frame), frame.index).astype(int)]
+
     def refit(self, X: Any, y: Any, overrides: Mapping[str, Any]) -> "FormulaFit | None":
         """The formula on the data given to ``fit``; None if that is a design in its own right."""
         response = self.terms.uses(*self.terms.lhs)
@@ -101,7 +110,7 @@ class FormulaFit:
                 message = f"X lacks the columns of {self.terms.text!r}, so it is fitted as it is."
                 warn(message, DesignWarning)
             return None
-        given = None if y is None else read_vector(y, "y", len(frame), frame.index)
+        given = None if y is None else self._read_y(y, frame)
         if given is not None and not has_response:
             frame = frame.assign(**{response[0]: given})
         terms = self.terms
@@ -114,8 +123,11 @@ class FormulaFit:
         among = [
             name for name in terms.columns if name not in self.named.values() or name in self.kinds
         ]
-        again = read_formula(terms.text, frame, self.missing, terms.context, by_row, among)
-        if given is not None and not np.allclose(again.y, given[again.kept], rtol=1e-9, atol=0):
+        again = read_formula(
+            terms.text, frame, self.missing, terms.context, by_row, self.of_classes, among
+        )
+        same = np.array_equal if self.of_classes else partial(np.allclose, rtol=1e-9, atol=0)
+        if given is not None and not same(again.y, given[again.kept]):
             raise ValueError(
                 f"y is not the left side of {self.terms.text!r}, which the model predicts. Pass "
                 "that as y, or call from_formula with another formula."
@@ -153,14 +165,17 @@ def _response(terms: Terms, frame: pd.DataFrame) -> pd.Series:
     return design.iloc[:, 0]
 
 
-def _encode(terms: Terms, missing: str, frame: pd.DataFrame, kept: Ints) -> FormulaFit:
+def _encode(
+    terms: Terms, missing: str, frame: pd.DataFrame, kept: Ints, of_classes: bool
+) -> FormulaFit:
     if kept.size == 0:
         raise ValueError(f"No row has all the columns of {terms.text!r}.")
     columns, kinds = learn_schema(frame.iloc[kept])
     _check_columns(terms, columns, len(frame))
     aliased, index = terms.aliased(columns), frame.index[kept]
     try:
-        y, (encoding, X) = _response(terms, aliased), learn_encoding(terms, terms.rhs, aliased)
+        y = labels_of(terms, aliased) if of_classes else _response(terms, aliased)
+        encoding, X = learn_encoding(terms, terms.rhs, aliased)
     except ValueError:
         for name, column in columns.items():  # Numbers read as text are the likeliest cause.
             reject_misread_numbers(column, name)
@@ -176,10 +191,12 @@ def read_formula(
     missing: str,
     caller: Mapping[str, Any],
     by_row: Mapping[str, Any],
+    of_classes: bool,
     among: Collection[str] | None = None,
 ) -> FormulaFit:
     """``caller`` holds the user's own names, and ``by_row`` any weights and groups, as vectors or
-    as names of columns. ``.`` stands for the other columns, or for those ``among``."""
+    as names of columns. The response may be labels if it is ``of_classes``. ``.`` stands for the
+    other columns, or for those ``among``."""
     drop = _options.choice("missing", missing, ("raise", "drop")) == "drop"
     frame = read_frame(data)
     named = {key: name for key, name in by_row.items() if isinstance(name, str)}
@@ -196,11 +213,11 @@ def read_formula(
         require_same_rows(values, frame.index, key)
         if drop and np.shape(values) == complete.shape:
             complete = complete & np.asarray(pd.notna(as_pandas(values)))
-    fit = _encode(terms, missing, frame, np.flatnonzero(complete))
+    fit = _encode(terms, missing, frame, np.flatnonzero(complete), of_classes)
     defined = (fit.X.notna().all(axis=1) & fit.y.notna()).to_numpy()
     if drop and not defined.all():  # A transform made NaN of some values.
         if fit.encoding.unrepeatable:
             fit = replace(fit, X=fit.X[defined], y=fit.y[defined], kept=fit.kept[defined])
         else:
-            fit = _encode(terms, missing, frame, fit.kept[defined])
-    return replace(fit, by_row=by_row, named=named)
+            fit = _encode(terms, missing, frame, fit.kept[defined], of_classes)
+    return replace(fit, by_row=by_row, named=named, of_classes=of_classes)

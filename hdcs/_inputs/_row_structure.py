@@ -1,4 +1,4 @@
-"""How the rows differ and depend on each other: weights, clusters and time order."""
+"""How the rows differ and depend on each other: weights, offsets, clusters and time order."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -23,6 +23,7 @@ class RowStructure:
     weight_type: str = "precision"
     clusters: Ints | None = None
     in_time_order: bool = False
+    offset: Floats | None = None
 
     def weights_if(self, weight_type: str) -> Floats | None:
         return self.weights if self.weight_type == weight_type else None
@@ -56,7 +57,8 @@ class RowStructure:
     def take(self, rows: Ints) -> "RowStructure":
         weights = None if self.weights is None else self.weights[rows]
         clusters = None if self.clusters is None else pd.factorize(self.clusters[rows])[0]
-        return replace(self, weights=weights, clusters=clusters)
+        offset = None if self.offset is None else self.offset[rows]
+        return replace(self, weights=weights, clusters=clusters, offset=offset)
 
     def facts(self) -> dict[str, Any]:
         """What a summary says of them."""
@@ -72,20 +74,24 @@ class RowStructure:
 INDEPENDENT = RowStructure()
 
 
+def read_by_row(values: Any, n: int, labels: pd.Index | None, name: str) -> Floats:
+    """A number for each row, or one for all."""
+    if isinstance(values, str):
+        raise ValueError(f"{name} may be a column's name only with from_formula. Pass the column.")
+    require_same_rows(values, labels, name)
+    each = np.full(n, values) if _options.is_number(values) else values
+    return read_vector(each, name, n, labels).copy()
+
+
 def read_weights(
     weights: Any, n: int, labels: pd.Index | None, name: str = "sample_weight"
 ) -> Floats:
-    if isinstance(weights, str):
-        raise ValueError(f"{name} may be a column's name only with from_formula. Pass the column.")
-    require_same_rows(weights, labels, name)
-    values = read_vector(
-        np.full(n, weights) if _options.is_number(weights) else weights, name, n, labels
-    )
+    values = read_by_row(weights, n, labels, name)
     if (values < 0).any():
         raise ValueError(
             f"{name} has {(values < 0).sum()} negative value(s), down to {values.min():g}."
         )
-    return values.copy()
+    return values
 
 
 def require_same_rows(values: Any, labels: pd.Index | None, name: str) -> None:
@@ -124,7 +130,7 @@ def read_clusters(groups: Any, n: int, labels: pd.Index | None) -> Ints:
 
 
 def read_structure(
-    table: Table, sample_weight: Any, groups: Any, params: Mapping[str, Any]
+    table: Table, sample_weight: Any, groups: Any, offset: Any, params: Mapping[str, Any]
 ) -> tuple[RowStructure, Ints]:
     """The structure of the rows of positive weight, and their positions."""
     n, labels = len(table.values), table.rows if table.indexed else None
@@ -137,7 +143,8 @@ def read_structure(
     kept = np.arange(n) if weights is None else np.flatnonzero(weights)
     if kept.size < 3:
         raise ValueError(f"sample_weight is zero for all but {kept.size} row(s); 3 are needed.")
-    rows = RowStructure(weights, weight_type, clusters, in_time_order).take(kept)
+    offset = None if offset is None else read_by_row(offset, n, labels, "offset")
+    rows = RowStructure(weights, weight_type, clusters, in_time_order, offset).take(kept)
     repeats = rows.weights_if("frequency")
     if repeats is not None and (repeats % 1).any():
         raise ValueError(

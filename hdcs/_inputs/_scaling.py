@@ -78,10 +78,21 @@ class Sample:
         Xt, scaling = standardise_columns(X, centre, rows.relative)
         return cls(Xt, scaled, scaling, y_mean, y_spread, centre, rows)
 
+    @classmethod
+    def unscaled(cls, X: Floats, y: Floats, centre: bool, rows: RowStructure) -> "Sample":
+        """With ``y`` as it is, as classes and counts must be."""
+        Xt, scaling = standardise_columns(X, centre, rows.relative)
+        return cls(Xt, y.copy(), scaling, 0.0, 1.0, centre, rows)
+
     @property
     def weights(self) -> Floats | None:
         """Those that a fit must give the rows; they average 1."""
         return self.rows.relative
+
+    @property
+    def roots(self) -> Floats:
+        """The square roots of the weights."""
+        return np.ones(self.y.size) if self.weights is None else np.sqrt(self.weights)
 
     @property
     def count(self) -> float:

@@ -90,6 +90,7 @@ def trace(
     sizes = np.array([test.size for _, test in splits], dtype=int)
     tested = np.concatenate([test for _, test in jobs])
     weights, starts = problem.weighted(np.ones(problem.y.size))[tested], np.cumsum(sizes) - sizes
+    offset = 0.0 if problem.offset is None else problem.offset[tested]
     blocks, predictions = [], []
     error = se = np.zeros(0)
     for first in progress(range(0, grid.size, BLOCK), "path"):
@@ -97,7 +98,7 @@ def trace(
         blocks.append([solutions for solutions, _ in results])
         predictions.append(np.hstack([held_out for _, held_out in results]))
         if splits:
-            losses = family.deviance(problem.y[tested], predictions[-1])
+            losses = family.deviance(problem.y[tested], predictions[-1] + offset)
             more, more_se = _curve(losses, weights, starts)
             error, se = np.append(error, more), np.append(se, more_se)
             if early_stop and _has_turned(error, se):

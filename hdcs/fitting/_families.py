@@ -3,34 +3,56 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
+from scipy import special
+
 from hdcs._typing import Floats
+from hdcs.solvers._links import IDENTITY, LOG, LOGIT, means_and_slopes
 
 
 @dataclass(frozen=True)
 class Family:
-    """Functions of the response ``y`` and the linear predictor ``eta``, row by row.
-
-    ``mean`` is the inverse link, and ``deviance`` the loss that cross-validation averages.
-    ``working`` gives the response and the row weights (None if equal) of the least-squares problem
-    that approximates the likelihood about ``eta``.
-    """
+    """``link`` names the canonical link to the solvers. ``mean`` is its inverse, and ``linear`` the
+    link itself. ``deviance`` of ``y`` and ``eta`` is the loss that cross-validation averages.
+    ``ratio`` is what an exponentiated coefficient is called."""
 
     name: str
+    link: int
     mean: Callable[[Floats], Floats]
+    linear: Callable[[Floats], Floats]
     deviance: Callable[[Floats, Floats], Floats]
-    working: Callable[[Floats, Floats], tuple[Floats, Floats | None]]
+    ratio: str = ""
 
+    def variance(self, eta: Floats) -> Floats:
+        """The response's, without overdispersion. It is also the slope of ``mean``."""
+        return means_and_slopes(self.link, np.asarray(eta, float))[1]
 
-def _identity(eta: Floats) -> Floats:
-    return eta
+    def working(self, y: Floats, eta: Floats) -> tuple[Floats, Floats]:
+        """The response and row weights of the least-squares problem that approximates the
+        likelihood about ``eta``."""
+        weights = np.maximum(self.variance(eta), 1e-100)
+        return eta + (y - self.mean(eta)) / weights, weights
 
 
 def _squared_error(y: Floats, eta: Floats) -> Floats:
     return (y - eta) ** 2
 
 
-def _already_least_squares(y: Floats, eta: Floats) -> tuple[Floats, None]:
-    return y, None
+def _binomial_deviance(y: Floats, eta: Floats) -> Floats:
+    """As in glmnet, a probability counts as at least 1e-5, so that no one row decides."""
+    return np.clip(2 * np.logaddexp(0, (1 - 2 * y) * eta), -2 * np.log1p(-1e-5), -2 * np.log(1e-5))
 
 
-GAUSSIAN = Family("gaussian", _identity, _squared_error, _already_least_squares)
+def _exp(eta: Floats) -> Floats:
+    with np.errstate(over="ignore"):
+        return np.exp(eta)
+
+
+def _poisson_deviance(y: Floats, eta: Floats) -> Floats:
+    eta = np.minimum(eta, 200.0)
+    return np.asarray(2 * (special.xlogy(y, y) - y * (eta + 1) + np.exp(eta)))
+
+
+GAUSSIAN = Family("gaussian", IDENTITY, np.asarray, np.asarray, _squared_error)
+BINOMIAL = Family("binomial", LOGIT, special.expit, special.logit, _binomial_deviance, "odds ratio")
+POISSON = Family("poisson", LOG, _exp, np.log, _poisson_deviance, "rate ratio")

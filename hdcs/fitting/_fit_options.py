@@ -17,6 +17,7 @@ from hdcs.fitting.backends._registry import BACKENDS
 from hdcs.solvers._penalties import PENALTIES
 
 RULES = ("cv", "1se", "scaled")
+_FOR_ANY_FAMILY = ("lasso", "scad", "mcp", "elastic-net")
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,7 @@ class FitOptions:
     # Published procedures keep to the standard grid, even if the CV error is still falling.
     fixed_grid: bool = False
     family: Family = GAUSSIAN
+    l1_ratio: float = 1.0
 
     @classmethod
     def read(
@@ -70,14 +72,43 @@ class FitOptions:
             _read_grid(params.get("lam_grid")),
             _options.flag("early_stop", params.get("early_stop", True)),
             factor,
+            l1_ratio=_read_l1_ratio(params.get("l1_ratio"), penalty),
         )
 
     @property
     def engine(self) -> Backend:
         return BACKENDS[self.backend]
 
+    @property
+    def is_usual_lasso(self) -> bool:
+        """Whether the fit's path is that of `as_usual_lasso`."""
+        tuned = self.lam in ("cv", "1se") and self.lam_grid is None
+        return self.penalty == "lasso" and self.standardize and tuned
+
+    def as_usual_lasso(self) -> "FitOptions":
+        return replace(
+            self, penalty="lasso", lam="cv", standardize=True, lam_grid=None, l1_ratio=1.0
+        )
+
+    def for_family(self, family: Family) -> "FitOptions":
+        """Refuses what only least squares has."""
+        _options.choice(f"penalty for a {family.name} model", self.penalty, _FOR_ANY_FAMILY)
+        if self.lam == "scaled":
+            raise ValueError("lam='scaled' is for least squares. Use 'cv', '1se' or a number.")
+        return replace(self, family=family)
+
     def for_rows(self, rows: Ints, n: int) -> "FitOptions":
         return replace(self, cv=cv_for_rows(self.cv, rows, n))
+
+
+def _read_l1_ratio(ratio: Any, penalty: str) -> float:
+    if ratio is None:
+        return 0.5 if penalty == "elastic-net" else 1.0
+    if not (_options.is_number(ratio) and 0 <= ratio <= 1):
+        raise ValueError(f"l1_ratio must lie between 0 (ridge) and 1 (the lasso); got {ratio!r}.")
+    if penalty != "elastic-net":
+        raise ValueError(f"l1_ratio is for penalty='elastic-net', and the penalty is {penalty!r}.")
+    return float(ratio)
 
 
 def _read_grid(grid: Any) -> Floats | None:

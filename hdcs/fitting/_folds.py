@@ -81,16 +81,20 @@ def _blocks_of_time(count: int, n: int) -> list[Split]:
     return [((times < block[0] - gap) | (times > block[-1] + gap), block) for block in blocks]
 
 
-def _draw(count: int, sample: Sample, random_state: Any) -> list[Split]:
-    """Whole clusters, or copies of a row, share a fold. Else each would predict its own kin."""
+def _draw(count: int, sample: Sample, random_state: Any, strata: Bools | None) -> list[Split]:
+    """Whole clusters, or copies of a row, share a fold. Else each would predict its own kin.
+
+    With ``strata``, the folds are dealt the units in order of their share of marked rows.
+    """
     n, rows = sample.y.size, sample.rows
     if rows.in_time_order:
         return _blocks_of_time(count, n)
     units = find_copies(sample.Xt.T, sample.y) if rows.clusters is None else rows.clusters
     units = np.arange(n) if units is None else units
-    return _from_ids(
-        _options.generator(random_state).permutation(units.max() + 1)[units] % count, n
-    )
+    ranks = _options.generator(random_state).permutation(units.max() + 1)
+    if strata is not None:
+        ranks = np.argsort(np.lexsort((ranks, np.bincount(units, strata) / np.bincount(units))))
+    return _from_ids(ranks[units] % count, n)
 
 
 def _from_splitter(cv: Any, sample: Sample) -> list[Split]:
@@ -109,11 +113,13 @@ def _from_splitter(cv: Any, sample: Sample) -> list[Split]:
     return _from_pairs(pairs, sample.y.size)
 
 
-def read_splits(cv: Any, sample: Sample, random_state: Any) -> list[Split]:
+def read_splits(
+    cv: Any, sample: Sample, random_state: Any, strata: Bools | None = None
+) -> list[Split]:
     """Training masks and held-out rows. A count above the number of rows leaves one out."""
     n, clusters = sample.y.size, sample.rows.clusters
     if isinstance(cv, str) or not (hasattr(cv, "split") or pd.api.types.is_list_like(cv)):
-        splits = _draw(_options.whole("cv", cv, 2), sample, random_state)
+        splits = _draw(_options.whole("cv", cv, 2), sample, random_state, strata)
     elif hasattr(cv, "split"):
         splits = _from_splitter(cv, sample)
     else:

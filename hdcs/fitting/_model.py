@@ -16,6 +16,7 @@ from hdcs._inputs._training import Training
 from hdcs._typing import Floats
 from hdcs._warnings import DesignWarning, warn, warn_of_constants
 from hdcs.fitting._columns import Columns
+from hdcs.fitting._families import GAUSSIAN
 from hdcs.fitting._fit_options import FitOptions
 from hdcs.fitting._folds import constant_in_a_fold
 from hdcs.fitting._tuned_fit import TunedFit, fit_penalised
@@ -44,12 +45,12 @@ class FittedRegression:
         """New rows as weights on the standardised coefficients."""
         return self.sample.scaling.apply(self.columns.expand(rows.values))
 
-    def predict(self, rows: Table) -> Floats:
-        """The mean response of each row."""
+    def linear_predictor(self, rows: Table) -> Floats:
+        """That of each row, without any offset."""
         coef, _ = self.sample.original(self.fit.coef)
         used = np.flatnonzero(coef)
         centred = self.columns.expand(rows.values)[:, used] - self.sample.scaling.mean[used]
-        return self.options.family.mean(self.sample.y_mean + centred @ coef[used])
+        return self.sample.y_mean + self.fit.levels[self.fit.index] + centred @ coef[used]
 
     def coef_path(self) -> Floats:
         """The standardised coefficients, one row for each level."""
@@ -61,7 +62,7 @@ class FittedRegression:
         coef, intercept = self.sample.original(fit.coef)
         return {
             "coef_": coef,
-            "intercept_": float(intercept),
+            "intercept_": float(intercept + fit.levels[fit.index]),
             "lam_": lam if isinstance(lam, float) else fit.lam * spread,
             "lam_path_": fit.path.grid * spread,
             "cv_mean_": fit.path.error * spread**2 if fit.splits else None,
@@ -75,7 +76,9 @@ def _warn_if_empty(fit: TunedFit, options: FitOptions, spread: float) -> tuple[s
     given = isinstance(options.lam, float) or (
         options.lam_grid is not None and options.lam != "scaled"
     )
-    if not (given and fit.problem.factor.any() and fit.problem.Xt.any()):
+    if not (
+        given and options.l1_ratio >= 1e-3 and fit.problem.factor.any() and fit.problem.Xt.any()
+    ):
         return ()
     top, lowest = largest_level(fit.problem) * spread, fit.path.grid[-1] * spread
     if lowest < top:
@@ -93,7 +96,8 @@ def fit_regression(
 ) -> FittedRegression:
     """Standardise and fit, with one warning for all the constant columns."""
     features = data.features
-    sample = Sample.of(columns.expand(data.table.values), data.y, options.fit_intercept, data.rows)
+    read = Sample.of if options.family is GAUSSIAN else Sample.unscaled
+    sample = read(columns.expand(data.table.values), data.y, options.fit_intercept, data.rows)
     if columns.starts is not None:
         _memory.require(
             14.0 * sample.Xt.size,  # Each of ten folds keeps its own orthonormal copy.

@@ -26,7 +26,7 @@ def scaled_lasso(
     See Sun and Zhang, "Scaled sparse linear regression". The rate is the universal level by
     default. Returns ``lam`` and ``sigma``.
     """
-    problem = replace(problem, penalty="lasso")
+    problem = replace(problem, penalty="lasso", l1_ratio=1.0)
     rate = rate or universal_level(problem)
 
     def excess(variance: float) -> float:

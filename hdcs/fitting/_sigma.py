@@ -52,7 +52,7 @@ def noise_estimate(X: Floats, y: Floats, method: str, options: FitOptions) -> fl
     sample = Sample.of(X, y, options.fit_intercept)
     if method == "scaled":
         with serial_blas:
-            problem = make_problem(sample, replace(options, penalty="lasso"))
+            problem = make_problem(sample, replace(options, penalty="lasso", l1_ratio=1.0))
             return scaled_lasso(options.engine.path, problem)[1] * sample.y_spread
     fit = fit_penalised(sample, options, with_folds=method == "cv")
     if method == "cv":

@@ -10,9 +10,11 @@ from hdcs._threads import thread_pool
 from hdcs._typing import Floats, Ints
 from hdcs._warnings import warn
 from hdcs.fitting._cross_validation import Path, trace
+from hdcs.fitting._events import family_splits
 from hdcs.fitting._fit_options import FitOptions
-from hdcs.fitting._folds import Split, read_splits
+from hdcs.fitting._folds import Split
 from hdcs.fitting._noise_levels import scaled_lasso
+from hdcs.solvers._links import IDENTITY, means_and_slopes
 from hdcs.solvers._paths import grid_down_to, standard_grid
 from hdcs.solvers._problem import Problem, Solutions
 
@@ -39,8 +41,20 @@ class TunedFit:
         return self.chosen.dense(self.problem.Xt.shape[0])[0]
 
     @property
+    def levels(self) -> Floats:
+        """The path's intercepts. Least squares on standardised data has none."""
+        return self.path.solutions.intercepts * (self.problem.link != IDENTITY)
+
+    @property
+    def fitted(self) -> Floats:
+        """The linear predictor, with any offset."""
+        eta = self.chosen.predict(self.problem.Xt)[0]
+        return eta if self.problem.offset is None else eta + self.problem.offset
+
+    @property
     def residual(self) -> Floats:
-        return self.problem.y - self.chosen.predict(self.problem.Xt)[0]
+        fitted, link = self.fitted, self.problem.link
+        return self.problem.y - (fitted if link == IDENTITY else means_and_slopes(link, fitted)[0])
 
     @property
     def held_out_rows(self) -> Ints:
@@ -48,16 +62,22 @@ class TunedFit:
         return np.concatenate([test for _, test in self.splits])
 
     @property
-    def held_out(self) -> Floats:
-        """The folds' residuals on those rows."""
-        return self.problem.y[self.held_out_rows] - self.path.held_out[self.index]
+    def held_out_fitted(self) -> Floats:
+        """The folds' linear predictors on those rows."""
+        eta, offset = self.path.held_out[self.index], self.problem.offset
+        return eta if offset is None else eta + offset[self.held_out_rows]
 
     @property
-    def honest_residual(self) -> Floats:
-        """Each row's held-out residual, or the fit's own if no fold held it out."""
-        residual = self.residual
-        residual[self.held_out_rows] = self.held_out
-        return residual
+    def held_out(self) -> Floats:
+        """The folds' residuals there, in least squares."""
+        return self.problem.y[self.held_out_rows] - self.held_out_fitted
+
+    @property
+    def honest_fitted(self) -> Floats:
+        """Each row's held-out linear predictor, or the fit's own if no fold held it out."""
+        fitted = self.fitted
+        fitted[self.held_out_rows] = self.held_out_fitted
+        return fitted
 
     @property
     def fold_pairs(self) -> list[tuple[Ints, Ints]]:
@@ -86,6 +106,9 @@ def make_problem(sample: Sample, options: FitOptions, starts: Ints | None = None
         starts,
         sample.weights,
         sample.rows.effective_count(sample.y.size),
+        options.family.link,
+        sample.rows.offset,
+        options.l1_ratio,
     )
     options.engine.check(problem)
     return problem
@@ -117,14 +140,15 @@ def fit_penalised(
     p, n = np.count_nonzero(sample.scaling.live), sample.count
     if options.lam == 0 and p + sample.centre >= n:
         raise ValueError(
-            f"lam=0 is least squares, which needs more rows than coefficients; there are {n} "
-            f"rows and {p + sample.centre} coefficients. Use a positive lam, or lam='cv'."
+            f"lam=0 is least squares or maximum likelihood, which needs more rows than "
+            f"coefficients; there are {n} rows and {p + sample.centre} coefficients. "
+            "Use a positive lam, or lam='cv'."
         )
     _require_some_penalty(sample, problem)
     tuned = options.lam in ("cv", "1se")
     splits = []
     if tuned or with_folds:
-        splits = read_splits(options.cv, sample, options.random_state)
+        splits = family_splits(sample, options)
     grid = None if options.lam_grid is None else options.lam_grid / sample.y_spread
     with thread_pool(options.threads) as workers:
         if tuned:

@@ -9,6 +9,7 @@ import pandas as pd
 from hdcs._quantiles import two_sided
 from hdcs._typing import Bools, Floats
 from hdcs._warnings import CoverageWarning, DesignWarning, listing, warn
+from hdcs.fitting._families import GAUSSIAN, POISSON, Family
 from hdcs.inference._covariance import COVARIANCES
 from hdcs.inference._diagnosis import failed_checks
 from hdcs.inference._estimates import Description, Estimates
@@ -39,11 +40,12 @@ class Target:
     unidentified: Bools | bool = False
     with_intercept: bool = False
     curve: bool = False
+    scale: Family = GAUSSIAN  # Results are shown through its ``mean``.
 
 
 def _identified(target: Target, influence: Influence) -> Bools:
     if target.with_intercept:  # `unidentified_means` has decided; the exposure only warns.
-        return influence.estimable
+        return influence.estimable & ~np.asarray(target.unidentified)
     return influence.estimable & np.isfinite(influence.exposure) & ~np.asarray(target.unidentified)
 
 
@@ -81,7 +83,7 @@ def _warn_of_bias(
             "Prediction intervals allow for them."
             if target.with_intercept
             else "Fit with fewer features, or audit with coef='dense' to see the harm."
-            if target.curve
+            if target.curve or model.options.family is not GAUSSIAN
             else "infer_effect allows for them, and discover finds the groups that stand out."
         )
         message = (
@@ -118,11 +120,17 @@ def _describe(
     model: DebiasedModel, method: Basis, target: Target, warnings: tuple[str, ...]
 ) -> Description:
     lam, sigma = model.fit.lam * model.sample.y_spread, model.noise_level(method)
+    family, noise = (
+        model.options.family,
+        {"Sigma": f"{sigma:.4g}" + " (given)" * bool(model.intervals.sigma)},
+    )
+    if family is not GAUSSIAN:
+        noise = {"Family": family.name + f", with dispersion {sigma**2:.3g}" * (family is POISSON)}
     facts = {
         **model.row_facts,
         "Features": len(model.features.labels),
         "Penalised fit": f"{model.options.penalty}, lam = {lam:.4g}",
-        "Sigma": f"{sigma:.4g}" + " (given)" * bool(model.intervals.sigma),
+        **noise,
         "Covariance": model.intervals.cov_type,
     }
     return Description(
@@ -132,14 +140,17 @@ def _describe(
         model.warnings + target.warnings + warnings,
         isinstance(method, LeastSquares),
         target.curve,
+        family.ratio,
     )
 
 
 def _uncertainty(model: DebiasedModel, method: Basis, weights: Floats) -> Uncertainty:
-    sample, sigma = method.sample, model.intervals.sigma
+    sample, sigma = method.sample, model.known_sigma
     if sigma:
         return Uncertainty(weights * (sigma / np.sqrt(sample.rows.unit_variance)), np.inf)
     law = COVARIANCES[model.intervals.cov_type](weights, method.residuals)
+    if model.options.family is not GAUSSIAN and model.intervals.cov_type.startswith("HC"):
+        law = law._replace(df=np.inf)  # As in glm and statsmodels.
     return law._replace(factor=law.factor * sample.y_spread)
 
 
@@ -175,4 +186,5 @@ def assemble(
         exposure,
         model.seed,
         _describe(model, method, target, warnings),
+        target.scale,
     )

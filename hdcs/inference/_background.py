@@ -8,15 +8,13 @@ the ratios ``1 + theta k``. Everything here is in those coordinates.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg
 
 from hdcs._inputs import _memory
 from hdcs._threads import Workers, chunks
 from hdcs._typing import Bools, Floats, Ints
 from hdcs.inference._residuals import Residuals
 from hdcs.inference._rows import WorkingSample
-from hdcs.solvers._basis import independent, ordered_basis
-from hdcs.solvers._design import gram_matrix
+from hdcs.solvers._basis import eigenvectors, independent, ordered_basis
 
 # The background's possible shares of the variance are evenly spaced; these are their odds.
 _SHARES = np.linspace(0, 0.98, 50)
@@ -46,7 +44,7 @@ class Spectrum:
             f"The background of {p} features on {n} rows",
             "Keep fewer features, such as every fifth marker.",
         )
-        values, basis = _eigenvectors(np.asarray(sample.Xt)[small], workers)
+        values, basis = eigenvectors(np.asarray(sample.Xt)[small], workers)
         others = np.vstack([sample.Xt[~small], sample.y])
         rest = others - others @ basis.T @ basis
         outside = np.linalg.norm(rest, axis=1) > 1e-6 * np.linalg.norm(others, axis=1)
@@ -75,15 +73,6 @@ class Spectrum:
         basis = np.column_stack([span, sample.constant]) if sample.centre else span
         found = Residuals(residual, basis, residual @ residual / df, df, sample.rows)
         return span[:, -1] / upper[-1, -1], found
-
-
-def _eigenvectors(Xt: Floats, workers: Workers) -> tuple[Floats, Floats]:
-    """The positive eigenvalues of ``Xt' Xt`` and its eigenvectors, from the smaller Gram matrix."""
-    wide = len(Xt) > Xt.shape[1]
-    values, vectors = linalg.eigh(gram_matrix(Xt.T if wide else Xt, workers), driver="evd")
-    kept = values > 1e-11 * values.max(initial=0.0)
-    basis = vectors[:, kept].T if wide else vectors[:, kept].T @ Xt
-    return values[kept], basis / np.linalg.norm(basis, axis=1, keepdims=True)
 
 
 def restricted_likelihood(fixed: Floats, y: Floats, variances: Floats, dimension: float) -> Floats:

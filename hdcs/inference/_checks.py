@@ -5,11 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from hdcs._inputs._scaling import Scaling
 from hdcs._threads import chunks
 from hdcs._typing import Floats, Ints
 from hdcs._warnings import listing
+from hdcs.fitting._families import GAUSSIAN, POISSON
 from hdcs.fitting._model import FittedRegression
 from hdcs.inference._dependence import Autoregression, cluster_sums
 from hdcs.inference._influence import Basis
@@ -69,10 +71,26 @@ def strongest_features(model: FittedRegression) -> Ints:
     return np.argsort(-sizes, kind="stable")[: min(np.count_nonzero(sizes), _STRONGEST)]
 
 
+def overdispersion(model: DebiasedModel, method: Basis) -> Finding:
+    """Pearson's dispersion, against 1 and the spread of its own terms."""
+    residuals = method.residuals
+    dispersion = residuals.variance * model.sample.rows.unit_variance * method.sample.y_spread**2
+    spread = np.sqrt(np.average((studentised(residuals) ** 2 - 1) ** 2, weights=residuals.repeats))
+    size = np.log(dispersion) * np.sqrt(residuals.df) / max(spread, np.sqrt(2))
+    return Finding(float(dispersion), float(special.ndtr(-size)), "every row")
+
+
 def unequal_variance(model: DebiasedModel) -> Finding:
-    """Half the error rate goes to the prediction and the strongest features, half to the rest."""
+    """Half the error rate goes to the prediction and the strongest features, half to the rest.
+
+    A class's variance follows from its mean, and a count's is tested for overdispersion.
+    """
+    if model.options.family is not GAUSSIAN:
+        return (
+            overdispersion(model, model.method) if model.options.family is POISSON else NO_FINDING
+        )
     scores, labels = size_scores(studentised(model.method.residuals)), model.features.labels
-    fitted = model.sample.y - model.fit.residual
+    fitted = model.fit.fitted
     sizes, leading = noise_drivers(model, scores), strongest_features(model)
     trend = np.abs(association(scores, np.array([fitted, np.abs(fitted - fitted.mean())]))).max()
     counts = np.where(np.isin(np.arange(sizes.size), leading), leading.size + 1, sizes.size)
@@ -101,11 +119,14 @@ def unabsorbed(method: Basis) -> Residuals:
     return LeastSquares(sample, columns[kept]).residuals if phi else method.residuals
 
 
-def serial_correlation(residuals: Residuals) -> Finding:
+def serial_correlation(residuals: Residuals, y: Floats) -> Finding:
     """The lag-one autocorrelation, against a variance that allows for unequal noise.
 
-    Neighbours in one cluster are left out, since their correlation is allowed for.
+    Neighbours in one cluster are left out, since their correlation is allowed for. Rows that are
+    sorted by ``y``, as cases and controls often are, have no order of their own to test.
     """
+    if (np.diff(y) >= 0).all() or (np.diff(y) <= 0).all():
+        return NO_FINDING
     r, U, clusters = residuals.values, residuals.basis, residuals.rows.clusters
     pairs = np.ones(r.size - 1, bool) if clusters is None else np.diff(clusters) != 0
     # Projection alone gives neighbours the covariance -sigma^2 H[t, t + 1].
@@ -134,7 +155,9 @@ def bent_mean(model: DebiasedModel) -> Finding:
     """Tests of the squares of the prediction and the strongest features, robust to unequal
     noise. An additive model already bends along each feature."""
     leading = strongest_features(model) if model.columns.starts is None else np.zeros(0, int)
-    lines = np.vstack([model.sample.y - model.fit.residual, model.feature_sample.Xt[leading]])
+    lines = np.vstack(
+        [model.fit.chosen.predict(model.sample.Xt)[0], model.feature_sample.Xt[leading]]
+    )
     residuals = model.method.residuals
     squares = model.whitened(
         replace(model.sample, Xt=lines**2, scaling=Scaling(*np.ones((2, len(lines)))))

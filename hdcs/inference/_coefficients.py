@@ -12,7 +12,7 @@ from hdcs._warnings import listing
 from hdcs.inference._assemble import Target, assemble
 from hdcs.inference._calibrated import Calibrated
 from hdcs.inference._estimates import Estimates
-from hdcs.inference._identification import unidentified_contrasts
+from hdcs.inference._identification import separated, unidentified_contrasts
 from hdcs.inference._pipeline import DebiasedModel
 from hdcs.report._summary import Summary
 
@@ -32,7 +32,8 @@ def _without_claim(model: DebiasedModel, weights: Any) -> Bools:
 def _combinations(model: DebiasedModel, name: str, labels: pd.Index, weights: Any) -> Estimates:
     loadings = weights @ sparse.diags_array(model.sample.scaling.inverse)
     torn, warnings = unidentified_contrasts(model, loadings)
-    unidentified = torn | _without_claim(model, weights)
+    unbounded, more = separated(model, loadings, False)
+    unidentified, warnings = torn | unbounded | _without_claim(model, weights), warnings + more
     working = weights @ sparse.diags_array(model.method.sample.scaling.inverse)
     influence = model.influence(sparse.diags_array(1.0 * ~unidentified) @ working)
     penalized = model.sample.y_spread * (loadings @ model.fit.coef)
@@ -78,7 +79,9 @@ def collinearity_notes(model: DebiasedModel) -> list[str]:
     return [note] if copies.any() else []
 
 
-def summarise_coefficients(model: DebiasedModel, alpha: float, max_rows: int | None) -> Summary:
+def summarise_coefficients(
+    model: DebiasedModel, alpha: float, max_rows: int | None, exponentiate: bool
+) -> Summary:
     """On a collinear design the features that matter seldom have the largest t statistics, so
     they lead the table."""
     labels, fit, copies = model.features.labels, model.fit, _near_copies(model)
@@ -94,5 +97,5 @@ def summarise_coefficients(model: DebiasedModel, alpha: float, max_rows: int | N
     first = np.isin(chosen, copies.index) if copies.any() else None
     notes += collinearity_notes(model)
     estimates = _combinations(model, "Coefficients", labels[chosen], picks(chosen, len(labels)))
-    summary = estimates._summarise(alpha, False, max_rows, first)
+    summary = estimates._exponentiated(exponentiate)._summarise(alpha, False, max_rows, first)
     return replace(summary, notes=(*summary.notes, *notes))

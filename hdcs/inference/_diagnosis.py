@@ -7,12 +7,14 @@ from scipy import special
 from hdcs._inputs._copies import find_copies
 from hdcs._typing import Bools, Floats
 from hdcs._warnings import listing
+from hdcs.fitting._families import GAUSSIAN, POISSON
 from hdcs.inference._checks import (
     NO_FINDING,
     Finding,
     association,
     bent_mean,
     influential_rows,
+    overdispersion,
     serial_correlation,
     size_scores,
     studentised,
@@ -30,24 +32,27 @@ _HARMFUL = 1.25
 
 _FOR_VARIANCE = "cov_type='HC3'"
 _FOR_ORDER = "cov_type='HAC' if the rows are in time order, or groups= if they are in clusters"
-_FOR_BEND = "SparseAdditiveRegression, or terms such as bs(x, df=4) in a formula"
+_IN_A_FORMULA = "terms such as bs(x, df=4) in a formula"
+_FOR_BEND = f"SparseAdditiveRegression, or {_IN_A_FORMULA}"
 
 
 def diagnose(model: DebiasedModel) -> pd.DataFrame:
     residuals, rows = model.method.residuals, model.sample.rows
-    robust = model.intervals.cov_type != "nonrobust"
+    robust, linear = model.intervals.cov_type != "nonrobust", model.options.family is GAUSSIAN
     copies = find_copies(model.feature_sample.Xt.T, model.sample.y)
     repeats = NO_FINDING if copies is None else Finding(copies.size - copies.max() - 1.0, 0.0)
     checks = {
         "unequal variance": (
-            "largest z of the residuals' size against the prediction and each feature",
+            "largest z of the residuals' size against the prediction and each feature"
+            if linear
+            else "Pearson's dispersion, for counts",
             unequal_variance(model),
             robust,
-            f"{_FOR_VARIANCE}, and method='adaptive' for prediction intervals",
+            _FOR_VARIANCE + ", and method='adaptive' for prediction intervals" * linear,
         ),
         "serial correlation": (
             "correlation of neighbouring residuals",
-            serial_correlation(unabsorbed(model.method)),
+            serial_correlation(unabsorbed(model.method), model.sample.y),
             rows.in_time_order,
             _FOR_ORDER,
         ),
@@ -67,7 +72,9 @@ def diagnose(model: DebiasedModel) -> pd.DataFrame:
             "largest z of the residuals against a square",
             bent_mean(model),
             False,
-            "method='adaptive' for prediction intervals"
+            _IN_A_FORMULA
+            if not linear
+            else "method='adaptive' for prediction intervals"
             if model.columns.starts is not None
             else f"{_FOR_BEND}; method='adaptive' for prediction intervals",
         ),
@@ -100,7 +107,11 @@ def failed_checks(
         return lines
     t, shares = studentised(residuals), weights**2
     total = np.maximum(shares.sum(axis=1), 1e-300)
-    if model.intervals.cov_type == "nonrobust":
+    usual, family = model.intervals.cov_type == "nonrobust", model.options.family
+    if usual and family is POISSON and (found := overdispersion(model, method)).pvalue < _CLEAR:
+        harmed = np.full(len(labels), found.statistic > _HARMFUL)
+        lines += _too_short(labels, harmed, "The counts are overdispersed", _FOR_VARIANCE)
+    if usual and family is GAUSSIAN:
         shares /= total[:, None]
         clear = -special.ndtri(_CLEAR / len(labels))
         noisy = association(size_scores(t), np.sqrt(shares / residuals.repeats)) > clear
@@ -113,7 +124,7 @@ def failed_checks(
                 labels, harmed, f"One outlier, {outlier.where}, weighs heavily", _FOR_VARIANCE
             )
     fuller = unabsorbed(method)
-    serial = serial_correlation(fuller)
+    serial = serial_correlation(fuller, model.sample.y)
     if serial.pvalue < _CLEAR and not residuals.rows.in_time_order:
         # If both the noise and the weights are AR(1), the variance grows (1 + c) / (1 - c) times.
         c = serial.statistic * np.einsum("ij,ij->i", weights[:, 1:], weights[:, :-1]) / total
@@ -122,6 +133,7 @@ def failed_checks(
         lines += _too_short(labels, harmed, cause, _FOR_ORDER)
     if of_mean and model.columns.starts is None and (bend := bent_mean(model)).pvalue < _CLEAR:
         lines += (
-            f"The mean bends along {bend.where}, so these means are biased. Use {_FOR_BEND}.",
+            f"The mean bends along {bend.where}, so these means are biased. Use "
+            f"{_FOR_BEND if family is GAUSSIAN else _IN_A_FORMULA}.",
         )
     return lines

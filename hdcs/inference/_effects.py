@@ -22,6 +22,7 @@ from hdcs._progress import progress
 from hdcs._quantiles import two_sided
 from hdcs._threads import Workers, thread_pool
 from hdcs._typing import Floats
+from hdcs.fitting._families import GAUSSIAN
 from hdcs.inference._assemble import Target, assemble
 from hdcs.inference._background import Spectrum, restricted_likelihood
 from hdcs.inference._coefficients import infer_coefficients, picks
@@ -161,6 +162,12 @@ def infer_effects(model: DebiasedModel, features: Any) -> Estimates:
     sample, chosen = model.working, model.features.locate(features)
     if model.is_low_dimensional(sample) or chosen.size == 0:  # Least squares leaves out nothing.
         return infer_coefficients(model, features)
+    if model.options.family is not GAUSSIAN:
+        raise ValueError(
+            "With this many features, infer_effect is for the linear model only: small effects "
+            "that are left out shrink an odds ratio even without confounding. For a difference "
+            "in risk or in rate, use DebiasedRegression(cov_type='HC3')."
+        )
     loadings = picks(chosen, len(sample.Xt))
     lost, warnings = unidentified_contrasts(model, loadings)
     lost |= ~sample.scaling.live[chosen]

@@ -1,6 +1,6 @@
 """The result of inference on coefficients, means, contrasts or a component."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,6 +12,7 @@ from hdcs._inputs import _memory, _options
 from hdcs._inputs._tables import read_vector
 from hdcs._quantiles import two_sided
 from hdcs._typing import Bools, Floats, Ints
+from hdcs.fitting._families import GAUSSIAN, POISSON, Family
 from hdcs.inference._joint import JointTest, MaxT, normal_scores, tail, wald
 from hdcs.inference._residuals import Uncertainty
 from hdcs.report import _plots
@@ -37,6 +38,7 @@ class Description:
     warnings: tuple[str, ...] = ()
     exact: bool = False
     curve: bool = False
+    ratio: str = ""
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -64,6 +66,20 @@ class Estimates:
     _exposure: Floats
     _seed: int
     _about: Description
+    _scale: Family = GAUSSIAN  # The law is that of ``_values``; results show their ``mean``.
+
+    def _exponentiated(self, wanted: bool) -> "Estimates":
+        if not _options.flag("exponentiate", wanted):
+            return self
+        if self._scale is not GAUSSIAN:
+            raise ValueError("These are on the response's scale already, so do not exponentiate.")
+        title = f"{self._about.title}; as {self._about.ratio or 'ratio'}s"
+        return replace(self, _scale=POISSON, _about=replace(self._about, title=title))
+
+    @cached_property
+    def _slopes(self) -> Floats:
+        """For the delta method."""
+        return np.ones(len(self)) if self._scale is GAUSSIAN else self._scale.variance(self._values)
 
     def _series(self, values: Floats, name: str) -> pd.Series:
         return pd.Series(values, index=self._labels, name=name, copy=True)
@@ -103,17 +119,18 @@ class Estimates:
     @property
     def params(self) -> pd.Series:
         """The debiased estimates."""
-        return self._series(self._values, "estimate")
+        return self._series(self._scale.mean(self._values), "estimate")
 
     @property
     def penalized(self) -> pd.Series:
         """The same quantities from the penalised fit, which shrinks them towards zero."""
-        return self._series(self._penalized, "penalized")
+        return self._series(self._scale.mean(self._penalized), "penalized")
 
     @property
     def bse(self) -> pd.Series:
-        """Standard errors."""
-        return self._series(self._errors, "std_err")
+        """Standard errors; for a probability, a rate or a ratio, by the delta method."""
+        slopes = np.where(self._identified, self._slopes, 1.0)
+        return self._series(self._errors * slopes, "std_err")
 
     @property
     def tvalues(self) -> pd.Series:
@@ -150,12 +167,18 @@ class Estimates:
         each = float(tail(np.array(self._max_t.critical(alpha)), np.inf)) if jointly else alpha
         return -special.stdtrit(self._df, each / 2)
 
-    def conf_int(self, alpha: float = 0.05, simultaneous: bool = False) -> pd.DataFrame:
-        """Columns ``lower`` and ``upper``. Simultaneous intervals all cover at once."""
+    def conf_int(
+        self, alpha: float = 0.05, simultaneous: bool = False, exponentiate: bool = False
+    ) -> pd.DataFrame:
+        """Columns ``lower`` and ``upper``. Simultaneous intervals all cover at once.
+
+        ``exponentiate`` gives odds ratios or rate ratios, here and in the summaries and the plot.
+        """
         alpha = _options.error_rate(alpha)
         jointly = _options.flag("simultaneous", simultaneous)
         half = self._errors * self._critical(alpha, jointly)
-        bounds = {"lower": self._values - half, "upper": self._values + half}
+        shown = self._exponentiated(exponentiate)._scale.mean
+        bounds = {"lower": shown(self._values - half), "upper": shown(self._values + half)}
         return pd.DataFrame(bounds, index=self._labels)
 
     def cov_params(self) -> pd.DataFrame:
@@ -165,9 +188,10 @@ class Estimates:
             f"The covariance of {len(self)} estimates",
             "Infer on fewer; conf_int, adjusted_pvalues and joint_test do not need it.",
         )
-        cov = self._factors @ self._factors.T
+        factors = self._factors * self._slopes[:, None]
+        cov = factors @ factors.T
         cov[~self._identified] = cov[:, ~self._identified] = 0.0
-        np.fill_diagonal(cov, self._errors**2)
+        np.fill_diagonal(cov, self.bse.to_numpy() ** 2)
         return pd.DataFrame(cov, index=self._labels, columns=self._labels, copy=False)
 
     def adjusted_pvalues(self, method: str = "max-t") -> pd.Series:
@@ -201,6 +225,10 @@ class Estimates:
         if _options.is_number(value):
             value = np.full(len(self), value)
         null = read_vector(value, "value", len(self), self._labels)
+        with np.errstate(all="ignore"):
+            null = self._scale.linear(null)
+        if not np.isfinite(null).all():
+            raise ValueError("value must be a probability or rate that these means could have.")
         tvalues = self._studentised(null)[self._random]
         if tvalues.size == 0:
             raise ValueError("There is nothing to test: none of these quantities is identified.")
@@ -218,12 +246,15 @@ class Estimates:
             float(abs(tvalues[scores.argmax()])), float(pvalue[0]), tvalues.size, "max-t"
         )
 
-    def summary_frame(self, alpha: float = 0.05, simultaneous: bool = False) -> pd.DataFrame:
+    def summary_frame(
+        self, alpha: float = 0.05, simultaneous: bool = False, exponentiate: bool = False
+    ) -> pd.DataFrame:
         """Every estimate with its error, test, interval, exposure and penalised counterpart."""
-        series = (self.params, self.bse, self.tvalues, self.pvalues)
+        shown = self._exponentiated(exponentiate)
+        series = (shown.params, shown.bse, self.tvalues, self.pvalues)
         frame = pd.DataFrame({s.name: s.to_numpy() for s in series}, index=self._labels)
-        frame[["lower", "upper"]] = self.conf_int(alpha, simultaneous).to_numpy()
-        frame = frame.assign(bias_exposure=self._exposure, penalized=self._penalized)
+        frame[["lower", "upper"]] = self.conf_int(alpha, simultaneous, exponentiate).to_numpy()
+        frame = frame.assign(bias_exposure=self._exposure, penalized=shown.penalized.to_numpy())
         return frame if np.ndim(self._df) == 0 else frame.assign(df=self._df)
 
     def _top(self, max_rows: int | None, first: Bools | None = None) -> Ints:
@@ -233,10 +264,14 @@ class Estimates:
         return np.lexsort((-np.abs(self._studentised()), later))[: int(max_rows)]
 
     def summary(
-        self, alpha: float = 0.05, simultaneous: bool = False, max_rows: int | None = 20
+        self,
+        alpha: float = 0.05,
+        simultaneous: bool = False,
+        max_rows: int | None = 20,
+        exponentiate: bool = False,
     ) -> Summary:
         """A table of the ``max_rows`` estimates with the largest ``|t|``, and the guarantee."""
-        return self._summarise(alpha, simultaneous, max_rows, None)
+        return self._exponentiated(exponentiate)._summarise(alpha, simultaneous, max_rows, None)
 
     def _summarise(
         self, alpha: float, simultaneous: bool, max_rows: int | None, first: Bools | None
@@ -268,13 +303,17 @@ class Estimates:
         simultaneous: bool = False,
         max_rows: int | None = 20,
         ax: Any = None,
+        exponentiate: bool = False,
     ) -> Any:
         """Plot the top estimates with intervals, or a component with both of its bands."""
         if self._about.curve:
             pointwise, joint = self.summary_frame(alpha), self.summary_frame(alpha, True)
             return _plots.band(pointwise, joint, percent(alpha), ax)
-        frame = self.summary_frame(alpha, simultaneous).iloc[self._top(max_rows)]
-        return _plots.forest(frame, frame["penalized"].to_numpy(), _level(alpha, simultaneous), ax)
+        frame = self.summary_frame(alpha, simultaneous, exponentiate).iloc[self._top(max_rows)]
+        ratio = (self._about.ratio or "ratio") if exponentiate else None
+        return _plots.forest(
+            frame, frame["penalized"].to_numpy(), _level(alpha, simultaneous), ax, ratio
+        )
 
     def __repr__(self) -> str:
         return str(self.summary())

@@ -13,9 +13,11 @@ from hdcs._threads import thread_pool
 from hdcs._typing import Bools, Ints
 from hdcs._warnings import DesignWarning, listing, warn
 from hdcs.inference._extrapolation import off_constants
+from hdcs.inference._generalised import GeneralisedModel
 from hdcs.inference._influence import Method
 from hdcs.inference._least_squares import LeastSquares
 from hdcs.inference._pipeline import DebiasedModel
+from hdcs.inference._separation import warn_of_separation
 
 # A contrast of more columns than this is searched around only through the pilot.
 _MOST_SEEDS = 50
@@ -113,3 +115,15 @@ def collinear_features(model: DebiasedModel, j: int) -> Ints:
     """The other features that are in an exact linear relation with feature ``j``."""
     relations = _relations(model, np.array([j]))
     return np.setdiff1d(relations[relations[:, [j]].nonzero()[0]].indices, [j])
+
+
+def separated(
+    model: DebiasedModel, loadings: Any, with_intercept: bool
+) -> tuple[Bools, tuple[str, ...]]:
+    """The loadings that a perfect separation leaves open, and the warning."""
+    if (
+        isinstance(model, GeneralisedModel)
+        and (lost := model.unbounded(loadings, with_intercept)).any()
+    ):
+        return lost, (warn_of_separation(model.separating(), model.options.family),)
+    return np.zeros(loadings.shape[0], bool), ()

@@ -1,20 +1,28 @@
 """Inference on the mean response of new rows."""
 
 from hdcs._inputs._tables import Table
+from hdcs._typing import Floats
+from hdcs.fitting._families import GAUSSIAN
 from hdcs.fitting._splines import Splines
 from hdcs.inference._assemble import Target, assemble
 from hdcs.inference._components import undersmoothed
 from hdcs.inference._estimates import Estimates
 from hdcs.inference._extrapolation import flag_far_rows
-from hdcs.inference._identification import unidentified_means
+from hdcs.inference._identification import separated, unidentified_means
 from hdcs.inference._pipeline import DebiasedModel
 
 
-def infer_means(model: DebiasedModel, rows: Table) -> Estimates:
-    loadings = model.loadings(rows)
+def infer_means(
+    model: DebiasedModel, rows: Table, offset: Floats | float = 0.0, *, linear: bool = False
+) -> Estimates:
+    """On the response's scale or, if ``linear``, on that of the linear predictor."""
+    loadings, fit = model.loadings(rows), model.fit
     _, warnings = flag_far_rows(model, rows, loadings)
-    penalized = model.sample.y_mean + model.sample.y_spread * (loadings @ model.fit.coef)
-    target = Target("Means", rows.rows, penalized, warnings, with_intercept=True)
+    level = model.sample.y_mean + fit.levels[fit.index] + offset
+    penalized = level + model.sample.y_spread * (loadings @ fit.coef)
+    lost, more = separated(model, loadings, True)
+    scale = GAUSSIAN if linear else model.options.family
+    target = Target("Means", rows.rows, penalized, warnings + more, lost, True, scale=scale)
     columns, method = (
         undersmoothed(model, model.columns, [])
         if isinstance(model.columns, Splines)
@@ -22,4 +30,7 @@ def infer_means(model: DebiasedModel, rows: Table) -> Estimates:
     )
     influence = model.influence(method.sample.scaling.apply(columns.expand(rows.values)), method)
     estimable = influence.estimable & ~unidentified_means(model, method, rows)
-    return assemble(model, method, target, influence._replace(estimable=estimable))
+    estimates = influence.estimates + offset / method.sample.y_spread
+    return assemble(
+        model, method, target, influence._replace(estimates=estimates, estimable=estimable)
+    )

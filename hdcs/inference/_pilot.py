@@ -64,18 +64,19 @@ def _cv_error(sample: WorkingSample, usual: FitOptions, fit: TunedFit) -> float:
 
 
 def select_pilot(sample: WorkingSample, options: FitOptions, fit: TunedFit) -> Pilot:
-    """The features that clearly matter.
-
-    They are the lasso's at ``sigma * sqrt(2 log(p) / n)``, with ``sigma`` from its CV error:
-    a level that noise seldom passes. Whatever penalty the user chose, the pilot is the same.
-    """
-    starts = fit.problem.starts
-    usual = replace(options, penalty="lasso", lam="cv", standardize=True, lam_grid=None)
-    as_fitted = options.penalty == "lasso" and options.lam in ("cv", "1se") and options.standardize
-    if as_fitted and options.lam_grid is None and not sample.decorrelated:
+    """The pilot of a linear model. Whatever penalty the user chose, it is the same."""
+    usual = options.as_usual_lasso()
+    if options.is_usual_lasso and not sample.decorrelated:
         variance = float(fit.path.error.min())
     else:
         variance = _cv_error(sample, usual, fit)
+    return Pilot(strong_features(sample, usual, fit.problem.starts, variance), variance)
+
+
+def strong_features(
+    sample: WorkingSample, usual: FitOptions, starts: Ints | None, variance: float
+) -> Ints:
+    """The lasso's at ``sqrt(2 variance log(p) / n)``, a level that noise seldom passes; pruned."""
     # In whitened rows the intercept is projected out already.
     problem = make_problem(
         replace(sample, centre=False) if sample.whitened else sample, usual, starts
@@ -85,7 +86,7 @@ def select_pilot(sample: WorkingSample, options: FitOptions, fit: TunedFit) -> P
         np.arange(p) if starts is None else np.repeat(np.arange(starts.size - 1), np.diff(starts))
     )
     with serial_blas:
-        lasso = fit_at(options.engine.path, problem, np.sqrt(variance) * universal_level(problem))
+        lasso = fit_at(usual.engine.path, problem, np.sqrt(variance) * universal_level(problem))
         strength = np.bincount(owner[lasso.columns], lasso.values[0] ** 2, problem.factor.size)
         fixed = np.flatnonzero(problem.factor == 0)
         strength = np.where(problem.factor == 0, np.inf, strength)
@@ -97,4 +98,4 @@ def select_pilot(sample: WorkingSample, options: FitOptions, fit: TunedFit) -> P
             if columns.size
             else columns
         )
-    return Pilot(np.array(list(dict.fromkeys(kept)), dtype=np.int64), variance)
+    return np.array(list(dict.fromkeys(kept)), dtype=np.int64)

@@ -7,7 +7,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from hdcs._inputs._scaling import Sample
 from hdcs._inputs._training import Training
 from hdcs._threads import serial_blas, thread_pool
 from hdcs._typing import Floats
+from hdcs._warnings import DesignWarning, warn
 from hdcs.fitting._columns import Columns
 from hdcs.fitting._fit_options import FitOptions
 from hdcs.fitting._model import FittedRegression, fit_regression
@@ -38,19 +39,21 @@ class DebiasedModel(FittedRegression):
     intervals: IntervalOptions
     seed: int
 
+    @classmethod
+    def of(cls, fitted: FittedRegression, intervals: IntervalOptions) -> Self:
+        seed = int(_options.generator(fitted.options.random_state).integers(2**31))
+        return cls(**vars(fitted), intervals=intervals, seed=seed)
+
     @cached_property
     def _least_squares_form(self) -> tuple[Floats, Floats | None]:
-        """The family's working response, and its weights times the user's."""
-        sample = self.sample
-        response, weights = self.options.family.working(sample.y, sample.y - self.fit.residual)
-        return response, sample.weights if weights is None else self.fit.problem.weighted(weights)
+        """The working response, and its weights."""
+        return self.sample.y, self.sample.weights
 
     @cached_property
     def dependence(self) -> Dependence | None:
         """Learnt from held-out residuals, since the fit's own have lost the shared noise."""
-        weights = self._least_squares_form[1]
-        root = np.ones(self.sample.y.size) if weights is None else np.sqrt(weights)
-        return learn_dependence(self.fit.honest_residual, root, self.sample.rows)
+        residual = self.sample.y - self.fit.honest_fitted
+        return learn_dependence(residual, self.sample.roots, self.sample.rows)
 
     def whitened(self, sample: Sample) -> WorkingSample:
         """Least squares is left as it is known: weighted, but not adjusted for dependence."""
@@ -89,6 +92,11 @@ class DebiasedModel(FittedRegression):
         n = sample.count
         return self.options.lam == 0 or sample.scaling.live.sum() <= min(n / 2, n - 3)
 
+    @property
+    def known_sigma(self) -> float | None:
+        """The noise's standard deviation, if the standard errors need not estimate it."""
+        return self.intervals.sigma
+
     def influence(self, loadings: Any, method: Method | None = None) -> Influence:
         with thread_pool(self.options.threads) as workers:
             return (method or self.method).estimate(loadings, workers)
@@ -105,7 +113,7 @@ class DebiasedModel(FittedRegression):
     def noise_level(self, method: Basis) -> float:
         """That behind the standard errors, for a row of weight 1, in the units of ``y``."""
         variance = method.residuals.variance * self.sample.rows.unit_variance
-        return self.intervals.sigma or float(np.sqrt(variance) * method.sample.y_spread)
+        return self.known_sigma or float(np.sqrt(variance) * method.sample.y_spread)
 
     def attributes(self) -> dict[str, Any]:
         return super().attributes() | {"sigma_": self.sigma}
@@ -123,5 +131,16 @@ def fit_debiased(
     if intervals.lam_prime_constant is not None:
         options = replace(options, fixed_grid=True)
     fitted = fit_regression(data, options, columns, with_folds=True, tune_as_lasso=as_lasso)
-    seed = int(_options.generator(options.random_state).integers(2**31))
-    return DebiasedModel(**vars(fitted), intervals=intervals, seed=seed)
+    return DebiasedModel.of(_warn_of_two_values(fitted), intervals)
+
+
+def _warn_of_two_values(fitted: FittedRegression) -> FittedRegression:
+    y = fitted.sample.y
+    if not ((y == y.min()) | (y == y.max())).all():
+        return fitted
+    message = (
+        "y has only two values, and a linear model's intervals ignore that. For odds ratios and "
+        "probabilities, use the logistic model: DebiasedLogisticRegression, or "
+        "family = binomial in R."
+    )
+    return replace(fitted, warnings=(*fitted.warnings, warn(message, DesignWarning)))

@@ -28,14 +28,9 @@ class HeldOut:
 
     @classmethod
     def of(cls, model: DebiasedModel) -> "HeldOut":
-        rows, n, places = model.sample.rows, model.sample.y.size, model.fit.held_out_rows
-        errors, precision = model.fit.held_out, rows.weights_if("precision")
-        worth = rows.effective_count(n)
-        if rows.dependent and model.dependence is not None:
-            worth = max(worth * model.dependence.information(rows.count(n)), 2.0)
-        shares = np.ones(n) if rows.relative is None or precision is not None else rows.relative
-        mass = None if worth == n and (shares == 1).all() else shares[places] * (worth / n)
-        found = cls(errors, mass, min(worth, places.size if mass is None else mass.sum()))
+        precision, places = model.sample.rows.weights_if("precision"), model.fit.held_out_rows
+        errors = model.fit.held_out
+        found = cls(errors, *held_out_mass(model))
         if precision is None:
             return found
         noise, misfit = _split_variance(errors, precision[places])
@@ -69,6 +64,19 @@ class HeldOut:
         if beyond < 1:  # The data do not reach this far into the tail.
             return float(max(parametric, (empirical + parametric) / 2))
         return float((beyond * empirical + parametric) / (beyond + 1))
+
+
+def held_out_mass(model: DebiasedModel) -> tuple[Floats | None, float]:
+    """How many independent rows each held-out one is worth (None if one), and their total."""
+    rows, n, places = model.sample.rows, model.sample.y.size, model.fit.held_out_rows
+    worth = rows.effective_count(n)
+    if rows.dependent and model.dependence is not None:
+        worth = max(worth * model.dependence.information(rows.count(n)), 2.0)
+    shares = (
+        np.ones(n) if rows.relative is None or rows.weight_type == "precision" else rows.relative
+    )
+    mass = None if worth == n and (shares == 1).all() else shares[places] * (worth / n)
+    return mass, min(worth, places.size if mass is None else mass.sum())
 
 
 def _split_variance(errors: Floats, weights: Floats) -> tuple[float, float]:

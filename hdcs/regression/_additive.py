@@ -16,7 +16,6 @@ from hdcs.inference._pipeline import DebiasedModel, fit_debiased
 from hdcs.regression._regression import Regression
 from hdcs.regression._row_methods import RowMethods
 from hdcs.report._summary import Summary
-from hdcs.solvers._penalties import PENALTIES
 
 
 class SparseAdditiveRegression(RowMethods, Regression):
@@ -29,7 +28,7 @@ class SparseAdditiveRegression(RowMethods, Regression):
 
     The other parameters are those of `DebiasedRegression`. The penalty applies to each
     component's standard deviation, times the root of its number of columns; there is no Dantzig
-    selector.
+    selector or elastic net.
 
     Parameters
     ----------
@@ -109,7 +108,7 @@ class SparseAdditiveRegression(RowMethods, Regression):
 
     def _learn(self, data: Training, options: FitOptions) -> DebiasedModel:
         intervals = IntervalOptions.read(self.get_params(deep=False))
-        _options.choice("penalty", options.penalty, [p for p in PENALTIES if p != "dantzig"])
+        _options.choice("penalty", options.penalty, ("lasso", "scad", "mcp", "post-lasso"))
         # The rate n^(1/5) suits twice-differentiable components; 2.4 gives the paper's 6 at 100.
         usual = max(4, round(2.4 * data.rows.count(data.y.size) ** 0.2))
         count = usual if self.n_basis is None else _options.whole("n_basis", self.n_basis, 2)

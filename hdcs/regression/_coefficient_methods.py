@@ -28,7 +28,9 @@ class CoefficientMethods:
         """
         return infer_contrasts(self._fitted(), L)
 
-    def summary(self, alpha: float = 0.05, max_rows: int | None = 20) -> Summary:
+    def summary(
+        self, alpha: float = 0.05, max_rows: int | None = 20, exponentiate: bool = False
+    ) -> Summary:
         """The summary of `infer_coef`: for every feature or, if there are over 5000, for the 50
         that weigh most in the penalised fit."""
-        return summarise_coefficients(self._fitted(), alpha, max_rows)
+        return summarise_coefficients(self._fitted(), alpha, max_rows, exponentiate)

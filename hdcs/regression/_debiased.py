@@ -5,8 +5,6 @@ from typing import Any
 from hdcs._inputs._training import Training
 from hdcs.fitting._columns import Columns
 from hdcs.fitting._fit_options import FitOptions
-from hdcs.inference._effects import infer_effects
-from hdcs.inference._estimates import Estimates
 from hdcs.inference._interval_options import IntervalOptions
 from hdcs.inference._pipeline import DebiasedModel, fit_debiased
 from hdcs.regression._coefficient_methods import CoefficientMethods
@@ -86,6 +84,7 @@ class DebiasedRegression(CoefficientMethods, DiscoveryMethods, RowMethods, Regre
         cov_type: str = "nonrobust",
         lam_prime_constant: float | None = None,
         weight_type: str = "precision",
+        l1_ratio: float | None = None,
     ) -> None:
         self.penalty = penalty
         self.lam = lam
@@ -106,17 +105,8 @@ class DebiasedRegression(CoefficientMethods, DiscoveryMethods, RowMethods, Regre
         self.cov_type = cov_type
         self.lam_prime_constant = lam_prime_constant
         self.weight_type = weight_type
+        self.l1_ratio = l1_ratio
 
     def _learn(self, data: Training, options: FitOptions) -> DebiasedModel:
         intervals = IntervalOptions.read(self.get_params(deep=False))
         return fit_debiased(data, options, intervals, Columns())
-
-    def infer_effect(self, features: Any) -> Estimates:
-        """The coefficients of ``features``, such as a treatment, allowing for many weak
-        confounders.
-
-        `infer_coef` assumes that few features matter. This does not, and is longer for it; its
-        summary says what it assumes instead. Each feature has all the others as its controls, and
-        costs an eigendecomposition of the design. A known ``sigma`` is not used.
-        """
-        return infer_effects(self._fitted(), features)

@@ -1,10 +1,12 @@
-"""The public method that finds which features matter."""
+"""The public methods that allow for a background of small effects."""
 
 from collections.abc import Callable
 from typing import Any
 
 from hdcs.inference._discoveries import Discoveries
 from hdcs.inference._discovery import discover
+from hdcs.inference._effects import infer_effects
+from hdcs.inference._estimates import Estimates
 from hdcs.inference._pipeline import DebiasedModel
 
 
@@ -29,3 +31,13 @@ class DiscoveryMethods:
             Each feature's place in its block, for the table and the plot.
         """
         return discover(self._fitted(), alpha, by, positions)
+
+    def infer_effect(self, features: Any) -> Estimates:
+        """The coefficients of ``features``, such as a treatment, allowing for many weak
+        confounders.
+
+        `infer_coef` assumes that few features matter. This does not, and is longer for it; its
+        summary says what it assumes instead. Each feature has all the others as its controls, and
+        costs an eigendecomposition of the design. A known ``sigma`` is not used.
+        """
+        return infer_effects(self._fitted(), features)

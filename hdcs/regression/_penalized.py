@@ -10,7 +10,7 @@ class PenalizedRegression(Regression):
 
     Parameters
     ----------
-    penalty : {"lasso", "scad", "mcp", "post-lasso", "dantzig"}
+    penalty : {"lasso", "scad", "mcp", "elastic-net", "post-lasso", "dantzig"}
         ``"post-lasso"`` is least squares on the lasso's support. ``"dantzig"`` minimises
         ``||b||_1`` subject to ``||X'(y - Xb)||_inf / n <= lam``.
     lam : {"cv", "1se", "scaled"} or float
@@ -41,6 +41,9 @@ class PenalizedRegression(Regression):
     weight_type : {"precision", "frequency", "sampling"}
         What ``sample_weight`` means: the inverse of the row's noise variance, as in ``lm`` and
         WLS; how often the row was observed; or how many of the population it stands for.
+    l1_ratio : float, optional
+        The lasso's share of the elastic net, which is glmnet's ``alpha``: 0.5 by default, and 0 for
+        ridge. As in glmnet, the ridge is divided by the standard deviation of ``y``.
 
     Attributes
     ----------
@@ -76,6 +79,7 @@ class PenalizedRegression(Regression):
         early_stop: bool = True,
         penalty_factor: Any = None,
         weight_type: str = "precision",
+        l1_ratio: float | None = None,
     ) -> None:
         self.penalty = penalty
         self.lam = lam
@@ -90,3 +94,4 @@ class PenalizedRegression(Regression):
         self.early_stop = early_stop
         self.penalty_factor = penalty_factor
         self.weight_type = weight_type
+        self.l1_ratio = l1_ratio

@@ -1,44 +1,14 @@
-"""What every regression estimator shares: fitting, prediction, formulas and the path."""
+"""What the estimators for a continuous response share."""
 
-from dataclasses import replace
 from typing import Any, Self
 
-import pandas as pd
 from sklearn.base import RegressorMixin
 
-from hdcs._inputs._estimator import Estimator
-from hdcs._inputs._formula import FormulaFit, read_formula
-from hdcs._inputs._schema import pick, read_frame
-from hdcs._inputs._tables import Table
-from hdcs._inputs._terms import callers_names
-from hdcs._inputs._training import Training, read_regression
 from hdcs._typing import Floats
-from hdcs.fitting._columns import Columns
-from hdcs.fitting._fit_options import FitOptions
-from hdcs.fitting._model import FittedRegression, fit_regression
-from hdcs.regression._binding import OnClassOrInstance
-from hdcs.report import _plots
+from hdcs.regression._path_estimator import PathEstimator
 
 
-def _given(**arguments: Any) -> dict[str, Any]:
-    return {name: value for name, value in arguments.items() if value is not None}
-
-
-class Regression(RegressorMixin, Estimator):
-    """An estimator is its parameters and one hook, `_learn`. All its state is ``_model``."""
-
-    coef_: Floats
-    intercept_: float
-    lam_: float
-    lam_path_: Floats
-    cv_mean_: Floats | None
-    cv_se_: Floats | None
-    _model: FittedRegression
-    _formula: FormulaFit | None = None
-
-    def _learn(self, data: Training, options: FitOptions) -> FittedRegression:
-        return fit_regression(data, options, Columns())
-
+class Regression(RegressorMixin, PathEstimator):
     def fit(
         self, X: Any = None, y: Any = None, *, sample_weight: Any = None, groups: Any = None
     ) -> Self:
@@ -54,113 +24,10 @@ class Regression(RegressorMixin, Estimator):
         groups : array or Series, optional
             Each row's cluster. Rows of one cluster may be correlated in any way.
         """
-        formula, by_row = self._formula, _given(sample_weight=sample_weight, groups=groups)
-        if formula is not None and not (X is None and y is None):
-            formula = formula.refit(X, y, by_row)
-            by_row = by_row if formula is None else {}
-        data = (
-            read_regression(self, X, y, **by_row)
-            if formula is None
-            else formula.training(self, by_row)
-        )
-        options = FitOptions.read(self.get_params(deep=False), data.features)
-        if data.kept.size < data.total:
-            options = options.for_rows(data.kept, data.total)
-        model = self._learn(data, options)
-        self.__dict__.update(model.attributes(), _model=model, _formula=formula)
-        self._remember(data.features)
-        return self
-
-    def __sklearn_clone__(self) -> Self:
-        twin = super().__sklearn_clone__()
-        if self._formula is not None:
-            twin._formula = replace(self._formula, cloned=True)
-        return twin
-
-    @OnClassOrInstance
-    def from_formula(
-        self,
-        formula: str,
-        data: Any,
-        *,
-        sample_weight: Any = None,
-        groups: Any = None,
-        missing: str = "raise",
-        **options: Any,
-    ) -> Self:
-        """Fit ``formula`` (as in ``"y ~ a + C(b)"`` or ``"y ~ ."``) to a data frame.
-
-        Returns a fitted model with the constructor's ``options``. Its methods take new rows as
-        data frames like ``data``, and encode them as the training rows were encoded.
-        ``sample_weight`` and ``groups`` are vectors, or names of columns, which ``.`` leaves out.
-        ``missing="drop"`` leaves out the rows with a missing value, and the summary counts them.
-        """
-        if self._formula is not None and not self._formula.encoding.has_intercept:
-            self.set_params(fit_intercept=True)  # It was the last formula's choice.
-        by_row = _given(sample_weight=sample_weight, groups=groups)
-        self._formula = read_formula(formula, data, missing, callers_names(), by_row)
-        self.set_params(**options)
-        if not self._formula.encoding.has_intercept:
-            self.set_params(fit_intercept=False)
-        return self.fit()
-
-    def _fitted(self) -> Any:
-        """What `_learn` returned."""
-        self._fitted_features()
-        return self._model
-
-    def _new_rows(self, X: Any, *, lone_row: bool = True) -> Table:
-        """The rows, with their features in training order."""
-        features = self._fitted_features()
-        if self._formula is not None:
-            X = self._formula.design(X)
-        return features.read_rows(X, lone_row=lone_row)
-
-    def _new_weights(self, X: Any, sample_weight: Any) -> Any:
-        """The new rows' precision weights, from a column if the formula's came from one."""
-        if self._formula is None:
-            return sample_weight
-        frame, usual = read_frame(X), self._formula.named.get("sample_weight")
-        if (
-            sample_weight is None
-            and usual in frame
-            and self._model.sample.rows.weight_type == "precision"
-        ):
-            sample_weight = usual
-        if not isinstance(sample_weight, str):
-            return sample_weight
-        return pick(frame, [sample_weight], "The new data")[sample_weight]
+        return self._fit(X, y, sample_weight=sample_weight, groups=groups)
 
     def predict(self, X: Any) -> Floats:
         """The penalised fit's prediction for each row of ``X``."""
         rows, model = self._new_rows(X, lone_row=False), self._fitted()
         model.columns.check_range(rows, model.features.labels)
-        return model.predict(rows)
-
-    @property
-    def coef_path_(self) -> Floats:
-        """The coefficients, one row for each level of ``lam_path_``."""
-        model = self._fitted()
-        return model.sample.original(model.coef_path())[0]
-
-    @property
-    def intercept_path_(self) -> Floats:
-        """The intercept at each level of ``lam_path_``."""
-        model = self._fitted()
-        return model.sample.original(model.coef_path())[1]
-
-    def plot_cv(self, ax: Any = None) -> Any:
-        """Plot the cross-validated error against ``lam``; returns the matplotlib axes."""
-        self._fitted()
-        if self.cv_mean_ is None or self.cv_se_ is None:
-            raise ValueError("This fit used no cross-validation. Fit with lam='cv' or lam='1se'.")
-        return _plots.cv_curve(self.lam_path_, self.cv_mean_, self.cv_se_, self.lam_, ax)
-
-    def plot_path(self, ax: Any = None) -> Any:
-        """Plot each feature's effect against ``lam``; returns the matplotlib axes."""
-        model = self._fitted()
-        sizes = model.columns.by_feature(model.coef_path() * model.sample.y_spread)
-        plain = model.columns.starts is None
-        ylabel = "coefficient per s.d. of the feature" if plain else "s.d. of the component"
-        frame = pd.DataFrame(sizes, columns=model.features.labels)
-        return _plots.path(self.lam_path_, frame, model.fit.index, ylabel, ax)
+        return model.linear_predictor(rows)

@@ -6,22 +6,22 @@ from typing import Any
 import pandas as pd
 
 from hdcs._inputs._tables import Table, read_response
-from hdcs.inference._diagnosis import diagnose
 from hdcs.inference._estimates import Estimates
 from hdcs.inference._means import infer_means
 from hdcs.inference._pipeline import DebiasedModel
 from hdcs.prediction._intervals import prediction_intervals
+from hdcs.regression._check_methods import CheckMethods
 from hdcs.report import _plots
 from hdcs.report._summary import percent
 
 
-class RowMethods:
+class RowMethods(CheckMethods):
     """A mixin for a `Regression` that learns a `DebiasedModel`."""
 
     sigma_: float
     _fitted: Callable[[], DebiasedModel]
     _new_rows: Callable[..., Table]
-    _new_weights: Callable[..., Any]
+    _for_new_rows: Callable[..., Any]
 
     def prediction_interval(
         self,
@@ -52,18 +52,9 @@ class RowMethods:
             The new rows' precision, if the fit had precision weights. After `from_formula` it may
             name a column, and is by default the column that the fit used.
         """
-        rows, weights = self._new_rows(X), self._new_weights(X, sample_weight)
+        rows, precision = self._new_rows(X), self._fitted().sample.rows.weight_type == "precision"
+        weights = self._for_new_rows(X, "sample_weight", sample_weight, precision)
         return prediction_intervals(self._fitted(), rows, alpha, method, side, weights)
-
-    def diagnose(self) -> pd.DataFrame:
-        """Check the assumptions: one row each for unequal variance, serial correlation, repeated
-        rows, influential rows and a bent mean.
-
-        ``flagged`` marks those that fail at the 1% level and that the fit does not allow for.
-        ``test`` says what ``statistic`` is, ``where`` names the feature or row, and ``use`` the
-        way out.
-        """
-        return diagnose(self._fitted())
 
     def infer_mean(self, X: Any) -> Estimates:
         """The mean response at each row of ``X``, intercept included."""

@@ -23,8 +23,11 @@ def axes(ax: Any, height: float = 4.2) -> Any:
     return pyplot.subplots(figsize=(6.4, height), layout="constrained")[1]
 
 
-def forest(frame: pd.DataFrame, penalized: Floats | None, level: str, ax: Any) -> Any:
-    """Estimates with their intervals, one to a line. An unbounded interval is dotted."""
+def forest(
+    frame: pd.DataFrame, penalized: Floats | None, level: str, ax: Any, ratio: str | None = None
+) -> Any:
+    """Estimates with their intervals, one to a line. An unbounded interval is dotted. A ``ratio``
+    has a logarithmic axis."""
     ax = axes(ax, max(2.4, 1.2 + 0.26 * len(frame)))
     lines, bounded = np.arange(len(frame)), np.isfinite(frame["upper"].to_numpy())
     ax.hlines(lines[bounded], frame["lower"][bounded], frame["upper"][bounded], color=BLUE)
@@ -33,7 +36,10 @@ def forest(frame: pd.DataFrame, penalized: Floats | None, level: str, ax: Any) -
     ax.plot(frame["estimate"], lines, "o", color=BLUE, markersize=4, label=f"estimate, {level}")
     if penalized is not None:
         ax.plot(penalized, lines, "x", color=ORANGE, markersize=5, label="penalised fit")
-    ax.axvline(0, color=GREY, linewidth=0.8)
+    ax.axvline(1 if ratio else 0, color=GREY, linewidth=0.8)
+    if ratio:
+        ax.set_xlabel(ratio)
+        _logarithmic(ax)
     ax.set_yticks(lines, [literal(label) for label in frame.index])
     ax.set_ylim(max(len(frame), 1) - 0.5, -0.5)
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
@@ -76,23 +82,27 @@ def predictions(intervals: pd.DataFrame, observed: Floats, level: str, ax: Any) 
     return ax
 
 
-def _level_axis(ax: Any, lam: float, ylabel: str) -> Any:
+def _logarithmic(ax: Any) -> None:
     from matplotlib.ticker import LogLocator
 
+    ax.set_xscale("log")
+    if np.ptp(np.log10(ax.get_xlim())) < 3:  # The default labels would overlap.
+        ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        ax.xaxis.set(major_formatter="{x:g}", minor_formatter="")
+
+
+def _level_axis(ax: Any, lam: float, ylabel: str) -> Any:
     ax.axvline(lam, color=GREY, linestyle="--", linewidth=1)
     ax.set(xlabel="lam (dashed: the level in use)", ylabel=ylabel)
     if lam > 0:
-        ax.set_xscale("log")
-        if np.ptp(np.log10(ax.get_xlim())) < 3:  # The default labels would overlap.
-            ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-            ax.xaxis.set(major_formatter="{x:g}", minor_formatter="")
+        _logarithmic(ax)
     return ax
 
 
-def cv_curve(grid: Floats, error: Floats, se: Floats, lam: float, ax: Any) -> Any:
+def cv_curve(grid: Floats, error: Floats, se: Floats, lam: float, loss: str, ax: Any) -> Any:
     ax = axes(ax)
     ax.errorbar(grid, error, se, fmt=".", color=BLUE, ecolor="#b5cfe6")
-    return _level_axis(ax, lam, "CV mean squared error ± 1 s.e.")
+    return _level_axis(ax, lam, f"CV {loss} ± 1 s.e.")
 
 
 def path(grid: Floats, sizes: pd.DataFrame, index: int, ylabel: str, ax: Any) -> Any:

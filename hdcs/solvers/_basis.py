@@ -1,8 +1,11 @@
-"""Orthonormal bases that respect the order of the vectors."""
+"""Orthonormal bases: in the order of the vectors, or along their principal axes."""
 
 import numpy as np
+from scipy import linalg
 
+from hdcs._threads import Workers
 from hdcs._typing import Bools, Floats, Ints
+from hdcs.solvers._design import gram_matrix
 
 
 def ordered_basis(vectors: Floats, tolerance: float = 1e-8) -> tuple[Floats, Bools]:
@@ -25,3 +28,12 @@ def ordered_basis(vectors: Floats, tolerance: float = 1e-8) -> tuple[Floats, Boo
 def independent(Xt: Floats, columns: Ints) -> Ints:
     """A well-conditioned subset of ``columns`` with the same span; earlier ones are preferred."""
     return columns[ordered_basis(Xt[columns], 1e-5)[1]]
+
+
+def eigenvectors(Xt: Floats, workers: Workers) -> tuple[Floats, Floats]:
+    """The positive eigenvalues of ``Xt' Xt`` and its eigenvectors, from the smaller Gram matrix."""
+    wide = len(Xt) > Xt.shape[1]
+    values, vectors = linalg.eigh(gram_matrix(Xt.T if wide else Xt, workers), driver="evd")
+    kept = values > 1e-11 * values.max(initial=0.0)
+    basis = vectors[:, kept].T if wide else vectors[:, kept].T @ Xt
+    return values[kept], basis / np.linalg.norm(basis, axis=1, keepdims=True)

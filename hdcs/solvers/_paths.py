@@ -10,7 +10,11 @@ from hdcs._threads import chunks
 from hdcs._typing import Bools, Floats, Ints
 from hdcs.solvers._design import correlate, gather
 from hdcs.solvers._group import GroupFold, group_path
+from hdcs.solvers._likelihood import Maximum, maximise
+from hdcs.solvers._likelihood_path import likelihood_path
+from hdcs.solvers._links import IDENTITY, means_and_slopes
 from hdcs.solvers._problem import BLOCK, Fold, PathSolver, Problem, Solutions, in_stages, stack
+from hdcs.solvers._proximal_newton import starting_level
 from hdcs.solvers._quadratic import SOLVED
 from hdcs.solvers._simplex import solve_levels
 from hdcs.solvers._working_set import TOLERANCE, Objective, advance, start
@@ -23,6 +27,8 @@ def native_path(problem: Problem, train: Bools, grid: Floats) -> Iterator[Soluti
     """A `PathSolver` for the lasso, SCAD, MCP, their group forms and the Dantzig selector."""
     if problem.starts is not None:
         return group_path(problem, train, grid)
+    if problem.link != IDENTITY or problem.l1_ratio < 1:
+        return likelihood_path(problem, train, grid)
     return (_dantzig if problem.penalty == "dantzig" else _coordinate)(problem, train, grid)
 
 
@@ -64,12 +70,28 @@ def least_squares(fold: Fold, columns: Ints) -> Solutions:
     return fold.solutions(coef[None], columns=columns)
 
 
+def unpenalised(fold: Fold, columns: Ints, count: float | None = None) -> tuple[Solutions, Maximum]:
+    """Maximum likelihood on some columns and the intercept; with ``count``, Firth's."""
+    problem = fold.problem
+    A = np.vstack([fold.standardised(columns), np.ones((int(problem.centre), problem.y.size))])
+    best = maximise(A, fold.loss, count, starting_level(fold.loss) * problem.centre)
+    values, level = np.split(best.coef[None], [columns.size], axis=1)
+    return fold.solutions(values, True, columns, level.sum(axis=1)), best
+
+
+def _without_penalty(problem: Problem, train: Bools, columns: Ints) -> Solutions:
+    fold = Fold(problem, train)
+    return (
+        least_squares(fold, columns) if problem.link == IDENTITY else unpenalised(fold, columns)[0]
+    )
+
+
 def fit_path(
     solver: PathSolver, problem: Problem, train: Bools, grid: Floats
 ) -> Iterator[Solutions]:
-    """The path by ``solver``. No penalty, and the post-lasso's refit, are least squares."""
+    """The path by ``solver``. No penalty, and the post-lasso's refit, need no solver."""
     if grid[0] == 0:
-        yield least_squares(Fold(problem, train), np.arange(problem.Xt.shape[0]))
+        yield _without_penalty(problem, train, np.arange(problem.Xt.shape[0]))
     elif problem.penalty == "post-lasso":
         fold, support, refit = Fold(problem, train), np.zeros(0, int), None
         for block in solver(replace(problem, penalty="lasso"), train, grid):
@@ -85,11 +107,18 @@ def fit_path(
 
 
 def largest_level(problem: Problem) -> float:
-    """The smallest level at which every penalised coefficient is zero."""
+    """The smallest level at which every penalised coefficient is zero.
+
+    A ridge has none, so as in glmnet it starts where an ``l1_ratio`` of 0.001 would.
+    """
     Xt, n = problem.Xt, problem.y.size
     sizes = np.ones(Xt.shape[0], int) if problem.starts is None else np.diff(problem.starts)
     residual, free = problem.y, np.flatnonzero(np.repeat(problem.factor == 0, sizes))
-    if free.size:
+    if problem.link != IDENTITY:
+        fold = Fold(problem, np.ones(n, bool))
+        eta = fold.loss.offset + unpenalised(fold, free)[1].eta
+        residual = residual - means_and_slopes(problem.link, eta)[0]
+    elif free.size:
         residual = residual - least_squares(Fold(problem, np.ones(n, bool)), free).predict(Xt)[0]
     score = np.abs(Xt @ problem.weighted(residual)) / n
     if problem.starts is not None:
@@ -99,7 +128,7 @@ def largest_level(problem: Problem) -> float:
         score = np.sqrt(np.add.reduceat(score**2, problem.starts[:-1]) / sizes)
     elif problem.unit is not None:
         score *= problem.unit
-    penalised = problem.factor > 0
+    penalised, score = problem.factor > 0, score / max(problem.l1_ratio, 1e-3)
     return float((score[penalised] / problem.factor[penalised]).max(initial=0.0)) or 1.0
 
 

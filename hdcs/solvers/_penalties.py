@@ -30,4 +30,5 @@ PENALTIES = {
     "mcp": Penalty(inner=0.0, gamma=3.0, least_gamma=1.0),
     "post-lasso": Penalty(),
     "dantzig": Penalty(),
+    "elastic-net": Penalty(),
 }

@@ -2,13 +2,16 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from hdcs._typing import Bools, Floats, Ints
-from hdcs.solvers._design import Design, fold_design, gather, reciprocal
+from hdcs.solvers._design import Design, correlate, fold_design, gather, reciprocal
+from hdcs.solvers._links import IDENTITY
 from hdcs.solvers._penalties import PENALTIES
+from hdcs.solvers._proximal_newton import Loss
 
 # Paths are handed over this many levels at a time: enough for the KKT check to be a matrix
 # product, and few enough to stop soon after the CV curve turns.
@@ -22,7 +25,9 @@ class Problem:
     ``factor`` multiplies each column's penalty. ``unit`` is None if the penalty applies to
     standardised columns; otherwise it holds the columns' original sizes. With ``starts``, the
     columns ``starts[g]:starts[g + 1]`` are one group, and ``factor`` has one entry a group.
-    ``weights`` average 1, and ``count`` is how many observations the rows are worth.
+    ``weights`` average 1, and ``count`` is how many observations the rows are worth. With another
+    ``link`` than the identity, ``y`` is as it was given, and predictions are the linear predictor
+    without its ``offset``. ``l1_ratio`` of the penalty is the lasso's, and the rest a ridge.
     """
 
     Xt: Floats
@@ -35,6 +40,9 @@ class Problem:
     starts: Ints | None = None
     weights: Floats | None = None
     count: float | None = None
+    link: int = IDENTITY
+    offset: Floats | None = None
+    l1_ratio: float = 1.0
 
     def weighted(self, values: Floats) -> Floats:
         return values if self.weights is None else values * self.weights
@@ -104,6 +112,33 @@ class Fold:
         size = 1.0 * (scale > 0) if unit is None else unit * reciprocal(scale)
         return np.where(size > 0, factor * reciprocal(size), np.inf), factor * size
 
+    @cached_property
+    def loss(self) -> Loss:
+        problem = self.problem
+        offset = np.zeros(self.train.size) if problem.offset is None else problem.offset
+        return Loss(problem.link, problem.y, self.design.root**2, offset)
+
+    def ridges(self) -> Floats:
+        """Each standardised column's ridge at level 1.
+
+        In least squares it is divided by the fold's spread of ``y``, as in glmnet. The fit then
+        does not depend on the units of ``y``.
+        """
+        problem = self.problem
+        spread = np.linalg.norm(self.response) if problem.link == IDENTITY else 1.0
+        inverse = self.design.scale * reciprocal(problem.unit) if problem.unit is not None else 1.0
+        return (1 - problem.l1_ratio) * problem.factor * inverse**2 / (spread or 1.0)
+
+    def standardised(self, columns: Ints) -> Floats:
+        """The chosen columns on all rows, one to a row, without the rows' weights."""
+        values = self.problem.Xt[columns] - self.design.shift[columns, None]
+        values *= self.design.scale[columns, None]
+        return values
+
+    def scores(self, vectors: Floats) -> Floats:
+        """The inner products of each row of ``vectors`` with every standardised column."""
+        return correlate(self.design._replace(root=np.ones(self.train.size)), vectors)
+
     def arrays(self, columns: Ints) -> tuple[Floats, Floats]:
         """The chosen standardised columns and the centred response, on the training rows.
 
@@ -114,15 +149,21 @@ class Fold:
         return X * root, self.response[self.train] * root
 
     def solutions(
-        self, coefs: Floats, converged: bool = True, columns: Ints | None = None
+        self,
+        coefs: Floats,
+        converged: bool = True,
+        columns: Ints | None = None,
+        levels: Floats | None = None,
     ) -> Solutions:
-        """Undo the fold's standardisation. ``columns`` names those of ``coefs`` if not all."""
+        """Undo the fold's standardisation. ``columns`` names those of ``coefs`` if not all, and
+        ``levels`` are the fits' intercepts if those are not the response's mean."""
         used = np.flatnonzero(coefs.any(axis=0))
         columns = used if columns is None else columns[used]
         values = coefs[:, used] * self.design.scale[columns]
-        return Solutions(
-            columns, values, self.level - values @ self.design.shift[columns], converged
-        )
+        intercepts = (self.level if levels is None else levels) - values @ self.design.shift[
+            columns
+        ]
+        return Solutions(columns, values, intercepts, converged)
 
 
 def in_stages(

@@ -33,7 +33,7 @@ class Quadratic(NamedTuple):
 
 
 @helper
-def _derivative(size: float, level: float, inner: float, outer: float) -> float:
+def derivative(size: float, level: float, inner: float, outer: float) -> float:
     if size <= inner:
         return level
     return 0.0 if size >= outer else level * (outer - size) / (outer - inner)
@@ -64,10 +64,10 @@ def threshold(z: float, diagonal: float, level: float, inner: float, outer: floa
 
 
 @helper
-def _violation(grad: float, coef: float, level: float, inner: float, outer: float) -> float:
+def violation(grad: float, coef: float, level: float, inner: float, outer: float) -> float:
     if coef == 0.0:
         return abs(grad) - level
-    return abs(grad - np.sign(coef) * _derivative(abs(coef), level, inner, outer))
+    return abs(grad - np.sign(coef) * derivative(abs(coef), level, inner, outer))
 
 
 @helper
@@ -80,7 +80,7 @@ def _sweep(problem: Quadratic, seen: Bools, which: bool, tol: float) -> tuple[in
     moved = switched = 0
     for j in range(coef.size):
         old = coef[j]
-        if seen[j] != which or _violation(grad[j], old, level[j], inner[j], outer[j]) <= tol:
+        if seen[j] != which or violation(grad[j], old, level[j], inner[j], outer[j]) <= tol:
             continue
         new = threshold(grad[j] + gram[j, j] * old, gram[j, j], level[j], inner[j], outer[j])
         add_row(old - new, gram, j, grad, ZERO, coef.size)
@@ -180,7 +180,7 @@ def _newton(problem: Quadratic, face: Face, cautious: bool, work: Floats) -> boo
     start, slack = np.empty(coef.size), np.empty(coef.size)
     for j in range(coef.size):
         start[j] = coef[j]
-        slack[j] = grad[j] - np.sign(coef[j]) * _derivative(
+        slack[j] = grad[j] - np.sign(coef[j]) * derivative(
             abs(coef[j]), level[j], inner[j], outer[j]
         )
     while True:

@@ -10,19 +10,21 @@ from functools import partial
 
 import numpy as np
 
-from hdcs._typing import Bools, Floats
+from hdcs._typing import Bools, Floats, Ints
 from hdcs.fitting.backends._interface import Backend
 from hdcs.solvers._direction import Direction, lp_direction, qp_direction
 from hdcs.solvers._group import GroupFold
+from hdcs.solvers._links import IDENTITY, LOG, LOGIT
 from hdcs.solvers._penalties import PENALTIES
 from hdcs.solvers._problem import Fold, Problem, Solutions, in_stages
 from rbridge import _fitters, _session
 
 # Takes X, y and falling levels; returns a row of coefficients for each level.
 _Library = Callable[[Floats, Floats, Floats], Floats]
-_Lasso = Callable[[Floats, Floats, Floats, Floats], Floats]
+_Lasso = Callable[[Floats, Floats, Floats, Floats, float], Floats]
 
 _GROUP_PENALTIES = {"lasso": "grLasso", "scad": "grSCAD", "mcp": "grMCP"}
+_FAMILIES = {IDENTITY: "gaussian", LOGIT: "binomial", LOG: "poisson"}
 _FORTRAN_LOCK = threading.Lock()
 
 
@@ -32,8 +34,12 @@ def _run(library: _Library, X: Floats, y: Floats, lams: Floats, problem: Problem
     if not problem.centre or problem.weights is not None:
         # With each row mirrored all means are zero, and an intercept has no effect.
         X, y = np.vstack([X, -X]), np.append(y, -y)
+    return _at_levels(partial(library, X, y), lams)
+
+
+def _at_levels(library: Callable[[Floats], Floats], lams: Floats) -> Floats:
     # Some libraries warn of a lone level, or treat the first as special.
-    coefs = library(X, y, np.append(1.05 * lams[0], lams))[1:]
+    coefs = library(np.append(1.05 * lams[0], lams))[1:]
     if len(coefs) < lams.size:
         raise RuntimeError(
             f"The back end gave up after {len(coefs)} of {lams.size} penalty levels. Use a "
@@ -42,27 +48,68 @@ def _run(library: _Library, X: Floats, y: Floats, lams: Floats, problem: Problem
     return coefs
 
 
-def _as_glmnet(lasso: _Lasso, slope: Floats, X: Floats, y: Floats, lams: Floats) -> Floats:
-    """glmnet wants two columns or more, and penalty factors that average 1."""
-    p = X.shape[1]
-    if p == 1 or not slope.any():
-        X, slope = np.column_stack([X, np.zeros(len(X))]), np.append(slope, slope.max() or 1.0)
-    return lasso(X, y, lams * slope.mean(), slope / slope.mean())[:, :p]
+def _as_glmnet(lasso: _Lasso, fold: Fold, X: Floats, y: Floats, lams: Floats) -> Floats:
+    """glmnet wants two columns or more, in the units that are penalised, and penalty factors that
+    average 1. Any intercept that it returns stays first."""
+    problem, live = fold.problem, fold.design.scale > 0
+    sizes = (
+        np.ones(X.shape[1])
+        if problem.unit is None
+        else problem.unit[live] / fold.design.scale[live]
+    )
+    X, factor, spare = X * sizes, problem.factor[live], 0
+    if sizes.size == 1 or not factor.any():
+        X, factor, spare = (
+            np.column_stack([X, np.zeros(len(X))]),
+            np.append(factor, factor.max() or 1.0),
+            1,
+        )
+    coefs = lasso(X, y, lams * factor.mean(), factor / factor.mean(), problem.l1_ratio)
+    coefs = coefs[:, : coefs.shape[1] - spare].copy()
+    coefs[:, -sizes.size :] *= sizes
+    return coefs
+
+
+def _ncvreg(problem: Problem, live: Ints, X: Floats, y: Floats, lams: Floats) -> Floats:
+    name, family = problem.penalty.upper(), _FAMILIES[problem.link]
+    coefs = _fitters.ncvreg_path(X, y, lams, problem.factor[live], name, problem.gamma, family)
+    return coefs[:, 1:] if problem.link == IDENTITY else coefs
 
 
 def _path(lasso: _Lasso, problem: Problem, train: Bools, grid: Floats) -> Iterator[Solutions]:
     fold = Fold(problem, train)
     live = np.flatnonzero(fold.design.scale)
-    (X, y), slope = fold.arrays(live), fold.penalty_scales()[0][live]
-    library: _Library = partial(_as_glmnet, lasso, slope)
-    if problem.penalty != "lasso":
-        name = problem.penalty.upper()
-        library = partial(_fitters.ncvreg_path, factors=slope, penalty=name, gamma=problem.gamma)
-    return in_stages(
-        lambda lams: fold.solutions(_run(library, X, y, lams, problem), columns=live),
-        grid,
-        2,
+    X, y = fold.arrays(live)
+    concave = PENALTIES[problem.penalty].concave
+    library: _Library = (
+        partial(_ncvreg, problem, live) if concave else partial(_as_glmnet, lasso, fold)
     )
+    return in_stages(
+        lambda lams: fold.solutions(_run(library, X, y, lams, problem), columns=live), grid, 2
+    )
+
+
+def _likelihood_path(problem: Problem, train: Bools, grid: Floats) -> Iterator[Solutions]:
+    fold = Fold(problem, train)
+    live = np.flatnonzero(fold.design.scale)
+    X, y = fold.standardised(live)[:, train].T, problem.y[train]
+    lasso = partial(
+        _fitters.glmnet_likelihood_path,
+        family=_FAMILIES[problem.link],
+        intercept=problem.centre,
+        weights=fold.loss.weights[train],
+        offset=fold.loss.offset[train],
+    )
+    concave = PENALTIES[problem.penalty].concave
+    library: _Library = (
+        partial(_ncvreg, problem, live) if concave else partial(_as_glmnet, lasso, fold)
+    )
+
+    def solve(lams: Floats) -> Solutions:
+        coefs = _at_levels(partial(library, X, y), lams)
+        return fold.solutions(coefs[:, 1:], True, live, coefs[:, 0])
+
+    return in_stages(solve, grid, 1)
 
 
 def _grpreg_path(problem: Problem, train: Bools, grid: Floats) -> Iterator[Solutions]:
@@ -92,7 +139,9 @@ def _r_path(problem: Problem, train: Bools, grid: Floats) -> Iterator[Solutions]
     if problem.starts is not None:
         _session.require("grpreg")
         return _grpreg_path(problem, train, grid)
-    _session.require("glmnet" if problem.penalty == "lasso" else "ncvreg")
+    _session.require("ncvreg" if PENALTIES[problem.penalty].concave else "glmnet")
+    if problem.link != IDENTITY:
+        return _likelihood_path(problem, train, grid)
     return _path(_fitters.glmnet_path, problem, train, grid)
 
 
@@ -102,6 +151,12 @@ def _r_check(problem: Problem) -> None:
         raise ValueError("backend='r' has no Dantzig selector. Use backend='native'.")
     if concave and problem.unit is not None:
         raise ValueError("ncvreg always standardises. Use standardize=True, or backend='native'.")
+    plain = problem.centre and problem.weights is None and problem.offset is None
+    if concave and problem.link != IDENTITY and not plain:
+        raise ValueError(
+            "ncvreg's logistic and Poisson models always have an intercept, and take neither "
+            "weights nor an offset. Use backend='native'."
+        )
     _session.require("grpreg" if problem.starts is not None else "ncvreg" if concave else "glmnet")
 
 
@@ -116,10 +171,11 @@ def _r_lp_direction(Xt: Floats, x: Floats, levels: Floats) -> Direction:
 
 
 def _glmnet_check(problem: Problem) -> None:
-    if problem.penalty not in ("lasso", "post-lasso") or problem.starts is not None:
+    linear = problem.starts is None and problem.link == IDENTITY
+    if problem.penalty not in ("lasso", "post-lasso", "elastic-net") or not linear:
         raise ValueError(
-            "backend='glmnet' fits the lasso and the post-lasso of a linear model only. "
-            "Use backend='native' or backend='r'."
+            "backend='glmnet' fits the lasso, the post-lasso and the elastic net of a linear model "
+            "only. Use backend='native' or backend='r'."
         )
     try:
         import glmnet  # noqa: F401
@@ -127,12 +183,12 @@ def _glmnet_check(problem: Problem) -> None:
         raise ImportError("backend='glmnet' needs: pip install python-glmnet") from error
 
 
-def _python_glmnet(X: Floats, y: Floats, lams: Floats, factors: Floats) -> Floats:
+def _python_glmnet(X: Floats, y: Floats, lams: Floats, factors: Floats, l1_ratio: float) -> Floats:
     from glmnet import ElasticNet
 
     settings = {"standardize": False, "fit_intercept": False, "tol": 1e-18, "max_iter": 10**8}
     with _FORTRAN_LOCK:
-        model = ElasticNet(lambda_path=lams, n_splits=0, **settings)
+        model = ElasticNet(l1_ratio, lambda_path=lams, n_splits=0, **settings)
         return np.asarray(model.fit(X, y, relative_penalties=factors).coef_path_.T)
 
 

@@ -7,17 +7,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy.sparse.linalg import LinearOperator
-from sklearn.base import clone
+from sklearn.base import clone, is_classifier
 
 from hdcs._inputs import _options
+from hdcs._inputs._classes import read_classes
 from hdcs._inputs._estimator import Estimator
 from hdcs._inputs._features import Features
 from hdcs._inputs._row_structure import read_clusters, read_weights
 from hdcs._inputs._scaling import standardise_columns
 from hdcs._inputs._tables import read_points, read_response, read_table
+from hdcs.fitting._families import BINOMIAL, GAUSSIAN
+from hdcs.regression._check_methods import CheckMethods
 from hdcs.regression._debiased import DebiasedRegression
 from hdcs.regression._penalized import PenalizedRegression
-from hdcs.regression._row_methods import RowMethods
 from hdcs.report import _plots
 from hdcs.report._summary import Summary, percent
 from hdcs.sets.sparsity._estimator import SparsityAdaptiveBall
@@ -25,6 +27,7 @@ from hdcs.sets.sparsity._scaled_data import probed_size
 from hdcs.sets.stein._base import MeanSetEstimator
 from hdcs.sets.stein._noise import SigmaRange
 from hdcs.studies._runner import Runner, average
+from hdcs.studies.audit._discrete import fitted_model
 from hdcs.studies.audit._scenario import Scenario, fitted_truth
 from hdcs.studies.audit._trials import Trial
 
@@ -114,10 +117,12 @@ def _read_scenario(
         _options.number("cluster_correlation", plain["cluster_correlation"], 0, 1, closed=True),
         _options.number("serial_correlation", plain["serial_correlation"], -1, 1),
         None if sample_weight is None else read_weights(sample_weight, n, labels),
-        None if y is None else read_response(y, n, labels),
+        None
+        if y is None
+        else read_response(read_classes(y)[0] if is_classifier(model) else y, n, labels),
         placebos=_options.whole("placebos", plain["placebos"], 0),
     )
-    if not isinstance(model, RowMethods) and (scenario.by_row() or scenario.placebos):
+    if not isinstance(model, CheckMethods) and (scenario.by_row() or scenario.placebos):
         raise ValueError(
             f"{type(model).__name__} takes neither weights, groups nor placebos. To see what "
             "clusters do to it, pass use_groups=False."
@@ -173,7 +178,8 @@ def audit(
         energy over all the features. Given coefficients stay fixed.
     noise : {"gaussian", "heavy-tailed", "heteroskedastic"}
         Heavy tails are Student's t with 3 degrees of freedom. Heteroskedastic noise grows with
-        the mean's distance from its average.
+        the mean's distance from its average. Classes and counts are drawn from their own law, about
+        even odds or a mean of 1; heavy-tailed counts have three times Poisson's variance.
     sigma : float, optional
         The noise's standard deviation: by default the model's own ``sigma``, the middle of its
         range, or else 1. A model with ``sigma_df`` gets a new estimate in each replicate.
@@ -191,6 +197,7 @@ def audit(
     y : array, optional
         Your response. The truth is then the least-squares refit of the features that clearly
         matter to it, and the noise is its residuals with random signs, by cluster if there are any.
+        Classes and counts are drawn from that refit.
     placebos : int
         With ``y``: leave it as it is, add this many random columns, and score their intervals
         against zero. They are assigned by cluster, or have ``serial_correlation``, if given.
@@ -229,8 +236,21 @@ def audit(
         serial_correlation=serial_correlation,
         placebos=placebos,
     )
+    family = getattr(model, "_family", GAUSSIAN)
+    noises = (
+        "gaussian",
+        *("heavy-tailed",) * (family is not BINOMIAL),
+        *("heteroskedastic",) * (family is GAUSSIAN),
+    )
+    _options.choice(
+        f"noise for a {family.name} model" if family is not GAUSSIAN else "noise", noise, noises
+    )
+    if family is not GAUSSIAN and sigma is not None:
+        raise ValueError("Classes and counts have no sigma. Set the effects' size with signal.")
     simulated = (
-        not (isinstance(coef, str) and coef == "sparse") or noise != "gaussian" or sigma is not None
+        not (isinstance(coef, str) and coef == "sparse")
+        or (noise != "gaussian" and family is GAUSSIAN)
+        or sigma is not None
     )
     if y is not None and (
         simulated or n_nonzero is not None or (serial_correlation and not placebos)
@@ -239,7 +259,10 @@ def audit(
             "With y, the truth and the noise are the data's own. Leave out coef, n_nonzero, noise, "
             "sigma and (unless it is for placebos) serial_correlation."
         )
-    if scenario.response is not None and not scenario.placebos:
+    if scenario.response is not None and not scenario.placebos and family is not GAUSSIAN:
+        coef, level = fitted_model(model, X, scenario.response, scenario)
+        scenario = replace(scenario, level=level)
+    elif scenario.response is not None and not scenario.placebos:
         coef, residual = fitted_truth(model, X, scenario.response, scenario)
         scenario = replace(scenario, residual=residual)
     elif isinstance(coef, str):
@@ -259,7 +282,7 @@ def audit(
         coef,
         count,
         _options.number("signal", signal, closed=True),
-        _options.choice("noise", noise, ("gaussian", "heavy-tailed", "heteroskedastic")),
+        noise,
         _options.number("sigma", sigma),
         _options.error_rate(alpha),
         scenario,

@@ -12,14 +12,16 @@ from sklearn.base import clone
 
 from hdcs._inputs import _options
 from hdcs._typing import Floats, Ints
+from hdcs.fitting._families import BINOMIAL, GAUSSIAN, Family
 from hdcs.fitting._folds import cv_for_rows
 from hdcs.regression._additive import SparseAdditiveRegression
+from hdcs.regression._check_methods import CheckMethods
 from hdcs.regression._coefficient_methods import CoefficientMethods
-from hdcs.regression._row_methods import RowMethods
 from hdcs.sets.stein._base import MeanSetEstimator
 from hdcs.sets.uniform._estimator import UniformLasso
 from hdcs.studies._checkpoint import Rows
 from hdcs.studies._runner import score
+from hdcs.studies.audit._discrete import draw_outcomes
 from hdcs.studies.audit._scenario import Scenario
 
 # How many quantities of each kind a replicate looks at.
@@ -65,6 +67,18 @@ class Trial:
     def _in_time_order(self) -> bool:
         return getattr(self.model, "cov_type", None) == "HAC"
 
+    @property
+    def _family(self) -> Family:
+        return getattr(self.model, "_family", GAUSSIAN)
+
+    def _mean(self, coef: Floats) -> Floats:
+        eta = self.X @ coef
+        if self._family is GAUSSIAN:
+            return np.asarray(eta)
+        return self._family.mean(
+            eta + self.model.fit_intercept * (self.scenario.level - eta.mean())
+        )
+
     def fingerprint(self) -> str:
         """Names the trial in a checkpoint, from the user's input alone, so that it outlasts a
         release. An operator is known by one product."""
@@ -93,13 +107,17 @@ class Trial:
             "Coefficients": self.coef if isinstance(self.coef, str) else "given",
             "Noise": f"{self.noise}, sigma = {self.sigma:.4g}",
         }
+        if self._family is not GAUSSIAN:
+            facts["Noise"] = self._family.name + ", overdispersed" * (self.noise == "heavy-tailed")
         if scenario.placebos:
             facts |= {
                 "Coefficients": f"{scenario.placebos} placebo(s)",
                 "Noise": "the real response",
             }
         elif real:
-            facts |= {"Coefficients": "fitted to y", "Noise": "its residuals, with random signs"}
+            facts["Coefficients"] = "fitted to y"
+        if scenario.residual is not None:
+            facts["Noise"] = "its residuals, with random signs"
         if scenario.clusters is not None:
             facts["Clusters"] = (
                 f"{scenario.clusters.max() + 1}"
@@ -138,6 +156,10 @@ class Trial:
         return None if weights is None or self.model.weight_type != "precision" else weights[rows]
 
     def _response(self, rng: np.random.Generator, mean: Floats) -> Floats:
+        if self._family is not GAUSSIAN:
+            return draw_outcomes(
+                self._family, mean, self.noise == "heavy-tailed", self.scenario, rng
+            )
         if self.scenario.residual is not None:
             return mean + self.scenario.wild(rng, self._in_time_order)
         precision = self._precision()
@@ -163,12 +185,18 @@ class Trial:
         test, train = self.scenario.split(y.size, rng, self._in_time_order)
         model.set_params(cv=cv_for_rows(model.cv, train, y.size))
         model.fit(self.X[train], y[train], **self.scenario.by_row(train))
-        new = model.prediction_interval(
-            self.X[test], self.alpha, sample_weight=self._precision(test)
-        )
+        if self._family is BINOMIAL:  # A set's length is its number of classes.
+            sets = model.prediction_set(self.X[test], self.alpha).to_numpy()
+            held = sets[np.arange(test.size), y[test].astype(int)]
+            new = {"coverage": held.mean(), "length": sets.sum(axis=1).mean(), "unbounded": 0.0}
+        else:
+            weights = {"sample_weight": self._precision(test)} if self._family is GAUSSIAN else {}
+            new = _score(
+                "", model.prediction_interval(self.X[test], self.alpha, **weights), y[test]
+            )
         means = model.infer_mean(self.X[test[:_EACH]]).conf_int(self.alpha)
         return [
-            _score("new response", new, y[test]),
+            {**new, "target": "new response"},
             _score("mean", means, mean[test[:_EACH]]),
         ]
 
@@ -188,7 +216,7 @@ class Trial:
         if self.scenario.placebos:
             return self._placebos(rng)
         coef = self._coefficients(rng)
-        mean = self.X @ coef
+        mean = self._mean(coef)
         y = self._response(rng, mean)
         own: dict[str, Any] = {"n_jobs": 1, "random_state": int(rng.integers(2**31))}
         model = clone(self.model)
@@ -199,13 +227,13 @@ class Trial:
         model.set_params(**{key: own[key] for key in own if key in model.get_params()})
         model.fit(self.X, y, **self.scenario.by_row())
         rows = []
-        if isinstance(model, RowMethods | UniformLasso):
+        if isinstance(model, CheckMethods | UniformLasso):
             for kind, among in (("non-zero", coef != 0), ("zero", coef == 0)):
                 if (
                     chosen := rng.permutation(np.flatnonzero(among & (self.unit > 0)))[:_EACH]
                 ).size:
                     rows.append(self._singly(model, kind, chosen, coef))
-        if isinstance(model, RowMethods):
+        if isinstance(model, CheckMethods):
             return self._held_out(model, rng, mean, y) + rows
         region, of_mean = model.confidence_set(self.alpha), isinstance(model, MeanSetEstimator)
         whole = {

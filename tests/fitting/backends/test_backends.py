@@ -69,7 +69,7 @@ def test_the_installed_glmnet_takes_our_tolerance_without_a_warning():
     rng = np.random.default_rng(0)
     X, y = rng.normal(size=(50, 5)) + 3 * rng.normal(size=(50, 1)), rng.normal(size=50)
     X, y = X - X.mean(axis=0), y - y.mean()
-    coef = _fitters.glmnet_path(X, y, np.array([0.02, 0.01]), np.ones(5))[-1]
+    coef = _fitters.glmnet_path(X, y, np.array([0.02, 0.01]), np.ones(5), 1.0)[-1]
     gradient = X.T @ (y - X @ coef) / 50  # glmnet's default tolerance leaves an error near 1e-4.
     assert coef.any()
     np.testing.assert_allclose(gradient[coef != 0], 0.01 * np.sign(coef[coef != 0]), atol=1e-7)

@@ -1,0 +1,24 @@
+"""The public method that checks a fit's assumptions."""
+
+from collections.abc import Callable
+
+import pandas as pd
+
+from hdcs.inference._diagnosis import diagnose
+from hdcs.inference._pipeline import DebiasedModel
+
+
+class CheckMethods:
+    """A mixin for an estimator that learns a `DebiasedModel`."""
+
+    _fitted: Callable[[], DebiasedModel]
+
+    def diagnose(self) -> pd.DataFrame:
+        """Check the assumptions: one row each for unequal variance, serial correlation, repeated
+        rows, influential rows and a bent mean.
+
+        ``flagged`` marks those that fail at the 1% level and that the fit does not allow for.
+        ``test`` says what ``statistic`` is, ``where`` names the feature or row, and ``use`` the
+        way out.
+        """
+        return diagnose(self._fitted())

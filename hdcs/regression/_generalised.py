@@ -1,0 +1,109 @@
+"""What the logistic and the Poisson estimator share."""
+
+from typing import Any, ClassVar, Self
+
+from hdcs._inputs import _options
+from hdcs._inputs._row_structure import read_by_row
+from hdcs._inputs._tables import Table
+from hdcs._inputs._training import Training
+from hdcs._typing import Floats
+from hdcs.fitting._families import POISSON, Family
+from hdcs.fitting._fit_options import FitOptions
+from hdcs.inference._estimates import Estimates
+from hdcs.inference._generalised import GeneralisedModel, fit_generalised
+from hdcs.inference._interval_options import IntervalOptions
+from hdcs.inference._means import infer_means
+from hdcs.regression._check_methods import CheckMethods
+from hdcs.regression._coefficient_methods import CoefficientMethods
+from hdcs.regression._discovery_methods import DiscoveryMethods
+from hdcs.regression._path_estimator import PathEstimator
+
+
+class GeneralisedRegression(CoefficientMethods, DiscoveryMethods, CheckMethods, PathEstimator):
+    _family: ClassVar[Family]
+
+    def __init__(
+        self,
+        penalty: str = "lasso",
+        lam: str | float = "cv",
+        *,
+        gamma: float | None = None,
+        l1_ratio: float | None = None,
+        cv: Any = 10,
+        fit_intercept: bool = True,
+        standardize: bool = True,
+        backend: str = "native",
+        n_jobs: int | None = -1,
+        random_state: Any = 0,
+        lam_grid: Any = None,
+        early_stop: bool = True,
+        penalty_factor: Any = None,
+        recipe: str = "calibrated",
+        cov_type: str | None = None,
+        weight_type: str = "precision",
+    ) -> None:
+        self.penalty = penalty
+        self.lam = lam
+        self.gamma = gamma
+        self.l1_ratio = l1_ratio
+        self.cv = cv
+        self.fit_intercept = fit_intercept
+        self.standardize = standardize
+        self.backend = backend
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.lam_grid = lam_grid
+        self.early_stop = early_stop
+        self.penalty_factor = penalty_factor
+        self.recipe = recipe
+        self.cov_type = cov_type
+        self.weight_type = weight_type
+
+    def _learn(self, data: Training, options: FitOptions) -> GeneralisedModel:
+        _options.choice(f"recipe for a {self._family.name} model", self.recipe, ["calibrated"])
+        cov_type = self.cov_type
+        if cov_type is None:
+            overdispersed = self._family is POISSON and data.rows.clusters is None
+            cov_type = "HC3" if overdispersed else "nonrobust"
+        intervals = IntervalOptions.read({"cov_type": cov_type})
+        return fit_generalised(data, options.for_family(self._family), intervals)
+
+    def fit(
+        self,
+        X: Any = None,
+        y: Any = None,
+        *,
+        sample_weight: Any = None,
+        groups: Any = None,
+        offset: Any = None,
+    ) -> Self:
+        """As `DebiasedRegression.fit`. ``offset`` is added to each row's linear predictor, as the
+        logarithm of an exposure is. New rows then need theirs too."""
+        return self._fit(X, y, sample_weight=sample_weight, groups=groups, offset=offset)
+
+    def _new_rows_and_offset(
+        self, X: Any, offset: Any, lone_row: bool = True
+    ) -> tuple[Table, Floats]:
+        rows = self._new_rows(X, lone_row=lone_row)
+        offset, count = self._for_new_rows(X, "offset", offset), len(rows.rows)
+        if (offset is None) != (self._fitted().sample.rows.offset is None):
+            raise ValueError(
+                "The fit had an offset, so these rows need one too: pass offset=, or 0 for none."
+                if offset is None
+                else "The fit had no offset, so these rows take none."
+            )
+        labels = rows.rows if rows.indexed else None
+        return rows, read_by_row(0.0 if offset is None else offset, count, labels, "offset")
+
+    def _linear_predictor(
+        self, X: Any, offset: Any, lone_row: bool = False
+    ) -> tuple[Table, Floats]:
+        rows, offset = self._new_rows_and_offset(X, offset, lone_row)
+        return rows, self._fitted().linear_predictor(rows) + offset
+
+    def infer_mean(self, X: Any, *, offset: Any = None) -> Estimates:
+        """The probability of the event, or the mean count, at each row of ``X``.
+
+        Intervals are made for the linear predictor, and p-values test that it is 0.
+        """
+        return infer_means(self._fitted(), *self._new_rows_and_offset(X, offset))

@@ -1,0 +1,64 @@
+"""The sparse model for counts, with intervals."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import RegressorMixin
+
+from hdcs._inputs._training import Training
+from hdcs._typing import Floats
+from hdcs.fitting._families import POISSON
+from hdcs.fitting._fit_options import FitOptions
+from hdcs.inference._generalised import GeneralisedModel
+from hdcs.prediction._discrete import count_intervals
+from hdcs.regression._generalised import GeneralisedRegression
+
+
+class DebiasedPoissonRegression(RegressorMixin, GeneralisedRegression):
+    """A penalised log-linear regression for counts, with intervals for rate ratios and new counts.
+
+    The parameters are those of `DebiasedLogisticRegression`. Real counts vary more than Poisson's
+    law says, so the standard errors are robust by default: HC3, or CR2 with ``groups``.
+    ``cov_type="nonrobust"`` gives the textbook ones.
+
+    Examples
+    --------
+    >>> import hdcs, numpy as np
+    >>> X = hdcs.datasets.make_sparse_linear(200, 300).data
+    >>> y = np.random.default_rng(1).poisson(np.exp(1 + X[:, 0] / 2))
+    >>> model = hdcs.DebiasedPoissonRegression().fit(X, y)
+    >>> lower, upper = model.infer_coef("x0").conf_int(0.01).iloc[0]
+    >>> 0.3 < lower < 0.5 < upper < 0.7
+    True
+    >>> list(model.prediction_interval(X[:3]))
+    ['prediction', 'lower', 'upper']
+    """
+
+    _family = POISSON
+
+    def _learn(self, data: Training, options: FitOptions) -> GeneralisedModel:
+        if negative := np.count_nonzero(data.y < 0):
+            raise ValueError(f"y has {negative} negative count(s), down to {data.y.min():g}.")
+        return super()._learn(data, options)
+
+    def predict(self, X: Any, *, offset: Any = None) -> Floats:
+        """The penalised fit's mean count."""
+        return POISSON.mean(self._linear_predictor(X, offset)[1])
+
+    def prediction_interval(
+        self, X: Any, alpha: float = 0.05, *, side: str = "both", offset: Any = None
+    ) -> pd.DataFrame:
+        """Whole-number bounds, both included, for the count of each new row.
+
+        They cover at least ``1 - alpha`` of new rows from the training population on average, and
+        allow for overdispersion. ``side`` may be ``"lower"`` or ``"upper"``.
+        """
+        return count_intervals(
+            self._fitted(), *self._linear_predictor(X, offset, True), alpha, side
+        )
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.positive_only = True
+        return tags

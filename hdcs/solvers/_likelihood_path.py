@@ -1,0 +1,97 @@
+"""The path of a generalised linear model or an elastic net, on a working set that grows."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from hdcs._threads import Workers, chunks
+from hdcs._typing import Bools, Floats, Ints
+from hdcs.solvers._basis import eigenvectors
+from hdcs.solvers._design import reciprocal
+from hdcs.solvers._problem import BLOCK, Fold, Problem, Solutions, stack
+from hdcs.solvers._proximal_newton import Penalties, descend, starting_level
+
+_TOLERANCE = 1e-9
+# A working set takes in this many new columns, plus as many as it has non-zeros. It affects only
+# speed.
+_EXTRA = 30
+
+
+def _leading(score: Floats, keep: Bools, floor: float) -> Bools:
+    """``keep``, and the best of the other columns whose score passes ``floor``."""
+    others, extra = np.flatnonzero((score > floor) & ~keep), _EXTRA + np.count_nonzero(keep)
+    if others.size > extra:
+        others = others[np.argpartition(-score[others], extra)[:extra]]
+    chosen = keep.copy()
+    chosen[others] = True
+    return chosen
+
+
+def _ridge_path(fold: Fold, grid: Floats, tol: float) -> Iterator[Solutions]:
+    """A ridge is the same in any rotation, so it is solved on the columns' principal components: no
+    more than there are rows, and orthogonal."""
+    ridge, live = fold.ridges(), fold.design.scale > 0
+    free, shrunk = np.flatnonzero(live & (ridge == 0)), np.flatnonzero(live & (ridge > 0))
+    root = ridge[shrunk] ** -0.5
+    A = fold.standardised(shrunk) * root[:, None]
+    turn = eigenvectors((A * fold.design.root).T, Workers())[1]
+    A = np.vstack(
+        [turn @ A, fold.standardised(free), np.ones((int(fold.problem.centre), fold.train.size))]
+    )
+    none, coef = np.zeros(len(A)), np.zeros(len(A))
+    penalties = Penalties(none, none, 1.0 * (np.arange(len(A)) < len(turn)), np.inf, np.inf)
+    coef[len(turn) + free.size :] = starting_level(fold.loss)
+    for block in chunks(grid.size, BLOCK):
+        found, _, solved = descend(A, fold.loss, penalties, coef, grid[block], tol)
+        turned, own, levels = np.split(found, [len(turn), len(turn) + free.size], axis=1)
+        columns, values = np.append(shrunk, free), np.hstack([turned @ turn * root, own])
+        order = np.argsort(columns)
+        yield fold.solutions(values[:, order], solved, columns[order], levels.sum(axis=1))
+
+
+def likelihood_path(problem: Problem, train: Bools, grid: Floats) -> Iterator[Solutions]:
+    """A `PathSolver`. Every column outside the working set has its KKT condition checked."""
+    fold, n = Fold(problem, train), train.size
+    tol = _TOLERANCE * max(float(np.abs(problem.y).mean()), 1.0)
+    if problem.l1_ratio == 0:
+        yield from _ridge_path(fold, grid, tol)
+        return
+    (slope, knot_scale), ridge = fold.penalty_scales(), fold.ridges()
+    live = np.isfinite(slope)
+    slope = np.where(live, slope, 0.0) * problem.l1_ratio
+    loss = fold.loss
+    inverse = reciprocal(slope)
+    ones = np.ones((int(problem.centre), n))
+    coef, level = np.zeros(slope.size), np.full(len(ones), starting_level(loss))
+
+    def solve(columns: Ints, lams: Floats) -> tuple[Floats, Floats, bool]:
+        A = np.vstack([fold.standardised(columns), ones])
+        scales = (np.append(part[columns], ones[:, 0] * 0) for part in (slope, knot_scale, ridge))
+        penalties = Penalties(next(scales), next(scales), next(scales), *problem.knots)
+        found, left, solved = descend(
+            A, loss, penalties, np.append(coef[columns], level), lams, tol
+        )
+        return found, np.abs(fold.scores(left)), solved
+
+    free = live & (slope == 0)
+    score = solve(np.flatnonzero(free), grid[:1])[1][0] * inverse
+    for block in chunks(grid.size, BLOCK):
+        lams, parts = grid[block], []
+        inside = _leading(score, free | (coef != 0), 2 * lams[-1] - 1.2 * lams[0])
+        while lams.size:
+            columns = np.flatnonzero(inside)
+            found, sizes, solved = solve(columns, lams)
+            breaches = ((sizes > lams[:, None] * slope + tol) & ~inside).any(axis=1)
+            good = int(np.argmax(np.append(breaches, True)))
+            if good:
+                coef[:] = 0.0
+                coef[columns], level = np.split(found[good - 1], [columns.size])
+                values, levels = np.split(found[:good], [columns.size], axis=1)
+                parts.append(fold.solutions(values, solved, columns, levels.sum(axis=1)))
+                score = sizes[good - 1] * inverse
+            if good < lams.size:
+                inside = _leading(
+                    (sizes[good:] / lams[good:, None]).max(axis=0) * inverse, inside, 0.9
+                )
+            lams = lams[good:]
+        yield parts[0] if len(parts) == 1 else stack(parts)

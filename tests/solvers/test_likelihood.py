@@ -1,0 +1,96 @@
+"""Logistic, Poisson and elastic-net paths: against R's frozen output, and the KKT conditions."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.special import expit
+from scipy.stats import zscore
+
+import hdcs
+from tests.solvers.test_paths import FOLDS, X, Y, problems
+from tests.support import needs
+
+PATHS = dict(list(pd.read_csv(Path(__file__).parents[1] / "fixtures/families.csv").groupby("name")))
+FAMILIES = {
+    "gaussian": (hdcs.PenalizedRegression, Y),
+    "binomial": (hdcs.DebiasedLogisticRegression, Y > 0),
+    "poisson": (hdcs.DebiasedPoissonRegression, np.floor(np.exp(Y / 4))),
+}
+RATIOS = {"net": 0.3, "ridge": 0.0, "raw": 0.6, "weighted": 0.9}
+
+
+@pytest.mark.parametrize("backend", ["native", pytest.param("r", marks=pytest.mark.long)])
+@pytest.mark.parametrize("name", PATHS)
+def test_paths_and_cv_curves_equal_r(name, backend):
+    (family, case), table, by_row = name.split(), PATHS[name], {}
+    kind, y = FAMILIES[family]
+    model = kind(case, cv=FOLDS, lam_grid=table["lam"], early_stop=False, backend=backend)
+    if backend == "r":
+        needs(*["ncvreg"] * (case in ("scad", "mcp")))
+    if case in RATIOS:
+        model.set_params(penalty="elastic-net", l1_ratio=RATIOS[case])
+    if case == "raw":
+        model.set_params(standardize=False, penalty_factor=np.tile([0, 2] + [1] * 34, 2))
+    if case == "weighted":
+        by_row = {"sample_weight": 1 + np.arange(1, 51) % 7 / 2}
+        by_row |= {"offset": np.arange(1, 51) % 5 / 5} if family != "gaussian" else {}
+    model.fit(X, y, **by_row)
+    ours = np.column_stack([model.intercept_path_, model.coef_path_])
+    np.testing.assert_allclose(ours, table.iloc[:, 3:], atol=1e-5)
+    if table["cv"].notna().all():
+        np.testing.assert_allclose(model.cv_mean_, table["cv"], 1e-5)
+
+
+def test_python_glmnet_fits_the_gaussian_elastic_net_only():
+    needs("python-glmnet")
+    fits = [
+        hdcs.PenalizedRegression("elastic-net", 0.5, backend=b).fit(X, Y)
+        for b in ("native", "glmnet")
+    ]
+    np.testing.assert_allclose(fits[0].coef_, fits[1].coef_, atol=1e-6)
+    with pytest.raises(ValueError, match="linear model only"):
+        hdcs.DebiasedLogisticRegression(backend="glmnet").fit(X, Y > 0)
+
+
+@pytest.mark.parametrize("lam", [30.0, 0.05])
+def test_a_wide_ridge_equals_its_closed_form(lam):
+    sim = hdcs.datasets.make_sparse_linear(40, 400)
+    Z, y = zscore(sim.data), sim.target - sim.target.mean()
+    expected = Z.T @ np.linalg.solve(Z @ Z.T + 40 * lam / y.std() * np.eye(40), y)
+    model = hdcs.PenalizedRegression("elastic-net", lam, l1_ratio=0).fit(Z, y)
+    np.testing.assert_allclose(model.coef_, expected, atol=1e-6)
+
+
+@given(problems(), st.booleans(), st.booleans(), st.sampled_from([1.0, 0.5, 0.01]))
+def test_kkt_conditions_hold(problem, counts, intercept, ratio):
+    design, y, lam = problem
+    design, lam = zscore(design), lam / 3
+    y = np.argsort(np.argsort(y)) // 2 if counts else 1 * (y > np.median(y))
+    kind = hdcs.DebiasedPoissonRegression if counts else hdcs.DebiasedLogisticRegression
+    model = kind("elastic-net", lam, l1_ratio=ratio, cv=2, fit_intercept=intercept).fit(design, y)
+    b = model.coef_
+    residual = y - (np.exp if counts else expit)(model.intercept_ + design @ b)
+    grad = design.T @ residual / len(y) - lam * (1 - ratio) * b
+    off = np.where(b == 0, abs(grad) - lam * ratio, abs(grad - np.sign(b) * lam * ratio))
+    assert off.max() < 1e-7 and abs(residual.mean() if intercept else model.intercept_) < 1e-7
+
+
+def test_l1_ratio_is_checked():
+    with pytest.raises(ValueError, match="between 0"):
+        hdcs.PenalizedRegression("elastic-net", l1_ratio=1.5).fit(X, Y)
+    with pytest.raises(ValueError, match="is for penalty='elastic-net'"):
+        hdcs.DebiasedRegression(l1_ratio=0.5).fit(X, Y)
+    with pytest.raises(ValueError, match="penalty must be"):
+        hdcs.SparseAdditiveRegression(penalty="elastic-net").fit(X, Y)
+    net, lasso = (hdcs.DebiasedRegression(p, cv=3).fit(X, Y) for p in ("elastic-net", "lasso"))
+    np.testing.assert_allclose(net.infer_coef(0).conf_int(), lasso.infer_coef(0).conf_int())
+
+
+def test_a_saturated_concave_fit_stops_and_says_so():
+    with pytest.warns(hdcs.DesignWarning, match="arbitrarily large"):
+        model = hdcs.DebiasedLogisticRegression("mcp", 0.002, cv=2).fit(X, Y > 0)
+    assert model.score(X, Y > 0) == 1 and np.isfinite(model.coef_).all()
