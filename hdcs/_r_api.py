@@ -22,6 +22,8 @@ PROTOCOL = 1
 _KEPT = 4
 _MODELS: dict[str, Any] = {
     "linear": hdcs.DebiasedRegression,
+    "binomial": hdcs.DebiasedLogisticRegression,
+    "poisson": hdcs.DebiasedPoissonRegression,
     "additive": hdcs.SparseAdditiveRegression,
     "mean": hdcs.TwoStepStein,
     "uniform": hdcs.UniformLasso,
@@ -80,7 +82,7 @@ def _describe(model: Any, region: Any) -> dict[str, Any]:
     if region is None:
         sizes = getattr(model, "component_sizes_", None)
         names = ("coef", "intercept", "lam", "sigma", "lam_path", "cv_mean", "cv_se")
-        return {name: getattr(model, name + "_") for name in names} | {"sizes": sizes}
+        return {name: getattr(model, name + "_", None) for name in names} | {"sizes": sizes}
     facts = {name: getattr(region, name) for name in _SET_FACTS if hasattr(region, name)}
     if hasattr(region, "test"):
         facts |= {name: getattr(region.test, name) for name in ("rejected", "accepted", "testable")}

@@ -11,6 +11,7 @@ from hdcs._inputs import _memory
 from hdcs._typing import Floats
 from hdcs.inference._assemble import Target, assemble
 from hdcs.inference._coefficients import collinearity_notes
+from hdcs.inference._means import infer_means
 
 
 def _table(estimates: hdcs.Estimates, alpha: float, simultaneous: bool = False) -> dict[str, Any]:
@@ -31,8 +32,7 @@ def _intercept(model: Any) -> hdcs.Estimates:
     with warnings.catch_warnings():  # The origin is seldom near the data.
         warnings.simplefilter("ignore", hdcs.ExtrapolationWarning)
         warnings.simplefilter("ignore", hdcs.CoverageWarning)
-        estimates: hdcs.Estimates = model.infer_mean(origin)
-    return estimates
+        return infer_means(model._fitted(), model._new_rows(origin), linear=True)
 
 
 def _spline_coefficients(model: Any) -> list[hdcs.Estimates]:
@@ -111,6 +111,14 @@ QUERIES: dict[str, Any] = {
     "prediction": lambda model, _, x, alpha, method: model.prediction_interval(x, alpha, method),
     "sided prediction": lambda model, _, x, alpha, method, side, weights: model.prediction_interval(
         x, alpha, method, side, sample_weight=weights
+    ),
+    "linear": lambda model, _, x, offset: model._linear_predictor(x, offset)[1],
+    "linear mean": lambda model, _, x, alpha, offset: _table(
+        infer_means(model._fitted(), *model._new_rows_and_offset(x, offset), linear=True), alpha
+    ),
+    "classes": lambda model, _, x, alpha, offset: model.prediction_set(x, alpha, offset=offset),
+    "counts": lambda model, _, x, alpha, side, offset: model.prediction_interval(
+        x, alpha, side=side, offset=offset
     ),
     "diagnosis": lambda model, _: _diagnosis(model),
     "mean": lambda model, _, x, alpha: _table(model.infer_mean(x), alpha),

@@ -2,8 +2,8 @@
 # the options, and what is needed to encode new rows.
 
 # Arguments with a value for each row. They are looked up among the data's columns, and lose the rows
-# that `subset` and `na.action` drop. Each is the keyword of Python's `fit` given here, or refused.
-ROW_ARGUMENTS <- c(weights = "sample_weight", cluster = "groups", offset = NA)
+# that `subset` and `na.action` drop. Each is the keyword of Python's `fit` given here.
+ROW_ARGUMENTS <- c(weights = "sample_weight", cluster = "groups", offset = "offset")
 
 # The values of the options, and the unevaluated `subset` and row arguments.
 split_arguments <- function(...) {
@@ -11,7 +11,8 @@ split_arguments <- function(...) {
   by_row <- names(given) %in% c("subset", names(ROW_ARGUMENTS))
   value <- function(i) ...elt(i)
   places <- stats::setNames(seq_along(given), names(given))
-  list(options = lapply(places[!by_row], value), by_row = given[by_row],
+  options <- lapply(places[!by_row], value)
+  list(options = options, family = family_name(options[["family"]]), by_row = given[by_row],
        value = function(name) value(places[[name]]))
 }
 
@@ -24,6 +25,8 @@ matrix_design <- function(x, y, arguments, caller) {
   if (is_formula(y)) refuse("The formula comes first, and then its data.")
   x <- if (is.data.frame(x)) as.data.frame(x) else as_numeric_matrix(x)
   n <- nrow(x)
+  if (arguments$family == "binomial") y <- as_classes(y)
+  classes <- attr(y, "classes")
   y <- as_response(y, x)
   by_row <- Map(function(name, expression) {
     uses_columns <- is.data.frame(x) && any(all.vars(expression) %in% names(x))
@@ -45,6 +48,7 @@ matrix_design <- function(x, y, arguments, caller) {
     list(x = with_names(as_numeric_matrix(x)), named = !is.null(colnames(x)))
   }
   rows <- list(y = y[positions], given = n, positions = positions, by_row = lapply(by_row, `[`, positions))
+  design$classes <- classes
   finish_design(c(design, rows), arguments$options)
 }
 
@@ -58,8 +62,12 @@ subset_positions <- function(subset, row_names) {
 
 finish_design <- function(design, options) {
   by_row <- Filter(Negate(is.null), design$by_row)
-  for (name in names(by_row)[is.na(ROW_ARGUMENTS[names(by_row)])]) {
-    refuse("`", name, "` is not supported. Subtract it from the response.")
+  if (!is.null(by_row[["offset"]])) {
+    if (family_name(options[["family"]]) == "gaussian") {
+      refuse("`offset` is not supported for this model. Subtract it from the response.")
+    }
+    if (!is_numbers(by_row$offset)) refuse("`offset` must be numeric.")
+    by_row$offset <- as.double(by_row$offset)
   }
   if (!is.null(by_row[["weights"]])) by_row$weights <- as_row_weights(by_row$weights)
   if (!is.null(by_row[["cluster"]])) by_row$cluster <- cluster_codes(by_row$cluster)

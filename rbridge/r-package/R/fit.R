@@ -25,8 +25,14 @@ hdcs_additive.formula <- function(formula, data = NULL, ..., na.action = getOpti
 new_fit <- function(kind, design, call) {
   class <- if (kind == "linear") "hdcs" else "hdcs_additive"
   call[[1]] <- as.name(class)
+  family <- family_name(design$options[["family"]])
+  design$options$family <- NULL
+  if (family != "gaussian") {
+    if (kind != "linear") refuse("The additive model has only the gaussian family.")
+    kind <- family
+  }
   fit <- new_result(kind, design$x, design$y, design$options, design$extra)
-  if (kind == "linear") names(fit$coef) <- colnames(design$x)
+  if (kind != "additive") names(fit$coef) <- colnames(design$x)
   kept <- design[setdiff(names(design), c("x", "y", "options", "extra"))]
   structure(c(fit, kept, list(call = call)), class = c(class, "hdcs_fit"))
 }
@@ -91,7 +97,12 @@ print.hdcs_fit <- function(x, ..., digits = 4) {
   cat("Call: ", paste(utils::head(deparse(x$call), 3), collapse = "\n"), "\n\n", sep = "")
   cat(sprintf("%s with lam = %.*g keeps %d of %d features, from %d rows.\n",
               about$penalty, digits, about$lam, about$selected, about$features, about$nobs))
-  cat(sprintf("Typical prediction error: %.*g\n", digits, about$sigma))
+  if (is_generalised(x)) {
+    event <- if (!is.null(x$classes)) sprintf("; the event is '%s', against '%s'", x$classes[2], x$classes[1])
+    cat("Family: ", x$recipe$kind, event, "\n", sep = "")
+  } else {
+    cat(sprintf("Typical prediction error: %.*g\n", digits, about$sigma))
+  }
   invisible(x)
 }
 

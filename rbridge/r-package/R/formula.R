@@ -31,7 +31,11 @@ from_formula <- function(formula, data, na.action, arguments, caller) {
   here <- environment()
   frame <- explained(eval(request, here))
   terms <- attr(frame, "terms")
-  if (length(attr(terms, "offset"))) refuse("Offsets are not supported; subtract it from the response.")
+  if (length(attr(terms, "offset")) && arguments$family == "gaussian") {
+    refuse("Offsets are not supported for this model; subtract it from the response.")
+  }
+  response <- stats::model.response(frame)
+  if (arguments$family == "binomial") response <- as_classes(response)
   variables <- row_variables(terms, data, n)
   check_variables(frame, terms, variables)
 
@@ -39,13 +43,17 @@ from_formula <- function(formula, data, na.action, arguments, caller) {
   extras <- setdiff(names(arguments$by_row), "subset")
   model <- frame
   model[["(position)"]] <- NULL
-  list(
-    x = drop_intercept(design), y = as_response(stats::model.response(frame), design),
+  by_row <- lapply(stats::setNames(nm = extras), function(name) frame[[paste0("(", name, ")")]])
+  by_row$offset <- stats::model.offset(frame)
+  found <- list(
+    x = drop_intercept(design), y = as_response(response, design),
     terms = terms, xlevels = stats::.getXlevels(terms, frame), contrasts = attr(design, "contrasts"),
     na.action = attr(frame, "na.action"), model = model, columns = lapply(variables, prototype),
-    given = n, positions = frame[["(position)"]],
-    by_row = lapply(stats::setNames(nm = extras), function(name) frame[[paste0("(", name, ")")]])
+    given = n, positions = frame[["(position)"]], by_row = by_row
   )
+  found$classes <- attr(response, "classes")
+  found$offset_call <- arguments$by_row[["offset"]]
+  found
 }
 
 drop_intercept <- function(design) {

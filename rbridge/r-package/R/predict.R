@@ -3,10 +3,18 @@
 predict.hdcs_fit <- function(object, newdata = NULL,
                              interval = c("none", "prediction", "confidence"), level = 0.95,
                              method = c("debiased", "conformal", "adaptive"), ..., newx = NULL,
-                             s = NULL, type = c("response", "link"),
-                             side = c("both", "lower", "upper"), weights = NULL) {
+                             s = NULL, type = c("response", "link", "class"),
+                             side = c("both", "lower", "upper"), weights = NULL, offset = NULL) {
   no_others(...)
-  match.arg(type)
+  type <- match.arg(type)
+  if (is_generalised(object)) {
+    one_sided <- object$recipe$kind == "binomial" && match.arg(side) != "both"
+    if (!missing(method) || !is.null(weights) || one_sided) {
+      refuse("`method` and `weights` are for the gaussian family, and a set of classes has no `side`.")
+    }
+  } else if (type == "class" || !is.null(offset)) {
+    refuse("type = \"class\" and `offset` are not for the gaussian family.")
+  }
   interval <- match.arg(interval)
   method <- match.arg(method)
   side <- match.arg(side)
@@ -21,8 +29,9 @@ predict.hdcs_fit <- function(object, newdata = NULL,
   if (length(s) > 1 && interval != "none") refuse("Intervals need a single `s`.")
   x <- if (is.null(newdata)) object$recipe$x else new_rows(object, newdata)
   weights <- new_weights(object, weights, newdata, nrow(x))
+  offset <- new_offset(object, offset, newdata, nrow(x))
   result <- at_levels(object, s, function(fit) {
-    predict_rows(fit, x, interval, alpha, method, side, weights)
+    predict_rows(fit, x, interval, alpha, method, side, weights, type, offset)
   })
   if (is.null(newdata)) stats::napredict(object$na.action, result) else result
 }
@@ -39,7 +48,9 @@ new_weights <- function(object, weights, newdata, count) {
 }
 
 predict_rows <- function(object, x, interval = "none", alpha = 0.05, method = "debiased",
-                         side = "both", weights = NULL) {
+                         side = "both", weights = NULL, type = "response",
+                         offset = object$recipe$extra$fit$offset) {
+  if (is_generalised(object)) return(predict_generalised(object, x, interval, alpha, side, type, offset))
   result <- matrix(NA_real_, nrow(x), 3, dimnames = list(rownames(x), c("fit", "lwr", "upr")))
   if (any(complete <- stats::complete.cases(x))) {
     x <- x[complete, , drop = FALSE]

@@ -28,9 +28,11 @@ as_tidy <- function(table, term = rownames(table)) {
   frame
 }
 
-tidy.hdcs <- function(x, conf.int = TRUE, conf.level = 0.95, ...) {
+tidy.hdcs <- function(x, conf.int = TRUE, conf.level = 0.95, ..., exponentiate = FALSE) {
   no_others(...)
   frame <- as_tidy(coefficient_table(x, level = conf.level)$table)
+  ratios <- c("estimate", "conf.low", "conf.high", "penalized")
+  if (exponentiate) frame[ratios] <- exp(frame[ratios])
   if (conf.int) frame else frame[!startsWith(names(frame), "conf.")]
 }
 
@@ -45,7 +47,7 @@ glance.hdcs_fit <- function(x, ...) {
     nobs = nobs(x), features = ncol(x$recipe$x),
     selected = sum((if (is.null(x$sizes)) x$coef else x$sizes) != 0),
     penalty = option(x, "penalty", "lasso"), recipe = option(x, "recipe", "calibrated"),
-    lam = x$lam, sigma = x$sigma
+    lam = x$lam, sigma = if (is_generalised(x)) NA_real_ else x$sigma
   )
 }
 
@@ -57,10 +59,12 @@ augment.hdcs_fit <- function(x, data = NULL, newdata = NULL,
   if (is.null(data)) data <- newdata
   rows <- if (is.null(data)) x$recipe$x else new_rows(x, data)
   observed <- observed_response(x, data, rows)
+  offset <- new_offset(x, NULL, data, nrow(rows))
+  if (x$recipe$kind == "binomial" && interval == "prediction") refuse("For sets of classes, use predict().")
   if (is.null(data)) data <- if (is.null(x[["model"]])) rows else x$model
   if (!is.data.frame(data)) data <- as.data.frame(if (is.null(dim(data))) rows else as.matrix(data))
   attr(data, "terms") <- attr(data, "na.action") <- NULL
-  predicted <- unname(cbind(predict_rows(x, rows, interval, error_rate(conf.level))))
+  predicted <- unname(cbind(predict_rows(x, rows, interval, error_rate(conf.level), offset = offset)))
   data$.fitted <- predicted[, 1]
   if (interval != "none") data[c(".lower", ".upper")] <- list(predicted[, 2], predicted[, 3])
   if (!is.null(observed)) data$.resid <- observed - data$.fitted
@@ -72,7 +76,8 @@ observed_response <- function(object, data, rows) {
   if (!is.null(object$terms) && isTRUE(attr(object$terms, "response") == 1) && is.list(data)) {
     response <- attr(object$terms, "predvars")[[2]]
     if (all(all.vars(response) %in% names(data))) {
-      return(as.double(eval(response, data, environment(object$terms))))
+      values <- eval(response, data, environment(object$terms))
+      return(if (is.null(object$classes)) as.double(values) else match(as.character(values), object$classes) - 1)
     }
   }
   if (isTRUE(all.equal(unname(rows), unname(object$recipe$x)))) object$recipe$y

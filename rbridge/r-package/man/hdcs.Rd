@@ -10,7 +10,7 @@
 \alias{residuals.hdcs_fit}
 \title{Penalised Regression with Intervals}
 \description{
-\code{hdcs} fits a sparse linear model, and \code{hdcs_additive} a sparse additive one. Both
+\code{hdcs} fits a sparse linear, logistic or Poisson model, and \code{hdcs_additive} a sparse additive one. Both
 follow Chao, Ning and Liu, \dQuote{On high dimensional post-regularization prediction intervals},
 and are calibrated to reach their stated coverage.
 }
@@ -26,24 +26,26 @@ hdcs_additive(x, ...)
 \method{predict}{hdcs_fit}(object, newdata = NULL,
         interval = c("none", "prediction", "confidence"), level = 0.95,
         method = c("debiased", "conformal", "adaptive"), ..., newx = NULL,
-        s = NULL, type = c("response", "link"),
-        side = c("both", "lower", "upper"), weights = NULL)
+        s = NULL, type = c("response", "link", "class"),
+        side = c("both", "lower", "upper"), weights = NULL, offset = NULL)
 \method{fitted}{hdcs_fit}(object, ..., s = NULL)
 \method{residuals}{hdcs_fit}(object, ..., s = NULL, type = "response")
 }
 \arguments{
   \item{x}{A matrix or data frame without missing values, of any width. Factors are encoded as
     in \code{\link{lm}} with an intercept, and their unused levels are dropped.}
-  \item{y}{The numeric response.}
+  \item{y}{The numeric response; for the binomial family, any two labels. As in \code{\link{glm}}, the
+    first level is the failure.}
   \item{formula, data, na.action}{As in \code{\link{lm}}.}
   \item{...}{\code{subset} and \code{weights}, as in \code{\link{lm}}, and \code{cluster}, each
     row's group; they also work with \code{x} and \code{y}. See \code{\link{diagnose}}.
+    \code{family} (\code{binomial} or \code{poisson}) and \code{offset}, as in \code{\link{glm}}.
     And options of the Python estimator, by the same names: \code{penalty} (\code{"lasso"},
-    \code{"scad"}, \code{"mcp"}, \code{"post-lasso"}, \code{"dantzig"}), \code{lam} (\code{"cv"},
+    \code{"scad"}, \code{"mcp"}, \code{"elastic-net"} with \code{l1_ratio}, \code{"post-lasso"}, \code{"dantzig"}), \code{lam} (\code{"cv"},
     \code{"1se"}, \code{"scaled"} or a number), \code{cv} (a count or fold ids), \code{recipe},
     \code{sigma}, \code{cov_type}, \code{penalty_factor}, \code{n_basis}, \code{n_jobs} and
     others. \code{random_state} is 0 by default; \code{NULL} draws it from R's generator.
-    \code{backend = "r"} is refused from inside R, and so is \code{offset}. The methods refuse any further argument.}
+    \code{backend = "r"} is refused from inside R. The methods refuse any further argument.}
   \item{object}{A fit.}
   \item{newdata, newx}{New rows as a data frame, list or matrix; the training rows by default.
     Columns are matched by name, and never taken from the workspace. A row with a missing value
@@ -51,7 +53,9 @@ hdcs_additive(x, ...)
   \item{s}{Penalty levels on the scale of glmnet's, or \code{"lambda.min"} or \code{"lambda.1se"};
     the fit's own by default. Each is fitted exactly, with the same folds. Several give a column
     each, and no intervals.}
-  \item{type}{Every choice gives the scale of the response.}
+  \item{type}{The probability or mean count, the linear predictor, or the likelier class. Unlike in
+    \code{predict.glm}, the default is the response's scale.}
+  \item{offset}{The new rows' offset, if \code{newdata} does not hold it.}
   \item{interval}{For a new response (\code{"prediction"}), or for the mean
     (\code{"confidence"}).}
   \item{level}{The coverage.}
@@ -63,6 +67,10 @@ hdcs_additive(x, ...)
 \details{
 Prediction intervals cover on average over new rows from the training population. Without an
 interval the prediction is the penalised fit's; with one, \code{fit} is the debiased centre.
+
+For a binomial fit, \code{interval = "prediction"} gives a logical matrix: whether each row's set
+holds each class. Poisson fits have robust standard errors, unless \code{cov_type = "nonrobust"}.
+What a perfect separation leaves open gets an infinite interval, and a warning.
 
 A text column that is mostly numbers, as when one cell is \code{"?"}, is an error. If it holds
 categories, make it a factor.
@@ -82,5 +90,6 @@ and \code{upr}.
 if (hdcs_available()) {
   fit <- hdcs(mpg ~ ., mtcars[-(1:3), ], penalty = "scad")
   print(predict(fit, mtcars[1:3, ], interval = "prediction"))
+  print(tidy(hdcs(case ~ spontaneous + induced, infert, family = binomial), exponentiate = TRUE))
 }
 }

@@ -29,7 +29,7 @@ infer_component(object, feature, grid = NULL, level = 0.95, simultaneous = FALSE
 \method{plot}{hdcs_additive}(x, feature = which.max(x$sizes), level = 0.95, ...)
 
 tidy(x, ...)
-\method{tidy}{hdcs}(x, conf.int = TRUE, conf.level = 0.95, ...)
+\method{tidy}{hdcs}(x, conf.int = TRUE, conf.level = 0.95, ..., exponentiate = FALSE)
 glance(x, ...)
 augment(x, ...)
 \method{augment}{hdcs_fit}(x, data = NULL, newdata = NULL,
@@ -48,6 +48,8 @@ augment(x, ...)
   \item{grid}{Values of the feature; 50 across its range by default.}
   \item{which}{The estimates with the largest t statistics, or the cross-validation curve.}
   \item{max_rows}{How many estimates to show.}
+  \item{exponentiate}{Give odds ratios or rate ratios? As in broom, \code{std.error} stays on the
+    log scale.}
   \item{conf.int}{Include the intervals?}
   \item{s, interval}{As in \code{\link{predict.hdcs_fit}}.}
   \item{complete}{Keep the estimates that are not identified? Their variance is infinite.}
