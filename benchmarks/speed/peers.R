@@ -6,7 +6,13 @@ read <- function(name) {
   readBin(file, "double", file.size(file) / 8)
 }
 y <- read("y")
-x <- matrix(read("x"), length(y))
+x <- if (file.exists(file.path(arguments[2], "rows"))) {
+  Matrix::sparseMatrix(read("rows"), p = read("starts"), x = read("x"), index1 = FALSE,
+                       dims = c(length(y), length(read("groups"))))
+} else {
+  matrix(read("x"), length(y))
+}
+family <- if (all(y %in% 0:1)) "binomial" else "gaussian"
 folds <- read("folds") + 1
 grid <- read("grid")
 group <- read("groups") + 1
@@ -14,7 +20,7 @@ package <- c(lasso = "glmnet", scad = "ncvreg", mcp = "ncvreg", group = "grpreg"
 if (!requireNamespace(package, quietly = TRUE)) quit(status = 3)
 
 run <- switch(peer,
-  lasso = function() glmnet::cv.glmnet(x, y, lambda = grid, foldid = folds),
+  lasso = function() glmnet::cv.glmnet(x, y, family = family, lambda = grid, foldid = folds),
   group = function() grpreg::cv.grpreg(x, y, group, lambda = grid, fold = folds),
   hdi = function() stats::confint(hdi::lasso.proj(x, y)),
   function() ncvreg::cv.ncvreg(x, y, penalty = toupper(peer), lambda = grid, fold = folds)

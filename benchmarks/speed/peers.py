@@ -1,5 +1,6 @@
 """Run the peers. Each returns None if it is not installed."""
 
+import os
 import shutil
 import subprocess
 import tempfile
@@ -9,8 +10,11 @@ from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
+from scipy import sparse
 from sklearn.linear_model import LassoCV
 from sklearn.model_selection import PredefinedSplit
+
+ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 
 
 @dataclass
@@ -32,25 +36,32 @@ def timed(run):
     return float(np.median(times)), result
 
 
-def in_r(peer, task):
-    if shutil.which("Rscript") is None:
-        return None
-    arrays = {
-        "x": task.X,
-        "y": task.y,
-        "folds": task.folds,
-        "grid": task.grid,
-        "groups": task.groups,
-    }
+def _in_another_process(command, task):
+    """The command gets a folder of raw arrays, and leaves its answer there or exits with 3."""
+    X, arrays = task.X, {"y": task.y, "folds": task.folds, "grid": task.grid, "groups": task.groups}
+    arrays |= (
+        {"x": X.data, "rows": X.indices, "starts": X.indptr} if sparse.issparse(X) else {"x": X}
+    )
     with tempfile.TemporaryDirectory() as folder:
         for name, array in arrays.items():
             np.asarray(array, float).ravel("F").tofile(Path(folder, name))
-        done = subprocess.run(["Rscript", Path(__file__).with_suffix(".R"), peer, folder])
+        done = subprocess.run([*command, folder], env=os.environ | ONE_THREAD)
         if done.returncode == 3:
             return None
         done.check_returncode()
         answer = np.fromfile(Path(folder, "answer"))
     return Result(*answer[:4], answer[4:]) if answer.size > 1 else Result(answer[0])
+
+
+def in_r(peer, task):
+    command = ["Rscript", Path(__file__).with_suffix(".R"), peer]
+    return _in_another_process(command, task) if shutil.which("Rscript") else None
+
+
+def adelie(task):
+    """It needs NumPy 1, so ADELIE_PYTHON names the Python of an environment of its own."""
+    command = [os.environ.get("ADELIE_PYTHON"), Path(__file__).with_name("adelie_peer.py")]
+    return _in_another_process(command, task) if command[0] else None
 
 
 def _lasso_cv(task):

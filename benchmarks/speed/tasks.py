@@ -3,10 +3,12 @@
 from dataclasses import dataclass, field
 
 import numpy as np
+from scipy import sparse, special
 from scipy.stats import zscore
 
 import hdcs
 from benchmarks.speed.peers import Result, timed
+from hdcs.datasets._simulated import toeplitz_rows
 from hdcs.fitting._splines import Splines
 
 GAMMA = {"scad": 3.7, "mcp": 3.0}
@@ -28,10 +30,21 @@ class Task:
     groups: np.ndarray = field(init=False)
 
     def __post_init__(self):
-        self.X, (n, p) = zscore(self.X), self.X.shape
+        n, p = self.X.shape
+        if sparse.issparse(self.X):  # It is scaled, but centring would fill it.
+            spread = np.sqrt((self.X**2).mean(axis=0) - self.X.mean(axis=0) ** 2)
+            self.X = sparse.csc_array(self.X / np.where(spread > 0, spread, 1))
+        else:
+            self.X = zscore(self.X)
         self.groups = np.arange(p) // (1 if self.raw is None else 6)
         self.folds = np.random.default_rng(0).permutation(n) % 10
-        self.grid = self._sizes(self.X.T @ self.y / n).max() * np.geomspace(1, self.span, 100)
+        self.grid = self._sizes(self.X.T @ (self.y - self.y.mean()) / n).max() * np.geomspace(
+            1, self.span, 100
+        )
+
+    @property
+    def binary(self):
+        return np.isin(self.y, (0, 1)).all()
 
     def _sizes(self, values):
         return np.sqrt(np.bincount(self.groups, values**2) / np.bincount(self.groups))
@@ -41,7 +54,8 @@ class Task:
         if result.coef is None:
             return np.nan
         b, lam = result.coef, result.lam
-        grad = self.X.T @ (self.y - result.intercept - self.X @ b) / len(self.y)
+        eta = result.intercept + self.X @ b
+        grad = self.X.T @ (self.y - (special.expit(eta) if self.binary else eta)) / len(self.y)
         size, gamma = self._sizes(b)[self.groups], GAMMA.get(self.penalty, np.inf)
         slope = {"lasso": lam, "mcp": lam - size / gamma}.get(self.penalty)
         slope = np.clip((gamma * lam - size) / (gamma - 1) if slope is None else slope, 0, lam)
@@ -62,6 +76,44 @@ def real(name):
     return Task(bunch.data.to_numpy(), bunch.target.to_numpy())
 
 
+def _response(X, count, size, rng):
+    coef = np.zeros(X.shape[1])
+    coef[rng.choice(coef.size, count, replace=False)] = size
+    return X @ coef + rng.standard_normal(X.shape[0])
+
+
+def tall():
+    rng = np.random.default_rng(0)
+    X = toeplitz_rows(50_000, 300, 0.5, rng)
+    return Task(X, _response(X, 30, 0.1, rng), span=1e-4)
+
+
+def many_effects():
+    rng = np.random.default_rng(0)
+    X = toeplitz_rows(2000, 2000, 0.5, rng)
+    return Task(X, _response(X, 2000, rng.normal(0, 0.05, 2000), rng), span=1e-4)
+
+
+def polygenic():
+    """Every fourth mouse SNP has an effect, and the heritability is 0.8."""
+    rng, X = np.random.default_rng(0), zscore(hdcs.datasets.load_mice().data.to_numpy()[:, ::4])
+    genetic = X @ rng.standard_normal(X.shape[1])
+    return Task(X, 2 * genetic / genetic.std() + rng.standard_normal(len(X)))
+
+
+def mostly_zeros():
+    rng = np.random.default_rng(0)
+    X = sparse.random_array(
+        (5000, 50_000), density=0.002, rng=rng, data_sampler=rng.standard_normal
+    )
+    return Task(X, _response(X, 200, rng.choice([-2.0, 2.0], 200), rng))
+
+
+def logistic():
+    sim = hdcs.datasets.make_stein_design()
+    return Task(sim.data, 1.0 * (sim.target > 0))
+
+
 def additive():
     sim = hdcs.datasets.make_sparse_additive()
     return Task(Splines.learn(sim.data, 6).expand(sim.data), sim.target, span=0.05, raw=sim.data)
@@ -69,7 +121,8 @@ def additive():
 
 def cross_validate(task, **options):
     if task.raw is None:
-        model, X = hdcs.PenalizedRegression(**task.options(**options)), task.X
+        kind = hdcs.DebiasedLogisticRegression if task.binary else hdcs.PenalizedRegression
+        model, X = kind(**task.options(**options)), task.X
     else:  # Our time includes building the splines, and the peer's does not.
         model, X = hdcs.SparseAdditiveRegression(6, **task.options(**options)), task.raw
     seconds, _ = timed(lambda: model.fit(X, task.y))
