@@ -16,6 +16,8 @@ import pandas as pd
 import hdcs
 from hdcs._inputs import _options
 from hdcs._r_queries import QUERIES
+from hdcs.datasets._plink import read_parts
+from hdcs.datasets._sample_ids import match_rows
 
 # Raised when a change here would break an installed R package.
 PROTOCOL = 1
@@ -110,9 +112,38 @@ def _dataset(name: str, options: Any) -> dict[str, Any]:
     return {"x": bunch.data, "y": bunch.target, "source": bunch.source}
 
 
+def _columns(table: pd.DataFrame) -> dict[str, Any]:
+    """A table of numbers and text. Missing text crosses as an empty string."""
+    columns = {
+        str(j): column.to_numpy() if column.dtype.kind in "if" else column.fillna("").tolist()
+        for j, (_, column) in enumerate(table.items())
+    }
+    return {"rows": table.index.tolist(), "names": table.columns.tolist(), "columns": columns}
+
+
+def _plink(prefix: str, missing: str, file: Any, frame: Any, ids: Any) -> dict[str, Any]:
+    """Genotypes cross at a byte each, and R fills the gaps. R also keeps its own data frame of
+    phenotypes: it sends the text, and learns which rows and columns to take."""
+    bed = read_parts(prefix, missing, file, None if frame else ids, "int8")
+    tables = {name: bed[name] for name in ("map", "samples", "phenotypes") if bed[name] is not None}
+    reply = {name: _columns(table) for name, table in tables.items()}
+    if frame:
+        table = pd.DataFrame(frame["columns"], index=frame["names"]).T
+        rows, kept = match_rows(table[table.ne("").any(axis=1)], bed.samples, ids)
+        filled = np.flatnonzero(table.ne("").any(axis=1)) + 1
+        reply["take"] = {"rows": np.where(rows < 0, np.nan, filled[rows]), "names": kept}
+    facts = {name: bed[name] for name in ("means", "imputed", "source")}
+    return reply | facts | {"calls": bytearray(bed.data.T.data)}
+
+
 def call(operation: str, arguments: list[Any]) -> dict[str, Any]:
     """Run one operation. Errors and warnings come back as text, for R to raise as its own."""
-    operations: dict[str, Any] = {"fit": _fit, "query": _query, "dataset": _dataset}
+    operations: dict[str, Any] = {
+        "fit": _fit,
+        "query": _query,
+        "dataset": _dataset,
+        "plink": _plink,
+    }
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         try:

@@ -1,0 +1,117 @@
+"""The genotypes of a .bed file: checked against its companions, then decoded by bed-reader."""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hdcs._warnings import DesignWarning, listing, warn
+
+MISSING = ("raise", "mean")
+_SUFFIXES = (".bed", ".bim", ".fam")
+_MAGIC = b"\x6c\x1b"
+_HEADER = 3
+_CHUNK = 2**22  # Genotypes scanned at a time.
+_PROBED = 1000  # Variants whose spare bits are looked at.
+
+
+def find_files(prefix: str | os.PathLike[str]) -> list[Path]:
+    """The .bed, .bim and .fam files."""
+    if not isinstance(prefix, str | os.PathLike):
+        raise TypeError(f"prefix must be a path; got {type(prefix).__name__}.")
+    stem = os.path.expanduser(prefix)
+    if stem.endswith(_SUFFIXES) and not os.path.isfile(stem + ".bed"):
+        stem = stem[:-4]
+    files = [Path(stem + suffix) for suffix in _SUFFIXES]
+    if absent := [str(file) for file in files if not file.is_file()]:
+        advice = "The .bed, .bim and .fam files must lie in one folder, under one name."
+        if os.path.isfile(stem.removesuffix(".pgen") + ".pgen"):
+            advice = "Convert PLINK 2's .pgen files with `plink2 --make-bed`."
+        raise FileNotFoundError(f"Could not find {', '.join(absent)}. {advice}")
+    return files
+
+
+def _check(file: Path, n: int, p: int) -> None:
+    width, size = (n + 3) // 4, file.stat().st_size
+    expected = _HEADER + width * p
+    with file.open("rb") as stream:
+        header = stream.read(_HEADER)
+        if header == _MAGIC + b"\0":
+            raise ValueError(
+                f"{file} is in the old sample-major order. Rewrite it with `plink --make-bed`."
+            )
+        if not (_MAGIC + b"\1").startswith(header):
+            raise ValueError(
+                f"{file} is not a PLINK 1 .bed file: its magic bytes are {header.hex(' ')}, and "
+                "should be 6c 1b 01."
+            )
+        if size != expected:
+            cause = "It is truncated, or the" if size < expected else "The"
+            raise ValueError(
+                f"{file} has {size} bytes, but the {n} samples of the .fam file and the {p} "
+                f"variants of the .bim file need {expected}. {cause} files do not belong together."
+            )
+        # Four samples share a byte, so the size can be right when the .fam has lost a few lines.
+        spare = set()
+        for j in range(0, p, -(-p // _PROBED)) if n % 4 else ():
+            stream.seek(_HEADER + width * (j + 1) - 1)
+            spare.add(stream.read(1)[0] >> 2 * (n % 4))
+    if len(spare) > 1:
+        raise ValueError(
+            f"{file} has genotypes for more than the {n} samples of the .fam file. Restore the "
+            "lost lines; if there are none, rewrite the files with `plink --make-bed`."
+        )
+
+
+def read_bed(file: Path, n: int, p: int, dtype: str) -> np.ndarray:
+    """Counts of allele 1, in Fortran order. A missing call is -127 in int8, and NaN in floats."""
+    try:
+        from bed_reader import open_bed
+    except ImportError as error:
+        raise ImportError(
+            "Reading PLINK files needs bed-reader, from the extra `plink`: "
+            "pip install 'hdcs[plink]'."
+        ) from error
+    _check(file, n, p)
+    with open_bed(file, iid_count=n, sid_count=p, count_A1=True) as bed:
+        return bed.read(dtype=dtype, order="F")
+
+
+def _gaps(calls: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
+    """Each run of columns that has missing calls, and where they are in it."""
+    step = max(_CHUNK // len(calls), 1)
+    for start in range(0, calls.shape[1], step):
+        columns = slice(start, start + step)
+        if not calls[:, columns].min() >= 0:
+            yield columns, ~(calls[:, columns] >= 0)
+
+
+def plan_imputation(calls: np.ndarray, names: pd.Index, missing: str) -> tuple[Any, str | None]:
+    """What fills each variant's missing calls, and a note of it; or the refusal to fill them."""
+    counts, totals = np.zeros(len(names), int), np.zeros(len(names))
+    for columns, absent in _gaps(calls):
+        counts[columns] = absent.sum(axis=0)
+        if missing == "mean":
+            totals[columns] = np.where(absent, 0, calls[:, columns]).sum(axis=0, dtype=float)
+    if not (count := int(counts.sum())):
+        return None, None
+    if missing == "raise":
+        raise ValueError(
+            f"{count} of {calls.size} genotypes ({100 * count / calls.size:.2g}%) are missing, in "
+            f'variant(s) {listing(names[counts > 0], 3)}. Pass missing="mean" to fill in each '
+            "variant's mean, or impute or filter them first (`plink --geno 0 --make-bed`)."
+        )
+    note = "1 genotype, by its" if count == 1 else f"{count} genotypes, by their"
+    note += " variant's mean"
+    if (uncalled := counts == len(calls)).any():
+        note += f" (0 in {uncalled.sum()} variant(s) with no calls)"
+        warn(f"Variant(s) {listing(names[uncalled])} have no calls, and are all 0.", DesignWarning)
+    return (totals / np.maximum(len(calls) - counts, 1)).astype(np.float32), note
+
+
+def fill(calls: np.ndarray, means: np.ndarray) -> None:
+    for columns, absent in _gaps(calls):
+        np.copyto(calls[:, columns], means[columns], where=absent)

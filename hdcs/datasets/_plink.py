@@ -1,0 +1,87 @@
+"""Genotypes from PLINK's .bed, .bim and .fam files."""
+
+import os
+from typing import Any
+
+import pandas as pd
+from sklearn.utils import Bunch
+
+from hdcs._inputs import _options
+from hdcs.datasets._bed import MISSING, fill, find_files, plan_imputation, read_bed
+from hdcs.datasets._phenotypes import read_phenotypes
+from hdcs.datasets._plink_tables import read_bim, read_fam
+
+
+def read_parts(prefix: Any, missing: str, phenotypes: Any, phenotype_id: Any, dtype: str) -> Bunch:
+    """As `read_plink`, with an array for ``data``, whose gaps ``means`` is yet to fill."""
+    missing = _options.choice("missing", missing, MISSING)
+    if phenotypes is None and phenotype_id is not None:
+        raise ValueError("phenotype_id names a column of phenotypes, and none were given.")
+    bed, bim, fam = find_files(prefix)
+    samples, variants = read_fam(fam), read_bim(bim)
+    if phenotypes is not None:
+        phenotypes = read_phenotypes(phenotypes, samples, phenotype_id)
+    calls = read_bed(bed, len(samples), len(variants), dtype)
+    means, imputed = plan_imputation(calls, variants.index, missing)
+    tables = {"map": variants, "samples": samples, "phenotypes": phenotypes}
+    return Bunch(data=calls, **tables, source=str(bed), means=means, imputed=imputed)
+
+
+def read_plink(
+    prefix: str | os.PathLike[str],
+    *,
+    missing: str = "raise",
+    phenotypes: str | os.PathLike[str] | pd.DataFrame | pd.Series | None = None,
+    phenotype_id: Any = None,
+) -> Bunch:
+    """Genotypes from PLINK 1's binary files, at one byte each. It needs the extra ``plink``.
+
+    A sample's id is its IID. If IIDs repeat, it is ``FID_IID``, or the FID if all IIDs are the
+    same. A variant named ``.`` is labelled ``chr:position``, and the repeats of a label get
+    ``_2``, ``_3`` and so on.
+
+    Parameters
+    ----------
+    prefix : path
+        The path of the .bed, .bim and .fam files, with or without one of these suffixes.
+    missing : {"raise", "mean"}
+        Refuse missing genotypes, or fill in their variant's mean. With ``"mean"``, ``data`` is
+        float32, and ``data.attrs["imputed"]`` counts what was filled, if anything was. A variant
+        with no calls becomes a column of zeros, with a warning.
+    phenotypes : path or DataFrame, optional
+        A table with FID and IID or with one id column, to be matched to the samples by id. A file
+        may have commas, tabs or spaces, and a header or none. -9 is missing.
+    phenotype_id : str or pair of str, optional
+        The id column of ``phenotypes``, or its FID and IID columns, if their names or their
+        leading place do not tell. Without a header, columns are numbered from 1.
+
+    Returns
+    -------
+    Bunch
+        ``data`` (samples by variants: int8 counts of allele 1), ``map`` (each variant's ``chr``,
+        ``name``, ``cm``, ``position``, ``allele1`` and ``allele2``), ``samples`` (``fid``,
+        ``iid``, ``father``, ``mother``, ``sex`` and ``phenotype``), ``phenotypes`` (in the order
+        of the samples, or None) and ``source``.
+
+    Examples
+    --------
+    >>> import tempfile, bed_reader
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     names = {"iid": ["ann", "bo"], "sid": ["rs1", "rs2", "rs2"]}
+    ...     bed_reader.to_bed(f"{folder}/tiny.bed", [[0.0, 1, 2], [2, 2, 0]], names)
+    ...     bed = read_plink(f"{folder}/tiny")
+    >>> bed.data
+    variant  rs1  rs2  rs2_2
+    sample
+    ann        0    1      2
+    bo         2    2      0
+    """
+    dtype = "float32" if _options.choice("missing", missing, MISSING) == "mean" else "int8"
+    bed = read_parts(prefix, missing, phenotypes, phenotype_id, dtype)
+    means, imputed = bed.pop("means"), bed.pop("imputed")
+    if imputed:
+        fill(bed.data, means)
+    bed.data = pd.DataFrame(bed.data, bed.samples.index, bed.map.index, copy=False)
+    if imputed:
+        bed.data.attrs["imputed"] = imputed
+    return bed

@@ -1,0 +1,107 @@
+"""The samples of a .fam file and the variants of a .bim file, each with a label of its own."""
+
+import sys
+from pathlib import Path
+
+import pandas as pd
+
+from hdcs._warnings import listing
+from hdcs.datasets._text import fields, is_absent, lines, numbers, read_text
+
+_FAM = ("fid", "iid", "father", "mother", "sex", "phenotype")
+_BIM = ("chr", "name", "cm", "position", "allele1", "allele2")
+_SEXES = {
+    "1": 1.0,
+    "1.0": 1.0,
+    "m": 1.0,
+    "male": 1.0,
+    "2": 2.0,
+    "2.0": 2.0,
+    "f": 2.0,
+    "female": 2.0,
+}
+
+
+def _read_table(file: Path, names: tuple[str, ...]) -> pd.DataFrame:
+    """Text, indexed by line number."""
+    index: list[int] = []
+    cells: list[str] = []
+    for number, line in lines(read_text(file)):
+        if line.startswith("#"):
+            continue
+        row, tabbed = fields(line), line.strip().split("\t")
+        if len(row) > len(names) == len(tabbed):  # Between tabs, an id may hold a space.
+            row = [" ".join(fields(cell)) for cell in tabbed]
+        if len(row) != len(names):
+            raise ValueError(
+                f"{file}, line {number}: expected {len(names)} fields ({', '.join(names)}) "
+                f"between spaces or tabs, and found {len(row)}: {line.strip()[:80]!r}."
+            )
+        index.append(number)
+        cells.extend(map(sys.intern, row))
+    if not index:
+        raise ValueError(f"{file} is empty.")
+    return pd.DataFrame({name: cells[j :: len(names)] for j, name in enumerate(names)}, index)
+
+
+def _refuse(file: Path, text: pd.Series, wrong: pd.Series, expected: str) -> None:
+    if wrong.any():
+        line = wrong.idxmax()
+        raise ValueError(
+            f"{file}, line {line}: {text.name} must be {expected}; got {text[line]!r}."
+        )
+
+
+def _numeric(file: Path, text: pd.Series) -> pd.Series:
+    values = numbers(text)
+    _refuse(file, text, values.isna() & ~is_absent(text), "a number")
+    return values
+
+
+def _unique(labels: pd.Series, name: str) -> pd.Index:
+    """Repeats get _2, _3 and so on, passing over labels that are in use."""
+    result = labels.tolist()
+    taken, last = set(result), dict[str, int]()
+    for j in labels.duplicated().to_numpy().nonzero()[0]:
+        label = result[j]
+        while result[j] in taken:
+            last[label] = last.get(label, 1) + 1
+            result[j] = f"{label}_{last[label]}"
+        taken.add(result[j])
+    return pd.Index(result, name=name)
+
+
+def _sample_ids(table: pd.DataFrame) -> pd.Series:
+    if table["iid"].is_unique:
+        return table["iid"]
+    return table["fid"] if table["iid"].nunique() == 1 else table["fid"] + "_" + table["iid"]
+
+
+def read_fam(file: Path) -> pd.DataFrame:
+    table = _read_table(file, _FAM)
+    if (again := table.duplicated(["fid", "iid"])).any():
+        repeats = listing((table["fid"] + " " + table["iid"])[again].unique())
+        raise ValueError(
+            f"{file}, line {again.idxmax()}: sample(s) {repeats} repeat. Each needs its own pair "
+            "of family and individual id."
+        )
+    for parent in ("father", "mother"):
+        table[parent] = table[parent].mask(table[parent].isin(["0", "-9"]))
+    table["sex"] = table["sex"].str.lower().map(_SEXES).astype(float)
+    trait = _numeric(file, table["phenotype"])
+    trait = trait.mask(trait == -9)
+    # Among controls (1) and cases (2), the format has 0 for unknown.
+    table["phenotype"] = trait.mask(trait == 0) if set(trait.dropna()) == {0, 1, 2} else trait
+    return table.set_axis(_unique(_sample_ids(table), "sample"))
+
+
+def read_bim(file: Path) -> pd.DataFrame:
+    table = _read_table(file, _BIM)
+    position = numbers(table["position"])
+    _refuse(file, table["position"], position % 1 != 0, "a whole number")
+    table["position"], table["cm"] = position.astype("int64"), _numeric(file, table["cm"])
+    labels, unnamed = table["name"].copy(), table[table["name"].isin([".", ""])]
+    labels[unnamed.index] = [
+        f"{block}:{place}" for block, place in zip(unnamed["chr"], unnamed["position"], strict=True)
+    ]
+    return table.set_axis(_unique(labels, "variant"))

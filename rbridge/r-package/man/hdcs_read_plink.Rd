@@ -1,0 +1,46 @@
+\name{hdcs_read_plink}
+\alias{hdcs_read_plink}
+\title{Read Genotypes from PLINK Files}
+\description{
+Reads PLINK 1's \file{.bed}, \file{.bim} and \file{.fam} files, and matches phenotypes to the
+samples by id. The Python package needs its extra \code{plink}, which is bed-reader.
+}
+\usage{
+hdcs_read_plink(prefix, missing = c("raise", "mean"), phenotypes = NULL,
+                phenotype_id = NULL)
+}
+\arguments{
+  \item{prefix}{The path of the three files, with or without one of their suffixes.}
+  \item{missing}{Refuse missing genotypes, or fill in their variant's mean. A variant with no calls
+    then becomes a column of zeros, with a warning.}
+  \item{phenotypes}{A data frame, or the path of a text table, with FID and IID or with one id
+    column. Row names may be the ids. -9 is missing.}
+  \item{phenotype_id}{The name of the id column, or of the FID and IID columns, if their names or
+    their leading place do not tell.}
+}
+\details{
+A sample's id is its IID. If IIDs repeat, it is \code{FID_IID}, or the FID if all IIDs are the same.
+A variant named \code{.} is labelled \code{chr:position}, and the repeats of a label get \code{_2},
+\code{_3} and so on.
+}
+\value{
+A list.
+  \item{x}{Counts of allele 1, samples by variants: an integer matrix. If any were filled in, it is
+    a double matrix whose attribute \code{imputed} says how many.}
+  \item{map}{Each variant's \code{chr}, \code{name}, \code{cm}, \code{position}, \code{allele1} and
+    \code{allele2}.}
+  \item{samples}{Each sample's \code{fid}, \code{iid}, \code{father}, \code{mother}, \code{sex} and
+    \code{phenotype}.}
+  \item{phenotypes}{One row for each row of \code{x}, with \code{NA} for samples without an entry;
+    or \code{NULL}.}
+  \item{source}{The path of the \file{.bed} file.}
+}
+\examples{
+if (hdcs_available() && reticulate::py_module_available("bed_reader")) {
+  prefix <- tempfile()
+  writeLines(c("f1 ann 0 0 2 -9", "f2 bo 0 0 1 -9"), paste0(prefix, ".fam"))
+  writeLines(c("1 rs1 0 100 A G", "1 rs2 0 200 C T"), paste0(prefix, ".bim"))
+  writeBin(as.raw(c(0x6c, 0x1b, 0x01, 0x03, 0x0e)), paste0(prefix, ".bed"))
+  hdcs_read_plink(prefix, phenotypes = data.frame(id = c("bo", "ann"), height = c(180, 165)))
+}
+}

@@ -1,0 +1,76 @@
+needs_bed_reader <- function() {
+  needs_python()
+  if (!identical(Sys.getenv("HDCS_REQUIRE_EXTRAS"), "1")) {
+    skip_if_not(reticulate::py_module_available("bed_reader"), "bed-reader is not installed")
+  }
+}
+
+write_plink <- function(x, ids = c("007", "NA", "100000", "d", "e")[seq_len(nrow(x))]) {
+  prefix <- tempfile()
+  codes <- matrix(0, 4 * ceiling(nrow(x) / 4), ncol(x))
+  codes[seq_len(nrow(x)), ] <- ifelse(is.na(x), 1, c(3, 2, 0)[x + 1])
+  bytes <- colSums(matrix(codes, 4) * 4^(0:3))
+  writeBin(as.raw(c(0x6c, 0x1b, 1, bytes)), paste0(prefix, ".bed"))
+  writeLines(paste("f", ids, 0, 0, rep_len(0:2, nrow(x)), -9), paste0(prefix, ".fam"))
+  writeLines(paste("X", "rs", 0, seq_len(ncol(x)), "A", "T"), paste0(prefix, ".bim"))
+  prefix
+}
+
+COUNTS <- matrix(c(0L, 1L, 2L, 2L, 0L, 1L, 1L, 0L, 2L, 2L), 5)
+
+test_that("genotypes, variants and samples arrive as they were written", {
+  needs_bed_reader()
+  bed <- hdcs_read_plink(write_plink(COUNTS))
+  expect_identical(unname(bed$x), COUNTS)
+  expect_identical(dimnames(bed$x), list(c("007", "NA", "100000", "d", "e"), c("rs", "rs_2")))
+  expect_equal(bed$map, data.frame(chr = "X", name = "rs", cm = 0, position = 1:2, allele1 = "A",
+                                   allele2 = "T", row.names = colnames(bed$x)))
+  expect_identical(bed$samples$iid, rownames(bed$x))
+  expect_identical(bed$samples$sex, c(NA, 1, 2, NA, 1))
+  expect_identical(bed$samples$father, rep(NA_character_, 5))
+  expect_null(bed$phenotypes)
+  one <- hdcs_read_plink(write_plink(matrix(2L)), phenotypes = data.frame(id = "007", y = 3))
+  expect_identical(one$x, matrix(2L, dimnames = list("007", "rs")))
+  expect_identical(one$phenotypes$y, 3)
+})
+
+test_that("missing genotypes are refused, or filled in on request", {
+  needs_bed_reader()
+  prefix <- write_plink(replace(COUNTS, c(1, 10), NA))
+  expect_error(hdcs_read_plink(prefix), "2 of 10 genotypes")
+  x <- hdcs_read_plink(prefix, missing = "mean")$x
+  expect_equal(c(x), c(replace(COUNTS, c(1, 10), c(1.25, 1))))
+  expect_identical(attr(x, "imputed"), "2 genotypes, by their variant's mean")
+  expect_warning(hdcs_read_plink(write_plink(cbind(COUNTS, NA)), "mean"), "no calls")
+})
+
+test_that("phenotypes are matched by id, from a data frame or a file", {
+  needs_bed_reader()
+  prefix <- write_plink(COUNTS)
+  read <- function(table, ...) hdcs_read_plink(prefix, phenotypes = table, ...)$phenotypes
+  given <- data.frame(who = c("e", "NA", "007"), y = c(1.5, -9, 3), g = factor(c("u", "v", "u")))
+  expected <- data.frame(y = c(3, NA, NA, NA, 1.5), g = factor(c("u", "v", NA, NA, "u")),
+                         row.names = c("007", "NA", "100000", "d", "e"))
+  expect_identical(read(given), expected)
+  expect_identical(read(given[3:1, ]), expected)
+  expect_identical(read(data.frame(given[-1], row.names = given$who)), expected)
+  expect_identical(read(given[c(2, 3, 1)], phenotype_id = "who"), expected)
+  expect_identical(read(data.frame(id = 1e5, y = 2))$y, c(NA, NA, 2, NA, NA))
+  file <- tempfile()
+  for (write in list(utils::write.csv, utils::write.table)) {
+    write(given, file)
+    expect_identical(read(file), transform(expected, g = as.character(g)))
+  }
+  expect_error(read(given[c(1, 1), ]), "repeat")
+  expect_error(read(data.frame(id = "z", y = 1)), "No id")
+  expect_error(read(1:5), "a path or a data frame")
+})
+
+test_that("damaged files are refused", {
+  needs_bed_reader()
+  prefix <- write_plink(COUNTS)
+  writeBin(as.raw(c(0x6c, 0x1b, 1, 0)), paste0(prefix, ".bed"))
+  expect_error(hdcs_read_plink(prefix), "truncated")
+  expect_error(hdcs_read_plink(tempfile()), "Could not find")
+  expect_error(hdcs_read_plink(c("a", "b")), "one path")
+})
