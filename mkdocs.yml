@@ -20,9 +20,9 @@ theme:
   features:
     - content.code.copy
     - navigation.footer
-    - navigation.indexes
     - navigation.tabs
     - search.highlight
+    - toc.integrate
 extra_css: [site.css]
 extra:
   generator: false
@@ -52,6 +52,7 @@ plugins:
             separate_signature: true
             line_length: 80
             show_bases: false
+            show_labels: false
             show_root_heading: true
             show_root_full_path: false
             show_source: false

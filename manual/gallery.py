@@ -63,7 +63,8 @@ def run_cell(code, namespace):
         label = axes.get_title() or " against ".join(
             filter(None, (axes.get_ylabel(), axes.get_xlabel()))
         )
-        plots.append({"png": base64.b64encode(png.getvalue()).decode(), "label": label})
+        encoded = base64.b64encode(png.getvalue()).decode()
+        plots.append({"png": encoded, "label": label, "width": round(96 * figure.get_figwidth())})
     return {"printed": printed.getvalue().strip("\n"), "plots": plots}
 
 
@@ -121,7 +122,7 @@ def render(script):
             name = f"{script.stem}-{len(images) + 1}.png"
             images[name] = base64.b64decode(plot["png"])
             label = re.sub(r"[][$\n]", " ", plot["label"]) or "A plot"
-            blocks.append(f'[![{label}]({name}){{ srcset="{name} 2x" }}]({name})')
+            blocks.append(f"[![{label}]({name}){{ width={plot['width']} }}]({name})")
     blocks.insert(1, note)
     blocks.append(f"To run it, in a clone: `python vignettes/{script.name}`.")
     return "\n\n".join(blocks), images

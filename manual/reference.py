@@ -2,6 +2,7 @@
 
 import inspect
 import re
+from itertools import groupby
 
 import griffe
 from mkdocs.structure.files import File
@@ -34,6 +35,27 @@ def walk(parent):
             yield from walk(member)
 
 
+def keep_types_as_written(docstring):
+    """Griffe reads ``{"cv", "1se"}`` as code: it drops the quotes, and links ``cv`` to a member."""
+    written = dict(re.findall(r"^([\w, *]+) : (.+?)(?:, optional)?$", docstring.value, re.M))
+    types = {name: text for names, text in written.items() for name in names.split(", ")}
+    for section in docstring.parsed:
+        if section.kind.value in ("parameters", "attributes"):
+            for entry in section.value:
+                entry.annotation = types.get(entry.name)
+            section.value = list(regroup(section.value))
+
+
+def regroup(entries):
+    """Griffe repeats a description for each of the names that share it."""
+    for description, group in groupby(entries, lambda entry: entry.description):
+        first, *others = group
+        if others and description:
+            first.name = ", ".join(entry.name for entry in (first, *others))
+            first.value, others = None, []
+        yield from (first, *others)
+
+
 class PublicView(griffe.Extension):
     """Shows the package as its users meet it, and not as its files are laid out."""
 
@@ -62,6 +84,8 @@ class PublicView(griffe.Extension):
                 member.returns = None
                 for parameter in member.parameters:
                     parameter.annotation = None
+            if member.docstring:
+                keep_types_as_written(member.docstring)
 
 
 def is_made_by_users(public):
@@ -71,7 +95,10 @@ def is_made_by_users(public):
 
 def page(path, heading, constructor=False):
     options = f"heading: {heading}\n      merge_init_into_class: {constructor}"
-    return f"---\ntitle: {heading}\n---\n::: {path}\n    options:\n      {options}\n"
+    # Several estimators share their methods, and a search should find the main one's first.
+    boost = 2 if path == "hdcs.DebiasedRegression" else 1
+    meta = f"title: {heading}\nsearch:\n  boost: {boost}"
+    return f"---\n{meta}\n---\n::: {path}\n    options:\n      {options}\n"
 
 
 def on_config(config):
