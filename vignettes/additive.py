@@ -21,7 +21,9 @@ print(model.prediction_interval(np.full(50, 0.5)))
 curve = model.infer_component("x2")
 grid, truth = curve.params.index.to_numpy(), sim.components[2]
 ax = curve.plot()
-ax.plot(grid, truth(grid) - truth(sim.data[:, 2]).mean(), "k--")
+ax.plot(grid, truth(grid) - truth(sim.data[:, 2]).mean(), "k--", label="truth")
+ax.legend(frameon=False)
 
 for feature in ("x1", "x10"):
-    print(feature, model.infer_component(feature).joint_test())
+    test = model.infer_component(feature).joint_test()
+    print(f"test that {feature} has no effect: p = {test.pvalue:.2g}")

@@ -19,7 +19,8 @@ estimates.plot(simultaneous=True, max_rows=10)
 for method in ("max-t", "holm", "fdr_bh"):
     adjusted = estimates.adjusted_pvalues(method)
     print(method, list(adjusted.index[adjusted < 0.05]))
-print(model.infer_coef(range(3, 200)).joint_test())
+rest = model.infer_coef(range(3, 200)).joint_test()
+print(f"test that all the others are zero: p = {rest.pvalue:.2f}")
 print(model.infer_contrast({"x0": 1, "x1": -1}).conf_int())
 
 # %% [markdown]

@@ -25,12 +25,8 @@ model.infer_coef(traits).plot(exponentiate=True)
 
 # %%
 textbook = hdcs.DebiasedPoissonRegression.from_formula(formula, train, cov_type="nonrobust")
-print(
-    {
-        "default": model.infer_coef("disea").bse.item(),
-        "textbook": textbook.infer_coef("disea").bse.item(),
-    }
-)
+for name, fit in {"default": model, "textbook": textbook}.items():
+    print(f"{name} standard error of disea: {fit.infer_coef('disea').bse.item():.4f}")
 
 # %% [markdown]
 # So do the prediction intervals.

@@ -41,7 +41,7 @@ boston = hdcs.datasets.load_boston()
 lasso = hdcs.UniformLasso().fit(boston.data[["rm", "lstat"]], boston.target)
 ax = lasso.confidence_set().plot()
 lasso.confidence_set(shape="least-squares").plot(ax=ax)
-print(lasso.component_interval("rm"))
+print("rm: {:.2f} to {:.2f}".format(*lasso.component_interval("rm")))
 
 # %% [markdown]
 # ## All coefficients, with many uncorrelated features
@@ -52,7 +52,7 @@ print(lasso.component_interval("rm"))
 for prior in (1, 3):
     sim = hdcs.datasets.make_sparsity_prior(prior, n_features=3000)
     ball = hdcs.SparsityAdaptiveBall((5, 1000), sigma=1.0).fit(sim.data, sim.target)
-    print(ball.confidence_set())
+    print(f"Prior {prior}\n{ball.confidence_set()}\n")
 
 # %% [markdown]
 # Correlated features can hide an error from that ball. The set in the design's own norm allows for
@@ -62,4 +62,5 @@ for prior in (1, 3):
 sim = hdcs.datasets.make_sparse_linear(200, 500, correlation=0.8)
 model = hdcs.SparsityAdaptiveBall(sigma=1.0, norm="design").fit(sim.data, sim.target)
 region = model.confidence_set()
-print(region.prediction_radius, region.contains(sim.coef), region.contains(0 * sim.coef))
+print(f"prediction radius {region.prediction_radius:.2f}")
+print(f"holds the truth: {region.contains(sim.coef)}; holds zero: {region.contains(0 * sim.coef)}")
