@@ -28,5 +28,6 @@ feature or row, and \code{use} the way out.
 if (hdcs_available()) {
   print(diagnose(hdcs(weight ~ Time + Diet, ChickWeight))[c("status", "pvalue")])
   print(confint(hdcs(weight ~ Time + Diet, ChickWeight, cluster = Chick)))
+  print(confint(hdcs(dist ~ speed, cars, weights = 1 / speed)))
 }
 }

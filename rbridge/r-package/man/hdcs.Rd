@@ -41,7 +41,9 @@ hdcs_additive(x, ...)
     row's group; they also work with \code{x} and \code{y}. See \code{\link{diagnose}}.
     \code{family} (\code{binomial} or \code{poisson}) and \code{offset}, as in \code{\link{glm}}.
     And options of the Python estimator, by the same names: \code{penalty} (\code{"lasso"},
-    \code{"scad"}, \code{"mcp"}, \code{"elastic-net"} with \code{l1_ratio}, \code{"post-lasso"}, \code{"dantzig"}), \code{lam} (\code{"cv"},
+    \code{"scad"}, \code{"mcp"}, \code{"elastic-net"}, \code{"post-lasso"}, \code{"dantzig"}),
+    \code{l1_ratio} (the elastic net's, which is glmnet's \code{alpha}: 0.5 by default, and 0 for
+    ridge), \code{weight_type}, \code{lam} (\code{"cv"},
     \code{"1se"}, \code{"scaled"} or a number), \code{cv} (a count or fold ids), \code{recipe},
     \code{sigma}, \code{cov_type}, \code{penalty_factor}, \code{n_basis}, \code{n_jobs} and
     others. \code{random_state} is 0 by default; \code{NULL} draws it from R's generator.
@@ -69,7 +71,8 @@ Prediction intervals cover on average over new rows from the training population
 interval the prediction is the penalised fit's; with one, \code{fit} is the debiased centre.
 
 For a binomial fit, \code{interval = "prediction"} gives a logical matrix: whether each row's set
-holds each class. Poisson fits have robust standard errors, unless \code{cov_type = "nonrobust"}.
+holds each class. For a Poisson fit its bounds are whole numbers, both included. Poisson fits have
+robust standard errors, unless \code{cov_type = "nonrobust"}.
 What a perfect separation leaves open gets an infinite interval, and a warning.
 
 A text column that is mostly numbers, as when one cell is \code{"?"}, is an error. If it holds
@@ -85,11 +88,15 @@ The fitting functions return an object with \code{print}, \code{summary}, \code{
 methods. \code{predict} returns a named vector, or a matrix with columns \code{fit}, \code{lwr}
 and \code{upr}.
 }
-\seealso{\code{\link{confint.hdcs}}, \code{\link{infer_component}}, \code{\link{hdcs_setup}}}
+\seealso{\code{\link{confint.hdcs}}, \code{\link{discover}}, \code{\link{infer_effect}},
+\code{\link{diagnose}}, \code{\link{infer_component}}, \code{\link{hdcs_setup}}}
 \examples{
 if (hdcs_available()) {
   fit <- hdcs(mpg ~ ., mtcars[-(1:3), ], penalty = "scad")
   print(predict(fit, mtcars[1:3, ], interval = "prediction"))
+  print(predict(fit, mtcars[1:3, ], interval = "prediction", method = "adaptive", side = "upper"))
+  print(coef(hdcs(mpg ~ ., mtcars, penalty = "elastic-net", l1_ratio = 0.2)))
+  print(confint(hdcs(breaks ~ wool + tension, warpbreaks, family = poisson)))
   print(tidy(hdcs(case ~ spontaneous + induced, infert, family = binomial), exponentiate = TRUE))
 }
 }
