@@ -11,9 +11,11 @@ import sys
 import tempfile
 import time
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
+from scipy import sparse
 
 import hdcs
 from benchmarks.speed import peers, tasks
@@ -53,6 +55,49 @@ def linear(n, p):
     predict = clock(lambda: model.prediction_interval(sim.data[n:]))[0]
     infer = clock(lambda: model.infer_coef(range(5)))[0]
     return f"fit {fit:.2f} s, 20 predictions {predict:.2f} s, 5 coefficients {infer:.2f} s"
+
+
+def intervals(X, y, new):
+    fit, model = clock(lambda: hdcs.DebiasedRegression().fit(X, y))
+    predict, after_fit = clock(lambda: model.prediction_interval(new))[0], peak()
+    infer = clock(lambda: model.infer_coef(range(5)))[0]
+    return (
+        f"fit {fit:.1f} s, {new.shape[0]} predictions {predict:.1f} s (peak {after_fit:.2f} GB), "
+        f"5 coefficients {infer:.1f} s"
+    )
+
+
+def peak():
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+
+
+def genotypes(n, p):
+    """Independent SNPs at a frequency of a quarter, read from a .bed file."""
+    rng, codes = np.random.default_rng(0), np.array([3] * 9 + [2] * 6 + [0], np.uint8)
+    with tempfile.TemporaryDirectory() as folder:
+        prefix = Path(folder, "study")
+        prefix.with_suffix(".fam").write_text("".join(f"{i} {i} 0 0 0 -9\n" for i in range(n)))
+        prefix.with_suffix(".bim").write_text("".join(f"1 s{j} 0 {j} A C\n" for j in range(p)))
+        with prefix.with_suffix(".bed").open("wb") as bed:
+            bed.write(bytes([108, 27, 1]))
+            for _ in range(p // 1000):
+                calls = codes[rng.integers(16, size=(4, 250 * n), dtype=np.uint8)]
+                bed.write((calls[0] | calls[1] << 2 | calls[2] << 4 | calls[3] << 6).tobytes())
+        X = hdcs.datasets.read_plink(prefix).data
+    y = 0.3 * X.iloc[:, :10].sum(axis=1) + rng.standard_normal(n)
+    return intervals(X, y, X[:100])
+
+
+def tall(n, p):
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((n, p))
+    return intervals(X, X[:, :10].sum(axis=1) + rng.standard_normal(n), X[:100])
+
+
+def mostly_zeros(n, p, density):
+    rng = np.random.default_rng(0)
+    X = sparse.random_array((n, p), density=density, rng=rng, format="csr")
+    return intervals(X, 4 * X[:, :200].sum(axis=1) + rng.standard_normal(n), X[:100])
 
 
 def stein(n):
@@ -116,6 +161,9 @@ JOBS = {
         f"{n}x{p}": lambda n=n, p=p: linear(n, p)
         for n, p in [(200, 10_000), (2000, 10_000), (200, 100_000), (500, 100_000)]
     },
+    **{f"bed-{n}x{p}": partial(genotypes, n, p) for n, p in [(5000, 10_000), (5000, 100_000)]},
+    **{f"tall-{n}x100": partial(tall, n, 100) for n in (100_000, 1_000_000)},
+    **{f"sparse-{d}": partial(mostly_zeros, 5000, 50_000, d) for d in (0.002, 0.02)},
     **{f"stein-{n}": lambda n=n: stein(n) for n in (2000, 20_000)},
     "image": image,
     "start-up": start_up,
@@ -132,5 +180,4 @@ if __name__ == "__main__":
     else:
         warnings.simplefilter("ignore", hdcs.HdcsWarning)
         linear(50, 100), stein(100)  # Load the compiled code.
-        outcome, peak = JOBS[names[0]](), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-        print(f"{names[0]}: {outcome}; peak {peak / 1e6:.2f} GB", flush=True)
+        print(f"{names[0]}: {JOBS[names[0]]()}; peak {peak():.2f} GB", flush=True)

@@ -9,14 +9,22 @@ import numpy as np
 import pandas as pd
 
 import hdcs
+from benchmarks.coverage.families import prostate
 from benchmarks.speed import peers, tasks
 from hdcs.sets.stein._law import calibrated_constant
 
 GLMNET = {"cv.glmnet": partial(peers.in_r, "lasso")}
+BOTH = GLMNET | {"adelie": peers.adelie}
 WORK = {
-    "lasso": (tasks.toeplitz, tasks.cross_validate, GLMNET | {"LassoCV": peers.scikit_learn}),
-    "riboflavin": (partial(tasks.real, "riboflavin"), tasks.cross_validate, GLMNET),
-    "mice": (partial(tasks.real, "mice"), tasks.cross_validate, GLMNET),
+    "lasso": (tasks.toeplitz, tasks.cross_validate, BOTH | {"LassoCV": peers.scikit_learn}),
+    "riboflavin": (partial(tasks.real, "riboflavin"), tasks.cross_validate, BOTH),
+    "mice": (partial(tasks.real, "mice"), tasks.cross_validate, BOTH),
+    "tall": (tasks.tall, tasks.cross_validate, BOTH),
+    "many-effects": (tasks.many_effects, tasks.cross_validate, BOTH),
+    "polygenic": (tasks.polygenic, tasks.cross_validate, BOTH),
+    "sparse": (tasks.mostly_zeros, tasks.cross_validate, BOTH),
+    "logistic": (tasks.logistic, tasks.cross_validate, BOTH),
+    "prostate": (lambda: tasks.Task(*prostate()), tasks.cross_validate, BOTH),
     **{
         penalty: (
             partial(tasks.toeplitz, penalty=penalty, span=0.05),
@@ -49,7 +57,10 @@ def compare(name):
     make, run, rivals = WORK[name]
     task = make()
     run(task)  # Compile, or load the compiled code.
-    ours = {label: run(task, **options) for label, options in SETTINGS.items()}
+    # These either run the whole path anyway, or would spend minutes far past the least error.
+    whole = name not in ("tall", "many-effects", "polygenic", "sparse")
+    settings = list(SETTINGS.items())[: 4 if whole else 2]
+    ours = {label: run(task, **options) for label, options in settings}
     usual = ours["2 threads"]
     for peer, rival in rivals.items():
         if (theirs := rival(task)) is None:

@@ -1,11 +1,14 @@
 """Rows that are copies of each other, as after a faulty merge or a bootstrap."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from hdcs._threads import chunks
 from hdcs._typing import Floats, Ints
 from hdcs._warnings import DesignWarning, warn
+from hdcs.solvers._storage import Transposed
 
 # Fewer copies than this share of the rows move no coverage by more than about a point.
 _MATERIAL_SHARE = 0.05
@@ -16,15 +19,18 @@ def _pairs(codes: Ints) -> float:
     return float(counts @ (counts - 1.0) / 2)
 
 
-def _row_codes(X: Floats) -> Ints:
+def _row_codes(X: Any) -> Ints:
     """Equal for equal rows. Each row is summed in the same order, so equal rows round alike."""
+    if isinstance(X, Transposed):
+        sums = np.random.default_rng(0).standard_normal(len(X.T)) @ X.T
+        return pd.factorize(sums.round(7))[0]
     weights = np.random.default_rng(0).standard_normal(X.shape[1]) / (np.ptp(X, axis=0) + 1e-300)
     weights[np.abs(weights) > 1e290] = 0.0
     parts = [(X[rows] * weights).sum(axis=1) for rows in chunks(len(X), 1 + 2**20 // X.shape[1])]
     return pd.factorize(np.concatenate(parts))[0]
 
 
-def find_copies(X: Floats, y: Floats) -> Ints | None:
+def find_copies(X: Any, y: Floats) -> Ints | None:
     """A code for each distinct row, in order of appearance; None unless there are many copies.
 
     Discrete data repeat rows by chance, and those are not copies. The ties count as chance unless

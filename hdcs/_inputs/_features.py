@@ -25,7 +25,9 @@ class Features:
     def of(cls, table: Table, owner: object) -> "Features":
         return cls(table.columns, table.named, type(owner).__name__)
 
-    def read_rows(self, data: Any, name: str = "X", *, lone_row: bool = True) -> Table:
+    def read_rows(
+        self, data: Any, name: str = "X", *, lone_row: bool = True, compact: bool = False
+    ) -> Table:
         """New rows, their columns in training order. A vector is one row if ``lone_row``."""
         p = len(self.labels)
         if isinstance(data, pd.Series):
@@ -39,7 +41,7 @@ class Features:
             data = as_array(data, name)
             if data.ndim == 1 and (data.size in (0, p) or p == 1):
                 data = data.reshape(-1, p)
-        table = read_table(data, name)
+        table = read_table(data, name, compact)
         if self.named and table.named and not table.columns.equals(self.labels):
             self._require_known(table.columns, name, complete=True)
             values = table.values[:, table.columns.get_indexer(self.labels)]

@@ -133,7 +133,7 @@ def read_structure(
     table: Table, sample_weight: Any, groups: Any, offset: Any, params: Mapping[str, Any]
 ) -> tuple[RowStructure, Ints]:
     """The structure of the rows of positive weight, and their positions."""
-    n, labels = len(table.values), table.rows if table.indexed else None
+    n, labels = len(table.rows), table.rows if table.indexed else None
     weight_type = _options.choice(
         "weight_type", params.get("weight_type", "precision"), WEIGHT_TYPES
     )

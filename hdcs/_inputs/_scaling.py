@@ -1,13 +1,16 @@
 """Standardise the data once, and remember how to undo it."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from hdcs._inputs._row_structure import INDEPENDENT, RowStructure
+from hdcs._inputs._tables import is_compact
 from hdcs._threads import chunks
 from hdcs._typing import Bools, Floats
 from hdcs.solvers._design import moments, reciprocal
+from hdcs.solvers._storage import store
 
 
 @dataclass(frozen=True)
@@ -32,21 +35,27 @@ class Scaling:
 
 
 def standardise_columns(
-    values: Floats, centre: bool, weights: Floats | None = None
-) -> tuple[Floats, Scaling]:
+    values: Any, centre: bool, weights: Floats | None = None
+) -> tuple[Any, Scaling]:
     """A copy with the columns as rows of unit mean square; constant ones become zero.
 
-    ``weights`` average 1.
+    ``weights`` average 1. Data that is not dense float64 stays in its own storage.
     """
     n, p = values.shape
-    Xt = np.empty((p, n))
-    for rows in chunks(n, n if values.flags.f_contiguous else 64):  # Strips stay in the cache.
-        Xt[:, rows] = values[rows].T
     root = np.full(n, n**-0.5) if weights is None else np.sqrt(weights / n)
-    scaling = Scaling(*moments(Xt, root, centre))
-    Xt -= scaling.mean[:, None]
-    Xt *= scaling.inverse[:, None]
-    return Xt, scaling
+    if is_compact(values):
+        stored = store(values)
+        scaling = Scaling(*stored.moments(root, centre))
+        return stored.scaled(scaling.mean, scaling.inverse), scaling
+    Xt = np.empty((p, n))
+    for rows in chunks(n, n if values.flags.f_contiguous else 256):  # Strips stay in the cache.
+        Xt[:, rows] = values[rows].T
+    mean, spread = np.empty(p), np.empty(p)
+    for part in chunks(p, 1 + 2**16 // n):
+        mean[part], spread[part] = moments(Xt[part], root, centre)
+        Xt[part] -= mean[part, None]
+        Xt[part] *= reciprocal(spread[part])[:, None]
+    return Xt, Scaling(mean, spread)
 
 
 def standardise_response(
@@ -64,7 +73,7 @@ def standardise_response(
 class Sample:
     """Standardised training data: the columns are the rows of ``Xt``."""
 
-    Xt: Floats
+    Xt: Any  # An array, or `Stored`.
     y: Floats
     scaling: Scaling
     y_mean: float

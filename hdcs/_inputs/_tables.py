@@ -1,7 +1,8 @@
 """Turn whatever the user passes into labelled, finite float64 arrays, or say why not."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
@@ -12,6 +13,7 @@ from scipy import sparse
 from sklearn.exceptions import DataConversionWarning
 
 from hdcs._inputs import _memory
+from hdcs._threads import chunks
 from hdcs._typing import Floats
 from hdcs._warnings import listing, warn
 
@@ -25,11 +27,30 @@ class Table:
     ``named`` and ``indexed`` say whether the column and row labels are the user's.
     """
 
-    values: Floats
+    values: Any  # Dense float64, unless it was read as compact.
     rows: pd.Index
     columns: pd.Index
     named: bool = False
     indexed: bool = False
+    imputed: str = ""
+
+    def pieces(self) -> Iterator["Table"]:
+        """The rows densely, a few at a time if they are many."""
+        n, p = self.values.shape
+        for rows in chunks(n, n if n * p <= LARGE / 4 and n else 1 + 2**21 // p) or [slice(0)]:
+            yield replace(self, values=densely(self.values[rows]), rows=self.rows[rows])
+
+
+# A design of more entries than this stays in its own storage, if that is smaller than float64.
+LARGE = 2e7
+
+
+def is_compact(values: Any) -> bool:
+    return sparse.issparse(values) or (values.dtype.kind in "fiub" and values.dtype.itemsize < 8)
+
+
+def densely(values: Any) -> Floats:
+    return np.asarray(values.toarray() if sparse.issparse(values) else values, dtype=float)
 
 
 def _is_polars(data: Any) -> bool:
@@ -100,12 +121,15 @@ def as_array(data: Any, name: str) -> Any:
         raise ValueError(f"The rows of {name} are not all of one length.") from None
 
 
-def _require_finite(values: Floats, columns: pd.Index | None, name: str) -> None:
+def _require_finite(values: Any, columns: pd.Index | None, name: str) -> None:
+    if values.dtype.kind != "f":
+        return
     with np.errstate(invalid="ignore", over="ignore"):
-        suspects = np.flatnonzero(~np.isfinite(values.sum(axis=0)))
+        suspects = np.flatnonzero(~np.isfinite(values.sum(axis=0, dtype=float)))
     faults = []
     for j in suspects:
-        counts = {"NaN (missing)": np.isnan(values[:, j]), "infinite": np.isinf(values[:, j])}
+        column = densely(values[:, [j]])
+        counts = {"NaN (missing)": np.isnan(column), "infinite": np.isinf(column)}
         found = " and ".join(f"{bad.sum()} {kind}" for kind, bad in counts.items() if bad.any())
         where = "" if columns is None else f" in column {listing([columns[j]])}"
         faults.append(f"{found or 'overflowing'} value(s){where}")
@@ -123,8 +147,25 @@ def default_names(count: int) -> pd.Index:
     return _numbered(count).copy()  # A user may rename the index of a result.
 
 
-def read_table(data: Any, name: str = "X") -> Table:
-    """A matrix of any accepted kind."""
+def _own_storage(data: Any) -> Any:
+    """The data without a dense float64 copy, or None if that is no larger or is needed."""
+    if sparse.issparse(data):
+        if data.dtype.kind not in "fiub":
+            return None
+        matrix = sparse.csr_array(data, dtype=float, copy=True)
+        matrix.sum_duplicates()
+        return matrix if 4 * matrix.nnz < np.prod(data.shape) else None
+    kinds = set(data.dtypes) if isinstance(data, pd.DataFrame) else {data.dtype}
+    if not all(isinstance(kind, np.dtype) and kind.kind in "fiub" for kind in kinds):
+        return None
+    common = np.result_type(*kinds)
+    if common.itemsize < 8:
+        return np.asarray(data, common)
+    return None
+
+
+def read_table(data: Any, name: str = "X", compact: bool = False) -> Table:
+    """A matrix of any accepted kind. With ``compact``, a large one keeps a small storage."""
     indexed = isinstance(data, pd.DataFrame)
     data = as_pandas(data)
     if not isinstance(data, pd.DataFrame) and not sparse.issparse(data):
@@ -135,25 +176,28 @@ def read_table(data: Any, name: str = "X") -> Table:
             "Reshape your data: reshape(-1, 1) makes one feature, reshape(1, -1) one row."
         )
     n, p = data.shape
-    _memory.require(
-        2.0 * n * p,
-        f"{name}, {n} x {p}, held densely with its standardised copy,",
-        "Keep fewer columns or rows; hdcs.screen ranks the columns.",
-    )
-    if sparse.issparse(data):
-        data = data.toarray()
+    values = _own_storage(data) if compact and n * p > LARGE else None
+    if values is None:
+        _memory.require(
+            2.0 * n * p,
+            f"{name}, {n} x {p}, held densely with its standardised copy,",
+            "Keep fewer columns or rows; hdcs.screen ranks the columns.",
+        )
+        data = data.toarray() if sparse.issparse(data) else data
     named = isinstance(data, pd.DataFrame)
     rows = data.index if named else pd.RangeIndex(n)
     columns = data.columns if named else default_names(p)
     if columns.has_duplicates:
         repeated = listing(columns[columns.duplicated()].unique())
         raise ValueError(f"{name} has more than one column named {repeated}. Rename them.")
-    if not named and data.dtype.kind in "fiub":
+    if values is None and not named and data.dtype.kind in "fiub":
         values = np.asarray(data, dtype=float)
-    else:
+    elif values is None:
         values = _frame_values(data if named else pd.DataFrame(data, columns=columns), name)
     _require_finite(values, columns, name)
-    return Table(values, rows, columns, named, indexed)
+    return Table(
+        values, rows, columns, named, indexed, str(data.attrs.get("imputed", "")) if named else ""
+    )
 
 
 def _is_reordering(one: pd.Index, other: pd.Index) -> bool:
@@ -232,9 +276,9 @@ def require_varying(y: Floats) -> Floats:
     return y
 
 
-def read_training(X: Any, y: Any, least: int = 3) -> tuple[Table, Floats]:
+def read_training(X: Any, y: Any, least: int = 3, compact: bool = False) -> tuple[Table, Floats]:
     """The design and the response, with at least ``least`` rows."""
-    table = read_table(X)
+    table = read_table(X, compact=compact)
     n, p = table.values.shape
     if p == 0:
         raise ValueError(f"X has 0 feature(s) (shape=({n}, 0)) while a minimum of 1 is required.")

@@ -38,6 +38,7 @@ class Training:
         return {
             "Rows": self.y.size,
             **({"Rows dropped": dropped} if dropped else {}),
+            **({"Imputed": self.table.imputed} if self.table.imputed else {}),
             **self.rows.facts(),
             **self._event(),
         }
@@ -55,7 +56,7 @@ def read_regression(
     classes = None
     if is_classifier(owner) and y is not None:
         y, classes = read_classes(y)
-    table, response = read_training(X, y)
+    table, response = read_training(X, y, compact=owner._keeps_storage())
     params = owner.get_params(deep=False)
     rows, kept = read_structure(table, sample_weight, groups, offset, params)
     total = response.size

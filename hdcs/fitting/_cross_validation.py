@@ -12,6 +12,7 @@ from hdcs.fitting._families import Family
 from hdcs.fitting._folds import Split
 from hdcs.solvers._paths import GRID_SIZE, fit_path, standard_grid
 from hdcs.solvers._problem import BLOCK, PathSolver, Problem, Solutions, stack
+from hdcs.solvers._tall import mean_squared_error
 
 # The curve has turned once it is a standard error above its minimum, this many levels after it.
 # Ten levels are a factor of 1.6 in lam when p > n: wider than the curve's usual wiggles.
@@ -19,16 +20,17 @@ _PATIENCE = 10
 # The grid is continued while a block of levels still lowers the error to this share. A smaller
 # gain is well within the curve's own standard error.
 _STILL_FALLING = 0.98
+# An error from a Gram matrix is a difference of sums near 1, so a smaller one has too few digits.
+_TRUSTED = 1e-5
 
 
 @dataclass(frozen=True)
 class Path:
-    """Fits on all rows along ``grid``; with folds, their fits and held-out predictions too."""
+    """Fits on all rows along ``grid``; with folds, their fits and their error too."""
 
     grid: Floats
     solutions: Solutions
     fold_solutions: list[Solutions]
-    held_out: Floats  # One row for each level; within it, fold after fold.
     error: Floats
     error_se: Floats
 
@@ -44,10 +46,22 @@ class Path:
         return int(np.argmax(self.error <= self.error[least] * (1 + 1e-9) + slack))
 
 
-def _curve(losses: Floats, weights: Floats, starts: Ints) -> tuple[Floats, Floats]:
-    """The weighted mean loss at each level, and its standard error between folds."""
-    sizes = np.add.reduceat(weights, starts)
-    by_fold = np.add.reduceat(losses * weights, starts, axis=1) / sizes
+def _held_out_loss(
+    problem: Problem, family: Family, solutions: Solutions, test: Ints, sums: Floats | None
+) -> Floats:
+    """The weighted mean over the ``test`` rows at each level; from their ``sums``, if known."""
+    if sums is not None and (loss := mean_squared_error(sums, *solutions[:3])).min() > _TRUSTED:
+        return loss
+    eta = solutions.predict(problem.Xt, test)
+    losses = family.deviance(
+        problem.y[test], eta if problem.offset is None else eta + problem.offset[test]
+    )
+    weights = None if problem.weights is None else problem.weights[test]
+    return np.asarray(losses.mean(axis=1) if weights is None else losses @ weights / weights.sum())
+
+
+def _curve(by_fold: Floats, sizes: Floats) -> tuple[Floats, Floats]:
+    """The mean loss at each level, and its standard error between folds."""
     share = sizes / sizes.sum()
     error = by_fold @ share
     return error, np.sqrt((by_fold - error[:, None]) ** 2 @ share / max(sizes.size - 1, 1))
@@ -85,32 +99,27 @@ def trace(
     def step(index: int) -> tuple[Solutions, Floats]:
         path, test = jobs[index]
         solutions = next(path)
-        return solutions, solutions.predict(problem.Xt, test)
+        return solutions, _held_out_loss(
+            problem, family, solutions, test, sums[index - 1]
+        ) if index else test
 
-    sizes = np.array([test.size for _, test in splits], dtype=int)
-    tested = np.concatenate([test for _, test in jobs])
-    weights, starts = problem.weighted(np.ones(problem.y.size))[tested], np.cumsum(sizes) - sizes
-    offset = 0.0 if problem.offset is None else problem.offset[tested]
-    blocks, predictions = [], []
+    tests = [test for _, test in splits]
+    sums = (
+        [None] * len(tests) if problem.moments is None else problem.moments.prepare(tests, workers)
+    )
+    weights = problem.weighted(np.ones(problem.y.size))
+    sizes, blocks = np.array([weights[test].sum() for _, test in splits]), []
     error = se = np.zeros(0)
     for first in progress(range(0, grid.size, BLOCK), "path"):
         results = workers.map(step, range(len(jobs)))
         blocks.append([solutions for solutions, _ in results])
-        predictions.append(np.hstack([held_out for _, held_out in results]))
         if splits:
-            losses = family.deviance(problem.y[tested], predictions[-1] + offset)
-            more, more_se = _curve(losses, weights, starts)
+            more, more_se = _curve(np.column_stack([loss for _, loss in results[1:]]), sizes)
             error, se = np.append(error, more), np.append(se, more_se)
             if early_stop and _has_turned(error, se):
                 break
             if length <= first + BLOCK < grid.size and not _still_falling(error):
                 break
+    problem.release()
     solutions, *fold_solutions = (stack(path) for path in zip(*blocks, strict=True))
-    return Path(
-        grid[: solutions.intercepts.size],
-        solutions,
-        fold_solutions,
-        np.vstack(predictions),
-        error,
-        se,
-    )
+    return Path(grid[: solutions.intercepts.size], solutions, fold_solutions, error, se)

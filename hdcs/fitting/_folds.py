@@ -12,6 +12,7 @@ from hdcs._inputs._copies import find_copies
 from hdcs._inputs._row_structure import RowStructure
 from hdcs._inputs._scaling import Sample
 from hdcs._typing import Bools, Floats, Ints
+from hdcs.solvers._storage import Stored
 
 # The mask of a fold's training rows, and the positions of its held-out rows.
 Split = tuple[Bools, Ints]
@@ -99,10 +100,11 @@ def _draw(count: int, sample: Sample, random_state: Any, strata: Bools | None) -
 
 def _from_splitter(cv: Any, sample: Sample) -> list[Split]:
     clusters = sample.rows.clusters
+    X = sample.y[:, None] if isinstance(sample.Xt, Stored) else sample.Xt.T
     try:
         with warnings.catch_warnings():  # One that ignores the groups is refused later.
             warnings.filterwarnings("ignore", "The groups parameter is ignored")
-            pairs = list(cv.split(sample.Xt.T, sample.y, *([] if clusters is None else [clusters])))
+            pairs = list(cv.split(X, sample.y, *([] if clusters is None else [clusters])))
     except ValueError as error:
         if "'groups' parameter" not in str(error):
             raise
@@ -150,9 +152,12 @@ def require_partition(splits: list[Split], rows: RowStructure, method: str) -> N
 
 
 def constant_in_a_fold(Xt: Floats, splits: list[Split], centre: bool) -> Bools:
-    """The columns that do not vary on some fold's training rows."""
+    """The columns that do not vary on some fold's training rows.
+
+    None is sought in a stored design, where rare columns are a matter of course.
+    """
     flat = np.zeros(Xt.shape[0], dtype=bool)
-    for train, _ in splits:
+    for train, _ in splits if isinstance(Xt, np.ndarray) else ():
         rows = np.flatnonzero(train)
         level = Xt[:, rows[0]] if centre else np.zeros(Xt.shape[0])
         suspects = np.flatnonzero(Xt[:, rows[-1]] == level)

@@ -11,9 +11,10 @@ from hdcs._inputs import _memory
 from hdcs._inputs._copies import find_copies, warn_of_copies
 from hdcs._inputs._features import Features
 from hdcs._inputs._scaling import Sample
-from hdcs._inputs._tables import Table
+from hdcs._inputs._tables import Table, densely, is_compact
 from hdcs._inputs._training import Training
-from hdcs._typing import Floats
+from hdcs._threads import chunks
+from hdcs._typing import Floats, Ints
 from hdcs._warnings import DesignWarning, warn, warn_of_constants
 from hdcs.fitting._columns import Columns
 from hdcs.fitting._families import GAUSSIAN
@@ -21,6 +22,7 @@ from hdcs.fitting._fit_options import FitOptions
 from hdcs.fitting._folds import constant_in_a_fold
 from hdcs.fitting._tuned_fit import TunedFit, fit_penalised
 from hdcs.solvers._paths import largest_level
+from hdcs.solvers._storage import by_strips
 
 
 @dataclass(frozen=True)
@@ -41,16 +43,32 @@ class FittedRegression:
         """``sample`` with one column for each feature, before any expansion."""
         return self.columns.unexpanded(self.sample)
 
+    @cached_property
+    def extent(self) -> tuple[float, Ints, Floats, Floats]:
+        """The farthest row's squared distance from the centre; the columns in the fit, and their
+        ranges."""
+        Xt, used = self.sample.Xt, np.flatnonzero(self.fit.coef)
+        squares = sum(
+            np.einsum("ji,ji->i", *[Xt[part]] * 2)
+            for part in chunks(len(Xt), 1 + 2**20 // Xt.shape[1])
+        )
+        ranges = by_strips(
+            Xt, lambda part: np.column_stack([part.min(axis=1), part.max(axis=1)]), used
+        )
+        return float(np.max(squares)), used, ranges[:, 0], ranges[:, 1]
+
     def loadings(self, rows: Table) -> Floats:
         """New rows as weights on the standardised coefficients."""
-        return self.sample.scaling.apply(self.columns.expand(rows.values))
+        return self.sample.scaling.apply(self.columns.expand(densely(rows.values)))
 
     def linear_predictor(self, rows: Table) -> Floats:
         """That of each row, without any offset."""
         coef, _ = self.sample.original(self.fit.coef)
         used = np.flatnonzero(coef)
-        centred = self.columns.expand(rows.values)[:, used] - self.sample.scaling.mean[used]
-        return self.sample.y_mean + self.fit.levels[self.fit.index] + centred @ coef[used]
+        values, mean = self.columns.expand(rows.values), self.sample.scaling.mean[used]
+        parts = chunks(len(rows.rows), 1 + 2**22 // max(used.size, 1)) or [slice(0)]
+        sums = [(densely(values[part][:, used]) - mean) @ coef[used] for part in parts]
+        return self.sample.y_mean + self.fit.levels[self.fit.index] + np.concatenate(sums)
 
     def coef_path(self) -> Floats:
         """The standardised coefficients, one row for each level."""
@@ -110,7 +128,9 @@ def fit_regression(
     in_fold = (columns.by_feature(1.0 * ~flat) == 0) & ~constant
     warnings = warn_of_constants(features.labels[constant], features.labels[in_fold])
     if data.rows.clusters is None and data.rows.weights_if("frequency") is None:
-        warnings += warn_of_copies(find_copies(data.table.values, data.y))
+        warnings += warn_of_copies(
+            find_copies(sample.Xt.T if is_compact(data.table.values) else data.table.values, data.y)
+        )
     warnings += _warn_if_empty(fit, options, sample.y_spread)
     return FittedRegression(
         features, data.table.rows, data.facts(), columns, sample, options, fit, warnings

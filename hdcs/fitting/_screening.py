@@ -33,7 +33,7 @@ def screen(X: Any, y: Any, k: int | None = None) -> Any:
     >>> list(hdcs.screen(boston.data, boston.target, 2))
     ['lstat', 'rm']
     """
-    table, response = read_training(X, y)
+    table, response = read_training(X, y, compact=True)
     n = response.size
     count = int(n / np.log(n)) if k is None else _options.whole("k", k, 1)
     sample = Sample.of(table.values, response, True)

@@ -1,6 +1,7 @@
 """One tuned, penalised fit. Every estimator that needs one gets it here."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
@@ -61,10 +62,16 @@ class TunedFit:
         """The rows that the folds hold out, fold after fold."""
         return np.concatenate([test for _, test in self.splits])
 
+    @cached_property
+    def held_out_predictions(self) -> Floats:
+        """The folds' linear predictors on those rows, without any offset."""
+        pairs = zip(self.fold_solutions, self.splits, strict=True)
+        return np.concatenate([fit.predict(self.problem.Xt, test)[0] for fit, (_, test) in pairs])
+
     @property
     def held_out_fitted(self) -> Floats:
-        """The folds' linear predictors on those rows."""
-        eta, offset = self.path.held_out[self.index], self.problem.offset
+        """With the offset."""
+        eta, offset = self.held_out_predictions, self.problem.offset
         return eta if offset is None else eta + offset[self.held_out_rows]
 
     @property

@@ -1,5 +1,6 @@
 """The calibrated method: the pilot, corrected along each loading's instrument."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,11 @@ from hdcs._threads import Workers
 from hdcs._typing import Floats, Ints
 from hdcs.inference._exposure import bias_exposure, confounding_scores
 from hdcs.inference._influence import Influence, in_batches
-from hdcs.inference._instrument import instrument_weights
+from hdcs.inference._instrument import instrument_weights, stored_instrument_weights
 from hdcs.inference._least_squares import LeastSquares
 from hdcs.inference._rows import WorkingSample
 from hdcs.solvers._design import NO_GRAM, gram_matrix, plain_design
+from hdcs.solvers._storage import Stored
 
 # The Gram matrix is shared by the loadings if it has at most this many entries (1.2 GB).
 _GRAM_LIMIT = 1.5e8
@@ -41,21 +43,30 @@ class Calibrated:
         Xt, support, count = self.sample.Xt, self._pilot.columns, loadings.shape[0]
         p, n = Xt.shape
         _memory.require(3.0 * count * n, f"Inference on {count} loadings", "Ask for fewer at once.")
+        stored, kinship = isinstance(Xt, Stored), None
         # X'X costs about as much as the products that p / 200 loadings would make without it.
-        shared = p * p <= min(_GRAM_LIMIT, _memory.capacity() / 32) and 200 * count > p
-        design = plain_design(Xt, gram_matrix(Xt, workers) if shared else NO_GRAM)
-        kinship = gram_matrix(Xt.T, workers) * p if n < min(count, p) else None
+        shared = (
+            p * p <= min(_GRAM_LIMIT, _memory.capacity() / 32) and 200 * count > p and not stored
+        )
+        instrument = partial(stored_instrument_weights, Xt)
+        if not stored:
+            design = plain_design(Xt, gram_matrix(Xt, workers) if shared else NO_GRAM)
+            instrument = partial(instrument_weights, design)
+            kinship = gram_matrix(Xt.T, workers) * p if n < min(count, p) else None
         noise = np.sqrt(2 * np.log(max(self.sample.scaling.live.sum(), 2)) / self.sample.count)
 
         def solve(x: Floats) -> Influence:
             sizes, weights = np.linalg.norm(x, axis=1), np.zeros((len(x), n))
             for i in np.flatnonzero(sizes):
-                weights[i] = sizes[i] * instrument_weights(design, x[i] / sizes[i], support, noise)
+                weights[i] = sizes[i] * instrument(x[i] / sizes[i], support, noise)
             estimates = x[:, support] @ self._pilot.coef + weights @ self.residuals.values
             estimable = weights.any(axis=1) | (sizes == 0)
             evidence = confounding_scores(Xt, kinship, x, self.residuals)
             return Influence(estimates, weights, self.exposure(x, weights), estimable, evidence)
 
+        # On a stored design they take turns, since each holds its own dense columns.
         # A batch must be short enough to be interrupted; dense loadings take far longer.
         work = n * p if sparse.issparse(loadings) and shared else 16 * n * p
-        return in_batches(solve, loadings, int(np.clip(2e8 // work, 1, 16)), workers)
+        return in_batches(
+            solve, loadings, int(np.clip(2e8 // work, 1, 16)), Workers() if stored else workers
+        )

@@ -8,7 +8,6 @@ import pandas as pd
 from scipy import special
 
 from hdcs._inputs._scaling import Scaling
-from hdcs._threads import chunks
 from hdcs._typing import Floats, Ints
 from hdcs._warnings import listing
 from hdcs.fitting._families import GAUSSIAN, POISSON
@@ -21,6 +20,7 @@ from hdcs.inference._pilot import prune
 from hdcs.inference._pipeline import DebiasedModel
 from hdcs.inference._residuals import Residuals
 from hdcs.solvers._design import reciprocal
+from hdcs.solvers._storage import by_strips
 
 
 class Finding(NamedTuple):
@@ -58,12 +58,12 @@ def _bonferroni(size: float, count: int) -> float:
 
 def noise_drivers(model: FittedRegression, scores: Floats) -> Floats:
     """For each feature, the larger z value of its own and its absolute value's, with ``scores``."""
-    Xt = model.feature_sample.Xt
-    parts = [Xt[part] for part in chunks(len(Xt), 1 + 2**20 // scores.size)]
-    sizes = [
-        np.abs([association(scores, x), association(scores, np.abs(x))]).max(axis=0) for x in parts
-    ]
-    return np.concatenate(sizes)
+    return np.asarray(
+        by_strips(
+            model.feature_sample.Xt,
+            lambda x: np.abs([association(scores, x), association(scores, np.abs(x))]).max(axis=0),
+        )
+    )
 
 
 def strongest_features(model: FittedRegression) -> Ints:

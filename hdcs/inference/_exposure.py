@@ -5,6 +5,7 @@ import numpy as np
 from hdcs._typing import Floats
 from hdcs.inference._residuals import Residuals
 from hdcs.solvers._design import reciprocal
+from hdcs.solvers._storage import combination
 
 
 def bias_exposure(Xt: Floats, x: Floats, weights: Floats, visible: Floats) -> Floats:
@@ -30,8 +31,8 @@ def confounding_scores(
     ``d`` and the pilot explain. This is the score test of ``rho`` in `_effects`, at a small
     ``theta``. ``kinship`` is ``XX'``, if it is at hand.
     """
-    used, basis, r = np.flatnonzero(x.any(axis=0)), residuals.basis, residuals.values
-    d = x[:, used] * reciprocal(np.linalg.norm(x, axis=1))[:, None] @ Xt[used]
+    basis, r = residuals.basis, residuals.values
+    d = combination(x * reciprocal(np.linalg.norm(x, axis=1))[:, None], Xt)
     w = d @ Xt.T @ Xt if kinship is None else d @ kinship
     sizes = [np.linalg.norm(part, axis=1) for part in (d, w)]
     own, w = (part - part @ basis @ basis.T for part in (d, w - sizes[0][:, None] ** 2 * d))

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from hdcs._inputs._tables import Table
+from hdcs._inputs._tables import Table, densely
 from hdcs._typing import Bools, Floats
 from hdcs._warnings import ExtrapolationWarning, listing, warn
 from hdcs.inference._pipeline import DebiasedModel
@@ -12,16 +12,14 @@ from hdcs.inference._pipeline import DebiasedModel
 _FAR = 1.5
 
 
-def _far_outside(Xt: Floats, coef: Floats, loadings: Floats) -> Bools:
+def _far_outside(model: DebiasedModel, loadings: Floats) -> Bools:
     """Which new rows lie far from the training rows.
 
     A row is far if it is half as far again from the centre as the farthest training row, or if
     a feature in the model exceeds its training range by more than the width of that range.
     """
-    farthest = np.einsum("ji,ji->i", Xt, Xt).max()
+    farthest, used, low, high = model.extent
     far = np.einsum("ij,ij->i", loadings, loadings) > _FAR**2 * farthest
-    used = np.flatnonzero(coef)
-    low, high = Xt[used].min(axis=1), Xt[used].max(axis=1)
     beyond = np.abs(loadings[:, used] - (low + high) / 2) > 1.5 * (high - low) + 1e-9
     return far | beyond.any(axis=1)
 
@@ -29,19 +27,22 @@ def _far_outside(Xt: Floats, coef: Floats, loadings: Floats) -> Bools:
 def off_constants(model: DebiasedModel, rows: Table) -> Bools:
     """The rows in which a feature that was constant has another value."""
     scaling = model.feature_sample.scaling
-    same = np.isclose(rows.values[:, ~scaling.live], scaling.mean[~scaling.live], 1e-9, 0)
+    same = np.isclose(densely(rows.values[:, ~scaling.live]), scaling.mean[~scaling.live], 1e-9, 0)
     return np.asarray(~same.all(axis=1))
 
 
-def flag_far_rows(
-    model: DebiasedModel, rows: Table, loadings: Floats
-) -> tuple[pd.Index, tuple[str, ...]]:
+def _outside(model: DebiasedModel, rows: Table) -> Bools:
+    outside = _far_outside(model, model.loadings(rows))
+    # Among many features, some are constant by chance.
+    return (
+        outside | off_constants(model, rows) if model.is_low_dimensional(model.sample) else outside
+    )
+
+
+def flag_far_rows(model: DebiasedModel, rows: Table) -> tuple[pd.Index, tuple[str, ...]]:
     """The labels of the rows that lie far outside the training data, and the warnings."""
     warnings = model.columns.check_range(rows, model.features.labels)
-    outside = _far_outside(model.sample.Xt, model.fit.coef, loadings)
-    if model.is_low_dimensional(model.sample):  # Among many features, some are constant by chance.
-        outside |= off_constants(model, rows)
-    far = rows.rows[outside]
+    far = rows.rows[np.concatenate([_outside(model, piece) for piece in rows.pieces()])]
     if len(far):
         message = (
             f"{len(far)} new row(s) lie far outside the training data, where intervals may not "

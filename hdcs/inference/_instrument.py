@@ -15,10 +15,11 @@ Finally ``z`` is made exactly orthogonal to the columns that the pilot fit selec
 import numpy as np
 
 from hdcs._typing import Floats, Ints
-from hdcs.solvers._design import Design, combine, correlate, cross, gather
+from hdcs.solvers._design import NO_GRAM, Design, combine, correlate, cross, gather
 from hdcs.solvers._face import append, backward, forward, new_face
 from hdcs.solvers._jit import ZERO, add_row, dot_row, kernel
 from hdcs.solvers._quadratic import SOLVED
+from hdcs.solvers._storage import Stored
 from hdcs.solvers._working_set import Objective, advance, start
 
 # Set by simulation, on the designs of docs/inference.md and on stretches of the mouse genome.
@@ -26,14 +27,21 @@ _LEAK_PRICE = 6.0
 # The search lowers the level by this ratio, at most this often: to 2e-5 of where it starts.
 _RATIO, _LEVELS = 0.8, 48
 _TOLERANCE = 1e-9
+# On a stored design the lasso starts with the first number of columns, and its search ends once it
+# uses the second. Beyond that, its dense working copies would outgrow the design.
+_FIRST_COLUMNS, _MOST_COLUMNS = 2500, 800
 
 
 @kernel
-def _auxiliary_fit(design: Design, linear: Floats, slope: Floats, noise: float) -> Floats:
-    """The lasso coefficients at the chosen level, for a response of unit size.
+def _auxiliary_fit(
+    design: Design, linear: Floats, slope: Floats, noise: float, most: int
+) -> tuple[Floats, Floats]:
+    """The lasso coefficients at the chosen level and at the last one tried, for a response of unit
+    size.
 
     With ``c = linear``, ``overlap = z'Xu = 1 - c'b`` and ``length = |z|^2 = overlap - b'(c - Gb)``.
-    By the KKT conditions, ``z``'s largest inner product with a column is the level itself.
+    By the KKT conditions, ``z``'s largest inner product with a column is the level itself. The
+    search also ends at the first admissible level with more than ``most`` non-zeros.
     """
     p, top = linear.size, 0.0
     for j in range(p):
@@ -60,8 +68,10 @@ def _auxiliary_fit(design: Design, linear: Floats, slope: Floats, noise: float) 
         least = cost
         for j in range(p):
             best[j] = coef[j]
+        if leak <= 1.0 and state.face.size[0] > most:
+            break
         lams[0] *= _RATIO if leak <= 1.0 else max(_RATIO / leak, _RATIO**3)
-    return best
+    return best, state.coef
 
 
 @kernel
@@ -98,14 +108,52 @@ def instrument_weights(plain: Design, u: Floats, support: Ints, noise: float) ->
     else:
         anchored = correlate(plain, response)[0]
     design = Design(Xt, root, response[0] / root, u, plain.scale, plain.gram, anchored)
+    return _weights(design, response[0], support, noise, u.size)[0]
+
+
+def _weights(
+    design: Design, response: Floats, support: Ints, noise: float, most: int
+) -> tuple[Floats, Floats]:
+    """The weights, and the two lassos' residuals. ``response`` is ``Xu``, and ``u`` the design's
+    shift."""
+    root, u, size = design.root, design.shift, np.sqrt(response @ response)
     slope = np.where(np.abs(u) < 1 - 1e-12, 1.0, np.inf)
-    coef = _auxiliary_fit(design, anchored / size - u * size, slope, noise)
-    active = np.flatnonzero(coef)
-    z = response[0] / size - combine(design, active, coef[None, active])[0]
+    coefs = np.array(_auxiliary_fit(design, design.anchored / size - u * size, slope, noise, most))
+    active, used = np.flatnonzero(coefs[0]), np.flatnonzero(coefs.any(axis=0))
+    residual = response / size - combine(design, used, np.ascontiguousarray(coefs[:, used]))
+    z = residual[0].copy()
     length = np.sqrt(z @ z)
     if length < 1e-5 and 2 * active.size <= root.size:  # A few other columns explain it exactly.
-        return np.zeros(root.size)
+        return np.zeros(root.size), residual
     if support.size:
         _project_out(design, support, z)
-    overlap = z @ response[0]
-    return z * root / overlap if abs(overlap) > 1e-9 * length * size else np.zeros(root.size)
+    overlap = z @ response
+    found = abs(overlap) > 1e-9 * length * size
+    return z * root / overlap if found else np.zeros(root.size), residual
+
+
+def stored_instrument_weights(Xt: Stored, u: Floats, support: Ints, noise: float) -> Floats:
+    """`instrument_weights`, on the columns that could enter the lasso. More join until no other is
+    more correlated with ``z`` than those in it."""
+    n = Xt.shape[1]
+    root, anchor = np.full(n, n**-0.5), u @ Xt
+    if anchor @ anchor < 1e-16 * n:
+        return np.zeros(n)
+    anchored, inside = Xt @ anchor / n, np.isin(np.arange(u.size), support)
+    sizes = np.abs(anchored - u * (anchor @ anchor / n))
+    inside[np.argsort(-sizes)[:_FIRST_COLUMNS]] = True
+    while True:
+        columns = np.flatnonzero(inside)
+        design = Design(
+            Xt[columns], root, anchor, u[columns], np.ones(columns.size), NO_GRAM, anchored[columns]
+        )
+        weights, z = _weights(
+            design, anchor * root, np.searchsorted(columns, support), noise, _MOST_COLUMNS
+        )
+        del design
+        sizes = np.abs(z * root @ Xt.T - np.outer(z * root @ anchor, u))
+        sizes = (sizes / (sizes[:, inside].max(axis=1, keepdims=True) + _TOLERANCE)).max(axis=0)
+        if sizes.max() <= 1:
+            return weights
+        wanted = np.flatnonzero(~inside & (sizes > 0.9))
+        inside[wanted[np.argsort(-sizes[wanted])[: columns.size]]] = True

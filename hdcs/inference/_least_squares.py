@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from hdcs._threads import Workers
-from hdcs._typing import Ints
+from hdcs._threads import Workers, chunks
+from hdcs._typing import Floats, Ints
 from hdcs.inference._influence import Influence, dense
 from hdcs.inference._residuals import Residuals
 from hdcs.inference._rows import WorkingSample
@@ -15,6 +15,30 @@ from hdcs.inference._rows import WorkingSample
 # cross-validated error overstates it. The variance goes this far from the one to the other. The
 # share has no derivation: the coverage tables of docs/inference.md are the evidence for it.
 _CV_SHARE = 0.25
+# A tall design of this many entries is decomposed in pieces, to spare the copies.
+_LONG = 2e7
+
+
+def _decompose(sample: WorkingSample, columns: Ints) -> tuple[Floats, Floats, Floats]:
+    """The singular vectors and values that are not null. The left ones gain the intercept's
+    column."""
+    n, constant = sample.y.size, [sample.constant] * sample.centre
+    if n * columns.size < _LONG or n < 20 * columns.size:
+        left, values, right = np.zeros((n, 0)), np.zeros(0), np.zeros((0, 0))
+        if columns.size:
+            left, values, right = linalg.svd(sample.Xt[columns].T, full_matrices=False)
+        keep = values > 1e-9 * values.max(initial=0.0)
+        return np.column_stack([left[:, keep], *constant]), values[keep], right[keep]
+    # The triangles of the pieces' QR decompositions have the whole's singular values.
+    pieces = chunks(n, max(n // 16, columns.size))
+    triangles = [np.linalg.qr(sample.Xt[columns, rows].T, "r") for rows in pieces]
+    _, values, right = linalg.svd(np.vstack(triangles), full_matrices=False)
+    keep = values > 1e-9 * values[0]
+    whole = np.empty((n, keep.sum() + sample.centre))
+    for rows in pieces:
+        left = sample.Xt[columns, rows].T @ (right[keep].T / values[keep])
+        whole[rows] = np.column_stack([left, *(part[rows] for part in constant)])
+    return whole, values[keep], right[keep]
 
 
 class LeastSquares:
@@ -27,12 +51,9 @@ class LeastSquares:
 
     def __init__(self, sample: WorkingSample, columns: Ints, cv_error: float = 0.0) -> None:
         n = sample.y.size
-        left, values, right = np.zeros((n, 0)), np.zeros(0), np.zeros((0, 0))
-        if columns.size:
-            left, values, right = linalg.svd(sample.Xt[columns].T, full_matrices=False)
-        keep = values > 1e-9 * values.max(initial=0.0)
         self.sample, self.columns = sample, columns
-        self.basis, self._values, self._right = left[:, keep], values[keep], right[keep]
+        whole, self._values, self._right = _decompose(sample, columns)
+        self.basis = whole[:, : self._values.size]
         self.coef = (sample.y @ self.basis / self._values) @ self._right
         residual = sample.y - self.basis @ (sample.y @ self.basis)
         df = sample.count - self.basis.shape[1] - sample.centre
@@ -43,8 +64,7 @@ class LeastSquares:
             )
         variance = residual @ residual / df
         variance += _CV_SHARE * max(cv_error * n / sample.count - variance, 0.0)
-        basis = np.column_stack([self.basis, sample.constant]) if sample.centre else self.basis
-        self.residuals = Residuals(residual, basis, variance, df, sample.rows)
+        self.residuals = Residuals(residual, whole, variance, df, sample.rows)
 
     def estimate(self, loadings: Any, workers: Workers) -> Influence:
         """``a = X (X'X)^+ x``, if ``x`` lies in the row space of ``X``."""

@@ -1,6 +1,11 @@
 """Inference on the mean response of new rows."""
 
-from hdcs._inputs._tables import Table
+from dataclasses import replace
+
+import numpy as np
+
+from hdcs._inputs import _memory
+from hdcs._inputs._tables import Table, densely
 from hdcs._typing import Floats
 from hdcs.fitting._families import GAUSSIAN
 from hdcs.fitting._splines import Splines
@@ -16,8 +21,14 @@ def infer_means(
     model: DebiasedModel, rows: Table, offset: Floats | float = 0.0, *, linear: bool = False
 ) -> Estimates:
     """On the response's scale or, if ``linear``, on that of the linear predictor."""
+    _memory.require(
+        6.0 * np.prod(rows.values.shape),
+        f"Inference on {len(rows.rows)} means",
+        "Ask for fewer at once.",
+    )
+    rows = replace(rows, values=densely(rows.values))
     loadings, fit = model.loadings(rows), model.fit
-    _, warnings = flag_far_rows(model, rows, loadings)
+    _, warnings = flag_far_rows(model, rows)
     level = model.sample.y_mean + fit.levels[fit.index] + offset
     penalized = level + model.sample.y_spread * (loadings @ fit.coef)
     lost, more = separated(model, loadings, True)

@@ -56,7 +56,7 @@ def _cv_error(sample: WorkingSample, usual: FitOptions, fit: TunedFit) -> float:
     """The least CV error of a lasso on the working sample, with the fit's own folds."""
     root = 1.0 if sample.rows.relative is None else np.sqrt(sample.rows.relative)
     # With the weights taken out again, a fold counts a row of frequency 2 as two rows.
-    Xt = sample.Xt if sample.rows.relative is None else sample.Xt / root
+    Xt = sample.Xt if sample.rows.relative is None else sample.Xt * (1 / root)
     centre = sample.centre and not sample.decorrelated
     plain = Sample(Xt, sample.y / root, sample.scaling, 0.0, 1.0, centre, sample.rows)
     again = fit_penalised(plain, replace(usual, cv=fit.fold_pairs), starts=fit.problem.starts)

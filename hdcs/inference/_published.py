@@ -22,6 +22,7 @@ from hdcs.inference._raw_columns import RawColumns, raw_columns
 from hdcs.inference._residuals import Residuals
 from hdcs.inference._rows import whiten
 from hdcs.solvers._direction import DirectionSolver, constrained_scores, qp_direction
+from hdcs.solvers._tall import Moments, is_tall
 
 # Their Section 4.1 has lam' between 0.8 and 0.9 of the new row's largest entry.
 _LAM_PRIME = 0.85
@@ -46,7 +47,7 @@ def scores_at_constant(
 
 
 def direction_scores(
-    model: FittedRegression, options: IntervalOptions, loadings: Floats, workers: Workers
+    model: FittedRegression, options: IntervalOptions, Xt: Any, loadings: Floats, workers: Workers
 ) -> Floats:
     """Step (ii): ``Xw`` for the ``w`` of (2.2) or (3.4). By default, infeasible rows relax it."""
     solver = direction_solver(model, options)
@@ -62,11 +63,6 @@ def direction_scores(
         return scores
     wanted = options.lam_prime
     fraction = _LAM_PRIME if wanted is None else wanted
-    Xt = (
-        model.sample.Xt
-        if model.sample.weights is None
-        else model.sample.Xt * np.sqrt(model.sample.weights)
-    )
     scores, used = constrained_scores(solver, Xt, loadings, fraction, workers)
     if wanted is not None and (used > wanted).any():
         feasible = f"lam_prime={used.max():g} is feasible for all of them"
@@ -83,12 +79,16 @@ def debiased_prediction(
     model: FittedRegression, options: IntervalOptions, loadings: Floats
 ) -> tuple[Floats, Floats]:
     """Step (iii): ``S_x = x'b + w'X'(y - Xb) / n``, and ``sqrt(w'Gw / n)`` for each row."""
-    sample = model.sample
-    root = 1.0 if sample.weights is None else np.sqrt(sample.weights)
+    sample, residual = model.sample, model.fit.residual
     with thread_pool(model.options.threads) as workers:
-        weights = direction_scores(model, options, loadings, workers) / model.sample.y.size
-        centre = loadings @ model.fit.coef + weights @ (model.fit.residual * root)
-    return centre, np.linalg.norm(weights, axis=1) * np.sqrt(sample.y.size / sample.count)
+        if is_tall(*sample.Xt.shape) and options.lam_prime_constant is None:
+            Xt, residual = Moments(sample.Xt, residual, sample.weights).as_few_rows()
+        else:
+            Xt = sample.Xt if sample.weights is None else sample.Xt * sample.roots
+            residual = residual * sample.roots
+        weights = direction_scores(model, options, Xt, loadings, workers) / residual.size
+        centre = loadings @ model.fit.coef + weights @ residual
+    return centre, np.linalg.norm(weights, axis=1) * np.sqrt(residual.size / sample.count)
 
 
 def published_half_width(sigma: float, spread: Floats, alpha: float) -> Floats:
@@ -104,7 +104,7 @@ class Published:
 
     def __init__(self, model: FittedRegression, options: IntervalOptions) -> None:
         self.sample, self._coef = whiten(model.sample, model.sample.y, None, None), model.fit.coef
-        self._scores = partial(direction_scores, model, options)
+        self._scores = partial(direction_scores, model, options, self.sample.Xt)
         residual = self.sample.y - self._coef @ self.sample.Xt
         variance = float(np.mean(residual**2))
         self.residuals = Residuals(

@@ -1,7 +1,10 @@
 """The least-squares problem that inference runs on: its rows have equal, uncorrelated noise."""
 
 import dataclasses
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +13,7 @@ from hdcs._threads import chunks
 from hdcs._typing import Floats
 from hdcs.inference._dependence import Dependence
 from hdcs.solvers._design import reciprocal
+from hdcs.solvers._storage import Stored, Transformed, by_strips
 
 
 @dataclass(frozen=True)
@@ -47,6 +51,24 @@ def _residualise(values: Floats, constant: Floats) -> tuple[Floats, Floats]:
     return shift, spread
 
 
+def _whitened_rows(root: Floats, dependence: Dependence | None, values: Floats) -> Floats:
+    return values * root if dependence is None else dependence.whiten(values * root)
+
+
+def _whitened_columns(
+    Xt: Any, transform: Callable[[Floats], Floats], constant: Floats
+) -> tuple[Any, Floats, Floats]:
+    """With `_residualise`'s coefficients and spreads."""
+    if isinstance(Xt, Stored):
+        mapped = Transformed(Xt, transform)
+        shift, spread = by_strips(mapped, lambda part: np.transpose(_residualise(part, constant))).T
+        return mapped.scaled(shift, reciprocal(spread), constant), shift, spread
+    out = np.empty(Xt.shape)
+    for part in chunks(len(Xt), 256):
+        out[part] = transform(Xt[part])
+    return out, *_residualise(out, constant)
+
+
 def whiten(
     sample: Sample, response: Floats, weights: Floats | None, dependence: Dependence | None
 ) -> WorkingSample:
@@ -54,16 +76,12 @@ def whiten(
     n, fields = response.size, {f.name: getattr(sample, f.name) for f in dataclasses.fields(Sample)}
     if weights is None and dependence is None:
         return WorkingSample(**fields, level_weights=np.full(n, sample.centre / n))
-    root = np.ones(n) if weights is None else np.sqrt(weights)
-    Xt, y, constant = sample.Xt * root, response[None] * root, root * sample.centre
-    if dependence is not None:
-        for part in chunks(len(Xt), 256):
-            Xt[part] = dependence.whiten(Xt[part])
-        y, constant = dependence.whiten(y), dependence.whiten(constant)
-    (shift, spread), ((y_shift,), (y_spread,)) = (
-        _residualise(Xt, constant),
-        _residualise(y, constant),
+    transform = partial(
+        _whitened_rows, np.ones(n) if weights is None else np.sqrt(weights), dependence
     )
+    constant = transform(np.full(n, 1.0 * sample.centre))
+    Xt, shift, spread = _whitened_columns(sample.Xt, transform, constant)
+    y, (y_shift,), (y_spread,) = _whitened_columns(response[None], transform, constant)
     old = sample.scaling
     fields |= {
         "Xt": Xt,

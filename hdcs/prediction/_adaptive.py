@@ -40,7 +40,7 @@ def _variables(model: DebiasedModel, request: Request, errors: Floats) -> tuple[
     )
     # A fold's intercept is high just when its held-out rows are low, which would give them away.
     intercepts = [solutions.intercepts[0] for solutions in fit.fold_solutions]
-    predicted = fit.path.held_out[fit.index] - np.repeat(
+    predicted = fit.held_out_predictions - np.repeat(
         intercepts, [test.size for _, test in fit.splits]
     )
     old = np.column_stack([predicted.round(12), sample.Xt[np.ix_(features, places)].T])
@@ -60,7 +60,7 @@ def _second_fit(
     error = second.path.error
     if not coef.any() or error[second.index] > (1 - _LEAST_GAIN / sample.count) * error[0]:
         return np.full(target.size, sample.y_mean), np.full(len(new), sample.y_mean)
-    held_out = sample.y_mean + sample.y_spread * second.path.held_out[second.index]
+    held_out = sample.y_mean + sample.y_spread * second.held_out_predictions
     return held_out, intercept + new @ coef
 
 

@@ -89,5 +89,5 @@ def count_intervals(
     lower = np.maximum(nbinom.ppf(least, *after), 0.0) * (side != "upper")
     upper = np.full(new.size, np.inf) if side == "lower" else nbinom.isf(least, *after)
     frame = pd.DataFrame({"prediction": new, "lower": lower, "upper": upper}, rows.rows)
-    frame.attrs["outside"] = list(flag_far_rows(model, rows, model.loadings(rows))[0])
+    frame.attrs["outside"] = list(flag_far_rows(model, rows)[0])
     return frame

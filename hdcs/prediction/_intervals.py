@@ -48,12 +48,16 @@ def prediction_intervals(
     alpha = _options.error_rate(alpha)
     bound = _METHODS[_options.choice("method", method, _METHODS)]
     side = _options.choice("side", side, ("both", "lower", "upper"))
-    request = Request(
-        rows, model.loadings(rows), _precision(model, rows, sample_weight), alpha, side
-    )
-    values = model.sample.y_mean + model.sample.y_spread * np.column_stack(bound(model, request))
+    weights, parts, done = _precision(model, rows, sample_weight), [], 0
+    for piece in rows.pieces():
+        own, done = slice(done, done + len(piece.rows)), done + len(piece.rows)
+        request = Request(
+            piece, model.loadings(piece), None if weights is None else weights[own], alpha, side
+        )
+        parts.append(np.column_stack(bound(model, request)))
+    values = model.sample.y_mean + model.sample.y_spread * np.vstack(parts)
     frame = pd.DataFrame(values, index=rows.rows, columns=["prediction", "lower", "upper"])
     if side != "both":
         frame["upper" if side == "lower" else "lower"] = np.inf if side == "lower" else -np.inf
-    frame.attrs["outside"] = list(flag_far_rows(model, rows, request.loadings)[0])
+    frame.attrs["outside"] = list(flag_far_rows(model, rows)[0])
     return frame

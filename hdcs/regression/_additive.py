@@ -44,6 +44,7 @@ class SparseAdditiveRegression(RowMethods, Regression):
     Attributes
     ----------
     n_basis_ : int
+        The number that was used.
     component_sizes_ : Series
         The standard deviation of each fitted component; 0 if it was not selected.
     coef_ : array
@@ -105,6 +106,9 @@ class SparseAdditiveRegression(RowMethods, Regression):
         self.cov_type = cov_type
         self.lam_prime_constant = lam_prime_constant
         self.weight_type = weight_type
+
+    def _keeps_storage(self) -> bool:
+        return False
 
     def _learn(self, data: Training, options: FitOptions) -> DebiasedModel:
         intervals = IntervalOptions.read(self.get_params(deep=False))

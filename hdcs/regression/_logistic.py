@@ -59,7 +59,7 @@ class DebiasedLogisticRegression(ClassifierMixin, GeneralisedRegression):
         """
         (rows, eta), model = self._linear_predictor(X, offset, True), self._fitted()
         frame = pd.DataFrame(class_sets(model, eta, alpha), rows.rows, self.classes_)
-        frame.attrs["outside"] = list(flag_far_rows(model, rows, model.loadings(rows))[0])
+        frame.attrs["outside"] = list(flag_far_rows(model, rows)[0])
         return frame
 
     def __sklearn_tags__(self) -> Any:

@@ -41,6 +41,13 @@ class PathEstimator(Estimator):
     def _learn(self, data: Training, options: FitOptions) -> FittedRegression:
         return fit_regression(data, options, Columns())
 
+    def _keeps_storage(self) -> bool:
+        """Whether a large sparse or narrow design can be fitted as it is, and need not be made
+        dense."""
+        params = self.get_params(deep=False)
+        chosen = [str(params.get(name)) for name in ("backend", "penalty", "recipe")]
+        return chosen[0] == "native" and chosen[1] != "dantzig" and chosen[2] != "paper"
+
     def _fit(self, X: Any, y: Any, **by_row: Any) -> Self:
         formula, by_row = self._formula, _given(**by_row)
         if formula is not None and not (X is None and y is None):
@@ -112,7 +119,7 @@ class PathEstimator(Estimator):
         features = self._fitted_features()
         if self._formula is not None:
             X = self._formula.design(X)
-        return features.read_rows(X, lone_row=lone_row)
+        return features.read_rows(X, lone_row=lone_row, compact=self._keeps_storage())
 
     def _for_new_rows(self, X: Any, name: str, given: Any, inherit: bool = True) -> Any:
         """The new rows' weights or offset: as given, or from the column that the formula's had."""

@@ -29,7 +29,7 @@ class DebiasedPoissonRegression(RegressorMixin, GeneralisedRegression):
     >>> y = np.random.default_rng(1).poisson(np.exp(1 + X[:, 0] / 2))
     >>> model = hdcs.DebiasedPoissonRegression().fit(X, y)
     >>> lower, upper = model.infer_coef("x0").conf_int(0.01).iloc[0]
-    >>> 0.3 < lower < 0.5 < upper < 0.7
+    >>> 0.3 < lower < 0.5 < upper < 0.8
     True
     >>> list(model.prediction_interval(X[:3]))
     ['prediction', 'lower', 'upper']

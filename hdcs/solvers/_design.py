@@ -1,6 +1,6 @@
 """A view of one shared matrix as the design of a fold, or of a loading's auxiliary regression."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -69,10 +69,11 @@ def plain_design(Xt: Floats, gram: Floats = NO_GRAM) -> Design:
     return Design(Xt, np.full(n, n**-0.5), np.ones(n), np.zeros(p), np.ones(p), gram, np.zeros(p))
 
 
-def fold_design(Xt: Floats, train: Bools, centre: bool, weights: Floats | None) -> Design:
-    """The rows in ``train``, standardised afresh."""
-    root = row_roots(train, weights)
-    mean, spread = moments(Xt, root, centre)
+def fold_design(Xt: Any, train: Bools, centre: bool, weights: Floats | None) -> Design:
+    """The rows in ``train``, standardised afresh. Of a stored ``Xt``, it has only the scaling."""
+    root, dense = row_roots(train, weights), isinstance(Xt, np.ndarray)
+    mean, spread = moments(Xt, root, centre) if dense else Xt.moments(root, centre)
+    Xt = Xt if dense else NO_GRAM
     return Design(Xt, root, np.ones(train.size), mean, reciprocal(spread), NO_GRAM, mean)
 
 
@@ -85,6 +86,18 @@ def gather(design: Design, columns: Ints) -> Floats:
         j = columns[a]
         for i in range(root.size):
             out[a, i] = scale[j] * root[i] * (Xt[j, i] - shift[j] * anchor[i])
+    return out
+
+
+@kernel
+def gather_rows(design: Design, columns: Ints, rows: Ints) -> Floats:
+    """`gather`, on some of the rows."""
+    Xt, root, _, shift, scale, _, _ = design
+    out, roots = np.empty((columns.size, rows.size)), root[rows]
+    for a in range(columns.size):
+        j = columns[a]
+        for i in range(rows.size):
+            out[a, i] = scale[j] * roots[i] * (Xt[j, np.uint64(rows[i])] - shift[j])
     return out
 
 
@@ -127,28 +140,39 @@ def _tile(Xt: Floats, j: int, k: int, vectors: Floats, v: int, out: Floats) -> N
 
 
 @kernel
-def correlate(design: Design, vectors: Floats) -> Floats:
-    """The inner products of each row of ``vectors`` with every column."""
-    Xt, root, anchor, shift, scale, _, _ = design
+def products(Xt: Floats, vectors: Floats) -> Floats:
+    """``vectors @ Xt.T``. For so few vectors, BLAS would spend longer repacking the matrix than
+    multiplying by it."""
     count, (p, n) = vectors.shape[0], Xt.shape
-    weighted, out = np.zeros((count + 3, n)), np.empty((count + 3, p))
+    padded, out = np.zeros((count + 3, n)), np.empty((count + 3, p))
     for v in range(count):
         for i in range(n):
-            weighted[v, i] = root[i] * vectors[v, i]
-    # For so few vectors, BLAS would spend longer repacking the matrix than multiplying by it.
+            padded[v, i] = vectors[v, i]
     for j in range(0, p, 2):
         k = min(j + 1, p - 1)
         for v in range(0, count, 4):
             if v == count - 1:
-                out[v, j] = dot_row(Xt, j, weighted[v], ZERO, n)
-                out[v, k] = dot_row(Xt, k, weighted[v], ZERO, n)
+                out[v, j] = dot_row(Xt, j, padded[v], ZERO, n)
+                out[v, k] = dot_row(Xt, k, padded[v], ZERO, n)
             else:
-                _tile(Xt, j, k, weighted, v, out)
-    for v in range(count):
-        along = dot_row(weighted, v, anchor, ZERO, n)
-        for j in range(p):
-            out[v, j] = scale[j] * (out[v, j] - shift[j] * along)
+                _tile(Xt, j, k, padded, v, out)
     return out[:count]
+
+
+@kernel
+def correlate(design: Design, vectors: Floats) -> Floats:
+    """The inner products of each row of ``vectors`` with every column."""
+    Xt, root, anchor, shift, scale, _, _ = design
+    weighted = np.empty(vectors.shape)
+    for v in range(len(vectors)):
+        for i in range(root.size):
+            weighted[v, i] = root[i] * vectors[v, i]
+    out = products(Xt, weighted)
+    for v in range(len(vectors)):
+        along = dot_row(weighted, v, anchor, ZERO, root.size)
+        for j in range(scale.size):
+            out[v, j] = scale[j] * (out[v, j] - shift[j] * along)
+    return out
 
 
 @kernel

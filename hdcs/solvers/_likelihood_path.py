@@ -8,18 +8,18 @@ from hdcs._threads import Workers, chunks
 from hdcs._typing import Bools, Floats, Ints
 from hdcs.solvers._basis import eigenvectors
 from hdcs.solvers._design import reciprocal
-from hdcs.solvers._problem import BLOCK, Fold, Problem, Solutions, stack
+from hdcs.solvers._problem import BLOCK, FOLD_TOLERANCE, Fold, Problem, Solutions, stack
 from hdcs.solvers._proximal_newton import Penalties, descend, starting_level
 
 _TOLERANCE = 1e-9
-# A working set takes in this many new columns, plus as many as it has non-zeros. It affects only
-# speed.
+# A working set takes in this many new columns, plus half as many as it has non-zeros. It affects
+# only speed.
 _EXTRA = 30
 
 
 def _leading(score: Floats, keep: Bools, floor: float) -> Bools:
     """``keep``, and the best of the other columns whose score passes ``floor``."""
-    others, extra = np.flatnonzero((score > floor) & ~keep), _EXTRA + np.count_nonzero(keep)
+    others, extra = np.flatnonzero((score > floor) & ~keep), _EXTRA + np.count_nonzero(keep) // 2
     if others.size > extra:
         others = others[np.argpartition(-score[others], extra)[:extra]]
     chosen = keep.copy()
@@ -52,7 +52,9 @@ def _ridge_path(fold: Fold, grid: Floats, tol: float) -> Iterator[Solutions]:
 def likelihood_path(problem: Problem, train: Bools, grid: Floats) -> Iterator[Solutions]:
     """A `PathSolver`. Every column outside the working set has its KKT condition checked."""
     fold, n = Fold(problem, train), train.size
-    tol = _TOLERANCE * max(float(np.abs(problem.y).mean()), 1.0)
+    tol = (_TOLERANCE if train.all() else FOLD_TOLERANCE) * max(
+        float(np.abs(problem.y).mean()), 1.0
+    )
     if problem.l1_ratio == 0:
         yield from _ridge_path(fold, grid, tol)
         return
@@ -61,34 +63,39 @@ def likelihood_path(problem: Problem, train: Bools, grid: Floats) -> Iterator[So
     slope = np.where(live, slope, 0.0) * problem.l1_ratio
     loss = fold.loss
     inverse = reciprocal(slope)
-    ones = np.ones((int(problem.centre), n))
-    coef, level = np.zeros(slope.size), np.full(len(ones), starting_level(loss))
+    # The intercept is one more column, the last, without a penalty.
+    p, scales = slope.size, np.pad([slope, knot_scale, ridge], ((0, 0), (0, 1)))
+    coef, ones = np.append(np.zeros(p), starting_level(loss)), np.ones((int(problem.centre), n))
+    last = np.full(len(ones), p)
 
     def solve(columns: Ints, lams: Floats) -> tuple[Floats, Floats, bool]:
-        A = np.vstack([fold.standardised(columns), ones])
-        scales = (np.append(part[columns], ones[:, 0] * 0) for part in (slope, knot_scale, ridge))
-        penalties = Penalties(next(scales), next(scales), next(scales), *problem.knots)
-        found, left, solved = descend(
-            A, loss, penalties, np.append(coef[columns], level), lams, tol
+        A, picks = (
+            np.concatenate([fold.standardised(columns), ones]),
+            np.concatenate([columns, last]),
         )
+        own = scales.take(picks, axis=1)
+        penalties = Penalties(own[0], own[1], own[2], *problem.knots)
+        found, left, solved = descend(A, loss, penalties, coef[picks], lams, tol)
         return found, np.abs(fold.scores(left)), solved
 
     free = live & (slope == 0)
     score = solve(np.flatnonzero(free), grid[:1])[1][0] * inverse
     for block in chunks(grid.size, BLOCK):
         lams, parts = grid[block], []
-        inside = _leading(score, free | (coef != 0), 2 * lams[-1] - 1.2 * lams[0])
+        inside = _leading(score, free | (coef[:p] != 0), 2 * lams[-1] - 1.2 * lams[0])
         while lams.size:
-            columns = np.flatnonzero(inside)
+            columns = inside.nonzero()[0]
             found, sizes, solved = solve(columns, lams)
             breaches = ((sizes > lams[:, None] * slope + tol) & ~inside).any(axis=1)
-            good = int(np.argmax(np.append(breaches, True)))
+            good = int(breaches.argmax()) if breaches.any() else lams.size
             if good:
-                coef[:] = 0.0
-                coef[columns], level = np.split(found[good - 1], [columns.size])
-                values, levels = np.split(found[:good], [columns.size], axis=1)
-                parts.append(fold.solutions(values, solved, columns, levels.sum(axis=1)))
-                score = sizes[good - 1] * inverse
+                values, levels = (
+                    found[:good, : columns.size],
+                    found[:good, columns.size :].sum(axis=1),
+                )
+                coef[:p], score = 0.0, sizes[good - 1] * inverse
+                coef[columns], coef[p] = values[-1], levels[-1]
+                parts.append(fold.solutions(values, solved, columns, levels))
             if good < lams.size:
                 inside = _leading(
                     (sizes[good:] / lams[good:, None]).max(axis=0) * inverse, inside, 0.9

@@ -6,18 +6,19 @@ from dataclasses import replace
 import numpy as np
 from scipy import linalg
 
-from hdcs._threads import chunks
 from hdcs._typing import Bools, Floats, Ints
-from hdcs.solvers._design import correlate, gather
+from hdcs.solvers._coordinate_path import coordinate_path
+from hdcs.solvers._design import correlate
 from hdcs.solvers._group import GroupFold, group_path
 from hdcs.solvers._likelihood import Maximum, maximise
 from hdcs.solvers._likelihood_path import likelihood_path
 from hdcs.solvers._links import IDENTITY, means_and_slopes
-from hdcs.solvers._problem import BLOCK, Fold, PathSolver, Problem, Solutions, in_stages, stack
+from hdcs.solvers._problem import Fold, PathSolver, Problem, Solutions, in_stages, stack
 from hdcs.solvers._proximal_newton import starting_level
 from hdcs.solvers._quadratic import SOLVED
 from hdcs.solvers._simplex import solve_levels
-from hdcs.solvers._working_set import TOLERANCE, Objective, advance, start
+from hdcs.solvers._sparse_path import sparse_path
+from hdcs.solvers._storage import Sparse
 
 # The length and the spans of the grid are glmnet's, so that paths can be compared with it.
 GRID_SIZE = 100
@@ -27,19 +28,13 @@ def native_path(problem: Problem, train: Bools, grid: Floats) -> Iterator[Soluti
     """A `PathSolver` for the lasso, SCAD, MCP, their group forms and the Dantzig selector."""
     if problem.starts is not None:
         return group_path(problem, train, grid)
+    if problem.penalty == "dantzig":
+        return _dantzig(problem, train, grid)
+    if problem.link == IDENTITY and isinstance(problem.Xt, Sparse):
+        return sparse_path(problem, train, grid)
     if problem.link != IDENTITY or problem.l1_ratio < 1:
         return likelihood_path(problem, train, grid)
-    return (_dantzig if problem.penalty == "dantzig" else _coordinate)(problem, train, grid)
-
-
-def _coordinate(problem: Problem, train: Bools, grid: Floats) -> Iterator[Solutions]:
-    fold = Fold(problem, train)
-    linear = correlate(fold.design, fold.response[None])[0]
-    objective = Objective(linear, *fold.penalty_scales(), *problem.knots)
-    state = start(linear)
-    for block in chunks(grid.size, BLOCK):
-        state, coefs, status = advance(fold.design, objective, state, grid[block], TOLERANCE)
-        yield fold.solutions(coefs, status == SOLVED)
+    return coordinate_path(problem, train, grid)
 
 
 def _dantzig(problem: Problem, train: Bools, grid: Floats) -> Iterator[Solutions]:
@@ -65,7 +60,7 @@ def least_squares(fold: Fold, columns: Ints) -> Solutions:
     """Least squares on some columns; the shortest solution if they are dependent."""
     if columns.size == 0:
         return fold.solutions(np.zeros((1, 0)), columns=columns)
-    A = gather(fold.design, columns).T
+    A = fold.gathered(columns).T
     coef = linalg.lstsq(A, fold.response, cond=1e-11, lapack_driver="gelsy", check_finite=False)[0]
     return fold.solutions(coef[None], columns=columns)
 

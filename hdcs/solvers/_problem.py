@@ -3,19 +3,33 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from hdcs._threads import Workers
 from hdcs._typing import Bools, Floats, Ints
-from hdcs.solvers._design import Design, correlate, fold_design, gather, reciprocal
+from hdcs.solvers._design import (
+    NO_GRAM,
+    Design,
+    correlate,
+    fold_design,
+    gather,
+    gram_matrix,
+    reciprocal,
+)
 from hdcs.solvers._links import IDENTITY
 from hdcs.solvers._penalties import PENALTIES
 from hdcs.solvers._proximal_newton import Loss
+from hdcs.solvers._storage import Sparse, Stored
+from hdcs.solvers._tall import Moments, is_tall
 
 # Paths are handed over this many levels at a time: enough for the KKT check to be a matrix
 # product, and few enough to stop soon after the CV curve turns.
 BLOCK = 8
+# Iterative solvers stop here on a fold, whose fit is only scored. The CV error then has seven
+# digits.
+FOLD_TOLERANCE = 1e-7
 
 
 @dataclass(frozen=True)
@@ -30,7 +44,7 @@ class Problem:
     without its ``offset``. ``l1_ratio`` of the penalty is the lasso's, and the rest a ridge.
     """
 
-    Xt: Floats
+    Xt: Any  # An array, or `Stored`.
     y: Floats
     centre: bool
     penalty: str
@@ -47,6 +61,36 @@ class Problem:
     def weighted(self, values: Floats) -> Floats:
         return values if self.weights is None else values * self.weights
 
+    @cached_property
+    def moments(self) -> Moments | None:
+        """For a tall problem in least squares."""
+        plain = self.link == IDENTITY and self.starts is None and is_tall(*self.Xt.shape)
+        return (
+            Moments(self.Xt, self.y, self.weights)
+            if plain and not isinstance(self.Xt, Sparse)
+            else None
+        )
+
+    @cached_property
+    def single(self) -> Floats:
+        """``Xt`` in single precision, for screening."""
+        return np.asarray(self.Xt, np.float32)
+
+    @cached_property
+    def gram(self) -> Floats:
+        """The weighted means of the columns' products, which the folds share; empty if too many."""
+        p, n = self.Xt.shape
+        if p > min(3 * n, 5000):
+            return NO_GRAM
+        return gram_matrix(
+            self.Xt if self.weights is None else self.Xt * np.sqrt(self.weights), Workers()
+        )
+
+    def release(self) -> None:
+        """Forget the copies that a path needed."""
+        for name in ("moments", "single", "gram"):
+            vars(self).pop(name, None)
+
     @property
     def knots(self) -> tuple[float, float]:
         """Where the penalty starts and ends flattening, as multiples of its level."""
@@ -62,8 +106,13 @@ class Solutions(NamedTuple):
     intercepts: Floats
     converged: bool = True
 
-    def predict(self, Xt: Floats, rows: Ints | None = None) -> Floats:
+    def predict(self, Xt: Any, rows: Ints | None = None) -> Floats:
         """One row of predictions for each fit."""
+        if isinstance(Xt, Stored):
+            every = Xt.combine(self.columns, self.values) + self.intercepts[:, None]
+            return every if rows is None else every[:, rows]
+        if rows is None and self.columns.size * Xt.shape[1] > 2**24:  # Spare the copy.
+            return np.asarray(self.dense(len(Xt)) @ Xt + self.intercepts[:, None])
         used = Xt[self.columns] if rows is None else Xt[self.columns[:, None], rows]
         return self.values @ used + self.intercepts[:, None]
 
@@ -131,13 +180,29 @@ class Fold:
 
     def standardised(self, columns: Ints) -> Floats:
         """The chosen columns on all rows, one to a row, without the rows' weights."""
-        values = self.problem.Xt[columns] - self.design.shift[columns, None]
+        if not isinstance(self.problem.Xt, Stored):
+            return gather(self._unweighted, columns)
+        values = self.problem.Xt[columns]
+        values -= self.design.shift[columns, None]
         values *= self.design.scale[columns, None]
         return values
 
+    @cached_property
+    def _unweighted(self) -> Design:
+        return self.design._replace(root=np.ones(self.train.size))
+
+    def gathered(self, columns: Ints) -> Floats:
+        """The same, times the roots of the rows' weights."""
+        if isinstance(self.problem.Xt, Stored):
+            return self.standardised(columns) * self.design.root
+        return gather(self.design, columns)
+
     def scores(self, vectors: Floats) -> Floats:
         """The inner products of each row of ``vectors`` with every standardised column."""
-        return correlate(self.design._replace(root=np.ones(self.train.size)), vectors)
+        if isinstance(Xt := self.problem.Xt, Stored):
+            along = np.outer(vectors.sum(axis=1), self.design.shift)
+            return np.asarray((vectors @ Xt.T - along) * self.design.scale)
+        return correlate(self._unweighted, vectors)
 
     def arrays(self, columns: Ints) -> tuple[Floats, Floats]:
         """The chosen standardised columns and the centred response, on the training rows.
@@ -174,3 +239,11 @@ def in_stages(
         solutions = solve(grid[: first + stage * BLOCK])
         for start in range(first, solutions.intercepts.size, BLOCK):
             yield solutions.take(slice(start, start + BLOCK))
+
+
+class GramFold(Fold):
+    """A fold that is known by its Gram matrix alone. ``linear`` holds its columns' products with
+    ``y``."""
+
+    def __init__(self, problem: Problem, design: Design, linear: Floats, level: float) -> None:
+        self.problem, self.design, self.linear, self.level = problem, design, linear, level

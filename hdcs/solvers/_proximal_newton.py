@@ -24,7 +24,9 @@ _MOST_STEPS, _CIRCLING = 5000, 12
 SATURATED = 0.002
 # These affect only speed. A Hessian is rebuilt once eta has drifted this far; coordinate descent is
 # tried first on more than so many columns, and is the only way on more than the last.
-_DRIFT, _FEW, _MANY = 0.15, 120, 3000
+_DRIFT, _FEW, _MANY = 0.5, 160, 3000
+# A Hessian also takes in the columns whose gradient is this share of their level.
+_NEARLY = 0.9
 
 
 class Loss(NamedTuple):
@@ -156,10 +158,17 @@ def descend(
         np.zeros(width, np.bool_),
         np.empty(width, np.int64),
     )
-    drift, iterate = np.inf, True
+    drift, iterate, built = np.inf, True, np.zeros(n)
     for v in range(lams.size):
         left, ridge, pace, last = residuals[v], lams[v] * penalties.ridge, 1.0, np.inf
         drift = np.inf if ridge.sum() > 0.0 else drift
+        if convex and v >= 2 and lams[v - 2] - lams[v - 1] >= lams[v - 1] - lams[v]:
+            for j in range(width):  # The path is nearly straight, so the last step is taken again.
+                ahead = 2.0 * coef[j] - coefs[v - 2, j]
+                if coef[j] != 0.0:
+                    ahead = ahead if ahead * coef[j] > 0.0 else 0.0
+                    add_row(ahead - coef[j], A, j, eta, ZERO, n)
+                    coef[j] = ahead
         for step in range(_MOST_STEPS):
             for i in range(n):
                 mean, slope = mean_and_slope(loss.link, loss.offset[i] + eta[i])
@@ -183,10 +192,13 @@ def descend(
                         abs(coef[j]), whole.level[j], whole.inner[j], whole.outer[j]
                     )
                     whole.inner[j] = whole.outer[j] = np.inf
+            for i in range(n if loss.link != IDENTITY else 0):
+                drift = max(drift, abs(eta[i] - built[i]) * (loss.weights[i] > 0.0))
             last, count, stale = worst, 0, drift > _DRIFT or (not convex and step <= _CIRCLING)
             for j in range(width):
-                if coef[j] != 0.0 or abs(whole.grad[j]) > whole.level[j]:
-                    places[count], count, stale = j, count + 1, stale or not held[j]
+                if coef[j] != 0.0 or abs(whole.grad[j]) > _NEARLY * whole.level[j]:
+                    places[count], count = j, count + 1
+                    stale |= not held[j] and (coef[j] != 0.0 or abs(whole.grad[j]) > whole.level[j])
             done = False
             if stale:
                 used, drift = places[:count].copy(), np.inf
@@ -204,12 +216,14 @@ def descend(
                         0.0,
                     )
                     held[:] = False
+                    for i in range(n):
+                        built[i] = eta[i]
                     for a in range(count):
                         held[used[a]] = True
             if not done:
                 model = _part(whole, gram, used)
                 minimise(
-                    model, face, model.coef != 0.0, convex or tangent, max(1e-3 * worst, tol / 2)
+                    model, face, model.coef != 0.0, convex or tangent, max(1e-2 * worst, tol / 2)
                 )
             move[:] = 0.0
             for a in range(used.size):
@@ -223,7 +237,6 @@ def descend(
                 coef[used[a]] = 0.0 if model.coef[a] == 0.0 and abs(new) < 1e-13 else new
             for i in range(n):
                 eta[i] += share * move[i]
-            drift += share * largest
         for j in range(width):
             coefs[v, j] = coef[j]
     return coefs, residuals, solved

@@ -106,7 +106,7 @@ class RelationSearch:
     def _sketch(self) -> Floats:
         n = self._Xt.shape[1]
         if n <= _SKETCH:
-            return self._Xt
+            return np.asarray(self._Xt)
         return self._Xt @ np.random.default_rng(0).standard_normal((n, _SKETCH))
 
     @cached_property
@@ -124,7 +124,7 @@ class RelationSearch:
         sums = constant_sums(self._Xt, self._two_valued)
         if self._centred:
             return sums
-        levels = [weights @ self._Xt[columns, 0] for columns, weights in sums]
+        levels = [weights @ self._Xt[columns][:, 0] for columns, weights in sums]
         return [
             (np.append(sums[0][0], columns), np.append(sums[0][1] * level, -weights * levels[0]))
             for (columns, weights), level in zip(sums[1:], levels[1:], strict=True)
@@ -143,14 +143,14 @@ class RelationSearch:
         sketch, columns, found = self._sketch, self._columns, list(self._dummies)
         if columns.size == self._rank or columns.size < 3:
             return _as_matrix(found, len(sketch))
-        if columns.size < np.unique(sketch[columns].sum(axis=0).round(9)).size - 1:
+        if columns.size < np.unique(sketch.sum(axis=0).round(9)).size - 1:
             # With more distinct rows than columns, no dependence is a matter of course.
             return _as_matrix(found + _within(sketch, columns, columns.size), len(sketch))
         for window in self._windows(seeds):
             found += _within(sketch, window, _FEW)
         known = [columns for columns, _ in found]
         places = np.flatnonzero(np.isin(columns, np.setdiff1d(seeds, np.concatenate([[], *known]))))
-        units = sketch[columns].astype(np.float32)
+        units = sketch.astype(np.float32)[columns]
         units /= np.linalg.norm(units, axis=1, keepdims=True)
         steps = min(_STEPS, self._rank // 3)
         batches = chunks(places.size, int(np.clip(2**17 // columns.size, 32, 256)))

@@ -20,7 +20,7 @@ TOLERANCE = 1e-10
 # A working set takes in about as many new columns as it has non-zeros, plus _EXTRA: those whose
 # gradient is forecast to pass _FORECAST_SHARE of the level or, after a check fails, has passed
 # _CHECKED_SHARE of it. They are ranked by a histogram of _BINS bins.
-_EXTRA, _FORECAST_SHARE, _CHECKED_SHARE, _BINS = 24, 0.8, 0.9, 128
+_EXTRA, _MOST_EXTRA, _FORECAST_SHARE, _CHECKED_SHARE, _BINS = 24, 500, 0.8, 0.9, 128
 
 
 class Objective(NamedTuple):
@@ -173,7 +173,7 @@ def advance(
         keep[j] = state.coef[j] != 0.0 or slope[j] == 0.0
         extra += keep[j]
         score[j] = abs(state.grad[j] + state.trend[j] * (last - state.trend[p])) / slope[j]
-    floor = _FORECAST_SHARE * last
+    floor, extra = _FORECAST_SHARE * last, min(extra, _MOST_EXTRA)
     while done < lams.size:
         for i in range(state.face.size[0]):
             keep[state.columns[state.face.members[i]]] = True

@@ -23,6 +23,7 @@ formula_design <- function(formula, data, na.action, arguments, caller) {
 matrix_design <- function(x, y, arguments, caller) {
   if (missing(y)) refuse("Give the response `y`, or a formula such as y ~ a + b.")
   if (is_formula(y)) refuse("The formula comes first, and then its data.")
+  imputed <- attr(x, "imputed")
   x <- if (is.data.frame(x)) as.data.frame(x) else as_numeric_matrix(x)
   n <- nrow(x)
   if (arguments$family == "binomial") y <- as_classes(y)
@@ -49,6 +50,7 @@ matrix_design <- function(x, y, arguments, caller) {
   }
   rows <- list(y = y[positions], given = n, positions = positions, by_row = lapply(by_row, `[`, positions))
   design$classes <- classes
+  design$imputed <- imputed
   finish_design(c(design, rows), arguments$options)
 }
 

@@ -97,6 +97,7 @@ print.hdcs_fit <- function(x, ..., digits = 4) {
   cat("Call: ", paste(utils::head(deparse(x$call), 3), collapse = "\n"), "\n\n", sep = "")
   cat(sprintf("%s with lam = %.*g keeps %d of %d features, from %d rows.\n",
               about$penalty, digits, about$lam, about$selected, about$features, about$nobs))
+  if (!is.null(x$imputed)) cat("Imputed: ", x$imputed, "\n", sep = "")
   if (is_generalised(x)) {
     event <- if (!is.null(x$classes)) sprintf("; the event is '%s', against '%s'", x$classes[2], x$classes[1])
     cat("Family: ", x$recipe$kind, event, "\n", sep = "")

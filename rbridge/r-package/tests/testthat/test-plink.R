@@ -74,3 +74,10 @@ test_that("damaged files are refused", {
   expect_error(hdcs_read_plink(tempfile()), "Could not find")
   expect_error(hdcs_read_plink(c("a", "b")), "one path")
 })
+
+test_that("a fit to imputed genotypes says so", {
+  needs_python()
+  d <- wide()
+  attr(d$x, "imputed") <- "3 genotypes, by their variant's mean"
+  expect_output(print(summary(hdcs(d$x, d$y, cv = 3))), "Imputed: 3 genotypes")
+})
