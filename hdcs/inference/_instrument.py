@@ -27,9 +27,8 @@ _LEAK_PRICE = 6.0
 # The search lowers the level by this ratio, at most this often: to 2e-5 of where it starts.
 _RATIO, _LEVELS = 0.8, 48
 _TOLERANCE = 1e-9
-# On a stored design the lasso starts with the first number of columns, and its search ends once it
-# uses the second. Beyond that, its dense working copies would outgrow the design.
-_FIRST_COLUMNS, _MOST_COLUMNS = 2500, 800
+# On a stored design the lasso starts with this many columns. It affects only speed.
+_FIRST_COLUMNS = 2000
 
 
 @kernel
@@ -148,7 +147,11 @@ def stored_instrument_weights(Xt: Stored, u: Floats, support: Ints, noise: float
             Xt[columns], root, anchor, u[columns], np.ones(columns.size), NO_GRAM, anchored[columns]
         )
         weights, z = _weights(
-            design, anchor * root, np.searchsorted(columns, support), noise, _MOST_COLUMNS
+            design,
+            anchor * root,
+            np.searchsorted(columns, support),
+            noise,
+            Xt.room,
         )
         del design
         sizes = np.abs(z * root @ Xt.T - np.outer(z * root @ anchor, u))
@@ -156,4 +159,4 @@ def stored_instrument_weights(Xt: Stored, u: Floats, support: Ints, noise: float
         if sizes.max() <= 1:
             return weights
         wanted = np.flatnonzero(~inside & (sizes > 0.9))
-        inside[wanted[np.argsort(-sizes[wanted])[: columns.size]]] = True
+        inside[wanted[np.argsort(-sizes[wanted])[: columns.size // 2]]] = True

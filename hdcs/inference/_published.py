@@ -21,7 +21,12 @@ from hdcs.inference._interval_options import IntervalOptions
 from hdcs.inference._raw_columns import RawColumns, raw_columns
 from hdcs.inference._residuals import Residuals
 from hdcs.inference._rows import whiten
-from hdcs.solvers._direction import DirectionSolver, constrained_scores, qp_direction
+from hdcs.solvers._direction import (
+    DirectionSolver,
+    affordable_fractions,
+    constrained_scores,
+    qp_direction,
+)
 from hdcs.solvers._tall import Moments, is_tall
 
 # Their Section 4.1 has lam' between 0.8 and 0.9 of the new row's largest entry.
@@ -62,7 +67,7 @@ def direction_scores(
             )
         return scores
     wanted = options.lam_prime
-    fraction = _LAM_PRIME if wanted is None else wanted
+    fraction = affordable_fractions(Xt, loadings, _LAM_PRIME) if wanted is None else wanted
     scores, used = constrained_scores(solver, Xt, loadings, fraction, workers)
     if wanted is not None and (used > wanted).any():
         feasible = f"lam_prime={used.max():g} is feasible for all of them"

@@ -21,7 +21,7 @@ from hdcs.solvers._working_set import TOLERANCE, Objective, State, advance, star
 # From this many non-zeros and rows on, matrix products beat updates of one column at a time.
 _LARGE, _LONG = 60, 600
 # The levels within this ratio are then solved together.
-_SPAN = 0.72
+_SPAN = 0.8
 
 
 def _is_large(fold: Fold, state: State) -> bool:
@@ -77,13 +77,13 @@ def coordinate_path(problem: Problem, train: Bools, grid: Floats) -> Iterator[So
                 start(linear),
             )
         lams, status = grid[block], SOLVED
-        coefs = list(islice(large or (), lams.size))
+        coefs = np.array(list(islice(large or (), lams.size))).reshape(-1, linear.size)
         if len(coefs) < lams.size:
             if large is not None:  # A degenerate face stopped it, and this route copes with those.
-                large, state = None, _restart(objective, coefs[-1] if coefs else last)
+                large, state = None, _restart(objective, coefs[-1] if len(coefs) else last)
             state, rest, status = advance(
                 fold.design, objective, state, lams[len(coefs) :], TOLERANCE
             )
-            coefs += list(rest)
+            coefs = np.vstack([coefs, rest]) if len(coefs) else rest
         last = coefs[-1]
-        yield fold.solutions(np.array(coefs), status == SOLVED)
+        yield fold.solutions(coefs, status == SOLVED)

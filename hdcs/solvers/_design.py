@@ -129,7 +129,7 @@ def cross(design: Design, left: Ints, right: Ints) -> Floats:
 @helper
 def _tile(Xt: Floats, j: int, k: int, vectors: Floats, v: int, out: Floats) -> None:
     """Two columns against four vectors, with all eight sums in registers."""
-    a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = 0.0
+    a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = out.dtype.type(0)
     for i in range(Xt.shape[1]):
         a, b = Xt[j, i], Xt[k, i]
         w0, w1, w2, w3 = vectors[v, i], vectors[v + 1, i], vectors[v + 2, i], vectors[v + 3, i]
@@ -141,10 +141,10 @@ def _tile(Xt: Floats, j: int, k: int, vectors: Floats, v: int, out: Floats) -> N
 
 @kernel
 def products(Xt: Floats, vectors: Floats) -> Floats:
-    """``vectors @ Xt.T``. For so few vectors, BLAS would spend longer repacking the matrix than
-    multiplying by it."""
+    """``vectors @ Xt.T``, in the precision of ``Xt``. For so few vectors, BLAS would spend longer
+    repacking the matrix than multiplying by it."""
     count, (p, n) = vectors.shape[0], Xt.shape
-    padded, out = np.zeros((count + 3, n)), np.empty((count + 3, p))
+    padded, out = np.zeros((count + 3, n), Xt.dtype), np.empty((count + 3, p), Xt.dtype)
     for v in range(count):
         for i in range(n):
             padded[v, i] = vectors[v, i]

@@ -6,15 +6,16 @@ all the others with one matrix product.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hdcs._threads import Workers, chunks
 from hdcs._typing import Floats
-from hdcs.solvers._design import plain_design
+from hdcs.solvers._design import plain_design, reciprocal
 from hdcs.solvers._quadratic import SOLVED
 from hdcs.solvers._simplex import solve_levels
+from hdcs.solvers._storage import Stored
 from hdcs.solvers._working_set import TOLERANCE, Objective, advance, start
 
 # An infeasible fraction is raised in steps of this size, so it ends within 2.5% of the least.
@@ -63,7 +64,7 @@ def _levels(fraction: float) -> Floats:
 
 
 def _batch(
-    solver: DirectionSolver, Xt: Floats, loadings: Floats, fractions: Floats
+    solver: DirectionSolver, Xt: Any, loadings: Floats, fractions: Floats
 ) -> tuple[Floats, Floats]:
     n = Xt.shape[1]
     size = np.abs(loadings).max(axis=1, keepdims=True)
@@ -83,9 +84,24 @@ def _batch(
             excess = np.maximum(excess, np.abs(duals[pending] @ Xt.T / n) - 1)
         excess[wanted[pending]] = -np.inf
         failed = excess.max(axis=1) > 1e-9
-        wanted[pending] |= excess > -0.02  # Near misses too, which saves rounds.
+        near = excess > -0.02  # Near misses too, which saves rounds.
+        if isinstance(Xt, Stored) and Xt.room < len(Xt):
+            near &= excess >= np.partition(excess, -Xt.room, axis=1)[:, [-Xt.room]]
+        wanted[pending] |= near
         pending = pending[failed]
     return scores * size, reached
+
+
+def affordable_fractions(Xt: Any, loadings: Floats, fraction: float) -> float | Floats:
+    """``fraction``; on a stored design, raised until it has room for the entries that exceed it.
+
+    A genotype has three values, so thousands of a row's entries can be nearly its largest.
+    """
+    if not isinstance(Xt, Stored) or Xt.room >= len(Xt):
+        return fraction
+    sizes = np.abs(loadings)
+    sizes.partition(-Xt.room - 1, axis=1)
+    return np.maximum(fraction, sizes[:, -Xt.room - 1] * reciprocal(sizes.max(axis=1)))
 
 
 def constrained_scores(

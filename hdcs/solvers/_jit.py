@@ -19,12 +19,12 @@ _OPTIONS = {
 }
 
 
-def kernel(function: F) -> F:
+def kernel(function: F, **changes: Any) -> F:
     """Compile a function that Python calls, and cache it on disk if anywhere is writable."""
     try:
-        return cast(F, njit(cache=True, **_OPTIONS)(function))  # type: ignore[call-overload]
+        return cast(F, njit(cache=True, **_OPTIONS | changes)(function))  # type: ignore[call-overload]
     except RuntimeError:
-        return cast(F, njit(**_OPTIONS)(function))  # type: ignore[call-overload]
+        return cast(F, njit(**_OPTIONS | changes)(function))  # type: ignore[call-overload]
 
 
 def helper(function: F) -> F:

@@ -23,7 +23,7 @@ from hdcs.solvers._working_set import TOLERANCE
 
 # These affect only speed. A column is a candidate if its forecast is within this share of the level
 # from entering, or would leave if it went this much further.
-_MARGIN, _OVERSHOOT = 0.02, 0.5
+_MARGIN, _OVERSHOOT = 0.005, 0.3
 _MOST_ROUNDS = 30
 # Single precision's error in a gradient, per unit of the residual's length, with room to spare.
 _ROUNDING = 1e-5
@@ -127,9 +127,7 @@ class LargeFace:
         design, weighted = self._fold.design, np.zeros((len(residuals), self._fold.train.size))
         weighted[:, self._rows] = residuals * design.root[self._rows]
         along = np.outer(weighted.sum(axis=1), design.shift)
-        grads = (
-            (self._fold.problem.single @ weighted.T.astype(np.float32)).T - along
-        ) * design.scale
+        grads = (products(self._fold.problem.single, weighted) - along) * design.scale
         slack = _ROUNDING * np.linalg.norm(residuals[0]) * design.scale
         close = (np.abs(np.abs(grads) - levels) < slack).any(axis=0)
         close[self.members] = False

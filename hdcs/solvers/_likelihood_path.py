@@ -8,7 +8,8 @@ from hdcs._threads import Workers, chunks
 from hdcs._typing import Bools, Floats, Ints
 from hdcs.solvers._basis import eigenvectors
 from hdcs.solvers._design import reciprocal
-from hdcs.solvers._problem import BLOCK, FOLD_TOLERANCE, Fold, Problem, Solutions, stack
+from hdcs.solvers._jit import kernel
+from hdcs.solvers._problem import BLOCK, Fold, Problem, Solutions, stack
 from hdcs.solvers._proximal_newton import Penalties, descend, starting_level
 
 _TOLERANCE = 1e-9
@@ -17,9 +18,32 @@ _TOLERANCE = 1e-9
 _EXTRA = 30
 
 
-def _leading(score: Floats, keep: Bools, floor: float) -> Bools:
+@kernel
+def _check(
+    scores: Floats, lams: Floats, inverse: Floats, inside: Bools, tol: float
+) -> tuple[int, Floats]:
+    """How many levels pass before a column outside breaks its KKT condition. Each column's gradient
+    over its level is then returned: the largest from there on, or else that at the last level."""
+    good, ratio = 0, np.zeros(inverse.size)
+    while good < lams.size:
+        breaches = 0
+        for j in range(inverse.size):
+            breaches += ((abs(scores[good, j]) - tol) * inverse[j] > lams[good]) & (not inside[j])
+        if breaches:
+            break
+        good += 1
+    for v in range(min(good, lams.size - 1), lams.size):
+        for j in range(inverse.size):
+            ratio[j] = max(ratio[j], abs(scores[v, j]) * inverse[j] / lams[v])
+    return good, ratio
+
+
+def _leading(score: Floats, keep: Bools, floor: float, room: float) -> Bools:
     """``keep``, and the best of the other columns whose score passes ``floor``."""
-    others, extra = np.flatnonzero((score > floor) & ~keep), _EXTRA + np.count_nonzero(keep) // 2
+    others, extra = (
+        np.flatnonzero((score > floor) & ~keep),
+        int(room * (_EXTRA + np.count_nonzero(keep) / 2)),
+    )
     if others.size > extra:
         others = others[np.argpartition(-score[others], extra)[:extra]]
     chosen = keep.copy()
@@ -27,7 +51,7 @@ def _leading(score: Floats, keep: Bools, floor: float) -> Bools:
     return chosen
 
 
-def _ridge_path(fold: Fold, grid: Floats, tol: float) -> Iterator[Solutions]:
+def _ridge_path(fold: Fold, grid: Floats) -> Iterator[Solutions]:
     """A ridge is the same in any rotation, so it is solved on the columns' principal components: no
     more than there are rows, and orthogonal."""
     ridge, live = fold.ridges(), fold.design.scale > 0
@@ -42,7 +66,9 @@ def _ridge_path(fold: Fold, grid: Floats, tol: float) -> Iterator[Solutions]:
     penalties = Penalties(none, none, 1.0 * (np.arange(len(A)) < len(turn)), np.inf, np.inf)
     coef[len(turn) + free.size :] = starting_level(fold.loss)
     for block in chunks(grid.size, BLOCK):
-        found, _, solved = descend(A, fold.loss, penalties, coef, grid[block], tol)
+        found, _, solved = descend(
+            A, fold.loss, penalties, coef, grid[block], fold.tolerance(grid[block][-1], _TOLERANCE)
+        )
         turned, own, levels = np.split(found, [len(turn), len(turn) + free.size], axis=1)
         columns, values = np.append(shrunk, free), np.hstack([turned @ turn * root, own])
         order = np.argsort(columns)
@@ -52,11 +78,8 @@ def _ridge_path(fold: Fold, grid: Floats, tol: float) -> Iterator[Solutions]:
 def likelihood_path(problem: Problem, train: Bools, grid: Floats) -> Iterator[Solutions]:
     """A `PathSolver`. Every column outside the working set has its KKT condition checked."""
     fold, n = Fold(problem, train), train.size
-    tol = (_TOLERANCE if train.all() else FOLD_TOLERANCE) * max(
-        float(np.abs(problem.y).mean()), 1.0
-    )
     if problem.l1_ratio == 0:
-        yield from _ridge_path(fold, grid, tol)
+        yield from _ridge_path(fold, grid)
         return
     (slope, knot_scale), ridge = fold.penalty_scales(), fold.ridges()
     live = np.isfinite(slope)
@@ -75,30 +98,31 @@ def likelihood_path(problem: Problem, train: Bools, grid: Floats) -> Iterator[So
         )
         own = scales.take(picks, axis=1)
         penalties = Penalties(own[0], own[1], own[2], *problem.knots)
-        found, left, solved = descend(A, loss, penalties, coef[picks], lams, tol)
-        return found, np.abs(fold.scores(left)), solved
+        found, left, solved = descend(
+            A, loss, penalties, coef[picks], lams, fold.tolerance(lams[-1], _TOLERANCE)
+        )
+        return found, fold.scores(left), solved
 
-    free = live & (slope == 0)
-    score = solve(np.flatnonzero(free), grid[:1])[1][0] * inverse
+    # The wider the design, the dearer a failed check is beside a larger working set.
+    free, room = live & (slope == 0), float(np.clip(p * n / 5e6, 1, 8))
+    score = np.abs(solve(np.flatnonzero(free), grid[:1])[1][0]) * inverse
     for block in chunks(grid.size, BLOCK):
-        lams, parts = grid[block], []
-        inside = _leading(score, free | (coef[:p] != 0), 2 * lams[-1] - 1.2 * lams[0])
+        lams, parts, tol = grid[block], [], fold.tolerance(grid[block][-1], _TOLERANCE)
+        inside = _leading(score, free | (coef[:p] != 0), 2 * lams[-1] - 1.2 * lams[0], room)
         while lams.size:
             columns = inside.nonzero()[0]
-            found, sizes, solved = solve(columns, lams)
-            breaches = ((sizes > lams[:, None] * slope + tol) & ~inside).any(axis=1)
-            good = int(breaches.argmax()) if breaches.any() else lams.size
+            found, scores, solved = solve(columns, lams)
+            good, ratio = _check(scores, lams, inverse, inside, tol)
             if good:
                 values, levels = (
                     found[:good, : columns.size],
                     found[:good, columns.size :].sum(axis=1),
                 )
-                coef[:p], score = 0.0, sizes[good - 1] * inverse
+                coef[:p], score = 0.0, ratio * lams[-1]
                 coef[columns], coef[p] = values[-1], levels[-1]
                 parts.append(fold.solutions(values, solved, columns, levels))
             if good < lams.size:
-                inside = _leading(
-                    (sizes[good:] / lams[good:, None]).max(axis=0) * inverse, inside, 0.9
-                )
+                inside = _leading(ratio, inside, 0.9, room)
             lams = lams[good:]
+        del scores  # Every fold waits here with its arrays.
         yield parts[0] if len(parts) == 1 else stack(parts)

@@ -27,9 +27,6 @@ from hdcs.solvers._tall import Moments, is_tall
 # Paths are handed over this many levels at a time: enough for the KKT check to be a matrix
 # product, and few enough to stop soon after the CV curve turns.
 BLOCK = 8
-# Iterative solvers stop here on a fold, whose fit is only scored. The CV error then has seven
-# digits.
-FOLD_TOLERANCE = 1e-7
 
 
 @dataclass(frozen=True)
@@ -166,6 +163,12 @@ class Fold:
         problem = self.problem
         offset = np.zeros(self.train.size) if problem.offset is None else problem.offset
         return Loss(problem.link, problem.y, self.design.root**2, offset)
+
+    def tolerance(self, lam: float, whole: float) -> float:
+        """Where an iterative solver stops. ``whole`` is for the fit on all rows. A fold's is only
+        scored, and 1e-7 gives the CV error six digits; a tiny level needs more."""
+        usual = whole if self.train.all() else 1e-7
+        return max(min(usual, 1e-5 * lam), 1e-12) * max(float(np.abs(self.problem.y).mean()), 1.0)
 
     def ridges(self) -> Floats:
         """Each standardised column's ridge at level 1.

@@ -17,6 +17,7 @@ from hdcs._typing import Floats, Ints
 from hdcs.solvers._basis import ordered_basis
 from hdcs.solvers._duplicates import find_duplicates
 from hdcs.solvers._indicators import constant_sums, two_valued
+from hdcs.solvers._storage import Stored
 
 # A relation has at most this many columns, unless it is a full set of dummies or p < n.
 _FEW = 12
@@ -162,7 +163,10 @@ class RelationSearch:
     def around(self, seeds: Ints, workers: Workers) -> Any:
         """The relations found by looking from the columns ``seeds``."""
         if self._columns.size > _SEARCH_ALL:
-            return self._search(self.first[seeds], workers)
+            found = self._search(self.first[seeds], workers)
+            if isinstance(self._Xt, Stored):  # The sketch can be larger than such a design.
+                del self._sketch
+            return found
         if "_all" not in vars(self):
             self._all = self._search(self._columns, workers)
         return self._all

@@ -12,7 +12,7 @@ import numpy as np
 from hdcs._threads import chunks
 from hdcs._typing import Bools, Floats, Ints
 from hdcs.solvers._jit import kernel
-from hdcs.solvers._problem import BLOCK, FOLD_TOLERANCE, Fold, Problem, Solutions, stack
+from hdcs.solvers._problem import BLOCK, Fold, Problem, Solutions, stack
 from hdcs.solvers._proximal_newton import Penalties
 from hdcs.solvers._quadratic import threshold, violation
 from hdcs.solvers._working_set import TOLERANCE
@@ -94,6 +94,7 @@ def sparse_path(problem: Problem, train: Bools, grid: Floats) -> Iterator[Soluti
 
     def solve(lam: float, forecast: Floats) -> tuple[Floats, bool]:
         """From a ``forecast`` of the gradient; returns the true one, and whether it converged."""
+        tol = fold.tolerance(lam, TOLERANCE)
         inside = (coef != 0) | (np.abs(forecast) > _NEARLY * lam * slope)
         for _ in range(_MOST_CHECKS):
             used = np.flatnonzero(inside)
@@ -105,7 +106,7 @@ def sparse_path(problem: Problem, train: Bools, grid: Floats) -> Iterator[Soluti
             inside |= breaches
         return grad, False
 
-    tol, convex = TOLERANCE if train.all() else FOLD_TOLERANCE, problem.knots[0] == np.inf
+    convex = problem.knots[0] == np.inf
     grad = older_grad = gradient()
     older = coef.copy()
     for block in chunks(grid.size, BLOCK):

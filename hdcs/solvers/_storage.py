@@ -18,12 +18,11 @@ from scipy import sparse
 from hdcs._threads import chunks
 from hdcs._typing import Floats, Ints
 from hdcs.solvers._design import moments, products
-from hdcs.solvers._jit import kernel
+from hdcs.solvers._two_bits import packed_products, unpack
 
 # Entries in a strip, which then stays in the cache.
 _STRIP = 2**17
-# The four genotypes in each byte.
-_UNPACKED = (np.arange(256)[:, None] >> np.arange(0, 8, 2) & 3).astype(float)
+_MANY_COLUMNS, _MANY_ENTRIES = 300, 2_000_000
 
 
 class Stored:
@@ -67,6 +66,11 @@ class Stored:
     def strips(self, count: int, vectors: int = 1) -> list[slice]:
         """Against many vectors a strip is wider, so that it is not they that are read again."""
         return chunks(count, max(_STRIP // self.shape[1], min(2 * vectors, 256), 2))
+
+    @property
+    def room(self) -> int:
+        """How many dense columns a search may use, so that its copies do not outgrow the design."""
+        return max(_MANY_COLUMNS, _MANY_ENTRIES // self.shape[1])
 
     def scaled(self, mean: Floats, inverse: Floats, anchor: Floats | None = None) -> Self:
         twin = copy.copy(self)
@@ -172,19 +176,15 @@ class Packed(Stored):
                 self._bytes[part, : quarter.shape[1]] |= quarter << 2 * k
 
     def _raw(self, columns: Any) -> Floats:
-        return _unpack(np.ascontiguousarray(self._bytes[columns]), self.shape[1])
+        return unpack(np.ascontiguousarray(self._bytes[columns]), self.shape[1])
 
+    def _raw_products(self, vectors: Floats) -> Floats:
+        return packed_products(self._bytes, vectors)
 
-@kernel
-def _unpack(packed: Any, n: int) -> Floats:
-    out = np.empty((len(packed), n))
-    for j in range(len(packed)):
-        for b in range(n // 4):
-            for k in range(4):
-                out[j, 4 * b + k] = _UNPACKED[packed[j, b], k]
-        for i in range(n - n % 4, n):
-            out[j, i] = _UNPACKED[packed[j, i // 4], i % 4]
-    return out
+    def _raw_moments(self, root: Floats, centre: bool) -> tuple[Floats, Floats]:
+        mean, square = (packed_products(self._bytes, root[:, None] ** 2, k)[:, 0] for k in (1, 2))
+        variance = square - centre * mean**2
+        return mean * centre, np.sqrt(variance * (variance > 1e-12) + 0.0)
 
 
 class Sparse(Stored):

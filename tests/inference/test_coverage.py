@@ -39,6 +39,7 @@ def test_loadings_cover(signal, replicates):
     ("index", "least", "longest"), [(0, 0.94, 0.65), (1, 0.92, 1.1), (2, 0.88, 1.45)]
 )
 @pytest.mark.parametrize("replicates", [100, pytest.param(1000, marks=SLOW)])
+@pytest.mark.long
 def test_coefficients_cover(index, least, longest, replicates):
     setting = intervals.COEFFICIENTS[index]
     needs_data(setting["design"])

@@ -186,6 +186,7 @@ LONGEST = {"A": 1.33, "B": 1.91, "C": 0.36, "D": 0.63}
         *(pytest.param(design, 500, marks=pytest.mark.slow) for design in studies.DESIGNS),
     ],
 )
+@pytest.mark.long
 def test_coverage(design, replicates):
     table = studies.dependent(RUNNER, replicates, [design]).set_index("target")
     least = 0.93 if design in LONGEST else 0.91

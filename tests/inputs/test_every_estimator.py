@@ -233,7 +233,7 @@ def test_inference_does_not_depend_on_threads(wide):
 @every
 def test_a_job_too_large_is_refused_at_once(model):
     with pytest.raises(MemoryError, match=r"needs about 16000\.0 GB.*screen"):
-        clone(model).fit(sparse.csr_array((10**5, 10**7)), np.arange(10**5))
+        clone(model).fit(np.broadcast_to(1.0, (10**5, 10**7)), np.arange(10**5))
 
 
 def test_a_covariance_too_large_is_refused(wide, monkeypatch):

@@ -118,3 +118,20 @@ def test_a_large_sparse_design_is_never_made_dense():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 0.4 * 8 * 2000 * 40_000
+
+
+def test_with_little_room_intervals_stay_close(monkeypatch):
+    X, dense, y = draw("Packed", 200, 600)
+    models = [hdcs.DebiasedRegression(cv=3).fit(dense, y)]
+    monkeypatch.setattr(_tables, "LARGE", 0)
+    monkeypatch.setattr(_storage.Stored, "room", 10)
+    models.append(hdcs.DebiasedRegression(cv=3).fit(X, y))
+    for ask in (
+        lambda m: m.prediction_interval(dense[:20]),
+        lambda m: m.infer_coef([0, 9]).conf_int(),
+    ):
+        full, cramped = (ask(model)[["lower", "upper"]].to_numpy() for model in models)
+        assert (cramped[:, 0] < full.mean(axis=1)).all() and (
+            full.mean(axis=1) < cramped[:, 1]
+        ).all()
+        assert 0 < np.abs(np.diff(cramped) / np.diff(full) - 1).max() < 0.3

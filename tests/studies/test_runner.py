@@ -35,6 +35,7 @@ def wait_for_lines(path, count):
         time.sleep(0.01)
 
 
+@pytest.mark.long
 def test_two_cores_and_more_replicates_change_nothing(expected):
     assert study(Runner(2)).equals(expected)
     assert study(Runner(1), 3).equals(expected[:6])
