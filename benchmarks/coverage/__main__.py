@@ -8,7 +8,7 @@ from hdcs.studies._runner import Runner
 STUDIES = {
     "prediction": (intervals.prediction, 200),
     "adaptive": (adaptive.adaptive, 100),
-    "mapie": (adaptive.against_mapie, 100),
+    "mapie": (adaptive.against_mapie, 20),
     "dependent": (rows.dependent, 500),
     "placebos": (rows.placebos, 100),
     "checks": (rows.checks, 500),

@@ -1,5 +1,7 @@
 """Adaptive prediction intervals beside those of one width, overall and where they do worst."""
 
+import logging
+
 import numpy as np
 import pandas as pd
 
@@ -43,6 +45,7 @@ def _quantile_regression(X, y, new):
     from mapie.regression import ConformalizedQuantileRegressor
     from sklearn.ensemble import HistGradientBoostingRegressor
 
+    logging.disable(logging.INFO)  # It reports every crossed pair of quantiles.
     cut = 2 * len(y) // 3
     boosting = HistGradientBoostingRegressor(loss="quantile", max_iter=50, max_bins=32, max_depth=3)
     model = ConformalizedQuantileRegressor(boosting, confidence_level=0.95)

@@ -27,6 +27,9 @@ _OFFSET = 0.5
 # A second fit is used only if it lowers the held-out error by this many times the variance: about
 # what the best of many levels gains by luck.
 _LEAST_GAIN = 4.0
+# This share of the rows have their size capped. There a line in a long-tailed feature would
+# otherwise be exponentiated into an interval many times the response's range.
+_CAPPED = 0.03
 
 
 def _variables(model: DebiasedModel, request: Request, errors: Floats) -> tuple[Floats, Floats]:
@@ -89,7 +92,9 @@ def adaptive_bounds(model: DebiasedModel, request: Request) -> Bounds:
     size = np.abs(errors)
     logs = np.log(size + _OFFSET * np.average(size, weights=mass) + 1e-300)
     level, new_level = _second_fit(model, curves[0], logs, curves[1])
-    power, top = _sharpen(size, level, mass), level.max()
+    top = np.quantile(level, 1 - _CAPPED)
+    level = np.minimum(level, top)
+    power = _sharpen(size, level, mass)
     scores = errors * np.exp(power * (top - level))
     scale = np.exp(power * (np.clip(new_level, level.min(), top) - top))
     scale *= held_out.scale(request.weights)
