@@ -7,13 +7,13 @@ import numpy as np
 from sklearn.base import RegressorMixin
 
 from hdcs._inputs import _options
-from hdcs._inputs._estimator import Estimator
 from hdcs._inputs._features import Features
 from hdcs._threads import serial_blas
 from hdcs._typing import Floats, Ints
 from hdcs._warnings import CoverageWarning, warn
 from hdcs.fitting._fit_options import FitOptions
 from hdcs.sets._confidence_set import FIXED_COLUMNS, SetDescription
+from hdcs.sets._set_estimator import SetEstimator
 from hdcs.sets.sparsity._calibrated import CalibratedEvidence
 from hdcs.sets.sparsity._correlation import looks_correlated
 from hdcs.sets.sparsity._design_norm import Cylinder
@@ -30,7 +30,7 @@ _CORRELATED = (
 )
 
 
-class SparsityAdaptiveBall(RegressorMixin, Estimator):
+class SparsityAdaptiveBall(RegressorMixin, SetEstimator):
     """A ball for the whole coefficient vector when ``p >> n``, and a test of its sparsity.
 
     After Carpentier, "Implementable confidence sets in high dimensional regression". One random
@@ -104,8 +104,9 @@ class SparsityAdaptiveBall(RegressorMixin, Estimator):
             f"features; got {self.sparsities!r}."
         )
 
-    def fit(self, X: Any, y: Any) -> Self:
+    def fit(self, X: Any, y: Any, **unsupported: Any) -> Self:
         """Fit to ``X``, which may be a ``scipy.sparse.linalg.LinearOperator``, and ``y``."""
+        self._refuse(unsupported)
         paper = _options.choice("recipe", self.recipe, _options.RECIPES) == "paper"
         _options.choice("estimator", self.estimator, ("lasso", "threshold"))
         own_norm = _options.choice("norm", self.norm, ("euclidean", "design")) == "design"

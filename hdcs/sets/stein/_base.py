@@ -8,7 +8,6 @@ import pandas as pd
 
 from hdcs._inputs import _options
 from hdcs._inputs._copies import find_copies, warn_of_copies
-from hdcs._inputs._estimator import Estimator
 from hdcs._inputs._features import Features
 from hdcs._inputs._scaling import Sample
 from hdcs._inputs._tables import read_training
@@ -18,6 +17,7 @@ from hdcs._warnings import CoverageWarning, warn, warn_of_constants
 from hdcs.fitting._fit_options import RULES, FitOptions
 from hdcs.fitting._sigma import METHODS, noise_estimate
 from hdcs.sets._confidence_set import FIXED_COLUMNS, SetDescription
+from hdcs.sets._set_estimator import SetEstimator
 from hdcs.sets.stein._blocks import BlockFit, RowBlock, keep_whole, read_selection, split_in_two
 from hdcs.sets.stein._mean_set import MeanSet, join_blocks
 from hdcs.sets.stein._noise import PartlyKnown, read_noise
@@ -57,7 +57,7 @@ def _with_sigma(
     return replace(description, facts={"Sigma": str(partly or used)}, warnings=warnings)
 
 
-class MeanSetEstimator(Estimator):
+class MeanSetEstimator(SetEstimator):
     """Builds one `BlockFit` for each block of rows, and joins their sets."""
 
     sigma: Any
@@ -99,13 +99,16 @@ class MeanSetEstimator(Estimator):
                 "neither."
             )
 
-    def fit(self, X: Any, y: Any, selection: tuple[Any, Any] | None = None) -> Self:
+    def fit(
+        self, X: Any, y: Any, selection: tuple[Any, Any] | None = None, **unsupported: Any
+    ) -> Self:
         """Prepare sets for the mean of every row of ``X``.
 
         ``selection=(X2, y2)`` is an independent sample that chooses the features; one that shares
         rows with ``(X, y)`` is refused. Without it the rows are split at random, and each half
         chooses for the other. The columns of ``X`` must not have been screened on this ``y``.
         """
+        self._refuse(unsupported)
         halving = self._splits and selection is None
         table, response = read_training(X, y, 6 if halving else 3)
         features = Features.of(table, self)

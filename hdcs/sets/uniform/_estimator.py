@@ -9,11 +9,11 @@ from sklearn.base import RegressorMixin
 
 from hdcs._inputs import _options
 from hdcs._inputs._copies import find_copies, warn_of_copies
-from hdcs._inputs._estimator import Estimator
 from hdcs._inputs._features import Features
 from hdcs._inputs._tables import read_points, read_training
 from hdcs._typing import Bools, Floats
 from hdcs.fitting._fit_options import FitOptions
+from hdcs.sets._set_estimator import SetEstimator
 from hdcs.sets.uniform._component import half_length
 from hdcs.sets.uniform._condition_a import Closure, Region
 from hdcs.sets.uniform._lasso import fit_lasso
@@ -28,7 +28,7 @@ from hdcs.sets.uniform._regions import (
 from hdcs.sets.uniform._uniform_set import UniformSet, uniform_set
 
 
-class UniformLasso(RegressorMixin, Estimator):
+class UniformLasso(RegressorMixin, SetEstimator):
     """The lasso for ``p <= n``, with confidence sets that hold for every coefficient vector.
 
     After Ewald and Schneider, "Uniformly valid confidence sets based on the Lasso". It minimises
@@ -87,8 +87,9 @@ class UniformLasso(RegressorMixin, Estimator):
             return np.full(len(features.labels), _options.number("lam", self.lam, closed=True))
         return None if self.lam is None else features.read_each(self.lam, "lam")
 
-    def fit(self, X: Any, y: Any) -> Self:
+    def fit(self, X: Any, y: Any, **unsupported: Any) -> Self:
         """Fit to ``X`` (rows by features, of full column rank) and ``y``."""
+        self._refuse(unsupported)
         table, response = read_training(X, y, 2)
         features = Features.of(table, self)
         options = FitOptions.read(self.get_params() | {"lam": 0.0}, features)
