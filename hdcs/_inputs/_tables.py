@@ -37,7 +37,9 @@ class Table:
     def pieces(self) -> Iterator["Table"]:
         """The rows densely, a few at a time if they are many."""
         n, p = self.values.shape
-        for rows in chunks(n, n if n * p <= LARGE / 4 and n else 1 + 2**21 // p) or [slice(0)]:
+        for rows in chunks(n, n if n * p <= LARGE / 4 and n else max(2**21 // p // 8, 1) * 8) or [
+            slice(0)
+        ]:
             yield replace(self, values=densely(self.values[rows]), rows=self.rows[rows])
 
 

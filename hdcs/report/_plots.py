@@ -78,7 +78,7 @@ def predictions(intervals: pd.DataFrame, observed: Floats, level: str, ax: Any) 
     ax.plot(centre[~hit], observed[~hit], "x", color=ORANGE, label=f"missed ({(~hit).sum()})")
     ax.plot(np.sort(centre), np.sort(centre), color=GREY, linewidth=0.8)
     ax.set(xlabel="predicted", ylabel="observed")
-    ax.legend(frameon=False)
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
     return ax
 
 

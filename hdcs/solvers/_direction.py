@@ -84,7 +84,8 @@ def _batch(
             excess = np.maximum(excess, np.abs(duals[pending] @ Xt.T / n) - 1)
         excess[wanted[pending]] = -np.inf
         failed = excess.max(axis=1) > 1e-9
-        near = excess > -0.02  # Near misses too, which saves rounds.
+        # Near misses too, which saves rounds.
+        near = excess > (-0.002 if isinstance(Xt, Stored) else -0.02)
         if isinstance(Xt, Stored) and Xt.room < len(Xt):
             near &= excess >= np.partition(excess, -Xt.room, axis=1)[:, [-Xt.room]]
         wanted[pending] |= near
@@ -93,15 +94,18 @@ def _batch(
 
 
 def affordable_fractions(Xt: Any, loadings: Floats, fraction: float) -> float | Floats:
-    """``fraction``; on a stored design, raised until it has room for the entries that exceed it.
+    """``fraction``; on a stored design, raised where there is no room for the entries that exceed
+    it.
 
     A genotype has three values, so thousands of a row's entries can be nearly its largest.
     """
     if not isinstance(Xt, Stored) or Xt.room >= len(Xt):
         return fraction
-    sizes = np.abs(loadings)
-    sizes.partition(-Xt.room - 1, axis=1)
-    return np.maximum(fraction, sizes[:, -Xt.room - 1] * reciprocal(sizes.max(axis=1)))
+    sizes, few = np.abs(loadings), Xt.room // 8 + 1  # Others will join these.
+    sizes *= reciprocal(sizes.max(axis=1, keepdims=True))
+    crowded = np.count_nonzero(sizes > fraction, axis=1) > Xt.room
+    sizes.partition(-few, axis=1)
+    return np.where(crowded, sizes[:, -few], fraction)
 
 
 def constrained_scores(

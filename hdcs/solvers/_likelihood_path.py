@@ -104,7 +104,7 @@ def likelihood_path(problem: Problem, train: Bools, grid: Floats) -> Iterator[So
         return found, fold.scores(left), solved
 
     # The wider the design, the dearer a failed check is beside a larger working set.
-    free, room = live & (slope == 0), float(np.clip(p * n / 5e6, 1, 8))
+    free, room = live & (slope == 0), float(np.clip(p * n / 5e6, 1, 5))
     score = np.abs(solve(np.flatnonzero(free), grid[:1])[1][0]) * inverse
     for block in chunks(grid.size, BLOCK):
         lams, parts, tol = grid[block], [], fold.tolerance(grid[block][-1], _TOLERANCE)
