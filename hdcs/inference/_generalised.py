@@ -33,10 +33,10 @@ from hdcs.inference._pipeline import DebiasedModel
 from hdcs.inference._rows import whiten
 from hdcs.inference._separation import open_directions, separates_alone, warn_of_separation
 from hdcs.solvers._design import reciprocal
+from hdcs.solvers._fold import Fold
 from hdcs.solvers._likelihood import Maximum
 from hdcs.solvers._paths import unpenalised
 from hdcs.solvers._penalties import PENALTIES
-from hdcs.solvers._problem import Fold
 from hdcs.solvers._proximal_newton import SATURATED
 
 # With this many events for each feature, all are fitted: by maximum likelihood (the usual rule of

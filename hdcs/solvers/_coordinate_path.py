@@ -10,10 +10,11 @@ from hdcs._threads import chunks
 from hdcs._typing import Bools, Floats
 from hdcs.solvers._design import correlate
 from hdcs.solvers._duplicates import find_duplicates
+from hdcs.solvers._fold import Fold, GramFold
 from hdcs.solvers._large_face import LargeFace
 from hdcs.solvers._likelihood_path import likelihood_path
 from hdcs.solvers._penalties import PENALTIES
-from hdcs.solvers._problem import BLOCK, Fold, GramFold, Problem, Solutions
+from hdcs.solvers._problem import BLOCK, Problem, Solutions
 from hdcs.solvers._quadratic import SOLVED
 from hdcs.solvers._storage import Stored
 from hdcs.solvers._working_set import TOLERANCE, Objective, State, advance, start

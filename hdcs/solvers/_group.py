@@ -8,8 +8,9 @@ from hdcs._threads import chunks
 from hdcs._typing import Bools, Floats, Ints
 from hdcs.solvers._design import gather
 from hdcs.solvers._face import append, backward, forward, new_face
+from hdcs.solvers._fold import Fold
 from hdcs.solvers._jit import NO, YES, ZERO, add_row, dot_row, helper, kernel
-from hdcs.solvers._problem import BLOCK, Fold, Problem, Solutions
+from hdcs.solvers._problem import BLOCK, Problem, Solutions
 from hdcs.solvers._quadratic import threshold
 
 _TOLERANCE = 1e-9

@@ -16,8 +16,8 @@ from hdcs._typing import Bools, Floats, Ints
 from hdcs.solvers._design import gather_rows, products
 from hdcs.solvers._face import new_face
 from hdcs.solvers._factor import Factor
+from hdcs.solvers._fold import Fold
 from hdcs.solvers._jit import YES, ZERO, dot_row, kernel
-from hdcs.solvers._problem import Fold
 from hdcs.solvers._quadratic import SOLVED, Quadratic, minimise
 from hdcs.solvers._working_set import TOLERANCE
 

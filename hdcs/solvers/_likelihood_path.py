@@ -8,8 +8,9 @@ from hdcs._threads import Workers, chunks
 from hdcs._typing import Bools, Floats, Ints
 from hdcs.solvers._basis import eigenvectors
 from hdcs.solvers._design import reciprocal
+from hdcs.solvers._fold import Fold
 from hdcs.solvers._jit import kernel
-from hdcs.solvers._problem import BLOCK, Fold, Problem, Solutions, stack
+from hdcs.solvers._problem import BLOCK, Problem, Solutions, stack
 from hdcs.solvers._proximal_newton import Penalties, descend, starting_level
 
 _TOLERANCE = 1e-9
@@ -104,7 +105,7 @@ def likelihood_path(problem: Problem, train: Bools, grid: Floats) -> Iterator[So
         return found, fold.scores(left), solved
 
     # The wider the design, the dearer a failed check is beside a larger working set.
-    free, room = live & (slope == 0), float(np.clip(p * n / 5e6, 1, 5))
+    free, room = live & (slope == 0), float(np.clip(p / 2500, 1, 5))
     score = np.abs(solve(np.flatnonzero(free), grid[:1])[1][0]) * inverse
     for block in chunks(grid.size, BLOCK):
         lams, parts, tol = grid[block], [], fold.tolerance(grid[block][-1], _TOLERANCE)

@@ -9,11 +9,12 @@ from scipy import linalg
 from hdcs._typing import Bools, Floats, Ints
 from hdcs.solvers._coordinate_path import coordinate_path
 from hdcs.solvers._design import correlate
+from hdcs.solvers._fold import Fold
 from hdcs.solvers._group import GroupFold, group_path
 from hdcs.solvers._likelihood import Maximum, maximise
 from hdcs.solvers._likelihood_path import likelihood_path
 from hdcs.solvers._links import IDENTITY, means_and_slopes
-from hdcs.solvers._problem import Fold, PathSolver, Problem, Solutions, in_stages, stack
+from hdcs.solvers._problem import PathSolver, Problem, Solutions, in_stages, stack
 from hdcs.solvers._proximal_newton import starting_level
 from hdcs.solvers._quadratic import SOLVED
 from hdcs.solvers._simplex import solve_levels

@@ -11,8 +11,9 @@ import numpy as np
 
 from hdcs._threads import chunks
 from hdcs._typing import Bools, Floats, Ints
+from hdcs.solvers._fold import Fold
 from hdcs.solvers._jit import kernel
-from hdcs.solvers._problem import BLOCK, Fold, Problem, Solutions, stack
+from hdcs.solvers._problem import BLOCK, Problem, Solutions, stack
 from hdcs.solvers._proximal_newton import Penalties
 from hdcs.solvers._quadratic import threshold, violation
 from hdcs.solvers._working_set import TOLERANCE

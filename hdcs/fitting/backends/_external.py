@@ -13,10 +13,11 @@ import numpy as np
 from hdcs._typing import Bools, Floats, Ints
 from hdcs.fitting.backends._interface import Backend
 from hdcs.solvers._direction import Direction, lp_direction, qp_direction
+from hdcs.solvers._fold import Fold
 from hdcs.solvers._group import GroupFold
 from hdcs.solvers._links import IDENTITY, LOG, LOGIT
 from hdcs.solvers._penalties import PENALTIES
-from hdcs.solvers._problem import Fold, Problem, Solutions, in_stages
+from hdcs.solvers._problem import Problem, Solutions, in_stages
 from rbridge import _fitters, _session
 
 # Takes X, y and falling levels; returns a row of coefficients for each level.
