@@ -40,3 +40,9 @@ def test_public_names_have_an_example_and_a_place_in_the_reference(module, name)
     public = getattr(module, name)
     assert inspect.ismodule(public) or ">>>" in public.__doc__
     assert re.search(rf"\b{name}\b", (ROOT / "docs/api.md").read_text(encoding="utf-8"))
+
+
+def test_the_readme_shows_its_examples_real_output(capsys):
+    (example,) = re.findall(r"```python\n(.*?)```", PAGES[0].read_text(encoding="utf-8"), re.S)
+    exec(example, {})
+    assert capsys.readouterr().out.splitlines() == re.findall(r"(?m)^# (.*)", example)

@@ -40,4 +40,3 @@ print("\n", model.diagnose()[["status", "pvalue", "where"]])
 # %%
 ax = model.plot_predictions(X_new, y_new, method="adaptive")
 ax.set(xlabel="predicted median value ($1000s)", ylabel="observed")
-ax.legend(loc="lower right", frameon=False)
