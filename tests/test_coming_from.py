@@ -128,7 +128,7 @@ def test_hdms_effect_is_close_on_a_sparse_model(in_r):
     assert 0.7 < ours.bse.item() / error < 2
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_hdi_finds_the_same_features(in_r):
     code = "with(hdi::lasso.proj(x, y, suppress.grouptesting = TRUE), c(bhat, se, pval.corr))"
     estimates, errors, adjusted = in_r("hdi", code).reshape(3, P)

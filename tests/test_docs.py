@@ -18,7 +18,7 @@ PUBLIC = [
 
 
 @pytest.mark.parametrize("script", sorted(ROOT.glob("vignettes/*.py")), ids=lambda path: path.stem)
-@pytest.mark.long
+@pytest.mark.slow
 def test_vignettes(script, capsys):
     if script.stem in ("genome", "mapping"):
         needs_data("mice")

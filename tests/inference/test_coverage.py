@@ -24,7 +24,7 @@ def test_robust_errors_cover_under_heteroskedasticity():
     assert np.mean(hits["HC3"]) > np.mean(hits["nonrobust"]) + 0.04
 
 
-@pytest.mark.parametrize("signal", [0.2, 1.0, 5.0])
+@pytest.mark.parametrize("signal", [1.0, *(pytest.param(s, marks=SLOW) for s in (0.2, 5.0))])
 @pytest.mark.parametrize("replicates", [150, pytest.param(1000, marks=SLOW)])
 @pytest.mark.long
 def test_loadings_cover(signal, replicates):
@@ -50,7 +50,7 @@ def test_coefficients_cover(index, least, longest, replicates):
 
 
 @pytest.mark.parametrize("replicates", [40, pytest.param(400, marks=SLOW)])
-@pytest.mark.long
+@pytest.mark.slow
 def test_familywise_error(replicates):
     for row in intervals.familywise(RUNNER, replicates, ["toeplitz 0.6"]).itertuples():
         assert_rate(1 - row.error, replicates, 0.93)

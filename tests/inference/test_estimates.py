@@ -96,7 +96,7 @@ def test_exposure_is_reported_but_warned_of_only_in_the_paper_recipe():
     assert not hard.summary().warnings and not easy.summary().warnings
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_all_riboflavin_and_some_mouse_coefficients():
     assert (
         np.isfinite(hdcs.DebiasedRegression().fit(*needs_data("riboflavin")).infer_coef().bse).sum()

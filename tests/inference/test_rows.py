@@ -178,11 +178,7 @@ LONGEST = {"A": 1.33, "B": 1.91, "C": 0.36, "D": 0.63}
     [
         ("A", 40),
         ("C", 40),
-        *(
-            pytest.param(design, 60, marks=pytest.mark.long)
-            for design in studies.DESIGNS
-            if design not in "AC"
-        ),
+        ("precision weights", 60),
         *(pytest.param(design, 500, marks=pytest.mark.slow) for design in studies.DESIGNS),
     ],
 )

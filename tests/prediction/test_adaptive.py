@@ -15,7 +15,10 @@ METHODS = ["debiased", "conformal", "adaptive"]
     ("data", "replicates"),
     [
         ("boston", 15),
-        *(pytest.param(data, 20, marks=pytest.mark.long) for data in adaptive.DATA[1:]),
+        *(
+            pytest.param(data, 20, marks=pytest.mark.long)
+            for data in ("noise by mean", "constant noise")
+        ),
         *(pytest.param(data, 100, marks=pytest.mark.slow) for data in adaptive.DATA),
     ],
 )

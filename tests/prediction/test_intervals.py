@@ -91,7 +91,14 @@ def test_a_known_sigma_is_a_floor(wide):
 
 
 @pytest.mark.parametrize(
-    "setting", intervals.PREDICTION, ids=lambda s: "-".join(map(str, s.values()))
+    "setting",
+    [
+        pytest.param(
+            s, marks=() if s["n"] <= 100 and s["penalty"] in ("lasso", "scad") else pytest.mark.slow
+        )
+        for s in intervals.PREDICTION
+    ],
+    ids=lambda s: "-".join(map(str, s.values())),
 )
 @pytest.mark.parametrize("replicates", [25, pytest.param(200, marks=pytest.mark.slow)])
 @pytest.mark.long

@@ -73,7 +73,9 @@ def test_other_group_penalties_shrink_less(table, penalty):
     assert sizes[1]["c"] > sizes[0]["c"] + 0.2
 
 
-@pytest.mark.parametrize("scenario", [1, 2, 3])
+@pytest.mark.parametrize(
+    "scenario", [1, *(pytest.param(s, marks=pytest.mark.slow) for s in (2, 3))]
+)
 @pytest.mark.parametrize("replicates", [30, pytest.param(300, marks=pytest.mark.slow)])
 @pytest.mark.long
 def test_coverage(scenario, replicates):

@@ -77,7 +77,7 @@ def test_a_small_image(background):
 @pytest.mark.parametrize(
     "replicates", [3, *(pytest.param(count, marks=pytest.mark.slow) for count in (25, 100))]
 )
-@pytest.mark.long
+@pytest.mark.slow
 def test_the_three_priors(setting, replicates):
     for row in sets.priors(RUNNER, replicates, [setting]).itertuples():
         assert_rate(row.coverage, replicates)

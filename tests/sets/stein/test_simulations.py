@@ -27,7 +27,7 @@ def test_coverage(setting, replicates):
     ("settings", "replicates"),
     [(sets.SIZE[:3] + sets.SIZE[-3:-2], 20), pytest.param(sets.SIZE, 100, marks=SLOW)],
 )
-@pytest.mark.long
+@pytest.mark.slow
 def test_size(settings, replicates):
     rows = RUNNER.run("size", sets.stein_replicate, settings, replicates)
     for (nonzero, design, *_), own in rows.groupby(["nonzero", "design", "scenario", "b"]):
@@ -44,7 +44,7 @@ def test_size(settings, replicates):
     ("settings", "replicates"),
     [(sets.AUTHORS[2:6:3], 12), pytest.param(sets.AUTHORS, 50, marks=SLOW)],
 )
-@pytest.mark.long
+@pytest.mark.slow
 def test_radii_match_the_authors_runs(settings, replicates):
     if "HDCS_STEIN" not in os.environ:
         pytest.skip("set HDCS_STEIN to the table of the authors' results")

@@ -5,11 +5,12 @@ from hdcs.__main__ import main
 from hdcs.studies.papers._reproduce import STUDIES
 from tests.support import needs_data
 
-LONG = ("boston", "mice", "linear", "stein", "stein-dense", "uniform-lasso", "sparsity")
+MARKS = dict.fromkeys(("boston", "stein-dense", "uniform-lasso"), pytest.mark.long)
+MARKS |= dict.fromkeys(("mice", "linear", "stein", "sparsity"), pytest.mark.slow)
 
 
 @pytest.mark.parametrize(
-    "name", [pytest.param(name, marks=[pytest.mark.long] * (name in LONG)) for name in STUDIES]
+    "name", [pytest.param(name, marks=MARKS.get(name, ())) for name in STUDIES]
 )
 def test_reproductions_write_their_files(name, tmp_path, capsys):
     needs_data(name)
