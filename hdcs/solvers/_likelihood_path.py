@@ -39,6 +39,15 @@ def _check(
     return good, ratio
 
 
+def _with_intercept(fold: Fold, columns: Ints) -> Floats:
+    """The standardised columns and then any column of ones, without a second copy of them all."""
+    A = np.empty((columns.size + fold.problem.centre, fold.train.size))
+    A[columns.size :] = 1.0
+    for part in chunks(columns.size, 1 + 2**18 // fold.train.size):
+        A[part] = fold.standardised(columns[part])
+    return A
+
+
 def _leading(score: Floats, keep: Bools, floor: float, room: float) -> Bools:
     """``keep``, and the best of the other columns whose score passes ``floor``."""
     others, extra = (
@@ -78,7 +87,7 @@ def _ridge_path(fold: Fold, grid: Floats) -> Iterator[Solutions]:
 
 def likelihood_path(problem: Problem, train: Bools, grid: Floats) -> Iterator[Solutions]:
     """A `PathSolver`. Every column outside the working set has its KKT condition checked."""
-    fold, n = Fold(problem, train), train.size
+    fold = Fold(problem, train)
     if problem.l1_ratio == 0:
         yield from _ridge_path(fold, grid)
         return
@@ -89,12 +98,12 @@ def likelihood_path(problem: Problem, train: Bools, grid: Floats) -> Iterator[So
     inverse = reciprocal(slope)
     # The intercept is one more column, the last, without a penalty.
     p, scales = slope.size, np.pad([slope, knot_scale, ridge], ((0, 0), (0, 1)))
-    coef, ones = np.append(np.zeros(p), starting_level(loss)), np.ones((int(problem.centre), n))
-    last = np.full(len(ones), p)
+    coef, last = np.append(np.zeros(p), starting_level(loss)), np.full(int(problem.centre), p)
+    del knot_scale, ridge
 
     def solve(columns: Ints, lams: Floats) -> tuple[Floats, Floats, bool]:
         A, picks = (
-            np.concatenate([fold.standardised(columns), ones]),
+            _with_intercept(fold, columns),
             np.concatenate([columns, last]),
         )
         own = scales.take(picks, axis=1)
@@ -106,6 +115,7 @@ def likelihood_path(problem: Problem, train: Bools, grid: Floats) -> Iterator[So
 
     # The wider the design, the dearer a failed check is beside a larger working set.
     free, room = live & (slope == 0), float(np.clip(p / 2500, 1, 5))
+    del slope
     score = np.abs(solve(np.flatnonzero(free), grid[:1])[1][0]) * inverse
     for block in chunks(grid.size, BLOCK):
         lams, parts, tol = grid[block], [], fold.tolerance(grid[block][-1], _TOLERANCE)
