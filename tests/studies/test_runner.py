@@ -80,7 +80,7 @@ def test_a_checkpoint_keeps_infinite_lengths(tmp_path):
     assert Checkpoint(tmp_path / "study.jsonl", "s").done == {"key": [{"length": np.inf}]}
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_a_dask_cluster_that_loses_a_worker(expected, tmp_path):
     if not find_spec("distributed"):
         missing("distributed is not installed")
