@@ -62,7 +62,8 @@ def coordinate_path(problem: Problem, train: Bools, grid: Floats) -> Iterator[So
     """A `PathSolver`."""
     fold: Fold
     if problem.moments is not None and (found := problem.moments.design(train, problem.centre)):
-        fold, linear = GramFold(problem, *found), found[1]
+        design, linear, level = found
+        fold = GramFold(problem, design, level)
     elif isinstance(problem.Xt, Stored):
         yield from likelihood_path(problem, train, grid)
         return

@@ -111,8 +111,7 @@ class Fold:
 
 
 class GramFold(Fold):
-    """A fold that is known by its Gram matrix alone. ``linear`` holds its columns' products with
-    ``y``."""
+    """A fold that is known by its Gram matrix alone."""
 
-    def __init__(self, problem: Problem, design: Design, linear: Floats, level: float) -> None:
-        self.problem, self.design, self.linear, self.level = problem, design, linear, level
+    def __init__(self, problem: Problem, design: Design, level: float) -> None:
+        self.problem, self.design, self.level = problem, design, level

@@ -69,9 +69,7 @@ def _ridge_path(fold: Fold, grid: Floats) -> Iterator[Solutions]:
     root = ridge[shrunk] ** -0.5
     A = fold.standardised(shrunk) * root[:, None]
     turn = eigenvectors((A * fold.design.root).T, Workers())[1]
-    A = np.vstack(
-        [turn @ A, fold.standardised(free), np.ones((int(fold.problem.centre), fold.train.size))]
-    )
+    A = np.vstack([turn @ A, _with_intercept(fold, free)])
     none, coef = np.zeros(len(A)), np.zeros(len(A))
     penalties = Penalties(none, none, 1.0 * (np.arange(len(A)) < len(turn)), np.inf, np.inf)
     coef[len(turn) + free.size :] = starting_level(fold.loss)
