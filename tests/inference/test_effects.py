@@ -20,6 +20,8 @@ def confounded():
     [
         *((studies.SETTINGS[k], 25) for k in (0, 3)),
         *(pytest.param(studies.SETTINGS[k], 12, marks=pytest.mark.long) for k in (8, 11)),
+        # Enough replicates to catch an interval that is a third too short.
+        pytest.param(studies.SETTINGS[5], 150, marks=pytest.mark.long),
         *(
             pytest.param(s, 200, marks=pytest.mark.slow)
             for s in studies.SETTINGS
