@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 import hdcs
 from hdcs import baselines, datasets
@@ -178,10 +179,98 @@ def audit(model, replicates=3, **options):
     return {"table": hdcs.audit(model, X, replicates=replicates, n_jobs=1, **options).table}
 
 
+def _by_row(rng, n, weights=None, groups=False):
+    drawn = {"whole": rng.integers(1, 4, n), "any": rng.uniform(0.5, 2, n)}
+    found = {"sample_weight": drawn[weights]} if weights else {}
+    return found | ({"groups": np.arange(n) // 4} if groups else {})
+
+
+def _discoveries(model, **layout):
+    found = model.discover(**layout)
+    table = found.table.drop(columns=["lead", "features", "block"], errors="ignore")
+    return {"names": [name for group in found.groups for name in group], "discoveries": table}
+
+
+def structured(p=90, weights=None, groups=False, kind=hdcs.DebiasedRegression, **options):
+    X, y, new = _data(80, p)
+    by_row = _by_row(np.random.default_rng(1), 80, weights, groups)
+    model = kind(**{"cv": 4} | options).fit(X, y, **by_row)
+    found = {
+        "coef_": model.coef_,
+        **_intervals(model, new),
+        "adaptive": model.prediction_interval(new, 0.1, "adaptive"),
+        "upper": model.prediction_interval(new, 0.1, side="upper"),
+        "checks": model.diagnose()[["flagged", "statistic", "pvalue"]],
+    }
+    if kind is hdcs.SparseAdditiveRegression:
+        return found | _estimates("component", model.infer_component(0, [-1.0, 0.0, 1.0]))
+    return {
+        **found,
+        **_estimates("coef", model.infer_coef([0, 1, 5])),
+        **_estimates("effect", model.infer_effect([0])),
+        **_discoveries(model, by=np.arange(p) // 30, positions=np.arange(p) * 10.0),
+    }
+
+
+def generalised(counts, p=130, weights=None, groups=False, offset=False, **options):
+    X, latent, new = _data(120, p)
+    rng = np.random.default_rng(1)
+    y = rng.poisson(np.exp(latent / 3)) if counts else latent + rng.logistic(size=120) > 1
+    kind = hdcs.DebiasedPoissonRegression if counts else hdcs.DebiasedLogisticRegression
+    old, own = ({"offset": rng.random(k)} if offset else {} for k in (120, 3))
+    model = kind(**{"cv": 4} | options).fit(X, y, **_by_row(rng, 120, weights, groups), **old)
+    predict = model.predict if counts else model.predict_proba
+    bounds = model.prediction_interval if counts else model.prediction_set
+    return {
+        **{name: getattr(model, name) for name in ("coef_", "intercept_", "lam_", "cv_mean_")},
+        "predict": predict(new, **own),
+        "bounds": bounds(new, 0.2, **own),
+        "ratios": model.infer_coef([0, 1]).summary_frame(exponentiate=True),
+        "checks": model.diagnose()[["flagged", "statistic", "pvalue"]],
+        **_estimates("coef", model.infer_coef([0, 1, 2])),
+        "mean": model.infer_mean(new, **own).summary_frame(),
+        **_discoveries(model),
+    }
+
+
+def published(**options):
+    X, y, new = _data(50, 60)
+    model = hdcs.DebiasedRegression(recipe="paper", cv=4, **options).fit(X, y)
+    return {"default": model.prediction_interval(new)}
+
+
+def stored(storage):
+    """A design that is large enough to stay in its own storage."""
+    rng = np.random.default_rng(2)
+    X = (rng.random((20_200, 1000), np.float32) < 0.02).astype(np.int8)
+    y = X[:, 0] - 0.5 * X[:, 1] + rng.standard_normal(len(X))
+    X = sparse.csr_array(X) if storage == "sparse" else X
+    model = hdcs.PenalizedRegression(cv=2, lam_grid=[0.1, 0.05, 0.03]).fit(X, y)
+    return {"coef_": model.coef_[:20], "cv_mean_": model.cv_mean_, "predict": model.predict(X[:3])}
+
+
 _FACTORS = np.r_[0.0, 2.0, np.ones(48)]
 _STEIN = {"sigma": 1.0, "cv": 4}
 _PAPER = _STEIN | {"recipe": "paper"}
 _ORACLE = _STEIN | {"sparsity": 2, "n_simulations": 20}
+_ROWS = [
+    {},
+    {"weights": "any"},
+    {"weights": "whole", "weight_type": "frequency"},
+    {"weights": "any", "weight_type": "sampling"},
+    {"groups": True},
+    {"groups": True, "weights": "any", "cov_type": "CR1"},
+    {"cov_type": "HAC"},
+]
+_GENERALISED = [
+    *({"p": p} for p in (3, 12, 130)),
+    {"p": 6, "lam": 0, "weights": "any", "offset": True},
+    {"penalty": "mcp", "lam": 0.1},
+    {"penalty": "elastic-net", "offset": True},
+    {"groups": True},
+    {"weights": "whole", "weight_type": "frequency"},
+    {"weights": "any", "weight_type": "sampling"},
+]
 _SETTINGS = [
     *((penalized, {"penalty": penalty}) for penalty in PENALTIES),
     *((penalized, {"lam": lam}) for lam in ("1se", "scaled", 0.3)),
@@ -232,6 +321,22 @@ _SETTINGS = [
     (audit, {"model": hdcs.SparseAdditiveRegression(3, cv=3), "noise": "heavy-tailed"}),
     (audit, {"model": hdcs.TwoStepStein(cv=3), "coef": "dense"}),
     (audit, {"model": hdcs.UniformLasso()}),
+    *((penalized, {"penalty": "elastic-net", "l1_ratio": ratio}) for ratio in (None, 0.0)),
+    (published, {"lam_prime_constant": 0.15}),
+    *((structured, {"p": p} | rows) for p in (8, 90) for rows in _ROWS),
+    (structured, {"kind": hdcs.SparseAdditiveRegression, "p": 12, "groups": True}),
+    *(
+        (generalised, {"counts": counts} | options)
+        for counts in (False, True)
+        for options in _GENERALISED
+    ),
+    (generalised, {"counts": True, "cov_type": "nonrobust"}),
+    (generalised, {"counts": True, "weights": "any"}),
+    (generalised, {"counts": False, "weights": "any", "cov_type": "HC3"}),
+    (stored, {"storage": "sparse"}),
+    (stored, {"storage": "int8"}),
+    (mean_set, _STEIN | {"sigma": (0.9, 1.1)}),
+    (audit, {"model": hdcs.DebiasedPoissonRegression(cv=3), "signal": 0.3}),
 ]
 
 

@@ -61,7 +61,8 @@ def _write(source, out):
     calls.checkpointed_audit(out / "audit.jsonl", 3)
     with mock.patch.object(Path, "unlink"):  # A finished study would delete its checkpoint.
         main([*calls.REPRODUCE, str(out)])
-    (out / "boston.txt").unlink()
+    for report in [out / "boston.txt", *out.glob("*.png")]:
+        report.unlink()
 
 
 def freeze(commit):

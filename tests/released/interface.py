@@ -6,6 +6,9 @@ import numpy as np
 
 import hdcs
 
+# Users receive these, and never construct them.
+RESULTS = ("ConfidenceSet", "Discoveries", "Estimates")
+
 
 def _parameters(function):
     return [
@@ -46,6 +49,9 @@ def _instances():
     estimates = fitted["DebiasedRegression"].infer_coef()
     test = fitted["SparsityAdaptiveBall"].sparsity_test()
     return fitted | {
+        "DebiasedLogisticRegression": hdcs.DebiasedLogisticRegression(cv=3).fit(X, y > 0),
+        "DebiasedPoissonRegression": hdcs.DebiasedPoissonRegression(cv=3).fit(X, np.abs(y) // 1),
+        "Discoveries": fitted["DebiasedRegression"].discover(),
         "Estimates": estimates,
         "joint test": estimates.joint_test(),
         "summary": estimates.summary(),
@@ -63,7 +69,7 @@ def describe():
     for module in (hdcs, hdcs.datasets, hdcs.baselines):
         for name in module.__all__:
             value = getattr(module, name)
-            made_by_us = name in ("Estimates", "ConfidenceSet") or name.endswith("Warning")
+            made_by_us = name in RESULTS or name.endswith("Warning")
             callable_ = callable(value) and not made_by_us
             found[f"{module.__name__}.{name}"] = _parameters(value) if callable_ else None
     for name, instance in _instances().items():

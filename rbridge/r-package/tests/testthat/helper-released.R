@@ -8,7 +8,10 @@ released_calls <- alist(
   additive = hdcs_additive(mpg ~ wt + hp + am, mtcars),
   mean = hdcs_mean_set(mtcars[-1], mtcars$mpg, sigma = 3),
   uniform = hdcs_uniform_set(mtcars[c("wt", "hp")], mtcars$mpg, shape = "hull"),
-  sparsity = hdcs_sparsity_ball(sin(outer(1:30, 1:40)^2), 3 * sin((1:30)^2) + cos(1:30), c(1, 9))
+  sparsity = hdcs_sparsity_ball(sin(outer(1:30, 1:40)^2), 3 * sin((1:30)^2) + cos(1:30), c(1, 9)),
+  rows = hdcs(weight ~ Time + Diet, ChickWeight[1:150 * 3, ], weights = 1 / (1 + Time), cluster = Chick),
+  binomial = hdcs(factor(case) ~ age + induced + spontaneous, infert, family = binomial),
+  poisson = hdcs(breaks ~ wool + tension + offset(as.numeric(wool) / 9), warpbreaks, family = poisson)
 )
 
 # The arguments of every exported function and registered method.
@@ -21,6 +24,10 @@ interface <- function() {
 answers <- function(object) {
   suppressWarnings(if (inherits(object, "hdcs_set")) {
     list(object$center, object$radius, bounds(object), simulate(object, 2, seed = 1))
+  } else if (object$recipe$kind %in% c("binomial", "poisson")) {
+    list(coef(object), vcov(object), tidy(object, exponentiate = TRUE), fitted(object), residuals(object),
+         nobs(object), predict(object, interval = "prediction"), predict(object, interval = "confidence"),
+         discover(object)$table)
   } else {
     shared <- list(
       fitted(object), residuals(object), nobs(object), tidy(object),
