@@ -121,10 +121,12 @@ def _columns(table: pd.DataFrame) -> dict[str, Any]:
     return {"rows": table.index.tolist(), "names": table.columns.tolist(), "columns": columns}
 
 
-def _plink(prefix: str, missing: str, file: Any, frame: Any, ids: Any) -> dict[str, Any]:
+def _plink(
+    prefix: str, missing: str, file: Any, frame: Any, ids: Any, zero: str | None = None
+) -> dict[str, Any]:
     """Genotypes cross at a byte each, and R fills the gaps. R also keeps its own data frame of
     phenotypes: it sends the text, and learns which rows and columns to take."""
-    bed = read_parts(prefix, missing, file, None if frame else ids, "int8")
+    bed = read_parts(prefix, missing, file, None if frame else ids, "int8", zero)
     tables = {name: bed[name] for name in ("map", "samples", "phenotypes") if bed[name] is not None}
     reply = {name: _columns(table) for name, table in tables.items()}
     if frame:

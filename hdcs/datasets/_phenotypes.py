@@ -118,6 +118,20 @@ def _typed(file: Path, text: pd.Series) -> pd.Series:
     return text.mask(absent)
 
 
+def read_zeros(trait: pd.Series, zero: str, file: Path) -> pd.Series:
+    """Among controls (1) and cases (2), PLINK has 0 for unknown. But 0, 1 and 2 may be a count."""
+    if zero == "value" or set(trait.dropna()) not in ({0, 2}, {0, 1, 2}):
+        return trait
+    if zero == "warn":
+        warn(
+            f"{file}: the column {trait.name!r} holds only 0, 1 and 2. As in PLINK, it is read as "
+            f"controls (1) and cases (2), and its {(trait == 0).sum()} zero(s) as missing. Pass "
+            "zero='value' if it is a count, or zero='missing' to confirm this.",
+            HdcsWarning,
+        )
+    return trait.mask(trait == 0)
+
+
 def with_row_names(frame: pd.DataFrame) -> pd.DataFrame:
     """The index as leading columns, unless it only counts the rows."""
     index = frame.index
@@ -130,7 +144,8 @@ def with_row_names(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.reset_index(names=names, allow_duplicates=True)
 
 
-def read_phenotypes(source: Any, samples: pd.DataFrame, chosen: Any) -> pd.DataFrame:
+def read_phenotypes(source: Any, samples: pd.DataFrame, chosen: Any, zero: str) -> pd.DataFrame:
+    """A frame has its own marks for what is missing, so ``zero`` concerns only a file."""
     if isinstance(source, pd.DataFrame | pd.Series):
         table = with_row_names(pd.DataFrame(source)).dropna(how="all")
         rows, kept = match_rows(table, samples, chosen)
@@ -141,7 +156,9 @@ def read_phenotypes(source: Any, samples: pd.DataFrame, chosen: Any) -> pd.DataF
         rows, kept = match_rows(table, samples, chosen)
         names = kept if has_header else [f"PHENO{j + 1}" for j in range(len(kept))]
         table = table[kept].set_axis(names, axis=1)
-        table = pd.DataFrame({name: _typed(file, text) for name, text in table.items()})
+        table = pd.DataFrame(
+            {name: read_zeros(_typed(file, text), zero, file) for name, text in table.items()}
+        )
     else:
         raise TypeError(f"phenotypes must be a path or a DataFrame; got {type(source).__name__}.")
     return table.reset_index(drop=True).reindex(rows).set_axis(samples.index)

@@ -12,15 +12,18 @@ from hdcs.datasets._phenotypes import read_phenotypes
 from hdcs.datasets._plink_tables import read_bim, read_fam
 
 
-def read_parts(prefix: Any, missing: str, phenotypes: Any, phenotype_id: Any, dtype: str) -> Bunch:
+def read_parts(
+    prefix: Any, missing: str, phenotypes: Any, phenotype_id: Any, dtype: str, zero: str | None
+) -> Bunch:
     """As `read_plink`, with an array for ``data``, whose gaps ``means`` is yet to fill."""
     missing = _options.choice("missing", missing, MISSING)
+    zero = "warn" if zero is None else _options.choice("zero", zero, ("missing", "value"), "None")
     if phenotypes is None and phenotype_id is not None:
         raise ValueError("phenotype_id names a column of phenotypes, and none were given.")
     bed, bim, fam = find_files(prefix)
-    samples, variants = read_fam(fam), read_bim(bim)
+    samples, variants = read_fam(fam, zero), read_bim(bim)
     if phenotypes is not None:
-        phenotypes = read_phenotypes(phenotypes, samples, phenotype_id)
+        phenotypes = read_phenotypes(phenotypes, samples, phenotype_id, zero)
     calls = read_bed(bed, len(samples), len(variants), dtype)
     means, imputed = plan_imputation(calls, variants.index, missing)
     tables = {"map": variants, "samples": samples, "phenotypes": phenotypes}
@@ -33,6 +36,7 @@ def read_plink(
     missing: str = "raise",
     phenotypes: str | os.PathLike[str] | pd.DataFrame | pd.Series | None = None,
     phenotype_id: Any = None,
+    zero: str | None = None,
 ) -> Bunch:
     """Genotypes from PLINK 1's binary files, at one byte each. It needs the extra ``plink``.
 
@@ -50,18 +54,23 @@ def read_plink(
         with no calls becomes a column of zeros, with a warning.
     phenotypes : path or DataFrame, optional
         A table with FID and IID or with one id column, to be matched to the samples by id. A file
-        may have commas, tabs or spaces, and a header or none. -9 is missing.
+        may have commas, tabs or spaces, a header or none, and may be compressed. -9 is missing.
     phenotype_id : str or pair of str, optional
         The id column of ``phenotypes``, or its FID and IID columns, if their names or their
         leading place do not tell. Without a header, columns are numbered from 1.
+    zero : {"missing", "value"}, optional
+        What 0 means in a file's column of only 0, 1 and 2. PLINK reads such a column as controls
+        (1) and cases (2), with 0 for unknown. So does the default, which warns, since the column
+        may be a count. A column of only 0 and 1, and a DataFrame, always keep their zeros.
 
     Returns
     -------
     Bunch
         ``data`` (samples by variants: int8 counts of allele 1), ``map`` (each variant's ``chr``,
         ``name``, ``cm``, ``position``, ``allele1`` and ``allele2``), ``samples`` (``fid``,
-        ``iid``, ``father``, ``mother``, ``sex`` and ``phenotype``), ``phenotypes`` (in the order
-        of the samples, or None) and ``source``.
+        ``iid``, ``father``, ``mother``, ``sex``, ``phenotype``, and any further ones as
+        ``phenotype2`` and so on), ``phenotypes`` (in the order of the samples, or None) and
+        ``source``.
 
     Examples
     --------
@@ -77,7 +86,7 @@ def read_plink(
     bo         2    2      0
     """
     dtype = "float32" if _options.choice("missing", missing, MISSING) == "mean" else "int8"
-    bed = read_parts(prefix, missing, phenotypes, phenotype_id, dtype)
+    bed = read_parts(prefix, missing, phenotypes, phenotype_id, dtype, zero)
     means, imputed = bed.pop("means"), bed.pop("imputed")
     if imputed:
         fill(bed.data, means)

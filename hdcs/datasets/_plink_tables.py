@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from hdcs._warnings import listing
+from hdcs.datasets._phenotypes import read_zeros
 from hdcs.datasets._text import fields, is_absent, lines, numbers, read_text
 
 _FAM = ("fid", "iid", "father", "mother", "sex", "phenotype")
@@ -22,14 +23,27 @@ _SEXES = {
 }
 
 
+def _more_phenotypes(row: list[str]) -> tuple[str, ...]:
+    """The names of those after a .fam line's sixth field, as GEMMA writes them. An id with a space
+    in it lengthens a line too, but then the fifth field is a parent and the sixth a sex."""
+    traits = pd.Series(row[5:], dtype=str)
+    if row[4].lower() not in {*_SEXES, "0", "-9", "na"}:
+        return ()
+    if not (numbers(traits).notna() | is_absent(traits)).all():
+        return ()
+    return tuple(f"phenotype{k}" for k in range(2, traits.size + 1))
+
+
 def _read_table(file: Path, names: tuple[str, ...]) -> pd.DataFrame:
-    """Text, indexed by line number."""
+    """Text, indexed by line number. The first line says how many fields there are."""
     index: list[int] = []
     cells: list[str] = []
     for number, line in lines(read_text(file)):
         if line.startswith("#"):
             continue
         row, tabbed = fields(line), line.strip().split("\t")
+        if names == _FAM and not index and len(row) > len(names) != len(tabbed):
+            names += _more_phenotypes(tabbed if len(tabbed) > len(names) else row)
         if len(row) > len(names) == len(tabbed):  # Between tabs, an id may hold a space.
             row = [" ".join(fields(cell)) for cell in tabbed]
         if len(row) != len(names):
@@ -77,7 +91,7 @@ def _sample_ids(table: pd.DataFrame) -> pd.Series:
     return table["fid"] if table["iid"].nunique() == 1 else table["fid"] + "_" + table["iid"]
 
 
-def read_fam(file: Path) -> pd.DataFrame:
+def read_fam(file: Path, zero: str) -> pd.DataFrame:
     table = _read_table(file, _FAM)
     if (again := table.duplicated(["fid", "iid"])).any():
         repeats = listing((table["fid"] + " " + table["iid"])[again].unique())
@@ -88,10 +102,11 @@ def read_fam(file: Path) -> pd.DataFrame:
     for parent in ("father", "mother"):
         table[parent] = table[parent].mask(table[parent].isin(["0", "-9"]))
     table["sex"] = table["sex"].str.lower().map(_SEXES).astype(float)
-    trait = _numeric(file, table["phenotype"])
-    trait = trait.mask(trait == -9)
-    # Among controls (1) and cases (2), the format has 0 for unknown.
-    table["phenotype"] = trait.mask(trait == 0) if set(trait.dropna()) == {0, 1, 2} else trait
+    for name in table.columns[len(_FAM) - 1 :]:
+        trait = _numeric(file, table[name])
+        # The sixth field is PLINK's own, so its zeros need no warning.
+        rule = "missing" if zero == "warn" and name == "phenotype" else zero
+        table[name] = read_zeros(trait.mask(trait == -9), rule, file)
     return table.set_axis(_unique(_sample_ids(table), "sample"))
 
 
@@ -99,6 +114,7 @@ def read_bim(file: Path) -> pd.DataFrame:
     table = _read_table(file, _BIM)
     position = numbers(table["position"])
     _refuse(file, table["position"], position % 1 != 0, "a whole number")
+    table["chr"] = table["chr"].str.replace(r"^(\d+)\.0*$", r"\1", regex=True)  # Saved as a float.
     table["position"], table["cm"] = position.astype("int64"), _numeric(file, table["cm"])
     labels, unnamed = table["name"].copy(), table[table["name"].isin([".", ""])]
     labels[unnamed.index] = [

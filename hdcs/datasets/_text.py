@@ -1,10 +1,14 @@
 """Lines, fields and numbers of text tables, as people and their programs save them."""
 
+import bz2
 import codecs
+import gzip
 import io
+import lzma
 import re
 import unicodedata
-from collections.abc import Iterator
+import zlib
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -17,11 +21,34 @@ _MARKS = (
     ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
     ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
 )
+_COMPRESSIONS: tuple[tuple[bytes, Callable[[bytes], bytes]], ...] = (
+    (rb"\x1f\x8b", gzip.decompress),
+    (rb"BZh\d1AY&SY", bz2.decompress),
+    (rb"\xfd7zXZ", lzma.decompress),
+)
+
+
+def _decompressed(file: Path) -> bytes:
+    raw = file.read_bytes()
+    for start, decompress in _COMPRESSIONS:
+        if re.match(start, raw):
+            try:
+                return decompress(raw)
+            except (OSError, EOFError, ValueError, zlib.error, lzma.LZMAError) as error:
+                raise ValueError(
+                    f"{file} is compressed, but damaged or cut short: {error}"
+                ) from None
+    if raw.startswith((b"PK\x03\x04", b"\x28\xb5\x2f\xfd")):
+        raise ValueError(
+            f"{file} is a zip or zstd archive, or a spreadsheet. Unpack it, or save it as text."
+        )
+    return raw
 
 
 def read_text(file: Path) -> str:
-    """UTF-8, or what a byte-order mark says, with every kind of line end as a newline."""
-    raw = file.read_bytes()
+    """UTF-8, or what a byte-order mark says, with every kind of line end as a newline. The file
+    may be compressed."""
+    raw = _decompressed(file)
     encoding = next((name for marks, name in _MARKS if raw.startswith(marks)), "utf-8")
     try:
         text = raw.decode(encoding)

@@ -1,5 +1,8 @@
 """read_plink, against bits packed here, PLINK itself, and a real study's files."""
 
+import bz2
+import gzip
+import lzma
 import os
 import shutil
 import subprocess
@@ -338,3 +341,41 @@ def test_penncath():
         expected = clinical.set_index("FamID").loc[bed.data.index.astype(int)]
         assert_array_equal(bed.phenotypes, expected)
         assert_array_equal(bed.phenotypes["sex"], bed.samples["sex"])
+
+
+def rewrite_fam(prefix, traits):
+    lines = prefix.with_suffix(".fam").read_text().splitlines()
+    rows = [" ".join([*line.split()[:5], trait]) for line, trait in zip(lines, traits, strict=True)]
+    prefix.with_suffix(".fam").write_text("\n".join(rows))
+
+
+@pytest.mark.parametrize("traits", ["02022", "01212"])
+def test_zeros_among_cases_and_controls_are_missing_as_in_plink(prefix, traits):
+    rewrite_fam(prefix, traits)
+    expected = [float(value) or NAN for value in traits]
+    text = "".join(f"f{i} {name} {traits[i]}\n" for i, name in enumerate(IDS))
+    assert_array_equal(read_plink(prefix).samples["phenotype"], expected)
+    with pytest.warns(hdcs.HdcsWarning, match="zero='value' if it is a count"):
+        assert_array_equal(phenotypes(prefix, text)["PHENO1"], expected)
+    assert_array_equal(phenotypes(prefix, text, zero="value")["PHENO1"], list(map(int, traits)))
+    if plink := shutil.which("plink1.9"):
+        files = ["--bfile", prefix, "--pheno", prefix.with_suffix(".txt"), "--out", f"{prefix}2"]
+        subprocess.run([plink, *files, "--make-bed", "--allow-no-sex", "--silent"], check=True)
+        assert_array_equal(read_plink(f"{prefix}2", zero="value").samples["phenotype"], expected)
+
+
+def test_further_phenotypes_compressed_files_and_chromosomes_saved_as_floats(prefix):
+    rewrite_fam(prefix, ["1.5 NA 3", "2.5 1 4", "-9 0 5", "4 1 6", "5 0 7"])
+    bim = prefix.with_suffix(".bim")
+    bim.write_text(bim.read_text().replace("1 rs", "1.0 rs"))
+    bed = read_plink(prefix)
+    assert_array_equal(bed.samples["phenotype2"], [NAN, 1, 0, 1, 0])
+    assert list(bed.samples.columns[5:]) == ["phenotype", "phenotype2", "phenotype3"]
+    assert list(bed.map["chr"]) == ["1", "1", "2"]
+    file = prefix.with_suffix(".packed")
+    for library in (gzip, bz2, lzma):
+        file.write_bytes(packed := library.compress(b"IID,height\nd,170\ne,180\n"))
+        assert list(read_plink(prefix, phenotypes=file).phenotypes["height"][3:]) == [170, 180]
+        file.write_bytes(packed[:-9])
+        with pytest.raises(ValueError, match="damaged or cut short"):
+            read_plink(prefix, phenotypes=file)

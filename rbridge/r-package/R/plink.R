@@ -51,7 +51,7 @@ genotype_matrix <- function(reply) {
 }
 
 hdcs_read_plink <- function(prefix, missing = c("raise", "mean"), phenotypes = NULL,
-                            phenotype_id = NULL) {
+                            phenotype_id = NULL, zero = NULL) {
   if (!is_path(prefix)) refuse("`prefix` must be one path.")
   file <- if (is_path(phenotypes)) path.expand(unname(phenotypes))
   frame <- if (is.data.frame(phenotypes)) table_as_text(phenotypes)
@@ -59,7 +59,8 @@ hdcs_read_plink <- function(prefix, missing = c("raise", "mean"), phenotypes = N
     refuse("`phenotypes` must be a path or a data frame.")
   }
   ids <- if (!is.null(phenotype_id)) as.list(unname(phenotype_id))
-  reply <- python_call("plink", path.expand(unname(prefix)), match.arg(missing), file, frame, ids)
+  arguments <- list("plink", path.expand(unname(prefix)), match.arg(missing), file, frame, ids)
+  reply <- do.call(python_call, c(arguments, unname(zero)))
   list(
     x = genotype_matrix(reply),
     map = table_from_columns(reply$map),

@@ -7,16 +7,19 @@ samples by id. The Python package needs its extra \code{plink}, which is bed-rea
 }
 \usage{
 hdcs_read_plink(prefix, missing = c("raise", "mean"), phenotypes = NULL,
-                phenotype_id = NULL)
+                phenotype_id = NULL, zero = NULL)
 }
 \arguments{
   \item{prefix}{The path of the three files, with or without one of their suffixes.}
   \item{missing}{Refuse missing genotypes, or fill in their variant's mean. A variant with no calls
     then becomes a column of zeros, with a warning.}
-  \item{phenotypes}{A data frame, or the path of a text table, with FID and IID or with one id
+  \item{phenotypes}{A data frame, or the path of a text table, which may be compressed, with FID and IID or with one id
     column. Row names may be the ids. -9 is missing.}
   \item{phenotype_id}{The name of the id column, or of the FID and IID columns, if their names or
     their leading place do not tell.}
+  \item{zero}{What 0 means in a file's column of only 0, 1 and 2: \code{"missing"} or
+    \code{"value"}. PLINK reads such a column as controls (1) and cases (2), with 0 for unknown. So
+    does the default, which warns, since the column may be a count.}
 }
 \details{
 A sample's id is its IID. If IIDs repeat, it is \code{FID_IID}, or the FID if all IIDs are the same.
@@ -30,7 +33,7 @@ A list.
   \item{map}{Each variant's \code{chr}, \code{name}, \code{cm}, \code{position}, \code{allele1} and
     \code{allele2}.}
   \item{samples}{Each sample's \code{fid}, \code{iid}, \code{father}, \code{mother}, \code{sex} and
-    \code{phenotype}.}
+    \code{phenotype}, and any further ones as \code{phenotype2} and so on.}
   \item{phenotypes}{One row for each row of \code{x}, with \code{NA} for samples without an entry;
     or \code{NULL}.}
   \item{source}{The path of the \file{.bed} file.}
