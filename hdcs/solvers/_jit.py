@@ -1,6 +1,10 @@
 """The compiler settings, and the two vector loops that every kernel uses."""
 
+import hashlib
+import re
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -19,11 +23,32 @@ _OPTIONS = {
 }
 
 
+@cache
+def _source_digest(module: str, file: str) -> str:
+    """A hash of a module and of every module of its package that it imports, however indirectly."""
+    package, root = module.partition(".")[0], Path(file).parents[module.count(".")]
+    sources, waiting = dict[str, bytes](), [module]
+    while waiting:
+        name = waiting.pop()
+        path = root.joinpath(*name.split(".")).with_suffix(".py")
+        if name not in sources and (name == module or path.is_file()):
+            sources[name] = path.read_bytes()
+            waiting += re.findall(rf"(?m)^from ({package}\.\S+) import", sources[name].decode())
+    return hashlib.sha256(repr(sorted(sources.items())).encode()).hexdigest()
+
+
 def kernel(function: F, **changes: Any) -> F:
-    """Compile a function that Python calls, and cache it on disk if anywhere is writable."""
+    """Compile a function that Python calls, and cache it on disk if anywhere is writable.
+
+    Numba would renew the cache only when the kernel's own file changes, although helpers and
+    constants from other files are compiled into it. So its stamp is replaced by a hash of them all.
+    """
     try:
-        return cast(F, njit(cache=True, **_OPTIONS | changes)(function))  # type: ignore[call-overload]
-    except RuntimeError:
+        compiled = njit(cache=True, **_OPTIONS | changes)(function)  # type: ignore[call-overload]
+        stamp = _source_digest(function.__module__, function.__code__.co_filename)
+        compiled._cache._cache_file._source_stamp = stamp
+        return cast(F, compiled)
+    except (RuntimeError, OSError, AttributeError):  # There is nowhere to write, or no source.
         return cast(F, njit(**_OPTIONS | changes)(function))  # type: ignore[call-overload]
 
 
