@@ -4,7 +4,13 @@ The public interface is the names below, with `hdcs.datasets` and `hdcs.baseline
 """
 
 from hdcs import baselines, datasets
-from hdcs._warnings import CoverageWarning, DesignWarning, ExtrapolationWarning, HdcsWarning
+from hdcs._warnings import (
+    ConvergenceWarning,
+    CoverageWarning,
+    DesignWarning,
+    ExtrapolationWarning,
+    HdcsWarning,
+)
 from hdcs.fitting._screening import screen
 from hdcs.fitting._sigma import estimate_sigma
 from hdcs.inference._discoveries import Discoveries
@@ -24,6 +30,7 @@ __version__ = "0.2.0"
 
 __all__ = [
     "ConfidenceSet",
+    "ConvergenceWarning",
     "CoverageWarning",
     "DebiasedLogisticRegression",
     "DebiasedPoissonRegression",

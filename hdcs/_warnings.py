@@ -5,6 +5,8 @@ import warnings
 from collections.abc import Collection, Iterable
 from types import FrameType
 
+from sklearn import exceptions
+
 
 class HdcsWarning(UserWarning):
     """The base of every warning below; filter on it to silence them all.
@@ -35,6 +37,16 @@ class CoverageWarning(HdcsWarning):
     """An interval or set may cover less often than its level says.
 
     >>> issubclass(CoverageWarning, HdcsWarning)
+    True
+    """
+
+
+class ConvergenceWarning(HdcsWarning, exceptions.ConvergenceWarning):
+    """A solver stopped before it had converged, so a result may be inexact.
+
+    It is also scikit-learn's warning of that name, so a filter on either class applies to it.
+
+    >>> issubclass(ConvergenceWarning, HdcsWarning)
     True
     """
 

@@ -20,6 +20,7 @@ settings.load_profile("seeded")
 def _advice_is_tested_where_it_is_meant():
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", hdcs.HdcsWarning)
+        warnings.simplefilter("error", hdcs.ConvergenceWarning)
         yield
     from matplotlib import pyplot
 

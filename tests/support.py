@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import subprocess
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
@@ -54,6 +55,13 @@ def installed():
         if shutil.which("Rscript")
         else {}
     )
+
+
+def needs_r_package():
+    """What installing and running this project's R package takes."""
+    probe = ["Rscript", "-e", "library(reticulate); library(testthat)"]
+    if not shutil.which("Rscript") or subprocess.run(probe, capture_output=True).returncode:
+        missing("R, reticulate or testthat is not installed")
 
 
 def needs(*names):

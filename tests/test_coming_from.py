@@ -136,3 +136,10 @@ def test_hdi_finds_the_same_features(in_r):
     assert np.flatnonzero(adjusted < 0.05).tolist() == [0, 1]
     assert np.flatnonzero(ours.adjusted_pvalues("holm") < 0.05).tolist() == [0, 1]
     assert np.median(abs(ours.params - estimates) / errors) < 1
+
+
+def test_glmnet_without_an_intercept(in_r):
+    code = "as.numeric(coef(glmnet::glmnet(x, y, lambda = 0.5, intercept = FALSE, thresh = 1e-20)))"
+    factors = X.std(axis=0) / np.sqrt(np.mean(X**2, axis=0))
+    ours = hdcs.PenalizedRegression(lam=0.5, fit_intercept=False, penalty_factor=factors)
+    assert_allclose(coefficients(ours.fit(X, Y)), in_r("glmnet", code), atol=1e-6)

@@ -4,10 +4,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from hdcs._threads import chunks
 from hdcs._typing import Floats, Ints
 from hdcs._warnings import DesignWarning, warn
+from hdcs.solvers._design import reciprocal
 from hdcs.solvers._storage import Transposed
 
 # Fewer copies than this share of the rows move no coverage by more than about a point.
@@ -19,12 +21,16 @@ def _pairs(codes: Ints) -> float:
     return float(counts @ (counts - 1.0) / 2)
 
 
-def _row_codes(X: Any) -> Ints:
+def row_codes(X: Any) -> Ints:
     """Equal for equal rows. Each row is summed in the same order, so equal rows round alike."""
     if isinstance(X, Transposed):
         sums = np.random.default_rng(0).standard_normal(len(X.T)) @ X.T
         return pd.factorize(sums.round(7))[0]
-    weights = np.random.default_rng(0).standard_normal(X.shape[1]) / (np.ptp(X, axis=0) + 1e-300)
+    if sparse.issparse(X):
+        weights = np.random.default_rng(0).standard_normal(X.shape[1])
+        return pd.factorize(X @ (weights * reciprocal(abs(X).max(axis=0).toarray().ravel())))[0]
+    ranges = X.max(axis=0).astype(float) - X.min(axis=0)
+    weights = np.random.default_rng(0).standard_normal(X.shape[1]) / (ranges + 1e-300)
     weights[np.abs(weights) > 1e290] = 0.0
     parts = [(X[rows] * weights).sum(axis=1) for rows in chunks(len(X), 1 + 2**20 // X.shape[1])]
     return pd.factorize(np.concatenate(parts))[0]
@@ -40,7 +46,7 @@ def find_copies(X: Any, y: Floats) -> Ints | None:
     n, by_y = y.size, pd.factorize(y)[0]
     if n - by_y.max() - 1 < _MATERIAL_SHARE * n:
         return None
-    by_x = _row_codes(X)
+    by_x = row_codes(X)
     both = pd.factorize(by_x * n + by_y)[0]
     if n - both.max() - 1 < max(_MATERIAL_SHARE * n, 3):
         return None

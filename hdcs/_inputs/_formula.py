@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from hdcs._inputs import _options
-from hdcs._inputs._classes import read_classes
+from hdcs._inputs._classes import are_proportions, read_classes
 from hdcs._inputs._encoding import Encoding, bare_columns, labels_of, learn_encoding
-from hdcs._inputs._row_structure import require_same_rows
+from hdcs._inputs._row_structure import read_by_row, require_same_rows
 from hdcs._inputs._schema import (
     ColumnKind,
     learn_schema,
@@ -52,7 +52,7 @@ class FormulaFit:
     of_classes: bool = False
 
     def design(self, data: Any) -> pd.DataFrame:
-        """New rows, encoded as the training rows were."""
+        """New rows, encoded as the training rows were. The columns include any offsets."""
         needed = self.terms.uses(*self.terms.rhs)
         if isinstance(data, pd.Series) and needed == [data.name] and data.name not in data.index:
             data = data.to_frame()
@@ -82,7 +82,13 @@ class FormulaFit:
                     if hasattr(values, "iloc")
                     else np.asarray(values)[self.kept]
                 )
-        data = read_regression(owner, self.X, self.y, **by_row)
+        if self.terms.offsets:
+            own, more = (
+                self.X[self.terms.offsets].sum(axis=1, skipna=False),
+                by_row.get("offset", 0),
+            )
+            by_row["offset"] = own + read_by_row(more, own.size, own.index, "offset")
+        data = read_regression(owner, self.X.drop(columns=self.terms.offsets), self.y, **by_row)
         return replace(
             data,
             kept=self.kept[data.kept],
@@ -91,7 +97,7 @@ class FormulaFit:
         )
 
     def _read_y(self, y: Any, frame: pd.DataFrame) -> Any:
-        if not self.of_classes:
+        if not self.of_classes or are_proportions(y):
             return read_vector(y, "y", len(frame), frame.index)
         codes, classes = read_classes(y)
         return classes[read_vector(codes, "y", len(frame), frame.index).astype(int)]
@@ -185,6 +191,12 @@ def _encode(
     )
 
 
+def _lone_name(values: Any) -> Any:
+    """A list of one column's name is that name."""
+    lone = isinstance(values, list | tuple) and len(values) == 1 and isinstance(values[0], str)
+    return values[0] if lone else values
+
+
 def read_formula(
     text: str,
     data: Any,
@@ -199,6 +211,7 @@ def read_formula(
     other columns, or for those ``among``."""
     drop = _options.choice("missing", missing, ("raise", "drop")) == "drop"
     frame = read_frame(data)
+    by_row = {key: _lone_name(values) for key, values in by_row.items()}
     named = {key: name for key, name in by_row.items() if isinstance(name, str)}
     by_row = {
         **by_row,

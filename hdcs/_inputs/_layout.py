@@ -1,5 +1,6 @@
 """Where the features lie: each one's block, such as a chromosome, and its position in it."""
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -31,9 +32,15 @@ def _one_each(values: Any, features: Features, name: str) -> pd.Series:
     return pd.Series(np.asarray(values), labels)
 
 
+def _natural(name: Any) -> str:
+    """A key by which chr2 comes before chr10."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(12), str(name))
+
+
 @dataclass(frozen=True)
 class Layout:
-    """``codes`` number the blocks in order of appearance. A covariate without one has -1."""
+    """``codes`` number the blocks in order of appearance or, if the columns are shuffled, of their
+    names. A covariate without a block has -1."""
 
     codes: Ints | None = None
     names: Any = None
@@ -53,9 +60,24 @@ class Layout:
                     "with penalty_factor 0 may go without."
                 )
         codes, names = pd.factorize(blocks)
+        if np.count_nonzero(np.diff(codes[codes >= 0])) >= len(names):  # They are interleaved.
+            names = names[np.argsort([_natural(name) for name in names], kind="stable")]
+            codes = names.get_indexer(blocks)
         if places is None:
             return cls(codes, names)
         return cls(codes, names, read_vector(places.where(needed, 0.0), "positions", needed.size))
+
+    def filled(self, inside: Bools) -> Bools:
+        """In each block, every feature between the first one ``inside`` and the last: by position
+        or, without positions, in the order of the columns."""
+        assert self.codes is not None
+        places = np.arange(inside.size) if self.positions is None else self.positions
+        filled = inside.copy()
+        for block in np.unique(self.codes[inside]):
+            own = self.codes == block
+            ends = places[inside & own]
+            filled |= own & (ends.min() <= places) & (places <= ends.max())
+        return filled
 
     def spans(self, groups: list[Ints], leads: list[int]) -> dict[str, Any]:
         """Each group's block, which is its lead's, and the range of its positions there."""

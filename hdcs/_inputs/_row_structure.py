@@ -7,23 +7,35 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from hdcs._inputs import _options
 from hdcs._inputs._tables import Table, as_pandas, read_vector
 from hdcs._typing import Floats, Ints
 
 WEIGHT_TYPES = ("precision", "frequency", "sampling")
+_ONE_WAY = (
+    "Two-way clusters are not supported. Give the outermost of nested clusters; for a panel, give "
+    "the units, and put the periods among the features."
+)
 
 
 @dataclass(frozen=True)
 class RowStructure:
-    """``weights`` are the user's, all positive. ``clusters`` are codes, from 0 without gaps."""
+    """``weights`` are all positive. ``clusters`` and ``cells`` are codes, from 0 without gaps.
+
+    Binomial counts are fitted with a row for each outcome. The rows that have the same features, or
+    that came from one row of successes out of trials, are then one of ``cells``. In the second case
+    ``trials`` says how many trials each of these rows is, and ``weights`` include that factor.
+    """
 
     weights: Floats | None = None
     weight_type: str = "precision"
     clusters: Ints | None = None
     in_time_order: bool = False
     offset: Floats | None = None
+    cells: Ints | None = None
+    trials: Floats | None = None
 
     def weights_if(self, weight_type: str) -> Floats | None:
         return self.weights if self.weight_type == weight_type else None
@@ -34,31 +46,47 @@ class RowStructure:
         return None if self.weights is None else self.weights / self.weights.mean()
 
     @property
+    def repeats(self) -> Floats | None:
+        """How many observations each row is, if not one."""
+        return self.weights if self.weight_type == "frequency" else self.trials
+
+    @cached_property
+    def merger(self) -> Any:
+        """For successes out of trials, the sparse matrix that merges weighted rows into the rows
+        that the user gave. Its columns are orthonormal."""
+        assert self.cells is not None and self.weights is not None
+        shares = self.weights / np.bincount(self.cells, self.weights)[self.cells]
+        return sparse.csr_array((np.sqrt(shares), self.cells, np.arange(shares.size + 1)))
+
+    @property
     def dependent(self) -> bool:
         return self.clusters is not None or self.in_time_order
 
     def count(self, n: int) -> float:
         """How many observations ``n`` rows are: frequency weights count for themselves."""
-        repeats = self.weights_if("frequency")
-        return n if repeats is None else int(repeats.sum())
+        return n if self.repeats is None else int(self.repeats.sum() + 1e-6)
 
     def effective_count(self, n: int) -> float:
         """`count`, but for sampling weights Kish's ``(sum w)^2 / sum w^2``."""
         weights = self.weights_if("sampling")
-        return self.count(n) if weights is None else float(weights.sum() ** 2 / (weights @ weights))
+        if weights is None:
+            return self.count(n)
+        each = weights if self.trials is None else weights / self.trials
+        return float(weights.sum() ** 2 / (weights @ each))
 
     @property
     def unit_variance(self) -> float:
         """The noise variance of one observation of weight 1, over that of a weighted row."""
-        if self.weights is None or self.weight_type == "sampling":
-            return 1.0
-        return float(self.weights.mean())
+        weights = self.trials if self.weight_type == "sampling" else self.weights
+        return 1.0 if weights is None else float(weights.mean())
 
     def take(self, rows: Ints) -> "RowStructure":
-        weights = None if self.weights is None else self.weights[rows]
-        clusters = None if self.clusters is None else pd.factorize(self.clusters[rows])[0]
-        offset = None if self.offset is None else self.offset[rows]
-        return replace(self, weights=weights, clusters=clusters, offset=offset)
+        taken = {}
+        for name in ("weights", "clusters", "offset", "cells", "trials"):
+            if (values := getattr(self, name)) is not None:
+                is_code = name in ("clusters", "cells")
+                taken[name] = pd.factorize(values[rows])[0] if is_code else values[rows]
+        return replace(self, **taken)
 
     def facts(self) -> dict[str, Any]:
         """What a summary says of them."""
@@ -109,6 +137,8 @@ def read_clusters(groups: Any, n: int, labels: pd.Index | None) -> Ints:
     """Codes in order of appearance, from labels of any kind."""
     if isinstance(groups, str):
         raise ValueError("groups may be a column's name only with from_formula. Pass the column.")
+    if isinstance(groups, list | tuple) and 1 < len(groups) < min(n, 4):
+        raise ValueError(f"groups lists {len(groups)} things for {n} rows. {_ONE_WAY}")
     require_same_rows(groups, labels, "groups")
     groups = as_pandas(groups)
     frame = (
@@ -118,8 +148,7 @@ def read_clusters(groups: Any, n: int, labels: pd.Index | None) -> Ints:
     )
     if frame.shape[1] != 1:
         raise ValueError(
-            f"groups must be one column of labels; got shape {frame.shape}. For nested clusters, "
-            "give the outermost."
+            f"groups must be one column of labels; got shape {frame.shape}. {_ONE_WAY}"
         )
     if len(frame) != n:
         raise ValueError(f"groups has {len(frame)} entries where {n} are needed.")
@@ -130,9 +159,14 @@ def read_clusters(groups: Any, n: int, labels: pd.Index | None) -> Ints:
 
 
 def read_structure(
-    table: Table, sample_weight: Any, groups: Any, offset: Any, params: Mapping[str, Any]
+    table: Table,
+    sample_weight: Any,
+    groups: Any,
+    offset: Any,
+    params: Mapping[str, Any],
+    trials: Floats | None = None,
 ) -> tuple[RowStructure, Ints]:
-    """The structure of the rows of positive weight, and their positions."""
+    """The structure of the rows that have weight, and any ``trials``; and their positions."""
     n, labels = len(table.rows), table.rows if table.indexed else None
     weight_type = _options.choice(
         "weight_type", params.get("weight_type", "precision"), WEIGHT_TYPES
@@ -141,7 +175,11 @@ def read_structure(
     clusters = None if groups is None else read_clusters(groups, n, labels)
     in_time_order = isinstance(cov_type := params.get("cov_type"), str) and cov_type == "HAC"
     kept = np.arange(n) if weights is None else np.flatnonzero(weights)
-    if kept.size < 3:
+    if trials is not None:
+        kept = kept[trials[kept] > 0]
+        if kept.size < 2:
+            raise ValueError(f"Only {kept.size} row(s) have trials and weight; 2 are needed.")
+    elif kept.size < 3:
         raise ValueError(f"sample_weight is zero for all but {kept.size} row(s); 3 are needed.")
     offset = None if offset is None else read_by_row(offset, n, labels, "offset")
     rows = RowStructure(weights, weight_type, clusters, in_time_order, offset).take(kept)

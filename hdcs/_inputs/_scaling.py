@@ -1,6 +1,6 @@
 """Standardise the data once, and remember how to undo it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,8 +9,8 @@ from hdcs._inputs._row_structure import INDEPENDENT, RowStructure
 from hdcs._inputs._tables import is_compact
 from hdcs._threads import chunks
 from hdcs._typing import Bools, Floats
-from hdcs.solvers._design import moments, reciprocal
-from hdcs.solvers._storage import store
+from hdcs.solvers._design import fold_design, moments, reciprocal
+from hdcs.solvers._storage import Stored, store
 
 
 @dataclass(frozen=True)
@@ -44,9 +44,9 @@ def standardise_columns(
     n, p = values.shape
     root = np.full(n, n**-0.5) if weights is None else np.sqrt(weights / n)
     if is_compact(values):
-        stored = store(values)
-        scaling = Scaling(*stored.moments(root, centre))
-        return stored.scaled(scaling.mean, scaling.inverse), scaling
+        stored = store(values, centre)
+        mean, spread = stored.moments(root, centre)
+        return stored.scaled(mean, reciprocal(spread)), Scaling(mean + stored.origin, spread)
     Xt = np.empty((p, n))
     for rows in chunks(n, n if values.flags.f_contiguous else 256):  # Strips stay in the cache.
         Xt[:, rows] = values[rows].T
@@ -107,6 +107,24 @@ class Sample:
     def count(self) -> float:
         """The number of observations."""
         return self.rows.count(self.y.size)
+
+    @property
+    def width(self) -> int:
+        """The number of columns that are not constant. The others must not move any threshold."""
+        return int(np.count_nonzero(self.scaling.live))
+
+    def unweighted(self) -> "Sample":
+        """Without the weights, and with the columns standardised afresh. ``y`` is left as it is."""
+        old, everything = self.scaling, np.ones(self.y.size, bool)
+        design = fold_design(self.Xt, everything, self.centre, None)
+        if isinstance(Xt := self.Xt, Stored):
+            Xt = Xt.scaled(Xt.mean + design.shift * old.spread, Xt.inverse * design.scale)
+        else:
+            Xt = (Xt - design.shift[:, None]) * design.scale[:, None]
+        scaling = Scaling(
+            old.mean + old.spread * design.shift, old.spread * reciprocal(design.scale)
+        )
+        return replace(self, Xt=Xt, scaling=scaling, rows=replace(self.rows, weights=None))
 
     def original(self, coefs: Floats) -> tuple[Floats, Floats]:
         """Coefficients (one fit to a row) and intercepts on the user's scale."""

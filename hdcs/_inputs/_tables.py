@@ -278,12 +278,19 @@ def require_varying(y: Floats) -> Floats:
     return y
 
 
-def read_training(X: Any, y: Any, least: int = 3, compact: bool = False) -> tuple[Table, Floats]:
-    """The design and the response, with at least ``least`` rows."""
+def read_design(X: Any, least: int = 3, compact: bool = False) -> Table:
+    """A design with a feature, and at least ``least`` rows."""
     table = read_table(X, compact=compact)
     n, p = table.values.shape
     if p == 0:
         raise ValueError(f"X has 0 feature(s) (shape=({n}, 0)) while a minimum of 1 is required.")
     if n < least:
         raise ValueError(f"X has {n} sample(s) (rows), and at least {least} are needed.")
-    return table, require_varying(read_response(y, n, table.rows if table.indexed else None))
+    return table
+
+
+def read_training(X: Any, y: Any, least: int = 3, compact: bool = False) -> tuple[Table, Floats]:
+    """The design, and a response that varies."""
+    table = read_design(X, least, compact)
+    labels = table.rows if table.indexed else None
+    return table, require_varying(read_response(y, len(table.rows), labels))

@@ -14,6 +14,7 @@ from importlib import import_module
 from types import ModuleType
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from hdcs._warnings import first_outside_frame, listing
@@ -75,7 +76,8 @@ class _Aliases(ast.NodeTransformer):
 
 @dataclass(frozen=True)
 class Terms:
-    """Both sides as formulaic formulas, in aliases. ``written`` maps code back to the user's."""
+    """Both sides as formulaic formulas, in aliases. ``written`` maps code back to the user's.
+    ``offsets`` labels the columns of the design that are ``offset()`` terms, and not features."""
 
     text: str
     lhs: Any
@@ -83,6 +85,7 @@ class Terms:
     columns: list[str]
     written: dict[str, str]
     borrowed: dict[str, Any]
+    offsets: list[str]
 
     def uses(self, *parts: Any) -> list[str]:
         """The columns in some terms or factors, in the frame's order."""
@@ -132,7 +135,10 @@ def _rewrite(text: str, aliases: _Aliases) -> tuple[list[str], dict[str, str]]:
             code = f"I({code})" if _ALIAS.fullmatch(code) else code  # Q('a') keeps its name.
             word, written[code] = f"{{{code}}}", word
         elif kind == "operator" and "|" in word:
-            raise ValueError("'|' is not supported; for fixed effects, add C(column) as a term")
+            raise ValueError(
+                "'|' is not supported, as hdcs has neither instrumental variables nor random "
+                "effects; for fixed effects, add C(column) as a term"
+            )
         words.append(word)
     return words, written
 
@@ -148,13 +154,26 @@ def _parse(
     if not left:
         raise ValueError("it needs a response, as in 'y ~ a + b'")
     if any(word[0] in "+-*/^." for word in left):
-        raise ValueError("the left side must be one response; for arithmetic, write I(y - b)")
+        raise ValueError(
+            "the left side must be one response; for arithmetic, write I(y - b), and for successes "
+            "out of trials, pass trials="
+        )
     response = {found[0] for found in _ALIAS.finditer(" ".join(left))}
     others = [a for name, a in aliases.of.items() if a not in response and name not in reserved]
     sides: Any = Formula(" ".join(words), _context={"__formulaic_variables_available__": others})
     if any(term in sides.lhs for term in sides.rhs):
         raise ValueError("the response is on the right side as well")
-    return Terms(text, sides.lhs, sides.rhs, columns, written, _borrow(aliases.free, caller))
+    borrowed, offsets = _borrow(aliases.free, caller), []
+    # A function of the caller's own comes first. On a refit, the caller's names include ours.
+    if not callable(own := borrowed.get("offset")) or own is np.positive:
+        codes = {code for code in written if code.startswith("offset(")}
+        for term in sides.rhs:
+            if used := codes & {factor.expr for factor in term.factors}:
+                if len(term.factors) > 1:
+                    raise ValueError("an offset() must be a term of its own")
+                borrowed["offset"] = np.positive  # The term's column is its argument.
+                offsets.append(written[used.pop()])
+    return Terms(text, sides.lhs, sides.rhs, columns, written, borrowed, offsets)
 
 
 def parse_terms(

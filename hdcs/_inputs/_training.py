@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from sklearn.base import is_classifier
 
-from hdcs._inputs._classes import read_classes
+from hdcs._inputs._classes import are_proportions, read_classes, read_successes
 from hdcs._inputs._features import Features
 from hdcs._inputs._row_structure import RowStructure, read_structure
-from hdcs._inputs._tables import Table, read_training, require_varying
+from hdcs._inputs._tables import Table, read_design, read_training, require_varying
 from hdcs._typing import Floats, Ints
 from hdcs._warnings import listing
 
@@ -17,7 +17,11 @@ from hdcs._warnings import listing
 @dataclass(frozen=True)
 class Training:
     """``kept`` holds the positions of these rows among the ``total`` that the user gave. Of the
-    others, a formula left out ``incomplete`` for missing values, and the rest have no weight."""
+    others, a formula left out ``incomplete`` for missing values, and the rest have no weight.
+
+    ``classes`` holds the labels that ``y`` codes as 0 and 1, if it has any. With ``trials``, ``y``
+    is each row's share of successes.
+    """
 
     table: Table
     y: Floats
@@ -26,13 +30,15 @@ class Training:
     kept: Ints
     total: int
     incomplete: int = 0
-    classes: Any = None  # The labels that ``y`` codes as 0 and 1, if it has any.
+    classes: Any = None
+    trials: Floats | None = None
 
     def facts(self) -> dict[str, Any]:
         """What a summary says of the rows."""
+        empty = "a weight of 0" if self.trials is None else "no trials or no weight"
         causes = {
             "missing values": self.incomplete,
-            "a weight of 0": self.total - self.incomplete - self.y.size,
+            empty: self.total - self.incomplete - self.y.size,
         }
         dropped = "; ".join(f"{count}, for {cause}" for cause, count in causes.items() if count)
         return {
@@ -44,27 +50,53 @@ class Training:
         }
 
     def _event(self) -> dict[str, str]:
+        if self.trials is not None:
+            return {
+                "Event": f"{self.y @ self.trials:.10g} successes in {self.trials.sum():.10g} trials"
+            }
         if self.classes is None:
             return {}
         event, other = (listing([label]) for label in self.classes[::-1].tolist())
-        return {"Event": f"{event}, in {self.y.sum():.0f} rows, against {other}"}
+        weights = self.rows.weights
+        mass = "" if weights is None else f" of total weight {self.y @ weights:.6g}"
+        return {"Event": f"{event}, in {self.y.sum():.0f} rows{mass}, against {other}"}
 
 
 def read_regression(
-    owner: Any, X: Any, y: Any, sample_weight: Any = None, groups: Any = None, offset: Any = None
+    owner: Any,
+    X: Any,
+    y: Any,
+    sample_weight: Any = None,
+    groups: Any = None,
+    offset: Any = None,
+    trials: Any = None,
 ) -> Training:
-    classes = None
-    if is_classifier(owner) and y is not None:
-        y, classes = read_classes(y)
-    table, response = read_training(X, y, compact=owner._keeps_storage())
-    params = owner.get_params(deep=False)
-    rows, kept = read_structure(table, sample_weight, groups, offset, params)
+    params, compact, classes = owner.get_params(deep=False), owner._keeps_storage(), None
+    binomial = is_classifier(owner) and y is not None
+    weighted = sample_weight is not None and params.get("weight_type") != "sampling"
+    if binomial and trials is None and weighted and are_proportions(y):
+        sample_weight, trials = None, sample_weight  # As in glm.
+    if trials is None:
+        if binomial:
+            y, classes = read_classes(y, params["event"])
+        table, response = read_training(X, y, compact=compact)
+    else:
+        if params["event"] is not None:
+            raise ValueError("With trials, y counts the events, so event must be left out.")
+        table, classes = read_design(X, 2, compact), np.array([0, 1])
+        response, trials = read_successes(y, trials, table)
+    rows, kept = read_structure(table, sample_weight, groups, offset, params, trials)
     total = response.size
     if kept.size < total:
         table = replace(table, values=table.values[kept], rows=table.rows[kept])
-        if classes is not None and np.ptp(response[kept]) == 0:
-            raise ValueError(
-                "The rows of positive sample_weight hold one class, and two are needed."
-            )
-        response = require_varying(response[kept])
-    return Training(table, response, Features.of(table, owner), rows, kept, total, classes=classes)
+        response, trials = response[kept], None if trials is None else trials[kept]
+    if classes is None:
+        require_varying(response)
+    elif not 0 < response.mean() < 1:
+        raise ValueError(
+            "The rows of positive sample_weight hold one class, and two are needed."
+            if trials is None
+            else "Every trial has the same outcome, and both successes and failures are needed."
+        )
+    features = Features.of(table, owner)
+    return Training(table, response, features, rows, kept, total, classes=classes, trials=trials)

@@ -11,7 +11,15 @@ from hdcs._typing import Floats, Ints
 from hdcs.fitting._families import Family
 from hdcs.fitting._folds import Split
 from hdcs.solvers._paths import GRID_SIZE, fit_path, standard_grid
-from hdcs.solvers._problem import BLOCK, PathSolver, Problem, Solutions, stack
+from hdcs.solvers._problem import (
+    BLOCK,
+    NO_SOLUTIONS,
+    PathSolver,
+    Problem,
+    Solutions,
+    require_numbers,
+    stack,
+)
 from hdcs.solvers._tall import mean_squared_error
 
 # The curve has turned once it is a standard error above its minimum, this many levels after it.
@@ -88,7 +96,8 @@ def trace(
     """Fit the path on all rows and on each split's training rows.
 
     Without a grid, the standard one is used, and continued (to twice its length at most) while
-    the CV error is still falling at its end.
+    the CV error is still falling at its end. If a back end's path ends early on any rows, it ends
+    there on all.
     """
     length = GRID_SIZE if grid is None else grid.size
     if grid is None:
@@ -97,11 +106,14 @@ def trace(
     jobs = [(fit_path(solver, problem, train, grid), test) for train, test in [everything, *splits]]
 
     def step(index: int) -> tuple[Solutions, Floats]:
+        """The next block of one path, and its loss at each level; the fit on all rows has none."""
         path, test = jobs[index]
-        solutions = next(path)
-        return solutions, _held_out_loss(
-            problem, family, solutions, test, sums[index - 1]
-        ) if index else test
+        solutions = next(path, NO_SOLUTIONS)
+        loss = np.zeros(solutions.intercepts.size)
+        if index and loss.size:
+            loss = _held_out_loss(problem, family, solutions, test, sums[index - 1])
+        require_numbers(solutions.values, solutions.intercepts, loss)
+        return solutions, loss
 
     tests = [test for _, test in splits]
     sums = (
@@ -112,14 +124,18 @@ def trace(
     error = se = np.zeros(0)
     for first in progress(range(0, grid.size, BLOCK), "path"):
         results = workers.map(step, range(len(jobs)))
-        blocks.append([solutions for solutions, _ in results])
+        reached = min(loss.size for _, loss in results)
+        blocks.append([solutions.take(slice(reached)) for solutions, _ in results])
         if splits:
-            more, more_se = _curve(np.column_stack([loss for _, loss in results[1:]]), sizes)
+            losses = np.column_stack([loss[:reached] for _, loss in results[1:]])
+            more, more_se = _curve(losses, sizes)
             error, se = np.append(error, more), np.append(se, more_se)
             if early_stop and _has_turned(error, se):
                 break
             if length <= first + BLOCK < grid.size and not _still_falling(error):
                 break
+        if reached < BLOCK:
+            break
     problem.release()
     solutions, *fold_solutions = (stack(path) for path in zip(*blocks, strict=True))
     return Path(grid[: solutions.intercepts.size], solutions, fold_solutions, error, se)

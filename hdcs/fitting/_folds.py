@@ -69,6 +69,19 @@ def cv_for_rows(cv: Any, rows: Ints, n: int) -> Any:
     return [(train, test) for train, test in pairs if test.size]
 
 
+def cv_for_cells(cv: Any, y: Floats, given: RowStructure, split: RowStructure) -> Any:
+    """The option for the rows into which the ``given`` ones were ``split``."""
+    if isinstance(cv, str) or not (hasattr(cv, "split") or pd.api.types.is_list_like(cv)):
+        return cv
+    assert split.cells is not None
+    mostly_events = 1.0 * (y > np.median(y))
+    splits = read_splits(cv, Sample.unscaled(y[:, None], mostly_events, True, given), None)
+    return [
+        (np.flatnonzero(train[split.cells]), np.flatnonzero(np.isin(split.cells, test)))
+        for train, test in splits
+    ]
+
+
 def _within(positions: Any, count: int) -> bool:
     positions = np.asarray(positions)
     return len(positions) == count if positions.dtype == bool else bool((positions < count).all())
@@ -83,14 +96,19 @@ def _blocks_of_time(count: int, n: int) -> list[Split]:
 
 
 def _draw(count: int, sample: Sample, random_state: Any, strata: Bools | None) -> list[Split]:
-    """Whole clusters, or copies of a row, share a fold. Else each would predict its own kin.
+    """Whole clusters or cells, or copies of a row, share a fold. Else each would predict its kin.
 
     With ``strata``, the folds are dealt the units in order of their share of marked rows.
     """
     n, rows = sample.y.size, sample.rows
     if rows.in_time_order:
-        return _blocks_of_time(count, n)
-    units = find_copies(sample.Xt.T, sample.y) if rows.clusters is None else rows.clusters
+        periods = np.arange(n) if rows.trials is None or rows.cells is None else rows.cells
+        return [
+            (train[periods], np.flatnonzero(np.isin(periods, test)))
+            for train, test in _blocks_of_time(count, periods[-1] + 1)
+        ]
+    units = rows.cells if rows.clusters is None else rows.clusters
+    units = find_copies(sample.Xt.T, sample.y) if units is None else units
     units = np.arange(n) if units is None else units
     ranks = _options.generator(random_state).permutation(units.max() + 1)
     if strata is not None:
@@ -147,7 +165,8 @@ def require_partition(splits: list[Split], rows: RowStructure, method: str) -> N
     if not (whole and (counts == 1).all()):
         raise ValueError(
             f"method={method!r} needs folds that hold out each row exactly once and train on all "
-            "the others. Use a count, fold ids or KFold for cv."
+            "the others. Use a count, fold ids or KFold for cv. For a time series, a count with "
+            "cov_type='HAC' holds out blocks of time."
         )
 
 

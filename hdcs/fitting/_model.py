@@ -127,11 +127,11 @@ def fit_regression(
     flat = constant_in_a_fold(sample.Xt, fit.splits, sample.centre)
     in_fold = (columns.by_feature(1.0 * ~flat) == 0) & ~constant
     warnings = warn_of_constants(features.labels[constant], features.labels[in_fold])
-    if data.rows.clusters is None and data.rows.weights_if("frequency") is None:
+    if data.rows.clusters is None and data.rows.repeats is None:
         warnings += warn_of_copies(
             find_copies(sample.Xt.T if is_compact(data.table.values) else data.table.values, data.y)
         )
-    warnings += _warn_if_empty(fit, options, sample.y_spread)
+    warnings += fit.warnings + _warn_if_empty(fit, options, sample.y_spread)
     return FittedRegression(
         features, data.table.rows, data.facts(), columns, sample, options, fit, warnings
     )

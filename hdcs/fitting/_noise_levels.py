@@ -10,12 +10,12 @@ from hdcs.solvers._problem import PathSolver, Problem
 
 def universal_level(problem: Problem) -> float:
     """The level that noise of unit variance seldom exceeds: ``sqrt(2 log(p) / n)``."""
-    live, n = problem.Xt.any(axis=1), problem.count or problem.y.size
+    n = problem.count or problem.y.size
     if problem.starts is not None:  # The matching bound on the groups' chi variables.
         sizes = np.diff(problem.starts)
         return float(1 + np.sqrt(2 * np.log(max(sizes.size, 2)) / sizes.mean())) / n**0.5
     size = 1.0 if problem.unit is None else np.mean(problem.unit**2)
-    return float(np.sqrt(2 * size * np.log(max(live.sum(), 2)) / n))
+    return float(np.sqrt(2 * size * np.log(max(problem.width, 2)) / n))
 
 
 def scaled_lasso(

@@ -4,14 +4,14 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from sklearn.exceptions import ConvergenceWarning
 
 from hdcs._inputs._scaling import Sample
 from hdcs._threads import thread_pool
 from hdcs._typing import Floats, Ints
-from hdcs._warnings import warn
+from hdcs._warnings import ConvergenceWarning, warn
 from hdcs.fitting._cross_validation import Path, trace
 from hdcs.fitting._events import family_splits
+from hdcs.fitting._families import GAUSSIAN
 from hdcs.fitting._fit_options import FitOptions
 from hdcs.fitting._folds import Split
 from hdcs.fitting._noise_levels import scaled_lasso
@@ -28,6 +28,7 @@ class TunedFit:
     path: Path
     index: int
     splits: list[Split]
+    warnings: tuple[str, ...] = ()
 
     @property
     def lam(self) -> float:
@@ -114,7 +115,8 @@ def make_problem(sample: Sample, options: FitOptions, starts: Ints | None = None
         sample.weights,
         sample.rows.effective_count(sample.y.size),
         options.family.link,
-        sample.rows.offset,
+        # The least-squares form of a likelihood has the offset in its response already.
+        None if options.family is GAUSSIAN else sample.rows.offset,
         options.l1_ratio,
     )
     options.engine.check(problem)
@@ -144,7 +146,7 @@ def fit_penalised(
     ``tune_as_lasso`` cross-validates the lasso, and fits the penalty at the lasso's level.
     """
     problem, solver = make_problem(sample, options, starts), options.engine.path
-    p, n = np.count_nonzero(sample.scaling.live), sample.count
+    p, n = sample.width, sample.count
     if options.lam == 0 and p + sample.centre >= n:
         raise ValueError(
             f"lam=0 is least squares or maximum likelihood, which needs more rows than "
@@ -177,10 +179,15 @@ def fit_penalised(
             index = grid.size - 1
         if tune_as_lasso or not tuned:
             path = trace(solver, problem, options.family, splits, grid, False, workers)
-    if not path.converged:
-        warn(
-            "The solver stopped before the KKT conditions were met, so the fit may be inexact. "
-            "Use a larger lam, or drop nearly identical columns.",
-            ConvergenceWarning,
-        )
-    return TunedFit(problem, path, index, splits)
+            if path.grid.size <= index:
+                raise RuntimeError(
+                    f"The back end's path ends at lam={path.grid[-1] * sample.y_spread:.4g}, where "
+                    "its fit is saturated or stops converging. Use a larger lam, or "
+                    "backend='native'."
+                )
+    message = (
+        "The solver stopped before the KKT conditions were met, so the fit may be inexact. "
+        "Use a larger lam, or drop nearly identical columns."
+    )
+    warnings = () if path.converged else (warn(message, ConvergenceWarning),)
+    return TunedFit(problem, path, index, splits, warnings)

@@ -10,7 +10,7 @@ from hdcs._quantiles import two_sided
 from hdcs._typing import Bools, Floats
 from hdcs._warnings import CoverageWarning, DesignWarning, listing, warn
 from hdcs.fitting._families import GAUSSIAN, POISSON, Family
-from hdcs.inference._covariance import COVARIANCES
+from hdcs.inference._covariance import covariance
 from hdcs.inference._diagnosis import failed_checks
 from hdcs.inference._estimates import Description, Estimates
 from hdcs.inference._influence import Basis, Influence
@@ -47,6 +47,16 @@ def _identified(target: Target, influence: Influence) -> Bools:
     if target.with_intercept:  # `unidentified_means` has decided; the exposure only warns.
         return influence.estimable & ~np.asarray(target.unidentified)
     return influence.estimable & np.isfinite(influence.exposure) & ~np.asarray(target.unidentified)
+
+
+def _require_numbers(labels: pd.Index, identified: Bools, values: Floats, law: Uncertainty) -> None:
+    finite = np.isfinite(values + law.factor.sum(axis=1)) & ~np.isnan(law.df)
+    if (lost := identified & ~finite).any():
+        raise FloatingPointError(
+            f"The estimate or standard error of {listing(labels[lost])} is not a finite number. "
+            "Look for extreme values in X, y, the weights and the offset, and rescale or remove "
+            "them."
+        )
 
 
 def _warn(target: Target, identified: Bools, weights: Floats) -> tuple[str, ...]:
@@ -95,12 +105,12 @@ def _warn_of_bias(
     return tuple(warnings)
 
 
-def _warn_of_unseen(labels: pd.Index, unseen: Bools) -> tuple[str, ...]:
+def _warn_of_unseen(labels: pd.Index, unseen: Bools, unit: str) -> tuple[str, ...]:
     if not unseen.any():
         return ()
     message = (
-        f"{listing(labels[unseen])} rest(s) on a single cluster's own noise, which no residual "
-        "shows, so the interval is too short. A treatment needs several clusters on each side."
+        f"{listing(labels[unseen])} rest(s) on a single {unit}'s own noise, which no residual "
+        f"shows, so the interval is too short. A treatment needs several {unit}s on each side."
     )
     return (warn(message, CoverageWarning),)
 
@@ -148,7 +158,7 @@ def _uncertainty(model: DebiasedModel, method: Basis, weights: Floats) -> Uncert
     sample, sigma = method.sample, model.known_sigma
     if sigma:
         return Uncertainty(weights * (sigma / np.sqrt(sample.rows.unit_variance)), np.inf)
-    law = COVARIANCES[model.intervals.cov_type](weights, method.residuals)
+    law = covariance(model.intervals.cov_type, weights, method.residuals)
     if model.options.family is not GAUSSIAN and model.intervals.cov_type.startswith("HC"):
         law = law._replace(df=np.inf)  # As in glm and statsmodels.
     return law._replace(factor=law.factor * sample.y_spread)
@@ -169,9 +179,11 @@ def assemble(
     law = law or _uncertainty(model, method, weights)
     identified = _identified(target, influence)
     exposure = np.where(identified, influence.exposure, np.inf)
-    warnings = _warn(target, identified, weights)
+    _require_numbers(target.labels, identified, influence.estimates, law)
+    warnings = model.convergence_warnings() + _warn(target, identified, weights)
     warnings += _warn_of_bias(model, target, identified, influence)
-    warnings += _warn_of_unseen(target.labels, identified & (law.unseen > _MOST_UNSEEN))
+    unit = "row" if sample.rows.clusters is None else "cluster"
+    warnings += _warn_of_unseen(target.labels, identified & (law.unseen > _MOST_UNSEEN), unit)
     warnings += failed_checks(
         model, method, target.labels[identified], weights[identified], target.with_intercept
     )

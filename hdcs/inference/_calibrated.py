@@ -29,14 +29,21 @@ class Calibrated:
         "approximate coverage for each quantity, if the model is sparse and the rows independent."
     )
 
-    def __init__(self, sample: WorkingSample, support: Ints, cv_error: float) -> None:
+    def __init__(
+        self, sample: WorkingSample, support: Ints, cv_error: float, distinct_rows: int
+    ) -> None:
         self._pilot = LeastSquares(sample, support, cv_error)
         self.sample, self.support, self.residuals = sample, support, self._pilot.residuals
+        reach = 2 * np.log(max(sample.width, 2))
+        self._noise = (
+            np.sqrt(reach / sample.count),
+            np.sqrt(reach / min(distinct_rows, sample.count)),
+        )
         explained = ((sample.Xt @ self._pilot.basis) ** 2).sum(axis=1)
         self._visible = np.sqrt(np.maximum(sample.y.size - explained, 0.0))
 
     def exposure(self, x: Floats, weights: Floats) -> Floats:
-        return bias_exposure(self.sample.Xt, x, weights, self._visible)
+        return bias_exposure(self.sample, x, weights, self._visible)
 
     def estimate(self, loadings: Any, workers: Workers) -> Influence:
         """``x'b + a'(y - Xb)``, for the pilot's ``b`` and the instrument's weights ``a``."""
@@ -53,12 +60,11 @@ class Calibrated:
             design = plain_design(Xt, gram_matrix(Xt, workers) if shared else NO_GRAM)
             instrument = partial(instrument_weights, design)
             kinship = gram_matrix(Xt.T, workers) * p if n < min(count, p) else None
-        noise = np.sqrt(2 * np.log(max(self.sample.scaling.live.sum(), 2)) / self.sample.count)
 
         def solve(x: Floats) -> Influence:
             sizes, weights = np.linalg.norm(x, axis=1), np.zeros((len(x), n))
             for i in np.flatnonzero(sizes):
-                weights[i] = sizes[i] * instrument(x[i] / sizes[i], support, noise)
+                weights[i] = sizes[i] * instrument(x[i] / sizes[i], support, self._noise)
             estimates = x[:, support] @ self._pilot.coef + weights @ self.residuals.values
             estimable = weights.any(axis=1) | (sizes == 0)
             evidence = confounding_scores(Xt, kinship, x, self.residuals)

@@ -41,29 +41,37 @@ def studentised(residuals: Residuals) -> Floats:
     return values / (np.sqrt(np.average(values**2, weights=residuals.repeats)) or 1.0)
 
 
-def size_scores(values: Floats) -> Floats:
-    """The ranks of ``abs(values)``, centred and of length 1, so that heavy tails do not count."""
-    ranks = pd.Series(np.abs(values).round(9)).rank().to_numpy() - (values.size + 1) / 2
-    return ranks / (np.linalg.norm(ranks) or 1.0)
+class SizeScores:
+    """The ranks of the residuals' sizes, so that heavy tails do not count. A row stands for as many
+    observations as it ``repeats``."""
 
+    def __init__(self, residuals: Floats, repeats: Floats | None = None) -> None:
+        repeats = np.ones(residuals.size) if repeats is None else repeats
+        ties = np.unique(np.abs(residuals).round(9), return_inverse=True)[1]
+        sizes, self._count = np.bincount(ties, repeats), repeats.sum()
+        ranks = (np.cumsum(sizes) - sizes / 2 - self._count / 2)[ties]
+        self._scores = repeats * ranks / (np.sqrt(repeats @ ranks**2) or 1.0)
+        self._shares = repeats / self._count
 
-def association(scores: Floats, rows: Floats) -> Floats:
-    """For each of ``rows``, ``sqrt(n - 1)`` times its correlation with ``scores``: a z value."""
-    return rows @ scores * reciprocal(rows.std(axis=1).round(12)) * np.sqrt(1 - 1 / scores.size)
+    def against(self, rows: Floats) -> Floats:
+        """For each of ``rows``, ``sqrt(n - 1)`` times its correlation with the ranks: a z value."""
+        spread = np.sqrt((rows - (rows @ self._shares)[:, None]) ** 2 @ self._shares).round(12)
+        return np.asarray(rows @ self._scores * reciprocal(spread) * np.sqrt(1 - 1 / self._count))
 
 
 def _bonferroni(size: float, count: int) -> float:
     return min(count * float(tail(np.array(size), np.inf)), 1.0)
 
 
-def noise_drivers(model: FittedRegression, scores: Floats) -> Floats:
-    """For each feature, the larger z value of its own and its absolute value's, with ``scores``."""
-    return np.asarray(
-        by_strips(
-            model.feature_sample.Xt,
-            lambda x: np.abs([association(scores, x), association(scores, np.abs(x))]).max(axis=0),
-        )
-    )
+def noise_drivers(model: FittedRegression, scores: SizeScores, rows: Ints | None = None) -> Floats:
+    """For each feature, the larger z value of its own and its absolute value's, with ``scores``.
+    Those are for all rows, or for the given ``rows``."""
+
+    def larger(strip: Floats) -> Floats:
+        x = strip if rows is None else strip[:, rows]
+        return np.asarray(np.abs([scores.against(x), scores.against(np.abs(x))]).max(0))
+
+    return np.asarray(by_strips(model.feature_sample.Xt, larger))
 
 
 def strongest_features(model: FittedRegression) -> Ints:
@@ -72,11 +80,14 @@ def strongest_features(model: FittedRegression) -> Ints:
 
 
 def overdispersion(model: DebiasedModel, method: Basis) -> Finding:
-    """Pearson's dispersion, against 1 and the spread of its own terms."""
-    residuals = method.residuals
+    """Pearson's dispersion of counts, or of successes out of trials, against 1 and the spread of
+    its own terms. A single trial's variance follows from its mean."""
+    if model.options.family is not POISSON and model.sample.rows.trials is None:
+        return NO_FINDING
+    residuals = method.residuals.merged
     dispersion = residuals.variance * model.sample.rows.unit_variance * method.sample.y_spread**2
     spread = np.sqrt(np.average((studentised(residuals) ** 2 - 1) ** 2, weights=residuals.repeats))
-    size = np.log(dispersion) * np.sqrt(residuals.df) / max(spread, np.sqrt(2))
+    size = np.log(dispersion + 1e-300) * np.sqrt(residuals.df) / max(spread, np.sqrt(2))
     return Finding(float(dispersion), float(special.ndtr(-size)), "every row")
 
 
@@ -86,14 +97,13 @@ def unequal_variance(model: DebiasedModel) -> Finding:
     A class's variance follows from its mean, and a count's is tested for overdispersion.
     """
     if model.options.family is not GAUSSIAN:
-        return (
-            overdispersion(model, model.method) if model.options.family is POISSON else NO_FINDING
-        )
-    scores, labels = size_scores(studentised(model.method.residuals)), model.features.labels
-    fitted = model.fit.fitted
+        return overdispersion(model, model.method)
+    residuals, labels, fitted = model.method.residuals, model.features.labels, model.fit.fitted
+    scores = SizeScores(studentised(residuals), residuals.repeats)
     sizes, leading = noise_drivers(model, scores), strongest_features(model)
-    trend = np.abs(association(scores, np.array([fitted, np.abs(fitted - fitted.mean())]))).max()
-    counts = np.where(np.isin(np.arange(sizes.size), leading), leading.size + 1, sizes.size)
+    middle, width = np.average(fitted, weights=residuals.repeats), model.feature_sample.width
+    trend = np.abs(scores.against(np.array([fitted, np.abs(fitted - middle)]))).max()
+    counts = np.where(np.isin(np.arange(sizes.size), leading), leading.size + 1, width)
     j = int(np.argmin(counts * tail(sizes, np.inf)))
     by_feature = Finding(sizes[j], _bonferroni(sizes[j], 4 * counts[j]), listing(labels[[j]]))
     by_trend = Finding(trend, _bonferroni(trend, 4 * (leading.size + 1)), "the prediction")
@@ -107,9 +117,9 @@ def unabsorbed(method: Basis) -> Residuals:
     column. If a filter wins on likelihood and price together, its features are refitted.
     """
     sample, columns = method.sample, getattr(method, "support", np.zeros(0, int))
-    if columns.size == 0 or sample.rows.dependent:
+    if columns.size == 0 or sample.rows.dependent or sample.rows.cells is not None:
         return method.residuals
-    price, places, scores = 2 * np.log(len(sample.Xt)), np.arange(columns.size), []
+    price, places, scores = 2 * np.log(sample.width), np.arange(columns.size), []
     for phi in (0.0, 0.3, 0.6):
         A, y = (Autoregression(phi).whiten(part) for part in (sample.Xt[columns], sample.y))
         kept = prune(A, y, places, places, places[:0], sample.count, price)
@@ -123,10 +133,13 @@ def serial_correlation(residuals: Residuals, y: Floats) -> Finding:
     """The lag-one autocorrelation, against a variance that allows for unequal noise.
 
     Neighbours in one cluster are left out, since their correlation is allowed for. Rows that are
-    sorted by ``y``, as cases and controls often are, have no order of their own to test.
+    sorted by ``y``, as cases and controls often are, have no order of their own to test. Nor do
+    those of a table with a row for each outcome.
     """
-    if (np.diff(y) >= 0).all() or (np.diff(y) <= 0).all():
+    in_a_table = residuals.rows.cells is not None and residuals.rows.trials is None
+    if in_a_table or (np.diff(y) >= 0).all() or (np.diff(y) <= 0).all():
         return NO_FINDING
+    residuals = residuals.merged
     r, U, clusters = residuals.values, residuals.basis, residuals.rows.clusters
     pairs = np.ones(r.size - 1, bool) if clusters is None else np.diff(clusters) != 0
     # Projection alone gives neighbours the covariance -sigma^2 H[t, t + 1].
@@ -155,9 +168,9 @@ def bent_mean(model: DebiasedModel) -> Finding:
     """Tests of the squares of the prediction and the strongest features, robust to unequal
     noise. An additive model already bends along each feature."""
     leading = strongest_features(model) if model.columns.starts is None else np.zeros(0, int)
-    lines = np.vstack(
-        [model.fit.chosen.predict(model.sample.Xt)[0], model.feature_sample.Xt[leading]]
-    )
+    # The prediction is taken without its intercept, which depends on the origin of an offset.
+    prediction = model.fit.chosen._replace(intercepts=np.zeros(1)).predict(model.sample.Xt)[0]
+    lines = np.vstack([prediction.round(12), model.feature_sample.Xt[leading]])
     residuals = model.method.residuals
     squares = model.whitened(
         replace(model.sample, Xt=lines**2, scaling=Scaling(*np.ones((2, len(lines)))))

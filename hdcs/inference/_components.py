@@ -38,7 +38,9 @@ def undersmoothed(
     with serial_blas:
         if model.is_low_dimensional(sample):
             return finer, LeastSquares(sample, np.flatnonzero(scaling.live))
-        return finer, Calibrated(sample, finer.columns_of(features), model.pilot.cv_error)
+        return finer, Calibrated(
+            sample, finer.columns_of(features), model.pilot.cv_error, model.distinct_rows
+        )
 
 
 def _spread_out(rows: Floats, columns: Ints, p: int) -> Floats:

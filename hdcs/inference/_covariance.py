@@ -13,6 +13,7 @@ from scipy import fft
 from hdcs._typing import Floats, Ints
 from hdcs.inference._clustered import cr1, cr2
 from hdcs.inference._residuals import Residuals, Uncertainty
+from hdcs.solvers._design import reciprocal
 
 
 def _one_variance(weights: Floats, residuals: Residuals) -> Uncertainty:
@@ -58,3 +59,20 @@ COVARIANCES: dict[str, Callable[[Floats, Residuals], Uncertainty]] = {
     "CR1": cr1,
     "CR2": cr2,
 }
+
+
+def covariance(cov_type: str, weights: Floats, residuals: Residuals) -> Uncertainty:
+    """A sandwich takes a row of successes out of trials for one draw, as R's does for glm. That is
+    what allows for overdispersion."""
+    rows = residuals.rows
+    if rows.trials is None or rows.clusters is not None or cov_type == "nonrobust":
+        return COVARIANCES[cov_type](weights, residuals)
+    weights, merged = weights @ rows.merger, residuals.merged
+    if merged.values.size <= merged.basis.shape[1]:
+        raise ValueError(
+            f"There are as many coefficients as rows of trials, so cov_type={cov_type!r} has no "
+            "residuals to learn the overdispersion from. Use cov_type='nonrobust', or more rows."
+        )
+    alone = weights**2 @ (merged.leverage > 1 - 1e-6)  # Such a row's residual is 0 by construction.
+    unseen = alone * reciprocal(np.einsum("ij,ij->i", weights, weights))
+    return COVARIANCES[cov_type](weights, merged)._replace(unseen=unseen)

@@ -5,6 +5,7 @@ rest on them. Each acts on rows that are already multiplied by the roots of thei
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -70,17 +71,23 @@ class RandomIntercept:
 
 @dataclass(frozen=True)
 class Autoregression:
-    """Rows ``k`` apart have the correlation ``phi^k``."""
+    """Periods ``k`` apart have the correlation ``phi^k``. A period is a row or, with a ``merger``,
+    the rows of its successes and its failures."""
 
     phi: float
+    merger: Any = None
 
     @classmethod
-    def learn(cls, residual: Floats) -> "Autoregression":
+    def learn(cls, residual: Floats, merger: Any = None) -> "Autoregression":
+        residual = residual if merger is None else residual @ merger
         phi = residual[1:] @ residual[:-1] / max(residual @ residual, 1e-300)
-        return cls(float(np.clip(phi, -_MOST_AUTOCORRELATION, _MOST_AUTOCORRELATION)))
+        return cls(float(np.clip(phi, -_MOST_AUTOCORRELATION, _MOST_AUTOCORRELATION)), merger)
 
     def whiten(self, values: Floats) -> Floats:
         """The transform of Prais and Winsten."""
+        if self.merger is not None:
+            merged = values @ self.merger
+            return values + (Autoregression(self.phi).whiten(merged) - merged) @ self.merger.T
         out = values * np.sqrt(1 - self.phi**2)
         out[..., 1:] = values[..., 1:] - self.phi * values[..., :-1]
         return out
@@ -95,4 +102,6 @@ Dependence = RandomIntercept | Autoregression
 def learn_dependence(residual: Floats, root: Floats, rows: RowStructure) -> Dependence | None:
     if rows.clusters is not None:
         return RandomIntercept.learn(residual * root, rows.clusters, root, rows.count(root.size))
-    return Autoregression.learn(residual * root) if rows.in_time_order else None
+    if not rows.in_time_order:
+        return None
+    return Autoregression.learn(residual * root, None if rows.trials is None else rows.merger)

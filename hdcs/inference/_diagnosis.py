@@ -7,16 +7,15 @@ from scipy import special
 from hdcs._inputs._copies import find_copies
 from hdcs._typing import Bools, Floats
 from hdcs._warnings import listing
-from hdcs.fitting._families import GAUSSIAN, POISSON
+from hdcs.fitting._families import GAUSSIAN
 from hdcs.inference._checks import (
     NO_FINDING,
     Finding,
-    association,
+    SizeScores,
     bent_mean,
     influential_rows,
     overdispersion,
     serial_correlation,
-    size_scores,
     studentised,
     unabsorbed,
     unequal_variance,
@@ -39,7 +38,7 @@ _FOR_BEND = f"SparseAdditiveRegression, or {_IN_A_FORMULA}"
 def diagnose(model: DebiasedModel) -> pd.DataFrame:
     residuals, rows = model.method.residuals, model.sample.rows
     robust, linear = model.intervals.cov_type != "nonrobust", model.options.family is GAUSSIAN
-    copies = find_copies(model.feature_sample.Xt.T, model.sample.y)
+    copies = find_copies(model.feature_sample.Xt.T, model.sample.y) if rows.cells is None else None
     repeats = NO_FINDING if copies is None else Finding(copies.size - copies.max() - 1.0, 0.0)
     checks = {
         "unequal variance": (
@@ -59,7 +58,7 @@ def diagnose(model: DebiasedModel) -> pd.DataFrame:
         "repeated rows": (
             "rows that are copies of others, beyond chance",
             repeats,
-            rows.clusters is not None or rows.weights_if("frequency") is not None,
+            rows.clusters is not None or rows.repeats is not None,
             "each row once with its count as sample_weight, or groups= to mark the copies",
         ),
         "influential rows": (
@@ -108,13 +107,19 @@ def failed_checks(
     t, shares = studentised(residuals), weights**2
     total = np.maximum(shares.sum(axis=1), 1e-300)
     usual, family = model.intervals.cov_type == "nonrobust", model.options.family
-    if usual and family is POISSON and (found := overdispersion(model, method)).pvalue < _CLEAR:
+    if (
+        usual
+        and family is not GAUSSIAN
+        and (found := overdispersion(model, method)).pvalue < _CLEAR
+    ):
         harmed = np.full(len(labels), found.statistic > _HARMFUL)
         lines += _too_short(labels, harmed, "The counts are overdispersed", _FOR_VARIANCE)
     if usual and family is GAUSSIAN:
         shares /= total[:, None]
         clear = -special.ndtri(_CLEAR / len(labels))
-        noisy = association(size_scores(t), np.sqrt(shares / residuals.repeats)) > clear
+        noisy = (
+            SizeScores(t, residuals.repeats).against(np.sqrt(shares / residuals.repeats)) > clear
+        )
         harmed = noisy & (shares @ t**2 > _HARMFUL)
         lines += _too_short(labels, harmed, "The noise is unequal", _FOR_VARIANCE)
         outlier = influential_rows(residuals, model.row_labels)
@@ -127,7 +132,8 @@ def failed_checks(
     serial = serial_correlation(fuller, model.sample.y)
     if serial.pvalue < _CLEAR and not residuals.rows.in_time_order:
         # If both the noise and the weights are AR(1), the variance grows (1 + c) / (1 - c) times.
-        c = serial.statistic * np.einsum("ij,ij->i", weights[:, 1:], weights[:, :-1]) / total
+        a = weights if residuals.rows.trials is None else weights @ residuals.rows.merger
+        c = serial.statistic * np.einsum("ij,ij->i", a[:, 1:], a[:, :-1]) / total
         cause = "Neighbouring rows have correlated noise"
         harmed = (1 + c) * fuller.variance > _HARMFUL * (1 - c) * residuals.variance
         lines += _too_short(labels, harmed, cause, _FOR_ORDER)

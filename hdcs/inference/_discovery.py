@@ -14,7 +14,7 @@ from hdcs._threads import chunks, thread_pool
 from hdcs._typing import Bools, Floats
 from hdcs._warnings import listing
 from hdcs.inference._background import Spectrum
-from hdcs.inference._covariance import COVARIANCES
+from hdcs.inference._covariance import covariance
 from hdcs.inference._diagnosis import failed_checks
 from hdcs.inference._discoveries import Discoveries
 from hdcs.inference._groups import Group, disjoint, grow_group
@@ -54,7 +54,7 @@ def _robust_z(model: DebiasedModel, partial_model: Partial, j: int) -> float:
     if model.intervals.cov_type == "nonrobust":
         return np.inf
     weights, residuals = _regression(model, partial_model, j)
-    law = COVARIANCES[model.intervals.cov_type](weights[None], residuals)
+    law = covariance(model.intervals.cov_type, weights[None], residuals)
     slope = partial_model.scores[j] / partial_model.rest[j]
     return float(normal_scores(slope / np.linalg.norm(law.factor, axis=1), law.df)[0])
 
@@ -131,7 +131,7 @@ def discover(model: DebiasedModel, alpha: float, by: Any, positions: Any) -> Dis
         fuller = base.plus(*chosen).forward(candidates, threshold)
         chosen, robust = list(fuller.columns[len(base.columns) :]), partial(_robust_z, model)
         grown = workers.map(
-            lambda j: grow_group(base, chosen, j, layout.codes, threshold, robust), chosen, "groups"
+            lambda j: grow_group(base, chosen, j, layout, threshold, robust), chosen, "groups"
         )
     groups = disjoint([group for group in grown if group is not None])
     given = [base.plus(*(j for j in chosen if j != group.lead)) for group in groups]
@@ -143,7 +143,7 @@ def discover(model: DebiasedModel, alpha: float, by: Any, positions: Any) -> Dis
         _guarantee(model, alpha),
         _table(model, groups, given, layout, tests),
         (note,) if len(unplaced) else (),
-        model.warnings + _failed_checks(model, groups, given),
+        model.warnings + model.convergence_warnings() + _failed_checks(model, groups, given),
     )
     members = [group.members for group in groups]
     return Discoveries(

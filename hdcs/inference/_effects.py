@@ -26,7 +26,7 @@ from hdcs.fitting._families import GAUSSIAN
 from hdcs.inference._assemble import Target, assemble
 from hdcs.inference._background import Spectrum, restricted_likelihood
 from hdcs.inference._coefficients import infer_coefficients, picks
-from hdcs.inference._covariance import COVARIANCES
+from hdcs.inference._covariance import covariance
 from hdcs.inference._estimates import Estimates
 from hdcs.inference._exposure import bias_exposure
 from hdcs.inference._identification import unidentified_contrasts
@@ -180,7 +180,7 @@ def infer_effects(model: DebiasedModel, features: Any) -> Estimates:
     effects, units = [effect or blank for effect in found], sample.scaling.inverse[chosen]
     weights = np.array([effect.weights for effect in effects]) * units[:, None]
     laws = [
-        COVARIANCES[model.intervals.cov_type](row[None], e.residuals)
+        covariance(model.intervals.cov_type, row[None], e.residuals)
         for row, e in zip(weights, effects, strict=True)
     ]
     dfs = np.hstack([law.df for law in laws])
@@ -196,7 +196,7 @@ def infer_effects(model: DebiasedModel, features: Any) -> Estimates:
         np.hstack([law.unseen for law in laws]),
     )
     visible = np.full(len(sample.Xt), np.sqrt(sample.y.size))
-    exposure = bias_exposure(sample.Xt, loadings.toarray() * units[:, None], weights, visible)
+    exposure = bias_exposure(sample, loadings.toarray() * units[:, None], weights, visible)
     estimates = np.array([effect.estimate for effect in effects]) * units
     influence = Influence(
         estimates,

@@ -279,10 +279,8 @@ class Estimates:
         frame = self.summary_frame(alpha, simultaneous).iloc[self._top(max_rows, first)]
         own_df = frame.pop("df") if "df" in frame else None
         frame = frame[["penalized", *frame.columns[:-1]]].round({"t": 2, "bias_exposure": 2})
-        frame.columns = [
-            *("penalized", "estimate", "std err", "t", "P>|t|"),
-            *(f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]", "exposure"),
-        ]
+        ends = f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"
+        frame.columns = ["penalized", "estimate", "std err", "t", "P>|t|", *ends, "exposure"]
         if own_df is not None:
             frame.insert(4, "df", own_df.round(1).to_numpy())
         notes = [
@@ -295,7 +293,10 @@ class Estimates:
             notes.append(f"Showing the {len(frame)} of {len(self)} {which}with the largest |t|.")
         about = self._about
         facts = about.facts | {"Intervals": _level(alpha, simultaneous)}
-        return Summary(about.title, facts, about.guarantee, frame, tuple(notes), about.warnings)
+        interval = ("penalized", "estimate", *ends)
+        return Summary(
+            about.title, facts, about.guarantee, frame, tuple(notes), about.warnings, interval
+        )
 
     def plot(
         self,

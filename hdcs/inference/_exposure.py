@@ -2,23 +2,24 @@
 
 import numpy as np
 
+from hdcs._inputs._scaling import Sample
 from hdcs._typing import Floats
 from hdcs.inference._residuals import Residuals
 from hdcs.solvers._design import reciprocal
 from hdcs.solvers._storage import combination
 
 
-def bias_exposure(Xt: Floats, x: Floats, weights: Floats, visible: Floats) -> Floats:
+def bias_exposure(sample: Sample, x: Floats, weights: Floats, visible: Floats) -> Floats:
     """The largest bias, in standard errors, from one coefficient too small to be selected.
 
     Such a coefficient is up to ``sigma * sqrt(2 log p) / visible``, where ``visible`` is the
     length of the part of its column that the selected columns do not explain.
     """
-    leak = np.abs(weights @ Xt.T - x)
+    leak = np.abs(weights @ sample.Xt.T - x)
     leak[leak < 1e-6 * np.abs(x).max(axis=1, keepdims=True, initial=0.0)] = 0.0
     size = np.linalg.norm(weights, axis=1)
     worst = (leak / np.maximum(visible, 1e-100)).max(axis=1) / np.maximum(size, 1e-100)
-    return np.where(worst < 1e5, worst, np.inf) * np.sqrt(2 * np.log(max(Xt.shape[0], 2)))
+    return np.where(worst < 1e5, worst, np.inf) * np.sqrt(2 * np.log(max(sample.width, 2)))
 
 
 def confounding_scores(

@@ -17,6 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hdcs._inputs._layout import Layout
 from hdcs._typing import Bools, Floats, Ints
 from hdcs.inference._background import plausible_thetas
 from hdcs.inference._stepwise import EXPLAINED, Partial, Whitened
@@ -70,16 +71,6 @@ def _challenge(
     return min(z, robust(refit, best)) if z > threshold else z, used
 
 
-def _runs(inside: Bools, blocks: Ints) -> Bools:
-    """In each block, every column from the first one inside to the last."""
-    filled = inside.copy()
-    for block in np.unique(blocks[inside]):
-        places = np.flatnonzero(inside & (blocks == block))
-        span = slice(places[0], places[-1] + 1)
-        filled[span] |= blocks[span] == block
-    return filled
-
-
 def _under_the_null(base: Partial, others: list[int], lead: int) -> Partial:
     """``base`` with the background of the model that lacks the lead, as far as the rest allow.
 
@@ -102,12 +93,12 @@ def grow_group(
     base: Partial,
     chosen: list[int],
     lead: int,
-    blocks: Ints | None,
+    layout: Layout,
     threshold: float,
     robust: RobustScore,
 ) -> Group | None:
     """Take in the lead's nearest stand-in, and all that are nearer, until the group passes."""
-    rest = [j for j in chosen if j != lead]
+    rest, blocks = [j for j in chosen if j != lead], layout.codes
     base = _under_the_null(base, rest, lead)
     free = base.rest > 0
     nearness: Floats = np.abs(base.overlaps(lead)) * np.sqrt(
@@ -121,7 +112,7 @@ def grow_group(
     level = 1 - 1e-7
     for _ in range(_MOST_STEPS):
         inside = reachable & (nearness >= level * (1 - 1e-9))
-        inside = inside if blocks is None else _runs(inside, blocks) & free
+        inside = inside if blocks is None else layout.filled(inside) & free
         others = base.plus(*(j for j in rest if not inside[j]))
         z, used = _challenge(others, inside, threshold, robust)
         if z > threshold:

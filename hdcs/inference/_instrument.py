@@ -9,6 +9,9 @@ level is chosen from the design alone, to minimise ``inflation^2 + (6 leak)^2`` 
 - ``leak`` is the largest correlation of ``z`` with a column, in units of ``sqrt(2 log(p) / n)``,
   which is what pure noise would reach.
 
+Replicates raise ``n``, but do not make the columns less correlated. If no level is admissible,
+``n`` is therefore taken to be the number of distinct rows.
+
 Finally ``z`` is made exactly orthogonal to the columns that the pilot fit selected.
 """
 
@@ -30,13 +33,16 @@ _TOLERANCE = 1e-9
 # On a stored design the lasso starts with this many columns. It affects only speed.
 _FIRST_COLUMNS = 2000
 
+# The correlation that pure noise would reach, by the observations and by the distinct rows.
+Noise = tuple[float, float]
+
 
 @kernel
 def _auxiliary_fit(
     design: Design, linear: Floats, slope: Floats, noise: float, most: int
-) -> tuple[Floats, Floats]:
+) -> tuple[Floats, Floats, bool]:
     """The lasso coefficients at the chosen level and at the last one tried, for a response of unit
-    size.
+    size; and whether any level was admissible.
 
     With ``c = linear``, ``overlap = z'Xu = 1 - c'b`` and ``length = |z|^2 = overlap - b'(c - Gb)``.
     By the KKT conditions, ``z``'s largest inner product with a column is the level itself. The
@@ -62,7 +68,8 @@ def _auxiliary_fit(
             break
         leak = lams[0] / np.sqrt(length) / noise
         cost = (length / overlap**2) ** 2 + (_LEAK_PRICE * leak) ** 2 if leak <= 1.0 else np.inf
-        if cost > least:
+        # Once the columns span the rows, the cost is flat. Rounding must not decide where to stop.
+        if cost > least * (1 - 1e-7):
             break
         least = cost
         for j in range(p):
@@ -70,7 +77,7 @@ def _auxiliary_fit(
         if leak <= 1.0 and state.face.size[0] > most:
             break
         lams[0] *= _RATIO if leak <= 1.0 else max(_RATIO / leak, _RATIO**3)
-    return best, state.coef
+    return best, state.coef, least < np.inf
 
 
 @kernel
@@ -91,7 +98,7 @@ def _project_out(design: Design, support: Ints, z: Floats) -> None:
             add_row(-work[a], columns, face.members[a], z, ZERO, z.size)
 
 
-def instrument_weights(plain: Design, u: Floats, support: Ints, noise: float) -> Floats:
+def instrument_weights(plain: Design, u: Floats, support: Ints, noise: Noise) -> Floats:
     """Row weights ``a`` with ``a'Xu = 1`` and ``a'X_k = u_k`` on the support; zero if none exist.
 
     ``a'y`` then estimates ``u'beta``, without bias if ``beta`` lies on the support.
@@ -111,13 +118,19 @@ def instrument_weights(plain: Design, u: Floats, support: Ints, noise: float) ->
 
 
 def _weights(
-    design: Design, response: Floats, support: Ints, noise: float, most: int
+    design: Design, response: Floats, support: Ints, noise: Noise, most: int
 ) -> tuple[Floats, Floats]:
     """The weights, and the two lassos' residuals. ``response`` is ``Xu``, and ``u`` the design's
     shift."""
     root, u, size = design.root, design.shift, np.sqrt(response @ response)
     slope = np.where(np.abs(u) < 1 - 1e-12, 1.0, np.inf)
-    coefs = np.array(_auxiliary_fit(design, design.anchored / size - u * size, slope, noise, most))
+    for level in sorted(set(noise)):
+        *fits, admissible = _auxiliary_fit(
+            design, design.anchored / size - u * size, slope, level, most
+        )
+        if admissible:
+            break
+    coefs = np.array(fits)
     active, used = np.flatnonzero(coefs[0]), np.flatnonzero(coefs.any(axis=0))
     residual = response / size - combine(design, used, np.ascontiguousarray(coefs[:, used]))
     z = residual[0].copy()
@@ -131,7 +144,7 @@ def _weights(
     return z * root / overlap if found else np.zeros(root.size), residual
 
 
-def stored_instrument_weights(Xt: Stored, u: Floats, support: Ints, noise: float) -> Floats:
+def stored_instrument_weights(Xt: Stored, u: Floats, support: Ints, noise: Noise) -> Floats:
     """`instrument_weights`, on the columns that could enter the lasso. More join until no other is
     more correlated with ``z`` than those in it."""
     n = Xt.shape[1]

@@ -12,6 +12,7 @@ from typing import Any, Self
 import numpy as np
 
 from hdcs._inputs import _options
+from hdcs._inputs._copies import row_codes
 from hdcs._inputs._scaling import Sample
 from hdcs._inputs._training import Training
 from hdcs._threads import serial_blas, thread_pool
@@ -30,6 +31,9 @@ from hdcs.inference._published import Published
 from hdcs.inference._rows import WorkingSample, whiten
 from hdcs.solvers._basis import independent
 from hdcs.solvers._relations import RelationSearch
+
+# With fewer distinct rows than this, nothing can be learnt from sparsity.
+_FEWEST_DISTINCT = 20
 
 
 @dataclass(frozen=True)
@@ -80,17 +84,54 @@ class DebiasedModel(FittedRegression):
             if self.is_low_dimensional(sample):
                 return LeastSquares(sample, np.flatnonzero(sample.scaling.live))
             return Calibrated(
-                sample, self.columns.columns_of(self.pilot.features), self.pilot.cv_error
+                sample,
+                self.columns.columns_of(self.pilot.features),
+                self.pilot.cv_error,
+                self.distinct_rows,
             )
 
     @cached_property
     def relations(self) -> RelationSearch:
         return RelationSearch(self.feature_sample.Xt, self.feature_sample.centre)
 
+    def _has_observations_for(self, columns: int) -> bool:
+        """With two for each coefficient, least squares costs little and assumes least."""
+        return columns <= min(self.sample.count / 2, self.sample.count - 3)
+
+    @cached_property
+    def distinct_rows(self) -> int:
+        """How many rows differ in their features."""
+        return int(row_codes(self.feature_sample.Xt.T).max()) + 1
+
+    @cached_property
+    def _redundant_columns(self) -> int:
+        """About how many columns only repeat or add up others, as a full set of dummies does."""
+        with thread_pool(self.options.threads) as workers:
+            found = self.relations.around(np.arange(len(self.features.labels)), workers)
+        return int(self.relations.copies.shape[0] + found.shape[0])
+
     def is_low_dimensional(self, sample: Sample) -> bool:
-        """With two rows for each coefficient, least squares costs little and assumes least."""
-        n = sample.count
-        return self.options.lam == 0 or sample.scaling.live.sum() <= min(n / 2, n - 3)
+        """Whether every column is fitted freely.
+
+        Replicates add observations, but they cannot identify more coefficients than there are
+        distinct rows. A small or overparametrised factorial design has that many columns too, but
+        is no sparse problem: least squares gives its contrasts exactly.
+        """
+        columns = sample.width
+        if self.options.lam == 0 or not self._has_observations_for(columns):
+            return self.options.lam == 0
+        if columns < _FEWEST_DISTINCT:
+            return True
+        excess = columns + sample.centre - self.distinct_rows
+        return (
+            excess <= 0
+            or self.distinct_rows < _FEWEST_DISTINCT
+            or excess <= self._redundant_columns
+        )
+
+    def convergence_warnings(self) -> tuple[str, ...]:
+        """Warn if a refit that inference rests on did not converge."""
+        return ()
 
     @property
     def known_sigma(self) -> float | None:

@@ -123,7 +123,7 @@ class Published:
         def solve(x: Floats) -> Influence:
             weights = self._scores(x, workers) / n
             estimates = x @ self._coef + weights @ self.residuals.values
-            exposure = bias_exposure(Xt, x, weights, np.full(p, np.sqrt(n)))
+            exposure = bias_exposure(self.sample, x, weights, np.full(p, np.sqrt(n)))
             return Influence(estimates, weights, exposure, np.ones(len(x), bool), np.zeros(len(x)))
 
         return in_batches(solve, loadings, max(1, 2**23 // p), Workers())

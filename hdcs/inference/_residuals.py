@@ -31,8 +31,20 @@ class Residuals:
     @property
     def repeats(self) -> Floats:
         """How many observations each row is."""
-        repeats = self.rows.weights_if("frequency")
-        return np.ones(self.values.size) if repeats is None else repeats
+        return np.ones(self.values.size) if self.rows.repeats is None else self.rows.repeats
+
+    @cached_property
+    def merged(self) -> "Residuals":
+        """For successes out of trials, those of the rows that the user gave; otherwise the same."""
+        if self.rows.trials is None:
+            return self
+        merger, clusters = self.rows.merger, self.rows.clusters
+        values, basis = self.values @ merger, merger.T @ self.basis
+        if clusters is not None:
+            clusters = clusters[np.unique(merger.indices, return_index=True)[1]]
+        df = max(values.size - basis.shape[1], 1)
+        rows = RowStructure(clusters=clusters, in_time_order=self.rows.in_time_order)
+        return Residuals(values, basis, values @ values / df, df, rows)
 
     @cached_property
     def leverage(self) -> Floats:

@@ -11,12 +11,11 @@ from scipy import special
 from hdcs._inputs._scaling import Sample
 from hdcs._typing import Floats
 from hdcs.fitting._fit_options import FitOptions
-from hdcs.fitting._folds import require_partition
 from hdcs.fitting._tuned_fit import fit_penalised
-from hdcs.inference._checks import noise_drivers, size_scores, strongest_features
+from hdcs.inference._checks import SizeScores, noise_drivers, strongest_features
 from hdcs.inference._pipeline import DebiasedModel
 from hdcs.prediction._bounds import Bounds, Request
-from hdcs.prediction._held_out import HeldOut, known_noise
+from hdcs.prediction._held_out import HeldOut, known_noise, value_at_rank
 from hdcs.prediction._shapes import Shapes
 
 # A feature outside the fit is used for the size if its own test passes at this family-wise level.
@@ -36,8 +35,8 @@ def _variables(model: DebiasedModel, request: Request, errors: Floats) -> tuple[
     """The prediction and the features that matter, for the held-out rows and for the new ones."""
     fit, sample = model.fit, model.feature_sample
     places = fit.held_out_rows
-    drivers = noise_drivers(model, size_scores(errors[np.argsort(places)]))
-    clear = np.flatnonzero(drivers > -special.ndtri(_CLEAR / (4 * drivers.size)))
+    drivers = noise_drivers(model, SizeScores(errors, sample.rows.take(places).repeats), places)
+    clear = np.flatnonzero(drivers > -special.ndtri(_CLEAR / (4 * max(sample.width, 1))))
     features = np.union1d(
         strongest_features(model), clear[np.argsort(-drivers[clear])][:_MOST_DRIVERS]
     )
@@ -78,9 +77,20 @@ def _sharpen(size: Floats, level: Floats, mass: Floats | None) -> float:
     return float(powers[np.argmin(costs)])
 
 
+def _quantile(values: Floats, repeats: Floats | None, share: float) -> float:
+    """That of the values, each repeated so many times."""
+    if repeats is None:
+        return float(np.quantile(values, share))
+    return value_at_rank(values, repeats, repeats, 1 + share * (repeats.sum() - 1))
+
+
 def adaptive_bounds(model: DebiasedModel, request: Request) -> Bounds:
     fit, held_out = model.fit, HeldOut.of(model)
-    require_partition(fit.splits, model.sample.rows, "adaptive")
+    if np.bincount(fit.held_out_rows).max() > 1 or len(fit.splits) < 2:
+        raise ValueError(
+            "method='adaptive' needs two or more folds that hold out each row at most once. Use a "
+            "count, fold ids, KFold or TimeSeriesSplit for cv."
+        )
     rows, mass = model.sample.rows.take(fit.held_out_rows), held_out.mass
     old, new = _variables(model, request, held_out.errors)
     shapes = Shapes.learn(old, rows.relative)
@@ -92,7 +102,7 @@ def adaptive_bounds(model: DebiasedModel, request: Request) -> Bounds:
     size = np.abs(errors)
     logs = np.log(size + _OFFSET * np.average(size, weights=mass) + 1e-300)
     level, new_level = _second_fit(model, curves[0], logs, curves[1])
-    top = np.quantile(level, 1 - _CAPPED)
+    top = _quantile(level, rows.repeats, 1 - _CAPPED)
     level = np.minimum(level, top)
     power = _sharpen(size, level, mass)
     scores = errors * np.exp(power * (top - level))

@@ -7,8 +7,12 @@ import numpy as np
 
 from hdcs._quantiles import upper_quantile
 from hdcs._typing import Floats
+from hdcs._warnings import CoverageWarning, warn
 from hdcs.inference._pipeline import DebiasedModel
 from hdcs.prediction._bounds import Request
+
+# With fewer independent rows than this, prediction intervals are several points short.
+_FEWEST_ROWS = 30
 
 
 @dataclass(frozen=True)
@@ -23,6 +27,7 @@ class HeldOut:
     errors: Floats
     mass: Floats | None
     count: float
+    repeats: Floats | None = None
     noise: float = 0.0
     misfit: float = 1.0
 
@@ -30,7 +35,7 @@ class HeldOut:
     def of(cls, model: DebiasedModel) -> "HeldOut":
         precision, places = model.sample.rows.weights_if("precision"), model.fit.held_out_rows
         errors = model.fit.held_out
-        found = cls(errors, *held_out_mass(model))
+        found = cls(errors, *held_out_mass(model), model.sample.rows.take(places).repeats)
         if precision is None:
             return found
         noise, misfit = _split_variance(errors, precision[places])
@@ -44,12 +49,7 @@ class HeldOut:
         """The value at rank ``share (total + 1)``, which a new one stays under that often."""
         if self.mass is None:
             return float(np.quantile(values, share, method="weibull"))
-        order = np.argsort(values)
-        ends = np.cumsum(self.mass[order])
-        # Each value holds from its first whole observation to its last.
-        starts = ends - np.maximum(self.mass[order] - 1, 0.0)
-        ranks = np.column_stack([starts, ends]).ravel()
-        return float(np.interp(share * (ends[-1] + 1), ranks, np.repeat(values[order], 2)))
+        return value_at_rank(values, self.mass, self.repeats, share * (self.mass.sum() + 1))
 
     def exceeded(self, values: Floats, rate: float, tails: int) -> float:
         """The size that a new one of ``values`` exceeds with probability ``rate``.
@@ -66,6 +66,15 @@ class HeldOut:
         return float((beyond * empirical + parametric) / (beyond + 1))
 
 
+def value_at_rank(values: Floats, mass: Floats, repeats: Floats | None, rank: float) -> float:
+    """Each value holds from its first whole observation to its last; others lie between."""
+    order = np.argsort(values)
+    ends = np.cumsum(mass[order])
+    first = np.minimum(mass if repeats is None else mass / np.maximum(repeats, 1), 1.0)
+    ranks = np.column_stack([ends - (mass - first)[order], ends]).ravel()
+    return float(np.interp(rank, ranks, np.repeat(values[order], 2)))
+
+
 def held_out_mass(model: DebiasedModel) -> tuple[Floats | None, float]:
     """How many independent rows each held-out one is worth (None if one), and their total."""
     rows, n, places = model.sample.rows, model.sample.y.size, model.fit.held_out_rows
@@ -77,6 +86,22 @@ def held_out_mass(model: DebiasedModel) -> tuple[Floats | None, float]:
     )
     mass = None if worth == n and (shares == 1).all() else shares[places] * (worth / n)
     return mass, min(worth, places.size if mass is None else mass.sum())
+
+
+def warn_of_few_rows(model: DebiasedModel, has_own_tuning: bool = False) -> None:
+    """The held-out errors have also chosen ``lam``, which flatters them when they are few."""
+    count, tuned = held_out_mass(model)[1], model.options.lam in ("cv", "1se")
+    if (
+        count < _FEWEST_ROWS
+        and (tuned or has_own_tuning)
+        and model.intervals.recipe == "calibrated"
+    ):
+        message = (
+            f"The training rows are worth only {int(count)} independent ones, and they also tuned "
+            f"the fit. With fewer than {_FEWEST_ROWS}, 95% prediction intervals may cover only "
+            "about 90%. Use more rows, or fix lam beforehand and use method='conformal'."
+        )
+        warn(message, CoverageWarning)
 
 
 def _split_variance(errors: Floats, weights: Floats) -> tuple[float, float]:

@@ -9,13 +9,14 @@ from hdcs._inputs import _options
 from hdcs._inputs._row_structure import read_weights
 from hdcs._inputs._tables import Table
 from hdcs._typing import Floats
-from hdcs._warnings import CoverageWarning, warn
+from hdcs._warnings import CoverageWarning, listing, warn
 from hdcs.inference._extrapolation import flag_far_rows
 from hdcs.inference._pipeline import DebiasedModel
 from hdcs.prediction._adaptive import adaptive_bounds
 from hdcs.prediction._bounds import Request
 from hdcs.prediction._conformal import conformal_bounds
 from hdcs.prediction._debiased import debiased_bounds
+from hdcs.prediction._held_out import warn_of_few_rows
 
 _METHODS = {"debiased": debiased_bounds, "conformal": conformal_bounds, "adaptive": adaptive_bounds}
 
@@ -55,7 +56,13 @@ def prediction_intervals(
             piece, model.loadings(piece), None if weights is None else weights[own], alpha, side
         )
         parts.append(np.column_stack(bound(model, request)))
+    warn_of_few_rows(model, has_own_tuning=method == "adaptive")
     values = model.sample.y_mean + model.sample.y_spread * np.vstack(parts)
+    if np.isnan(values).any():
+        raise FloatingPointError(
+            f"The interval of row(s) {listing(rows.rows[np.isnan(values).any(axis=1)])} is not a "
+            "number. Look for extreme values in these rows, and in the training data."
+        )
     frame = pd.DataFrame(values, index=rows.rows, columns=["prediction", "lower", "upper"])
     if side != "both":
         frame["upper" if side == "lower" else "lower"] = np.inf if side == "lower" else -np.inf

@@ -2,13 +2,16 @@
 
 from typing import Any, ClassVar, Self
 
+import numpy as np
+
 from hdcs._inputs import _options
 from hdcs._inputs._row_structure import read_by_row
-from hdcs._inputs._tables import Table
+from hdcs._inputs._tables import Table, read_vector
 from hdcs._inputs._training import Training
 from hdcs._typing import Floats
 from hdcs.fitting._families import POISSON, Family
 from hdcs.fitting._fit_options import FitOptions
+from hdcs.fitting._scale_checks import check_new_offset
 from hdcs.inference._estimates import Estimates
 from hdcs.inference._generalised import GeneralisedModel, fit_generalised
 from hdcs.inference._interval_options import IntervalOptions
@@ -17,6 +20,13 @@ from hdcs.regression._check_methods import CheckMethods
 from hdcs.regression._coefficient_methods import CoefficientMethods
 from hdcs.regression._discovery_methods import DiscoveryMethods
 from hdcs.regression._path_estimator import PathEstimator
+
+_OFFSET_NEEDED = (
+    "The fit had an offset, so these rows need one too: pass offset=, or 0 for none. "
+    "scikit-learn's cross-validation does not pass it on by itself. There, use a model from "
+    "from_formula(..., offset='column'), or enable metadata routing and request offset for both "
+    "fit and score."
+)
 
 
 class GeneralisedRegression(CoefficientMethods, DiscoveryMethods, CheckMethods, PathEstimator):
@@ -86,14 +96,22 @@ class GeneralisedRegression(CoefficientMethods, DiscoveryMethods, CheckMethods, 
     ) -> tuple[Table, Floats]:
         rows = self._new_rows(X, lone_row=lone_row)
         offset, count = self._for_new_rows(X, "offset", offset), len(rows.rows)
-        if (offset is None) != (self._fitted().sample.rows.offset is None):
+        formula, trained = self._formula, self._fitted().sample.rows.offset
+        in_terms = np.zeros(count)
+        if formula is not None and formula.terms.offsets:
+            design = formula.design(X)[formula.terms.offsets]
+            in_terms = read_vector(design.sum(axis=1, skipna=False), "offset", count)
+            offset = 0.0 if offset is None and "offset" not in formula.by_row else offset
+        if (offset is None) != (trained is None):
             raise ValueError(
-                "The fit had an offset, so these rows need one too: pass offset=, or 0 for none."
+                _OFFSET_NEEDED
                 if offset is None
                 else "The fit had no offset, so these rows take none."
             )
         labels = rows.rows if rows.indexed else None
-        return rows, read_by_row(0.0 if offset is None else offset, count, labels, "offset")
+        offset = in_terms + read_by_row(0.0 if offset is None else offset, count, labels, "offset")
+        check_new_offset(offset, trained, self._family)
+        return rows, offset
 
     def _linear_predictor(
         self, X: Any, offset: Any, lone_row: bool = False

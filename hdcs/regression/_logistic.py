@@ -1,11 +1,15 @@
 """The sparse logistic model with intervals."""
 
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from sklearn.base import ClassifierMixin
+from sklearn.metrics import accuracy_score
 
+from hdcs._inputs._classes import public_order, read_successes
+from hdcs._inputs._row_structure import read_weights
+from hdcs._inputs._training import Training
 from hdcs._typing import Floats
 from hdcs.fitting._families import BINOMIAL
 from hdcs.inference._extrapolation import flag_far_rows
@@ -37,10 +41,74 @@ class DebiasedLogisticRegression(ClassifierMixin, GeneralisedRegression):
     """
 
     _family = BINOMIAL
+    classes_: Any
+    _event_place: int  # That of the event in ``classes_``.
+
+    def __init__(
+        self,
+        penalty: str = "lasso",
+        lam: str | float = "cv",
+        *,
+        gamma: float | None = None,
+        l1_ratio: float | None = None,
+        cv: Any = 10,
+        fit_intercept: bool = True,
+        standardize: bool = True,
+        backend: str = "native",
+        n_jobs: int | None = -1,
+        random_state: Any = 0,
+        lam_grid: Any = None,
+        early_stop: bool = True,
+        penalty_factor: Any = None,
+        recipe: str = "calibrated",
+        cov_type: str | None = None,
+        weight_type: str = "precision",
+        event: Any = None,
+    ) -> None:
+        super().__init__(
+            penalty=penalty,
+            lam=lam,
+            gamma=gamma,
+            l1_ratio=l1_ratio,
+            cv=cv,
+            fit_intercept=fit_intercept,
+            standardize=standardize,
+            backend=backend,
+            n_jobs=n_jobs,
+            random_state=random_state,
+            lam_grid=lam_grid,
+            early_stop=early_stop,
+            penalty_factor=penalty_factor,
+            recipe=recipe,
+            cov_type=cov_type,
+            weight_type=weight_type,
+        )
+        self.event = event
+
+    def fit(
+        self,
+        X: Any = None,
+        y: Any = None,
+        *,
+        sample_weight: Any = None,
+        groups: Any = None,
+        offset: Any = None,
+        trials: Any = None,
+    ) -> Self:
+        """As `DebiasedPoissonRegression.fit`. With ``trials``, ``y`` is each row's number or share
+        of successes."""
+        return self._fit(
+            X, y, sample_weight=sample_weight, groups=groups, offset=offset, trials=trials
+        )
+
+    def _response_attributes(self, data: Training) -> dict[str, Any]:
+        classes = public_order(data.classes, self.event)
+        return {"classes_": classes, "_event_place": int(classes[1] == data.classes[1])}
 
     def decision_function(self, X: Any, *, offset: Any = None) -> Floats:
-        """The penalised fit's log odds of the event."""
-        return self._linear_predictor(X, offset)[1]
+        """The penalised fit's log odds of ``classes_[1]``."""
+        log_odds = self._linear_predictor(X, offset)[1]
+        return log_odds if self._event_place else -log_odds
 
     def predict_proba(self, X: Any, *, offset: Any = None) -> Floats:
         """The penalised fit's probabilities, with a column for each of ``classes_``."""
@@ -51,6 +119,19 @@ class DebiasedLogisticRegression(ClassifierMixin, GeneralisedRegression):
         events = self.decision_function(X, offset=offset) > 0
         return self.classes_[events.astype(int)]
 
+    def score(
+        self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None, trials: Any = None
+    ) -> float:
+        """The share of the rows, or of the ``trials``, whose class `predict` gets right."""
+        predicted, trials = self.predict(X, offset=offset), self._for_new_rows(X, "trials", trials)
+        if trials is None:
+            return float(accuracy_score(y, predicted, sample_weight=sample_weight))
+        shares, weights = read_successes(y, trials, self._new_rows(X))
+        if sample_weight is not None:
+            weights = weights * read_weights(sample_weight, weights.size, None)
+        right = np.where(predicted == self.classes_[self._event_place], shares, 1 - shares)
+        return float(np.average(right, weights=weights))
+
     def prediction_set(self, X: Any, alpha: float = 0.05, *, offset: Any = None) -> pd.DataFrame:
         """For each new row, whether its set holds each class. A set with both says "cannot tell".
 
@@ -58,7 +139,8 @@ class DebiasedLogisticRegression(ClassifierMixin, GeneralisedRegression):
         average over both classes: a rare class may be missed far more often.
         """
         (rows, eta), model = self._linear_predictor(X, offset, True), self._fitted()
-        frame = pd.DataFrame(class_sets(model, eta, alpha), rows.rows, self.classes_)
+        sets = class_sets(model, eta, alpha)
+        frame = pd.DataFrame(sets if self._event_place else sets[:, ::-1], rows.rows, self.classes_)
         frame.attrs["outside"] = list(flag_far_rows(model, rows)[0])
         return frame
 

@@ -41,6 +41,10 @@ class PathEstimator(Estimator):
     def _learn(self, data: Training, options: FitOptions) -> FittedRegression:
         return fit_regression(data, options, Columns())
 
+    def _response_attributes(self, data: Training) -> dict[str, Any]:
+        """The attributes that describe the response, such as its classes."""
+        return {}
+
     def _keeps_storage(self) -> bool:
         """Whether a large sparse or narrow design can be fitted as it is, and need not be made
         dense."""
@@ -62,10 +66,9 @@ class PathEstimator(Estimator):
         if data.kept.size < data.total:
             options = options.for_rows(data.kept, data.total)
         model = self._learn(data, options)
-        self.__dict__.update(model.attributes(), _model=model, _formula=formula)
+        learnt = model.attributes() | self._response_attributes(data)
+        self.__dict__.update(learnt, _model=model, _formula=formula)
         self._remember(data.features)
-        if data.classes is not None:
-            self.classes_ = data.classes
         return self
 
     def __sklearn_clone__(self) -> Self:
@@ -84,26 +87,29 @@ class PathEstimator(Estimator):
         groups: Any = None,
         missing: str = "raise",
         offset: Any = None,
+        trials: Any = None,
         **options: Any,
     ) -> Self:
         """Fit ``formula`` (as in ``"y ~ a + C(b)"`` or ``"y ~ ."``) to a data frame.
 
         Returns a fitted model with the constructor's ``options``. Its methods take new rows as
         data frames like ``data``, and encode them as the training rows were encoded.
-        ``sample_weight``, ``groups`` and ``offset`` are vectors, or names of columns, which ``.``
-        leaves out. ``missing="drop"`` leaves out the rows with a missing value, and the summary
-        counts them.
+        ``sample_weight``, ``groups``, ``offset`` and ``trials`` are vectors, or names of columns,
+        which ``.`` leaves out. ``missing="drop"`` leaves out the rows with a missing value, and the
+        summary counts them.
         """
         if self._formula is not None and not self._formula.encoding.has_intercept:
             self.set_params(fit_intercept=True)  # It was the last formula's choice.
-        if offset is not None and not has_fit_parameter(self, "offset"):
+        if trials is not None and not is_classifier(self):
+            raise ValueError("trials are for DebiasedLogisticRegression.")
+        by_row = _given(sample_weight=sample_weight, groups=groups, offset=offset, trials=trials)
+        of_classes = is_classifier(self) and trials is None
+        self._formula = read_formula(formula, data, missing, callers_names(), by_row, of_classes)
+        has_offset = offset is not None or self._formula.terms.offsets
+        if has_offset and not has_fit_parameter(self, "offset"):
             raise ValueError(
                 f"{type(self).__name__} takes no offset. Subtract it from the response."
             )
-        by_row = _given(sample_weight=sample_weight, groups=groups, offset=offset)
-        self._formula = read_formula(
-            formula, data, missing, callers_names(), by_row, is_classifier(self)
-        )
         self.set_params(**options)
         if not self._formula.encoding.has_intercept:
             self.set_params(fit_intercept=False)
@@ -118,7 +124,7 @@ class PathEstimator(Estimator):
         """The rows, with their features in training order."""
         features = self._fitted_features()
         if self._formula is not None:
-            X = self._formula.design(X)
+            X = self._formula.design(X).drop(columns=self._formula.terms.offsets)
         return features.read_rows(X, lone_row=lone_row, compact=self._keeps_storage())
 
     def _for_new_rows(self, X: Any, name: str, given: Any, inherit: bool = True) -> Any:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from sklearn.base import RegressorMixin
+from sklearn.metrics import r2_score
 
 from hdcs._inputs._training import Training
 from hdcs._typing import Floats
@@ -45,6 +46,10 @@ class DebiasedPoissonRegression(RegressorMixin, GeneralisedRegression):
     def predict(self, X: Any, *, offset: Any = None) -> Floats:
         """The penalised fit's mean count."""
         return POISSON.mean(self._linear_predictor(X, offset)[1])
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None) -> float:
+        """The R squared of `predict`."""
+        return float(r2_score(y, self.predict(X, offset=offset), sample_weight=sample_weight))
 
     def prediction_interval(
         self, X: Any, alpha: float = 0.05, *, side: str = "both", offset: Any = None

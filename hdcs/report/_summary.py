@@ -29,8 +29,18 @@ def percent(alpha: float) -> str:
     return f"{100 * (1 - alpha):g}%"
 
 
-def _cell(value: Any) -> str:
-    return f"{value + 0.0:.4g}" if isinstance(value, float | np.floating) else str(value)
+def _cell(value: Any, digits: int = 4) -> str:
+    return f"{value + 0.0:.{digits}g}" if isinstance(value, float | np.floating) else str(value)
+
+
+def _digits(row: dict[str, Any], interval: tuple[str, ...]) -> int:
+    """Four, or as many as show two digits of the interval's length: an odds ratio of 1.0002 must
+    not print as 1."""
+    ends = np.array([row[name] for name in interval[-2:]], float)
+    if ends.size == 0 or not (np.isfinite(ends).all() and ends[0] < ends[1]):
+        return 4
+    needed = np.floor(np.log10(np.abs(ends).max())) - np.floor(np.log10(ends[1] - ends[0])) + 2
+    return int(np.clip(needed, 4, 15))
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -47,11 +57,17 @@ class Summary:
     table: pd.DataFrame | None = None
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    _interval: tuple[str, ...] = ()  # The columns on an interval's scale, with its two ends last.
 
     def _rows(self) -> list[list[str]]:
         if self.table is None:
             return []
-        body = [[_cell(value) for value in row] for row in self.table.itertuples(name=None)]
+        body = []
+        for label, *values in self.table.itertuples(name=None):
+            row = dict(zip(self.table.columns, values, strict=True))
+            digits = _digits(row, self._interval)
+            cells = (_cell(row[name], digits if name in self._interval else 4) for name in row)
+            body.append([_cell(label), *cells])
         return [["", *map(str, self.table.columns)], *body]
 
     def _paragraphs(self) -> list[str]:

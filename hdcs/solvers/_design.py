@@ -35,14 +35,21 @@ class Design(NamedTuple):
 
 @kernel
 def moments(Xt: Floats, root: Floats, centre: bool) -> tuple[Floats, Floats]:
-    """Each column's weighted mean (or zero) and its spread about that; 0 within rounding."""
+    """Each column's weighted mean (or zero) and its spread about that; 0 within rounding.
+
+    The mean is summed as differences from one row that has weight. Those of a constant column are
+    exactly zero, so it has no spread however many rows there are.
+    """
     p, n = Xt.shape
-    weight, mean, spread = np.empty(n), np.zeros(p), np.zeros(p)
+    weight, mean, spread, first = np.empty(n), np.zeros(p), np.zeros(p), 0
     for i in range(n):
         weight[i] = root[i] * root[i]
+        first = i if root[i] > root[first] else first
     for j in range(p):
-        middle = dot_row(Xt, j, weight, ZERO, n) if centre else 0.0
-        total = 0.0
+        origin, offset, total = Xt[j, first] * centre, 0.0, 0.0
+        for i in range(n if centre else 0):
+            offset += weight[i] * (Xt[j, i] - origin)
+        middle = origin + offset
         for i in range(n):
             total += weight[i] * (Xt[j, i] - middle) ** 2
         mean[j] = middle

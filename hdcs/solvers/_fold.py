@@ -12,7 +12,7 @@ from hdcs.solvers._design import (
     gather,
     reciprocal,
 )
-from hdcs.solvers._links import IDENTITY
+from hdcs.solvers._links import IDENTITY, LOG
 from hdcs.solvers._problem import Problem, Solutions
 from hdcs.solvers._proximal_newton import Loss
 from hdcs.solvers._storage import Stored
@@ -44,7 +44,9 @@ class Fold:
         """Where an iterative solver stops. ``whole`` is for the fit on all rows. A fold's is only
         scored, and 1e-7 gives the CV error six digits; a tiny level needs more."""
         usual = whole if self.train.all() else 1e-7
-        return max(min(usual, 1e-5 * lam), 1e-12) * max(float(np.abs(self.problem.y).mean()), 1.0)
+        size = float(np.abs(self.problem.y).mean())
+        size = size if self.problem.link == LOG else max(size, 1.0)  # A rate may be in any units.
+        return max(min(usual, 1e-5 * lam / min(size, 1.0)), 1e-12) * size
 
     def ridges(self) -> Floats:
         """Each standardised column's ridge at level 1.

@@ -24,6 +24,7 @@ class Maximum(NamedTuple):
     eta: Floats
     response: Floats
     separated: Bools
+    converged: bool
 
 
 def maximise(A: Floats, loss: Loss, count: float | None = None, start: float = 0.0) -> Maximum:
@@ -39,6 +40,7 @@ def maximise(A: Floats, loss: Loss, count: float | None = None, start: float = 0
     turn = (vectors[:, kept] / np.sqrt(values[kept])).T
     B, present = turn @ A, loss.weights > 0
     coef, response = B @ loss.weights * start, loss.y
+    least_gain = 1e-11 * (1.0 if loss.link == LOGIT else loss.weights @ loss.y)
     for _ in range(_MOST_STEPS):
         mean, slope = means_and_slopes(loss.link, loss.offset + coef @ B)
         hessian = B * (loss.weights * slope) @ B.T
@@ -50,6 +52,8 @@ def maximise(A: Floats, loss: Loss, count: float | None = None, start: float = 0
         step = inverse @ score
         move = np.abs(step @ B) * present
         coef = coef + safe_share(move.max()) * step
-        if move.max() < 1e-7 or (score @ step < 1e-11 and move.max() > _STILL_MOVING):
+        if move.max() < 1e-7 or (score @ step < least_gain and move.max() > _STILL_MOVING):
             break
-    return Maximum(coef @ turn, coef @ B, response, (move > _STILL_MOVING) & (count is None))
+    separated = (move > _STILL_MOVING) & (count is None)
+    converged = bool(move.max() < 1e-3 or separated.any())  # A separation is reported as such.
+    return Maximum(coef @ turn, coef @ B, response, separated, converged)

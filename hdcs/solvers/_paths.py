@@ -7,6 +7,7 @@ import numpy as np
 from scipy import linalg
 
 from hdcs._typing import Bools, Floats, Ints
+from hdcs._warnings import ConvergenceWarning, warn
 from hdcs.solvers._coordinate_path import coordinate_path
 from hdcs.solvers._design import correlate
 from hdcs.solvers._fold import Fold
@@ -14,7 +15,7 @@ from hdcs.solvers._group import GroupFold, group_path
 from hdcs.solvers._likelihood import Maximum, maximise
 from hdcs.solvers._likelihood_path import likelihood_path
 from hdcs.solvers._links import IDENTITY, means_and_slopes
-from hdcs.solvers._problem import PathSolver, Problem, Solutions, in_stages, stack
+from hdcs.solvers._problem import PathSolver, Problem, Solutions, in_stages, require_numbers, stack
 from hdcs.solvers._proximal_newton import starting_level
 from hdcs.solvers._quadratic import SOLVED
 from hdcs.solvers._simplex import solve_levels
@@ -72,7 +73,7 @@ def unpenalised(fold: Fold, columns: Ints, count: float | None = None) -> tuple[
     A = np.vstack([fold.standardised(columns), np.ones((int(problem.centre), problem.y.size))])
     best = maximise(A, fold.loss, count, starting_level(fold.loss) * problem.centre)
     values, level = np.split(best.coef[None], [columns.size], axis=1)
-    return fold.solutions(values, True, columns, level.sum(axis=1)), best
+    return fold.solutions(values, best.converged, columns, level.sum(axis=1)), best
 
 
 def _without_penalty(problem: Problem, train: Bools, columns: Ints) -> Solutions:
@@ -130,8 +131,9 @@ def largest_level(problem: Problem) -> float:
 
 def level_ratio(problem: Problem) -> float:
     """Between neighbouring levels: the grid spans a factor of 100, or of 10000 if p <= n."""
-    p, n = problem.Xt.shape
-    return float((0.01 if max(n, problem.count or n) < p else 1e-4) ** (1 / (GRID_SIZE - 1)))
+    n = max(problem.y.size, problem.count or 0)
+    wide = n < len(problem.Xt) and n < problem.width
+    return float((0.01 if wide else 1e-4) ** (1 / (GRID_SIZE - 1)))
 
 
 def standard_grid(problem: Problem, length: int = GRID_SIZE) -> Floats:
@@ -151,5 +153,14 @@ def fit_at(solver: PathSolver, problem: Problem, lam: float) -> Solutions:
     grid = grid_down_to(problem, lam)
     if problem.penalty == "lasso":  # The route does not matter, so take longer strides.
         grid = grid[(grid.size - 1) % 4 :: 4].copy()
-    *_, last = fit_path(solver, problem, np.ones(problem.y.size, bool), grid)
-    return last.take(slice(-1, None))
+    path = stack(list(fit_path(solver, problem, np.ones(problem.y.size, bool), grid)))
+    if path.intercepts.size < grid.size:
+        raise RuntimeError("The back end gave up before the end of a path. Use backend='native'.")
+    require_numbers(path.values, path.intercepts)
+    if not path.converged:
+        message = (
+            "A lasso that sets the noise level or selects features stopped before its KKT "
+            "conditions were met, so the result may be inexact. Drop nearly identical columns."
+        )
+        warn(message, ConvergenceWarning)
+    return path.take(slice(-1, None))

@@ -53,6 +53,13 @@ class Problem:
         return values if self.weights is None else values * self.weights
 
     @cached_property
+    def width(self) -> int:
+        """The number of columns that are not constant, and so not all zero here."""
+        if isinstance(self.Xt, Stored):
+            return int(np.count_nonzero(self.Xt.any(axis=1)))
+        return len(self.Xt) - int(np.count_nonzero(~self.Xt[self.Xt[:, 0] == 0].any(axis=1)))
+
+    @cached_property
     def moments(self) -> Moments | None:
         """For a tall problem in least squares."""
         plain = self.link == IDENTITY and self.starts is None and is_tall(*self.Xt.shape)
@@ -120,6 +127,18 @@ class Solutions(NamedTuple):
         return out
 
 
+NO_SOLUTIONS = Solutions(np.zeros(0, np.int64), np.zeros((0, 0)), np.zeros(0))
+
+
+def require_numbers(*arrays: Floats) -> None:
+    """Refuse a solver's output that is not finite, before it can choose or become a result."""
+    if not all(np.isfinite(array).all() for array in arrays):
+        raise FloatingPointError(
+            "The fit overflowed: a coefficient or a held-out error is not a finite number. Look "
+            "for extreme values in X, y, the weights and the offset, and rescale or remove them."
+        )
+
+
 def stack(blocks: Sequence[Solutions]) -> Solutions:
     """The fits of all the blocks, in order."""
     columns = np.unique(np.concatenate([block.columns for block in blocks]))
@@ -132,7 +151,8 @@ def stack(blocks: Sequence[Solutions]) -> Solutions:
     return Solutions(columns, values, intercepts, all(block.converged for block in blocks))
 
 
-# Fits the rows in the mask at each level of a falling grid, lazily, BLOCK levels at a time.
+# Fits the rows in the mask at each level of a falling grid, lazily, BLOCK levels at a time. A back
+# end whose fit saturates may end its path before the grid does.
 PathSolver = Callable[[Problem, Bools, Floats], Iterator[Solutions]]
 
 
@@ -144,3 +164,5 @@ def in_stages(
         solutions = solve(grid[: first + stage * BLOCK])
         for start in range(first, solutions.intercepts.size, BLOCK):
             yield solutions.take(slice(start, start + BLOCK))
+        if solutions.intercepts.size < first + stage * BLOCK:
+            return

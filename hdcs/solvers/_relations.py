@@ -144,7 +144,8 @@ class RelationSearch:
         sketch, columns, found = self._sketch, self._columns, list(self._dummies)
         if columns.size == self._rank or columns.size < 3:
             return _as_matrix(found, len(sketch))
-        if columns.size < np.unique(sketch.sum(axis=0).round(9)).size - 1:
+        distinct_rows = np.unique((np.ones(len(sketch)) @ self._Xt).round(7)).size
+        if columns.size < min(distinct_rows, sketch.shape[1]) - 1:
             # With more distinct rows than columns, no dependence is a matter of course.
             return _as_matrix(found + _within(sketch, columns, columns.size), len(sketch))
         for window in self._windows(seeds):

@@ -38,6 +38,7 @@ class _Columns(NamedTuple):
 def _sweeps(
     X: _Columns,
     used: Ints,
+    seen: Bools,
     penalties: Penalties,
     lam: float,
     coef: Floats,
@@ -45,10 +46,17 @@ def _sweeps(
     total: float,
     tol: float,
 ) -> bool:
-    """True once no column in ``used`` breaks its KKT condition by more than ``tol``."""
+    """True once no column in ``used`` breaks its KKT condition by more than ``tol``.
+
+    ``seen`` marks the columns that have been non-zero. SCAD and MCP converge on those before each
+    sweep of the others, as they do on a dense design, and so reach the same local minimum.
+    """
+    convex, admitting = penalties.inner == np.inf, False
     for _ in range(_SWEEPS):
         moved = False
         for j in used:
+            if not convex and seen[j] == admitting:
+                continue
             first, last, score = np.uint64(X.starts[j]), np.uint64(X.starts[j + 1]), 0.0
             for e in range(first, last):
                 score += X.weighted[e] * residual[np.uint64(X.rows[e])]
@@ -62,12 +70,13 @@ def _sweeps(
             outer = penalties.outer * knot if level > 0.0 else np.inf
             if violation(score - ridge * coef[j], coef[j], level, inner, outer) > tol:
                 new = threshold(score + coef[j], 1.0 + ridge, level, inner, outer)
-                step, coef[j], moved = new - coef[j], new, True
+                step, coef[j], seen[j], moved = new - coef[j], new, True, True
                 for e in range(first, last):
                     residual[np.uint64(X.rows[e])] -= step * X.times[j] * X.values[e]
                 total -= step * X.minus[j]
-        if not moved:
+        if not moved and (convex or admitting):
             return True
+        admitting = not moved
     return False
 
 
@@ -89,6 +98,7 @@ def sparse_path(problem: Problem, train: Bools, grid: Floats) -> Iterator[Soluti
     )
     penalties = Penalties(slope, knot_scale, fold.ridges(), *problem.knots)
     coef, residual = np.zeros(slope.size), problem.y - fold.level
+    convex, seen = problem.knots[0] == np.inf, np.zeros(slope.size, bool)
 
     def gradient() -> Floats:
         return np.asarray(times * (matrix @ (weights * residual)) - minus * (weights @ residual))
@@ -96,10 +106,12 @@ def sparse_path(problem: Problem, train: Bools, grid: Floats) -> Iterator[Soluti
     def solve(lam: float, forecast: Floats) -> tuple[Floats, bool]:
         """From a ``forecast`` of the gradient; returns the true one, and whether it converged."""
         tol = fold.tolerance(lam, TOLERANCE)
-        inside = (coef != 0) | (np.abs(forecast) > _NEARLY * lam * slope)
+        inside = seen if not convex else coef != 0
+        inside = inside | (np.abs(forecast) > (_NEARLY if convex else 0.5) * lam * slope)
         for _ in range(_MOST_CHECKS):
             used = np.flatnonzero(inside)
-            done = _sweeps(X, used, penalties, lam, coef, residual, float(weights @ residual), tol)
+            total = float(weights @ residual)
+            done = _sweeps(X, used, seen, penalties, lam, coef, residual, total, tol)
             grad = gradient()
             breaches = (np.abs(grad) > lam * slope + tol) & ~inside
             if done and not breaches.any():
@@ -107,7 +119,6 @@ def sparse_path(problem: Problem, train: Bools, grid: Floats) -> Iterator[Soluti
             inside |= breaches
         return grad, False
 
-    convex = problem.knots[0] == np.inf
     grad = older_grad = gradient()
     older = coef.copy()
     for block in chunks(grid.size, BLOCK):

@@ -27,7 +27,7 @@ _MANY_COLUMNS, _MANY_ENTRIES = 300, 2_000_000
 
 class Stored:
     """Column ``j`` is ``(raw[j] - mean[j] anchor) inverse[j]``. A subclass gives the raw
-    columns."""
+    columns, which are the user's less ``origin``."""
 
     __array_ufunc__ = None  # NumPy then leaves ``array @ stored`` to us.
     ndim = 2
@@ -35,6 +35,7 @@ class Stored:
     def __init__(self, p: int, n: int) -> None:
         self.shape, self.size = (p, n), p * n
         self.mean, self.inverse, self.anchor = np.zeros(p), np.ones(p), np.ones(n)
+        self.origin: Floats | float = 0.0
 
     def _raw(self, columns: Any) -> Floats:
         """A new array, for a slice or some positions."""
@@ -60,8 +61,13 @@ class Stored:
         return out
 
     def _raw_moments(self, root: Floats, centre: bool) -> tuple[Floats, Floats]:
-        parts = [moments(self._raw(part), root, centre) for part in self.strips(len(self))]
-        return np.concatenate([m for m, _ in parts]), np.concatenate([s for _, s in parts])
+        return self._dense_moments(np.arange(len(self)), root, centre)
+
+    def _dense_moments(self, columns: Ints, root: Floats, centre: bool) -> tuple[Floats, Floats]:
+        mean, spread = np.empty((2, columns.size))
+        for part in self.strips(columns.size):
+            mean[part], spread[part] = moments(self._raw(columns[part]), root, centre)
+        return mean, spread
 
     def strips(self, count: int, vectors: int = 1) -> list[slice]:
         """Against many vectors a strip is wider, so that it is not they that are read again."""
@@ -184,13 +190,30 @@ class Packed(Stored):
     def _raw_moments(self, root: Floats, centre: bool) -> tuple[Floats, Floats]:
         mean, square = (packed_products(self._bytes, root[:, None] ** 2, k)[:, 0] for k in (1, 2))
         variance = square - centre * mean**2
-        return mean * centre, np.sqrt(variance * (variance > 1e-12) + 0.0)
+        mean, spread = mean * centre, np.sqrt(np.maximum(variance, 0.0))
+        # This difference cannot tell a constant column from a very rare allele.
+        close = np.flatnonzero(variance < 1e-6 * square)
+        mean[close], spread[close] = self._dense_moments(close, root, centre)
+        return mean, spread
 
 
 class Sparse(Stored):
-    def __init__(self, values: Any) -> None:
+    """With an intercept, a column that is over half full is held less its median. Sums over the
+    non-zeros would otherwise lose a column of dates in rounding, or give a column of ones a spread.
+    """
+
+    def __init__(self, values: Any, centre: bool) -> None:
         super().__init__(*values.shape[::-1])
         self.matrix = sparse.csr_array(values.T, dtype=float, copy=True)
+        p, n = self.shape
+        full = np.flatnonzero(2 * np.diff(self.matrix.indptr) > n)
+        if centre and full.size:
+            self.origin = np.zeros(p)
+            for part in self.strips(full.size):
+                self.origin[full[part]] = np.quantile(self._raw(full[part]), 0.5, 1, method="lower")
+            self.matrix -= sparse.csr_array(self.origin[:, None]) @ sparse.csr_array(
+                np.ones((1, n))
+            )
 
     def _raw(self, columns: Any) -> Floats:
         return np.asarray(self.matrix[columns].toarray())
@@ -208,8 +231,11 @@ class Sparse(Stored):
         own = weights[X.indices]
         rest = 1 - np.bincount(owner, own, len(self))
         squares = np.bincount(owner, own * (X.data - mean[owner]) ** 2, len(self))
-        spread = np.sqrt(squares + rest * (rest > 1e-13) * mean**2)
-        return mean, spread * (spread > 1e-14 * np.abs(mean))
+        spread = np.sqrt(squares + np.maximum(rest, 0.0) * mean**2)
+        # Where the zeros have next to no weight, as can happen in a fold, ``rest`` is rounding.
+        full = np.flatnonzero(rest < 1e-6)
+        mean[full], spread[full] = self._dense_moments(full, root, centre)
+        return mean, spread * (spread > 1e-14 * np.abs(mean + self.origin))
 
 
 class Transformed(Stored):
@@ -228,10 +254,10 @@ class Transformed(Stored):
         return np.concatenate([m for m, _ in parts]), np.concatenate([s for _, s in parts])
 
 
-def store(values: Any) -> Stored:
+def store(values: Any, centre: bool) -> Stored:
     """The user's matrix, rows by features, in the smallest storage that holds it exactly."""
     if sparse.issparse(values):
-        return Sparse(values)
+        return Sparse(values, centre)
     genotypes = values.dtype.kind in "iub" and values.min() >= 0 and values.max() <= 3
     return Packed(values) if genotypes else Narrow(values)
 

@@ -163,3 +163,16 @@ def test_clear_effects_are_not_taken_for_a_background(n, p, count):
     sim = hdcs.datasets.make_sparse_linear(n, p, n_nonzero=count, signal=2.0, correlation=0.0)
     found = fit(sim.data, sim.target).discover(0.01).groups
     assert {tuple(group) for group in found} == {(f"x{j}",) for j in range(count)}
+
+
+def test_groups_follow_the_positions_and_not_the_columns_order():
+    sim = hdcs.datasets.make_sparse_linear(150, 200, correlation=0.97, signal=0.4)
+    X, places = pd.DataFrame(sim.data).add_prefix("x"), np.arange(200)
+    layout = {"by": pd.Series(places // 20, X.columns), "positions": pd.Series(places, X.columns)}
+    found = [
+        hdcs.DebiasedRegression(cv=3).fit(frame, sim.target).discover(**layout)
+        for frame in (X, X.sample(frac=1, axis=1, random_state=0))
+    ]
+    assert list(map(sorted, found[0].groups)) == list(map(sorted, found[1].groups))
+    assert found[0].table["size"].max() > 2
+    assert [label.get_text() for label in found[1].plot().get_xticklabels()] == list("0123456789")

@@ -86,6 +86,42 @@ def test_cr2_equals_clubsandwich():
     assert model.infer_coef([0, 1, 2]).joint_test().pvalue == pytest.approx(theirs[0, 3], 1e-7)
 
 
+@pytest.mark.parametrize("by_cluster", [False, True])
+def test_cr2_with_sampling_weights_equals_clubsandwich(by_cluster):
+    weights = (CLUSTERS + 1) % 4 + 0.5 if by_cluster else WEIGHTS
+    theirs = np.split(frozen("clubsandwich-sampling"), 2)[by_cluster]
+    model = hdcs.DebiasedRegression(lam=0, cv=3, weight_type="sampling")
+    model.fit(X[:, :4], Y, sample_weight=weights**2, groups=CLUSTERS)
+    ours = pd.concat(
+        [part.summary_frame() for part in (model.infer_mean(np.zeros(4)), model.infer_coef())]
+    )
+    np.testing.assert_allclose(ours[["std_err", "df", "pvalue"]], theirs[:, :3], 1e-7)
+    assert model.infer_coef([0, 1, 2]).joint_test().pvalue == pytest.approx(theirs[0, 3], 1e-7)
+
+
+def test_two_way_clusters_are_named():
+    frame = pd.DataFrame({"y": Y, "a": X[:, 0], "firm": CLUSTERS, "year": np.arange(50) % 5})
+    for groups in (["firm", "year"], frame[["firm", "year"]]):
+        with pytest.raises(ValueError, match="Two-way clusters are not supported"):
+            hdcs.DebiasedRegression.from_formula("y ~ a", frame, groups=groups)
+    listed = hdcs.DebiasedRegression.from_formula("y ~ a", frame, groups=["firm"])
+    assert listed.summary().facts["Clusters"].startswith("9,")
+
+
+def test_replicates_do_not_make_a_wide_design_narrow():
+    rng = np.random.default_rng(0)
+    lines, places = 1.0 * rng.integers(0, 2, (40, 200)), np.repeat(np.arange(40), 15)
+    y = 2 * lines[places, 0] + rng.standard_normal(600)
+    estimates = hdcs.DebiasedRegression(cv=3).fit(lines[places], y).infer_coef([0, 1])
+    assert (estimates.bse < 0.3).all() and (
+        abs(estimates.params - [2, 0]) < 3 * estimates.bse
+    ).all()
+    # A full set of dummies has as many columns as distinct rows, and stays with least squares.
+    model = hdcs.DebiasedRegression(cv=3).fit(np.eye(40)[places], y)
+    difference = model.infer_contrast({"x0": 1, "x1": -1}).params.item()
+    assert difference == pytest.approx(y[:15].mean() - y[15:30].mean())
+
+
 def test_hac_is_the_equal_weighted_cosine_estimator():
     full, n, df = sm.add_constant(SMALL), 50, int(0.4 * 50 ** (2 / 3))
     ols = sm.OLS(Y, full).fit()

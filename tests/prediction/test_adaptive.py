@@ -1,7 +1,10 @@
 """Adaptive and one-sided intervals."""
 
+import warnings
+
 import numpy as np
 import pytest
+from sklearn.model_selection import TimeSeriesSplit
 
 import hdcs
 from benchmarks.coverage import adaptive
@@ -101,3 +104,25 @@ def test_adaptive_intervals_move_with_y_and_stay_finite_far_away(seed):
     )
     np.testing.assert_allclose((5 - other[["prediction", "upper", "lower"]]) / 100, one, 1e-5, 1e-6)
     assert np.isfinite(one).all(axis=None) and (one["lower"] < one["upper"]).all()
+
+
+def test_time_series_splits_serve_adaptive_intervals():
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((2400, 5))
+    y = X[:, 0] + np.exp(X[:, 1] / 2) * rng.standard_normal(2400)
+    model = hdcs.DebiasedRegression(cv=TimeSeriesSplit(5)).fit(X[:400], y[:400])
+    bounds = model.prediction_interval(X[400:], method="adaptive")
+    assert 0.92 < ((bounds["lower"] < y[400:]) & (y[400:] < bounds["upper"])).mean() < 0.98
+    assert np.corrcoef(bounds["upper"] - bounds["lower"], X[400:, 1])[0, 1] > 0.7
+    with pytest.raises(ValueError, match="cov_type='HAC'"):
+        model.prediction_interval(X[400:], method="conformal")
+
+
+@pytest.mark.parametrize("method", ["debiased", "adaptive", "conformal"])
+def test_twenty_rows_are_warned_of_and_fifty_are_not(method):
+    sim = hdcs.datasets.make_sparse_linear(50, 20)
+    with pytest.warns(hdcs.CoverageWarning, match="worth only 20 independent"):
+        model = hdcs.DebiasedRegression().fit(sim.data[:20], sim.target[:20])
+        model.prediction_interval(sim.data[:2], method=method)
+    with warnings.catch_warnings(action="error"):
+        model.fit(sim.data, sim.target).prediction_interval(sim.data[:2], method=method)

@@ -1,7 +1,7 @@
 """What each release promised still holds. `freeze.py` writes a release's folder."""
 
 import json
-import shutil
+import re
 import subprocess
 from functools import cache
 
@@ -11,10 +11,20 @@ import pytest
 
 from hdcs.__main__ import main
 from tests.released import calls, freeze, interface
-from tests.support import missing
+from tests.support import needs_r_package
 
 RELEASES = sorted(path.parent.name for path in freeze.HERE.glob("*/numbers.json"))
 each_release = pytest.mark.parametrize("release", RELEASES)
+
+# Wrong results that a later release corrected, as the changelog lists them: a pattern of the calls'
+# names, the result, and which of its numbers. The table of checks has three numbers a row.
+CORRECTED = {
+    "7221d0a": [
+        ("structured.*frequency", "adaptive", slice(None)),
+        ("structured.*frequency", "checks", slice(3)),  # Unequal variance.
+        ("generalised", "checks", slice(12, None)),  # The bent mean.
+    ]
+}
 
 
 @cache
@@ -47,8 +57,11 @@ def test_seeded_calls_keep_their_numbers(release, name):
     for key, expected in frozen(release, "numbers")[name].items():
         if key == "names":
             assert calls.flat(results[key]) == expected
-        else:
-            np.testing.assert_allclose(calls.flat(results[key]), expected, 1e-6, 1e-7, err_msg=key)
+            continue
+        found, held = np.array(calls.flat(results[key])), np.ones(len(expected), bool)
+        for pattern, result, numbers in CORRECTED.get(release, ()):
+            held[numbers] &= not (re.match(pattern, name) and key == result)
+        np.testing.assert_allclose(found[held], np.array(expected)[held], 1e-6, 1e-7, err_msg=key)
 
 
 @each_release
@@ -84,9 +97,7 @@ def test_a_reproduction_resumes_from_its_checkpoint(release, tmp_path):
 @each_release
 @pytest.mark.long
 def test_the_released_r_package_works_with_this_python(release, tmp_path):
-    probe = ["Rscript", "-e", "library(reticulate); library(testthat)"]
-    if not shutil.which("Rscript") or subprocess.run(probe, capture_output=True).returncode:
-        missing("R, reticulate or testthat is not installed")
+    needs_r_package()
     try:
         freeze.unpack(release, tmp_path / "source")
     except (OSError, subprocess.CalledProcessError):

@@ -135,3 +135,43 @@ def test_with_little_room_intervals_stay_close(monkeypatch):
             full.mean(axis=1) < cramped[:, 1]
         ).all()
         assert 0 < np.abs(np.diff(cramped) / np.diff(full) - 1).max() < 0.3
+
+
+@pytest.mark.long
+def test_a_column_of_ones_or_of_dates_in_a_large_sparse_design():
+    rng = np.random.default_rng(0)
+    X = sparse.random_array((5000, 4100), density=0.01, rng=rng, format="csr")
+    days = 1.0 * rng.integers(1, 29, (5000, 1))
+    y = 4 * X[:, :3].sum(axis=1) + 0.05 * days[:, 0] + rng.standard_normal(5000)
+
+    def fit(*columns):
+        return hdcs.PenalizedRegression(cv=3).fit(sparse.hstack([X, *columns], format="csr"), y)
+
+    plain, other = fit(days), fit(days + 20240100, np.ones((5000, 1)))
+    np.testing.assert_allclose(other.cv_mean_, plain.cv_mean_, 1e-6)
+    np.testing.assert_allclose(other.coef_, [*plain.coef_, 0], atol=1e-6)
+    assert plain.coef_[:3].min() > 2
+
+
+@pytest.mark.parametrize(("kind", "n"), [("float64", 20_000), ("int8", 500_000)])
+def test_a_constant_column_is_constant_at_any_length(monkeypatch, kind, n):
+    monkeypatch.setattr(_tables, "LARGE", 0)
+    rng = np.random.default_rng(0)
+    X = np.column_stack([rng.binomial(2, 0.3, n), np.full(n, 2.1)]).astype(kind)
+    model = hdcs.DebiasedLogisticRegression(lam=0, cv=2)
+    with pytest.warns(hdcs.DesignWarning) as caught:
+        estimates = model.fit(X, rng.random(n) < 0.3 + 0.1 * X[:, 0]).infer_coef()
+    assert [str(warning.message)[:23] for warning in caught] == ["Constant column(s) 'x1'"]
+    assert estimates.bse["x0"] < 0.05 and estimates.bse["x1"] == np.inf
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_sparse_mcp_reaches_the_local_minima_of_its_dense_copy(monkeypatch, seed):
+    rng = np.random.default_rng(seed)
+    X = rng.standard_normal((150, 400)) * (rng.random((150, 400)) < 0.1)
+    y = X[:, :10].sum(axis=1) * 1.5 + rng.standard_normal(150)
+    dense = hdcs.PenalizedRegression("mcp", cv=3).fit(X, y)
+    monkeypatch.setattr(_tables, "LARGE", 0)
+    stored = hdcs.PenalizedRegression("mcp", cv=3).fit(sparse.csr_array(X), y)
+    assert stored.lam_ == pytest.approx(dense.lam_)
+    np.testing.assert_allclose(stored.coef_, dense.coef_, atol=1e-6)

@@ -41,10 +41,10 @@ def _run(library: _Library, X: Floats, y: Floats, lams: Floats, problem: Problem
 def _at_levels(library: Callable[[Floats], Floats], lams: Floats) -> Floats:
     # Some libraries warn of a lone level, or treat the first as special.
     coefs = library(np.append(1.05 * lams[0], lams))[1:]
-    if len(coefs) < lams.size:
+    if len(coefs) == 0:
         raise RuntimeError(
-            f"The back end gave up after {len(coefs)} of {lams.size} penalty levels. Use a "
-            "larger lam, or backend='native'."
+            "The back end gave up before the first penalty level. Use a larger lam, or "
+            "backend='native'."
         )
     return coefs
 
@@ -129,8 +129,9 @@ def _grpreg_path(problem: Problem, train: Bools, grid: Floats) -> Iterator[Solut
     X, y = fold.columns[live].T * root, fold.response[train] * root
 
     def solve(lams: Floats) -> Solutions:
-        coefs = np.zeros((lams.size, len(fold.columns)))
-        coefs[:, live] = _run(library, X, y, lams, problem)
+        found = _run(library, X, y, lams, problem)
+        coefs = np.zeros((len(found), len(fold.columns)))
+        coefs[:, live] = found
         return fold.rotated_solutions(coefs)
 
     return in_stages(solve, grid, 2)

@@ -2,11 +2,10 @@
 
 import numpy as np
 from scipy import special
-from sklearn.exceptions import ConvergenceWarning
 
 from hdcs._inputs._scaling import Sample
 from hdcs._typing import Floats, Ints
-from hdcs._warnings import warn
+from hdcs._warnings import ConvergenceWarning, warn
 from hdcs.fitting._fit_options import FitOptions
 from hdcs.fitting._noise_levels import scaled_lasso
 from hdcs.fitting._tuned_fit import make_problem

@@ -119,7 +119,9 @@ def _read_scenario(
         None if sample_weight is None else read_weights(sample_weight, n, labels),
         None
         if y is None
-        else read_response(read_classes(y)[0] if is_classifier(model) else y, n, labels),
+        else read_response(
+            read_classes(y, model.event)[0] if is_classifier(model) else y, n, labels
+        ),
         placebos=_options.whole("placebos", plain["placebos"], 0),
     )
     if not isinstance(model, CheckMethods) and (scenario.by_row() or scenario.placebos):
@@ -236,6 +238,8 @@ def audit(
         serial_correlation=serial_correlation,
         placebos=placebos,
     )
+    if is_classifier(model):
+        model = clone(model).set_params(event=None)  # From here on, the event is coded as 1.
     family = getattr(model, "_family", GAUSSIAN)
     noises = (
         "gaussian",

@@ -3,18 +3,42 @@
 
 # Arguments with a value for each row. They are looked up among the data's columns, and lose the rows
 # that `subset` and `na.action` drop. Each is the keyword of Python's `fit` given here.
-ROW_ARGUMENTS <- c(weights = "sample_weight", cluster = "groups", offset = "offset")
+ROW_ARGUMENTS <- c(weights = "sample_weight", cluster = "groups", offset = "offset", trials = "trials")
+
+# What other packages, and Python, call these.
+OTHER_NAMES <- c(clusters = "cluster", groups = "cluster", cluster_id = "cluster", id = "cluster",
+                 sample_weight = "weights", weight = "weights")
 
 # The values of the options, and the unevaluated `subset` and row arguments.
 split_arguments <- function(...) {
   given <- written(...)
+  for (name in intersect(names(given), names(OTHER_NAMES))) {
+    refuse("There is no argument `", name, "`. Use `", OTHER_NAMES[[name]], "`.")
+  }
   by_row <- names(given) %in% c("subset", names(ROW_ARGUMENTS))
   value <- function(i) ...elt(i)
   places <- stats::setNames(seq_along(given), names(given))
   options <- lapply(places[!by_row], value)
-  list(options = options, family = family_name(options[["family"]]), by_row = given[by_row],
+  list(options = options[names(options) != "event"], event = options[["event"]],
+       family = family_name(options[["family"]]), by_row = given[by_row],
        value = function(name) value(places[[name]]))
 }
+
+# A row argument may give its column as ~site or "site", as sandwich and fixest take it. `value`
+# evaluates an expression among the data's columns. Returns the expression for the column.
+column_expression <- function(expression, name, value) {
+  if (name == "subset") return(expression)
+  given <- tryCatch(value(expression), error = function(e) NULL)
+  named <- is.character(given) && length(given) <= 2
+  if (!named && !inherits(given, "formula")) return(expression)
+  columns <- if (named) lapply(given, as.name) else term_variables(stats::terms(given))
+  if (length(columns) != 1) {
+    refuse("`", name, "` must be one column.", if (name == "cluster") paste0(" ", ONE_WAY))
+  }
+  columns[[1]]
+}
+
+ONE_WAY <- "Two-way clusters are not supported: give the outermost of nested clusters, or a panel's units."
 
 formula_design <- function(formula, data, na.action, arguments, caller) {
   finish_design(from_formula(formula, data, na.action, arguments, caller), arguments$options)
@@ -26,13 +50,16 @@ matrix_design <- function(x, y, arguments, caller) {
   imputed <- attr(x, "imputed")
   x <- if (is.data.frame(x)) as.data.frame(x) else as_numeric_matrix(x)
   n <- nrow(x)
-  if (arguments$family == "binomial") y <- as_classes(y)
-  classes <- attr(y, "classes")
-  y <- as_response(y, x)
   by_row <- Map(function(name, expression) {
     uses_columns <- is.data.frame(x) && any(all.vars(expression) %in% names(x))
-    if (uses_columns) eval(expression, x, caller) else arguments$value(name)
+    given <- if (uses_columns) eval(expression, x, caller) else arguments$value(name)
+    column <- column_expression(NULL, name, function(expression) given)
+    if (is.null(column)) given else eval(column, as.data.frame(x), caller)
   }, names(arguments$by_row), arguments$by_row)
+  response <- read_outcome(y, by_row, arguments)
+  classes <- response$classes
+  by_row <- response$by_row
+  y <- as_response(response$y, x)
   positions <- seq_len(n)
   if (is.null(rownames(x))) rownames(x) <- positions
   if (!is.null(by_row[["subset"]])) {
@@ -72,6 +99,7 @@ finish_design <- function(design, options) {
     by_row$offset <- as.double(by_row$offset)
   }
   if (!is.null(by_row[["weights"]])) by_row$weights <- as_row_weights(by_row$weights)
+  if (!is.null(by_row[["trials"]])) by_row$trials <- as.double(by_row$trials)
   if (!is.null(by_row[["cluster"]])) by_row$cluster <- cluster_codes(by_row$cluster)
   if (!is.null(design$terms) && attr(design$terms, "intercept") == 0) options$fit_intercept <- FALSE
   if (is.atomic(options[["cv"]]) && length(options[["cv"]]) == design$given) {
@@ -92,7 +120,7 @@ as_row_weights <- function(weights) {
 
 cluster_codes <- function(cluster) {
   if (NCOL(cluster) != 1 || is.language(cluster)) {
-    refuse("`cluster` must be one column of labels, as in cluster = site.")
+    refuse("`cluster` must be one column of labels, as in cluster = site. ", ONE_WAY)
   }
   if (anyNA(cluster)) refuse("`cluster` has missing labels.")
   as.double(match(cluster, unique(cluster)))

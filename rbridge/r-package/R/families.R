@@ -24,19 +24,56 @@ family.hdcs_fit <- function(object, ...) {
   getExportedValue("stats", if (is_generalised(object)) object$recipe$kind else "gaussian")()
 }
 
-# Two labels as 0 and 1. As in glm, the first level is the failure.
-as_classes <- function(y) {
-  if (is.data.frame(y) && ncol(y) == 1) y <- y[[1]]
-  if (NCOL(y) != 1) {
-    refuse("The response must be one column of two labels. For counts of successes and failures, ",
-           "give each outcome a row, with its count in `weights`.")
+# The response and the row arguments, with any `classes`. A binomial response is read as glm reads it:
+# two labels, cbind(successes, failures), or a proportion with its trials as `weights`.
+read_outcome <- function(y, by_row, arguments) {
+  event <- arguments$event
+  if (arguments$family != "binomial") {
+    if (!is.null(event) || !is.null(by_row[["trials"]])) refuse("`event` and `trials` need family = binomial.")
+    return(list(y = y, by_row = by_row))
   }
+  if (is.data.frame(y)) y <- if (ncol(y) == 1) y[[1]] else as_numeric_matrix(y)
+  if (NCOL(y) == 2) {
+    if (!is.null(by_row[["trials"]])) refuse("Give cbind(successes, failures) or `trials`, not both.")
+    if (!is.numeric(y) || any(y < 0, na.rm = TRUE)) refuse("cbind(successes, failures) must hold counts of 0 or more.")
+    by_row$trials <- rowSums(y)
+    y <- y[, 1]
+  }
+  sampled <- identical(arguments$options[["weight_type"]], "sampling")
+  if (is.null(by_row[["trials"]]) && !is.null(by_row[["weights"]]) && !sampled && are_proportions(y)) {
+    names(by_row)[names(by_row) == "weights"] <- "trials"
+  }
+  if (is.null(by_row[["trials"]])) return(c(as_classes(y, event), list(by_row = by_row)))
+  if (!is.null(event)) refuse("The response counts the events, so `event` must be left out.")
+  if (!is_numbers(y)) refuse("With `trials`, the response must be the number or the share of successes.")
+  list(y = y, by_row = by_row, classes = c("failure", "success"))
+}
+
+are_proportions <- function(y) {
+  is.numeric(y) && NCOL(y) == 1 && length(unique(y)) > 2 && all(y >= 0 & y <= 1, na.rm = TRUE)
+}
+
+# Two labels as 0 and 1. As in glm, the first level is the failure, unless it is the `event`.
+as_classes <- function(y, event = NULL) {
+  if (NCOL(y) != 1) refuse("The response must be one column of two labels, or cbind(successes, failures).")
   labels <- levels(factor(y))
   if (length(labels) != 2) {
     refuse("The response has ", length(labels), if (length(labels) == 1) " class" else " classes",
-           " (", quoted(labels), "), and binomial needs two.")
+           " (", quoted(labels), "), and binomial needs two.",
+           if (is.numeric(y)) " For counts use cbind(successes, failures); for proportions give the trials as `weights`.")
   }
-  structure(as.double(factor(y)) - 1, names = names(y), classes = labels)
+  if (!is.null(event)) {
+    if (length(event) != 1 || !as.character(event) %in% labels) refuse("`event` must be one of ", quoted(labels), ".")
+    labels <- c(setdiff(labels, as.character(event)), as.character(event))
+  }
+  list(y = stats::setNames(match(as.character(y), labels) - 1, names(y)), classes = labels)
+}
+
+# The training response on the scale of the fitted values: for counts of successes, their share.
+fitted_scale_response <- function(object) {
+  y <- object$recipe$y
+  trials <- object$recipe$extra$fit$trials
+  if (is.null(trials) || (any(y %% 1 != 0) && all(y <= 1))) y else y / pmax(trials, 1e-300)
 }
 
 # The offset of new rows: as given, or else from the formula and the call, as predict.glm finds it.

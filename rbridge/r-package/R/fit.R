@@ -69,12 +69,15 @@ refit <- function(object, lam) {
 
 nobs.hdcs_fit <- function(object, ...) {
   refuse_unknown(written(...), "use.fallback")
-  length(object$recipe$y) - sum(object$recipe$extra$fit$sample_weight == 0)
+  by_row <- object$recipe$extra$fit
+  length(object$recipe$y) - length(union(which(by_row$sample_weight == 0), which(by_row$trials == 0)))
 }
 
 weights.hdcs_fit <- function(object, ...) {
   no_others(...)
   given <- object$recipe$extra$fit$sample_weight
+  trials <- object$recipe$extra$fit$trials
+  if (!is.null(trials)) given <- if (is.null(given)) trials else given * trials
   if (!is.null(given)) stats::napredict(object$na.action, given)
 }
 
@@ -97,6 +100,7 @@ print.hdcs_fit <- function(x, ..., digits = 4) {
   cat("Call: ", paste(utils::head(deparse(x$call), 3), collapse = "\n"), "\n\n", sep = "")
   cat(sprintf("%s with lam = %.*g keeps %d of %d features, from %d rows.\n",
               about$penalty, digits, about$lam, about$selected, about$features, about$nobs))
+  if (length(x$na.action)) cat("(", stats::naprint(x$na.action), ")\n", sep = "")
   if (!is.null(x$imputed)) cat("Imputed: ", x$imputed, "\n", sep = "")
   if (is_generalised(x)) {
     event <- if (!is.null(x$classes)) sprintf("; the event is '%s', against '%s'", x$classes[2], x$classes[1])

@@ -24,6 +24,7 @@ from_formula <- function(formula, data, na.action, arguments, caller) {
   n <- explained(NROW(value(formula[[2]])))
   terms <- explained(stats::terms(formula, data = without_response(data, formula, value)))
   refuse_bars(terms, value)
+  arguments$by_row <- Map(column_expression, arguments$by_row, names(arguments$by_row), list(value))
   request <- as.call(c(
     quote(stats::model.frame), alist(terms, data, na.action = na.action, drop.unused.levels = TRUE),
     arguments$by_row, list(position = seq_len(n))
@@ -34,8 +35,6 @@ from_formula <- function(formula, data, na.action, arguments, caller) {
   if (length(attr(terms, "offset")) && arguments$family == "gaussian") {
     refuse("Offsets are not supported for this model; subtract it from the response.")
   }
-  response <- stats::model.response(frame)
-  if (arguments$family == "binomial") response <- as_classes(response)
   variables <- row_variables(terms, data, n)
   check_variables(frame, terms, variables)
 
@@ -45,13 +44,14 @@ from_formula <- function(formula, data, na.action, arguments, caller) {
   model[["(position)"]] <- NULL
   by_row <- lapply(stats::setNames(nm = extras), function(name) frame[[paste0("(", name, ")")]])
   by_row$offset <- stats::model.offset(frame)
+  response <- read_outcome(stats::model.response(frame), by_row, arguments)
   found <- list(
-    x = drop_intercept(design), y = as_response(response, design),
+    x = drop_intercept(design), y = as_response(response$y, design),
     terms = terms, xlevels = stats::.getXlevels(terms, frame), contrasts = attr(design, "contrasts"),
     na.action = attr(frame, "na.action"), model = model, columns = lapply(variables, prototype),
-    given = n, positions = frame[["(position)"]], by_row = by_row
+    given = n, positions = frame[["(position)"]], by_row = response$by_row
   )
-  found$classes <- attr(response, "classes")
+  found$classes <- response$classes
   found$offset_call <- arguments$by_row[["offset"]]
   found
 }
@@ -89,7 +89,8 @@ term_variables <- function(terms) as.list(attr(terms, "variables"))[-1]
 refuse_bars <- function(terms, value) {
   for (part in Filter(is.call, term_variables(terms))) {
     if (identical(part[[1]], quote(`|`)) && !(is.logical(value(part[[2]])) && is.logical(value(part[[3]])))) {
-      refuse("R would read `", deparse1(part), "` as a logical or. Random effects are not supported; ",
+      refuse("R would read `", deparse1(part), "` as a logical or. Random effects are not supported, ",
+             "and nor are instruments. For fixed effects, add factor(column) as a term; ",
              "if you mean or, put it inside I().")
     }
   }

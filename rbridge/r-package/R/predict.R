@@ -4,8 +4,13 @@ predict.hdcs_fit <- function(object, newdata = NULL,
                              interval = c("none", "prediction", "confidence"), level = 0.95,
                              method = c("debiased", "conformal", "adaptive"), ..., newx = NULL,
                              s = NULL, type = c("response", "link", "class"),
-                             side = c("both", "lower", "upper"), weights = NULL, offset = NULL) {
+                             side = c("both", "lower", "upper"), weights = NULL, offset = NULL,
+                             newoffset = NULL) {
   no_others(...)
+  if (!is.null(newoffset)) {
+    if (!is.null(offset)) refuse("Give `offset` or `newoffset`, not both.")
+    offset <- newoffset
+  }
   type <- match.arg(type)
   if (is_generalised(object)) {
     one_sided <- object$recipe$kind == "binomial" && match.arg(side) != "both"
@@ -75,6 +80,6 @@ fitted.hdcs_fit <- function(object, ..., s = NULL) {
 residuals.hdcs_fit <- function(object, ..., s = NULL, type = "response") {
   no_others(...)
   match.arg(type)
-  errors <- at_levels(object, s, function(fit) fit$recipe$y - predict_rows(fit, fit$recipe$x))
+  errors <- at_levels(object, s, function(fit) fitted_scale_response(fit) - predict_rows(fit, fit$recipe$x))
   stats::naresid(object$na.action, errors)
 }

@@ -77,8 +77,12 @@ observed_response <- function(object, data, rows) {
     response <- attr(object$terms, "predvars")[[2]]
     if (all(all.vars(response) %in% names(data))) {
       values <- eval(response, data, environment(object$terms))
+      if (NCOL(values) == 2) return(unname(values[, 1] / rowSums(values)))
+      if (!is.null(object$recipe$extra$fit$trials)) {
+        return(if (identical(fitted_scale_response(object), object$recipe$y)) as.double(values))
+      }
       return(if (is.null(object$classes)) as.double(values) else match(as.character(values), object$classes) - 1)
     }
   }
-  if (isTRUE(all.equal(unname(rows), unname(object$recipe$x)))) object$recipe$y
+  if (isTRUE(all.equal(unname(rows), unname(object$recipe$x)))) fitted_scale_response(object)
 }

@@ -27,19 +27,24 @@ hdcs_additive(x, ...)
         interval = c("none", "prediction", "confidence"), level = 0.95,
         method = c("debiased", "conformal", "adaptive"), ..., newx = NULL,
         s = NULL, type = c("response", "link", "class"),
-        side = c("both", "lower", "upper"), weights = NULL, offset = NULL)
+        side = c("both", "lower", "upper"), weights = NULL, offset = NULL,
+        newoffset = NULL)
 \method{fitted}{hdcs_fit}(object, ..., s = NULL)
 \method{residuals}{hdcs_fit}(object, ..., s = NULL, type = "response")
 }
 \arguments{
   \item{x}{A matrix or data frame without missing values, of any width. Factors are encoded as
     in \code{\link{lm}} with an intercept, and their unused levels are dropped.}
-  \item{y}{The numeric response; for the binomial family, any two labels. As in \code{\link{glm}}, the
-    first level is the failure.}
+  \item{y}{The numeric response; for the binomial family, any two labels, \code{cbind(successes,
+    failures)}, or a proportion with its trials as \code{weights}. As in \code{\link{glm}}, the
+    first of two labels is the failure, unless \code{event} names it.}
   \item{formula, data, na.action}{As in \code{\link{lm}}.}
   \item{...}{\code{subset} and \code{weights}, as in \code{\link{lm}}, and \code{cluster}, each
-    row's group; they also work with \code{x} and \code{y}. See \code{\link{diagnose}}.
+    row's group; they also work with \code{x} and \code{y}. A column may be given as \code{site},
+    \code{~site} or \code{"site"}. See \code{\link{diagnose}}.
     \code{family} (\code{binomial} or \code{poisson}) and \code{offset}, as in \code{\link{glm}}.
+    For the binomial family, \code{event}, the label whose odds are reported, or \code{trials}, if
+    the response counts successes.
     And options of the Python estimator, by the same names: \code{penalty} (\code{"lasso"},
     \code{"scad"}, \code{"mcp"}, \code{"elastic-net"}, \code{"post-lasso"}, \code{"dantzig"}),
     \code{l1_ratio} (the elastic net's, which is glmnet's \code{alpha}: 0.5 by default, and 0 for
@@ -57,7 +62,7 @@ hdcs_additive(x, ...)
     each, and no intervals.}
   \item{type}{The probability or mean count, the linear predictor, or the likelier class. Unlike in
     \code{predict.glm}, the default is the response's scale.}
-  \item{offset}{The new rows' offset, if \code{newdata} does not hold it.}
+  \item{offset, newoffset}{The new rows' offset, if \code{newdata} does not hold it.}
   \item{interval}{For a new response (\code{"prediction"}), or for the mean
     (\code{"confidence"}).}
   \item{level}{The coverage.}

@@ -156,3 +156,20 @@ def test_doctor():
     lines = dict(line.split("  ", 1) for line in done.stdout.splitlines() if "  " in line)
     assert lines["native: lasso"].strip() == "works"
     assert "R was not found" in lines["r: lasso"] and done.returncode == 0
+
+
+@pytest.mark.long
+@pytest.mark.filterwarnings("ignore:R. ")
+@pytest.mark.parametrize("penalty", ["scad", "mcp"])
+def test_a_logistic_path_ends_where_ncvregs_does(penalty):
+    needs("ncvreg")
+    sim = hdcs.datasets.make_sparse_linear(100, 150, sigma=2.0)
+    model = hdcs.DebiasedLogisticRegression(penalty, cv=3, backend="r", early_stop=False)
+    model.fit(sim.data, sim.target > 0)
+    assert model.lam_path_.size == model.cv_mean_.size == len(model.coef_path_) < 100
+    native = hdcs.DebiasedLogisticRegression(penalty, model.lam_, cv=3).fit(
+        sim.data, sim.target > 0
+    )
+    np.testing.assert_allclose(model.coef_, native.coef_, atol=1e-4)
+    with pytest.raises(RuntimeError, match="path ends at lam="):
+        model.set_params(lam=1e-4).fit(sim.data, sim.target > 0)

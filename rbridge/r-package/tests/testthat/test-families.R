@@ -42,7 +42,38 @@ test_that("other families and responses are refused, and the elastic net is ther
   expect_error(hdcs(am ~ wt, mtcars, family = binomial("probit")), "only the logit link")
   expect_error(hdcs(mpg ~ wt, mtcars, family = Gamma), "gaussian, binomial or poisson")
   expect_error(hdcs(gear ~ wt, mtcars, family = binomial), "3 classes")
-  expect_error(hdcs(cbind(am, vs) ~ wt, mtcars, family = binomial), "one column")
+  expect_error(hdcs(cbind(am, vs, am) ~ wt, mtcars, family = binomial), "one column")
   expect_error(hdcs_additive(am ~ wt, mtcars, family = binomial), "only the gaussian")
   expect_true(all(coef(hdcs(mpg ~ ., mtcars, family = gaussian, penalty = "elastic-net", l1_ratio = 0)) != 0))
+})
+
+test_that("binomial counts equal glm, in each form that it takes", {
+  needs_python()
+  long <- as.data.frame(UCBAdmissions)
+  d <- transform(long[long$Admit == "Admitted", ], no = long$Freq[long$Admit == "Rejected"])
+  theirs <- glm(cbind(Freq, no) ~ Gender + Dept, binomial, d, control = exact)
+  x <- model.matrix(theirs)[, -1]
+  fits <- list(
+    hdcs(Admit ~ Gender + Dept, long, family = binomial, weights = Freq, event = "Admitted"),
+    hdcs(cbind(Freq, no) ~ Gender + Dept, d, family = binomial),
+    hdcs(Freq / (Freq + no) ~ Gender + Dept, d, family = binomial, weights = Freq + no),
+    hdcs(Freq ~ Gender + Dept, d, family = binomial, trials = Freq + no),
+    hdcs(x, cbind(d$Freq, d$no), family = binomial)
+  )
+  for (fit in fits) expect_equal(confint(fit), confint.default(theirs), tolerance = 1e-6)
+  fit <- hdcs(cbind(Freq, no) ~ Gender + Dept, d, family = binomial, lam = 0, cov_type = "HC3")
+  expect_equal(vcov(fit), sandwich::vcovHC(theirs), tolerance = 1e-6)
+  for (answer in list(fitted, nobs)) expect_equal(answer(fit), answer(theirs), tolerance = 1e-6)
+  expect_equal(weights(fit), weights(theirs), ignore_attr = TRUE)
+  expect_equal(residuals(fit), residuals(theirs, "response"), tolerance = 1e-6)
+  expect_equal(augment(fit, d)$.resid, unname(residuals(fit)))
+  expect_error(hdcs(cbind(Freq, -no) ~ Dept, d, family = binomial), "counts of 0 or more")
+  expect_error(hdcs(Freq / (Freq + no) ~ Dept, d, family = binomial), "trials as `weights`")
+  expect_error(hdcs(Admit ~ Dept, long, family = binomial, event = "yes"), "`event` must be one of")
+})
+
+test_that("glmnet's newoffset is an offset", {
+  needs_python()
+  fit <- hdcs(warpbreaks["wool"], warpbreaks$breaks, family = poisson, offset = rep(0:1, 27) / 5)
+  expect_equal(predict(fit, warpbreaks, newoffset = 1), exp(1) * predict(fit, warpbreaks, offset = 0))
 })

@@ -67,3 +67,22 @@ test_that("bad weights and clusters are refused", {
     expect_error(fitter(x, chicks$weight, cluster = chicks$Chick), "not supported")
   }
 })
+
+test_that("a cluster may be a formula or a name, and other spellings say what to use", {
+  needs_python()
+  expected <- vcov(hdcs(weight ~ Time, chicks, cluster = Chick))
+  name <- "Chick"
+  expect_equal(vcov(hdcs(weight ~ Time, chicks, cluster = ~Chick)), expected)
+  expect_equal(vcov(hdcs(weight ~ Time, chicks, cluster = "Chick")), expected)
+  expect_equal(vcov(hdcs(weight ~ Time, chicks, cluster = name)), expected)
+  expect_equal(vcov(hdcs(chicks["Time"], chicks$weight, cluster = ~ chicks$Chick)), expected)
+  expect_error(hdcs(weight ~ Time, chicks, clusters = Chick), "Use `cluster`")
+  expect_error(hdcs(weight ~ Time, chicks, cluster = ~ Chick + Time), "Two-way")
+  expect_error(hdcs(weight ~ Time, chicks, cluster = c("Chick", "Time")), "Two-way")
+  expect_error(hdcs(weight ~ Time + w | Diet + w, chicks), "instruments")
+})
+
+test_that("a summary counts the rows that were dropped, as lm's does", {
+  needs_python()
+  expect_output(print(summary(hdcs(Ozone ~ ., airquality))), "42 observations deleted")
+})
