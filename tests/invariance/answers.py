@@ -1,0 +1,109 @@
+"""Fit a data set through one entry point, and ask it every question that its estimator answers."""
+
+import numpy as np
+
+from benchmarks import grid
+from tests.invariance.data import STUDIED
+
+# How each answer changes with the units of the data; see `Data.first_units`.
+KINDS = {
+    "coef": "slopes",
+    "coefficients": "slopes",
+    "effect": "slopes",
+    "contrast": "contrast",
+    "component": "contrast",
+    "sets": "sets",
+    **dict.fromkeys(("predict", "mean", "prediction", "adaptive", "conformal"), "response"),
+}
+GRID_POINTS = np.array([0.0, 1.0])
+
+
+def places(data):
+    """Each feature's block and position, which follow its name and not its column."""
+    numbers = np.array([int(name[1:]) if name[0] == "x" else 10_000 for name in data.X.columns])
+    return numbers // 20, 10.0 * numbers
+
+
+def contrast(data):
+    weights = {"x0": 1.0, "x1": -1.0}
+    return np.array([weights.get(name, 0.0) * data.units.get(name, 1.0) for name in data.X])
+
+
+def _fit(data, storage, entry):
+    """The fitted model, and the new rows as it takes them."""
+    model = grid.GRID["model"][data.cell["model"]](cv=data.folds, n_jobs=1, **data.options)
+    X, new = grid.stored(data.X, storage), grid.stored(data.new, storage)
+    if entry == "arrays":
+        return model.fit(X, data.y, **data.by_row), new
+    names = {name: name for name in data.by_row if name != "offset"}
+    right = " + ".join(data.X.columns) + " - 1" * (not model.fit_intercept)
+    if "offset" in data.by_row:
+        right, new = (
+            right + " + offset(np.log(exposure))",
+            new.assign(exposure=np.exp(data.new_offset)),
+        )
+        X = X.assign(exposure=np.exp(data.by_row["offset"]))
+    frame = X.assign(y=data.y, **{name: data.by_row[name] for name in names})
+    if "sample_weight" in names:
+        new = new.assign(sample_weight=1.0)
+    return model.from_formula(f"y ~ {right}", frame, **names), new
+
+
+def _coefficients(model, data, at):
+    estimates = model.infer_coef(at)
+    found = {
+        "coefficients": estimates.conf_int(),
+        "contrast": model.infer_contrast(contrast(data)).conf_int(),
+        "exposure": estimates.bias_exposure,
+        "tests": [*estimates.pvalues, estimates.joint_test().pvalue],
+    }
+    if hasattr(model, "discover"):
+        by, positions = places(data)
+        groups = model.discover(by=by, positions=positions).table.sort_values("start")
+        found["groups"] = groups[["start", "end", "z"]]
+    if data.cell["model"] == "linear":
+        found["effect"] = model.infer_effect(at[:1]).conf_int()
+    return found
+
+
+def _new_responses(model, data, new, own):
+    if data.cell["model"] == "logistic":
+        event = data.options.get("event", 1)
+        sets = model.prediction_set(new, 0.3, **own)
+        return {"sets": sets[sorted(sets, key=lambda label: label == event)]}
+    if data.cell["model"] == "poisson":
+        whole = not (data.y % 1).any()
+        return (
+            {"prediction": model.prediction_interval(new, 0.2, **own).iloc[:, 1:]} if whole else {}
+        )
+    methods = {"prediction": "debiased", "adaptive": "adaptive", "conformal": "conformal"}
+    return {
+        key: model.prediction_interval(new, 0.2, how).iloc[:, 1:] for key, how in methods.items()
+    }
+
+
+def in_python(data, storage="dense", entry="arrays"):
+    model, new = _fit(data, storage, entry)
+    name, at = data.cell["model"], [data.X.columns.get_loc(name) for name in STUDIED]
+    own = {} if data.new_offset is None or entry == "formula" else {"offset": data.new_offset}
+    found = {"cv": model.cv_mean_ / model.cv_mean_[0]} if model.cv_mean_ is not None else {}
+    if name == "logistic":
+        event = list(model.classes_).index(data.options.get("event", 1))
+        found["predict"] = model.predict_proba(new, **own)[:, event]
+    else:
+        found["predict"] = model.predict(new, **own)
+    if name != "additive":
+        found["coef"] = model.coef_[at]
+    if name == "penalized":
+        return found
+    checks = model.diagnose()["statistic"]
+    found["sequence"] = [checks.pop("serial correlation"), checks.pop("repeated rows")]
+    found["checks"] = checks
+    found |= {
+        "mean": model.infer_mean(new, **own).conf_int(),
+        **_new_responses(model, data, new, own),
+    }
+    if name == "additive":
+        points = GRID_POINTS * data.units.get("x0", 1.0)
+        return found | {"component": model.infer_component(at[0], points).conf_int()}
+    return found | _coefficients(model, data, at)
