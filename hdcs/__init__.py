@@ -13,8 +13,8 @@ from hdcs._warnings import (
 )
 from hdcs.fitting._screening import screen
 from hdcs.fitting._sigma import estimate_sigma
-from hdcs.inference._discoveries import Discoveries
 from hdcs.inference._estimates import Estimates
+from hdcs.inference.discovery._result import Discoveries
 from hdcs.regression._additive import SparseAdditiveRegression
 from hdcs.regression._debiased import DebiasedRegression
 from hdcs.regression._logistic import DebiasedLogisticRegression

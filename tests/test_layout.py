@@ -8,10 +8,19 @@ import pytest
 ROOT = Path(__file__).parents[1]
 # A folder may import those on earlier lines, and none on its own line.
 LAYERS = [
-    ["rbridge", "hdcs/solvers", "hdcs/report"],
+    ["rbridge", "hdcs/solvers/storage", "hdcs/report"],
+    ["hdcs/solvers/problem", "hdcs/solvers/collinearity"],
+    ["hdcs/solvers/least_squares"],
+    ["hdcs/solvers/likelihood", "hdcs/solvers/programmes"],
+    ["hdcs/solvers"],
     ["hdcs/_inputs", "hdcs/fitting/backends"],
     ["hdcs/fitting", "hdcs/datasets"],
+    ["hdcs/inference/covariance"],
+    ["hdcs/inference/debiasing"],
+    ["hdcs/inference/models"],
+    ["hdcs/inference/checks"],
     ["hdcs/inference", "hdcs/sets"],
+    ["hdcs/inference/discovery"],
     ["hdcs/prediction", "hdcs/sets/stein", "hdcs/sets/uniform", "hdcs/sets/sparsity"],
     ["hdcs/regression"],
     ["hdcs/studies"],
@@ -19,7 +28,9 @@ LAYERS = [
 ]
 RANK = {folder: level for level, folders in enumerate(LAYERS) for folder in folders}
 # Beside __init__.py lie the helpers that anything may use, and the entry points that nothing may.
-HELPERS = {"hdcs._progress", "hdcs._quantiles", "hdcs._threads", "hdcs._typing", "hdcs._warnings"}
+HELPERS = {
+    f"hdcs._{name}" for name in ("jit", "progress", "quantiles", "threads", "typing", "warnings")
+}
 
 
 def imports(file):
@@ -50,7 +61,7 @@ def test_imports_point_one_way(folder):
                 assert used == folder or RANK[used] < RANK[folder], f"{file} imports {name}"
             elif name.split(".")[0] == "hdcs":
                 assert folder != "rbridge" and name.rpartition(".")[0] in HELPERS, f"{file}: {name}"
-            assert folder != "hdcs/solvers" or not name.startswith("pandas"), file
+            assert not folder.startswith("hdcs/solvers") or not name.startswith("pandas"), file
 
 
 @pytest.mark.parametrize("helper", sorted(HELPERS))

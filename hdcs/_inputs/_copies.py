@@ -9,8 +9,8 @@ from scipy import sparse
 from hdcs._threads import chunks
 from hdcs._typing import Floats, Ints
 from hdcs._warnings import DesignWarning, warn
-from hdcs.solvers._design import reciprocal
-from hdcs.solvers._storage import Transposed
+from hdcs.solvers.storage._design import reciprocal
+from hdcs.solvers.storage._stored import Transposed
 
 # Fewer copies than this share of the rows move no coverage by more than about a point.
 _MATERIAL_SHARE = 0.05

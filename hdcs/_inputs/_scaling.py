@@ -9,8 +9,8 @@ from hdcs._inputs._row_structure import INDEPENDENT, RowStructure
 from hdcs._inputs._tables import is_compact
 from hdcs._threads import chunks
 from hdcs._typing import Bools, Floats
-from hdcs.solvers._design import fold_design, moments, reciprocal
-from hdcs.solvers._storage import Stored, store
+from hdcs.solvers.storage._design import fold_design, moments, reciprocal
+from hdcs.solvers.storage._stored import Stored, store
 
 
 @dataclass(frozen=True)

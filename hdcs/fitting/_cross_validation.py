@@ -11,7 +11,7 @@ from hdcs._typing import Floats, Ints
 from hdcs.fitting._families import Family
 from hdcs.fitting._folds import Split
 from hdcs.solvers._paths import GRID_SIZE, fit_path, standard_grid
-from hdcs.solvers._problem import (
+from hdcs.solvers.problem._problem import (
     BLOCK,
     NO_SOLUTIONS,
     PathSolver,
@@ -20,7 +20,7 @@ from hdcs.solvers._problem import (
     require_numbers,
     stack,
 )
-from hdcs.solvers._tall import mean_squared_error
+from hdcs.solvers.storage._tall import mean_squared_error
 
 # The curve has turned once it is a standard error above its minimum, this many levels after it.
 # Ten levels are a factor of 1.6 in lam when p > n: wider than the curve's usual wiggles.

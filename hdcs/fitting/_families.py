@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from hdcs._typing import Floats
-from hdcs.solvers._links import IDENTITY, LOG, LOGIT, means_and_slopes
+from hdcs.solvers.problem._links import IDENTITY, LOG, LOGIT, means_and_slopes
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from hdcs.fitting._families import GAUSSIAN, Family
 from hdcs.fitting._folds import cv_for_rows
 from hdcs.fitting.backends._interface import Backend
 from hdcs.fitting.backends._registry import BACKENDS
-from hdcs.solvers._penalties import PENALTIES
+from hdcs.solvers.problem._penalties import PENALTIES
 
 RULES = ("cv", "1se", "scaled")
 _FOR_ANY_FAMILY = ("lasso", "scad", "mcp", "elastic-net")

@@ -22,7 +22,7 @@ from hdcs.fitting._fit_options import FitOptions
 from hdcs.fitting._folds import constant_in_a_fold
 from hdcs.fitting._tuned_fit import TunedFit, fit_penalised
 from hdcs.solvers._paths import largest_level
-from hdcs.solvers._storage import by_strips
+from hdcs.solvers.storage._stored import by_strips
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from hdcs._inputs._tables import read_training
 from hdcs._threads import serial_blas
 from hdcs._typing import Floats
 from hdcs.fitting._fit_options import FitOptions
-from hdcs.fitting._noise_levels import scaled_lasso
+from hdcs.fitting._noise_strengths import scaled_lasso
 from hdcs.fitting._tuned_fit import fit_penalised, make_problem
 
 METHODS = ("scaled", "rcv", "residual", "cv")

@@ -13,8 +13,8 @@ from hdcs._inputs._tables import Table
 from hdcs._typing import Floats, Ints
 from hdcs._warnings import ExtrapolationWarning, listing, warn
 from hdcs.fitting._columns import Columns
-from hdcs.solvers._duplicates import find_duplicates
-from hdcs.solvers._group import whitening
+from hdcs.solvers.collinearity._duplicates import find_duplicates
+from hdcs.solvers.least_squares._group_path import whitening
 
 # A cubic spline on so few distinct values would interpolate them; such a feature enters linearly.
 _FEW_VALUES = 5

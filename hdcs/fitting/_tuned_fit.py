@@ -14,10 +14,10 @@ from hdcs.fitting._events import family_splits
 from hdcs.fitting._families import GAUSSIAN
 from hdcs.fitting._fit_options import FitOptions
 from hdcs.fitting._folds import Split
-from hdcs.fitting._noise_levels import scaled_lasso
-from hdcs.solvers._links import IDENTITY, means_and_slopes
+from hdcs.fitting._noise_strengths import scaled_lasso
 from hdcs.solvers._paths import grid_down_to, standard_grid
-from hdcs.solvers._problem import Problem, Solutions
+from hdcs.solvers.problem._links import IDENTITY, means_and_slopes
+from hdcs.solvers.problem._problem import Problem, Solutions
 
 
 @dataclass(frozen=True)

@@ -10,13 +10,13 @@ from hdcs._quantiles import two_sided
 from hdcs._typing import Bools, Floats
 from hdcs._warnings import CoverageWarning, DesignWarning, listing, warn
 from hdcs.fitting._families import GAUSSIAN, POISSON, Family
-from hdcs.inference._covariance import covariance
-from hdcs.inference._diagnosis import failed_checks
 from hdcs.inference._estimates import Description, Estimates
-from hdcs.inference._influence import Basis, Influence
-from hdcs.inference._least_squares import LeastSquares
-from hdcs.inference._pipeline import DebiasedModel
-from hdcs.inference._residuals import Uncertainty
+from hdcs.inference.checks._advice import failed_checks
+from hdcs.inference.covariance._estimators import covariance
+from hdcs.inference.covariance._residuals import Uncertainty
+from hdcs.inference.debiasing._influence import Basis, Influence
+from hdcs.inference.debiasing._least_squares import LeastSquares
+from hdcs.inference.models._linear import DebiasedModel
 
 # A cluster-robust error that misses more than this share of the variance is 5% too small.
 _MOST_UNSEEN = 0.1

@@ -10,10 +10,10 @@ from scipy import sparse
 from hdcs._typing import Bools, Ints
 from hdcs._warnings import listing
 from hdcs.inference._assemble import Target, assemble
-from hdcs.inference._calibrated import Calibrated
 from hdcs.inference._estimates import Estimates
-from hdcs.inference._identification import separated, unidentified_contrasts
-from hdcs.inference._pipeline import DebiasedModel
+from hdcs.inference.checks._identification import separated, unidentified_contrasts
+from hdcs.inference.debiasing._calibrated import Calibrated
+from hdcs.inference.models._linear import DebiasedModel
 from hdcs.report._summary import Summary
 
 # A summary of more features than this would take minutes, so it examines only the leading ones.

@@ -13,12 +13,12 @@ from hdcs._typing import Floats, Ints
 from hdcs._warnings import DesignWarning, listing, warn
 from hdcs.fitting._splines import Splines
 from hdcs.inference._assemble import Target, assemble
-from hdcs.inference._calibrated import Calibrated
 from hdcs.inference._estimates import Estimates
-from hdcs.inference._identification import collinear_features
-from hdcs.inference._influence import Influence, Method
-from hdcs.inference._least_squares import LeastSquares
-from hdcs.inference._pipeline import DebiasedModel
+from hdcs.inference.checks._identification import collinear_features
+from hdcs.inference.debiasing._calibrated import Calibrated
+from hdcs.inference.debiasing._influence import Influence, Method
+from hdcs.inference.debiasing._least_squares import LeastSquares
+from hdcs.inference.models._linear import DebiasedModel
 
 
 def undersmoothed(

@@ -13,8 +13,8 @@ from hdcs._inputs._tables import read_vector
 from hdcs._quantiles import two_sided
 from hdcs._typing import Bools, Floats, Ints
 from hdcs.fitting._families import GAUSSIAN, POISSON, Family
-from hdcs.inference._joint import JointTest, MaxT, normal_scores, tail, wald
-from hdcs.inference._residuals import Uncertainty
+from hdcs.inference.covariance._joint import JointTest, MaxT, normal_scores, tail, wald
+from hdcs.inference.covariance._residuals import Uncertainty
 from hdcs.report import _plots
 from hdcs.report._summary import Summary, percent
 

@@ -12,9 +12,9 @@ from hdcs.fitting._splines import Splines
 from hdcs.inference._assemble import Target, assemble
 from hdcs.inference._components import undersmoothed
 from hdcs.inference._estimates import Estimates
-from hdcs.inference._extrapolation import flag_far_rows
-from hdcs.inference._identification import separated, unidentified_means
-from hdcs.inference._pipeline import DebiasedModel
+from hdcs.inference.checks._extrapolation import flag_far_rows
+from hdcs.inference.checks._identification import separated, unidentified_means
+from hdcs.inference.models._linear import DebiasedModel
 
 
 def infer_means(

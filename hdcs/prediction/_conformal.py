@@ -6,7 +6,7 @@ from hdcs._threads import chunks
 from hdcs._typing import Floats
 from hdcs._warnings import DesignWarning, warn
 from hdcs.fitting._folds import require_partition
-from hdcs.inference._pipeline import DebiasedModel
+from hdcs.inference.models._linear import DebiasedModel
 from hdcs.prediction._bounds import Bounds, Request
 from hdcs.prediction._held_out import HeldOut
 

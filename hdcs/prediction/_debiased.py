@@ -5,9 +5,9 @@ import numpy as np
 from hdcs._quantiles import upper_quantile
 from hdcs._typing import Floats
 from hdcs._warnings import DesignWarning, warn
-from hdcs.inference._influence import Influence
-from hdcs.inference._pipeline import DebiasedModel
-from hdcs.inference._published import debiased_prediction, published_half_width
+from hdcs.inference.debiasing._influence import Influence
+from hdcs.inference.debiasing._published import debiased_prediction, published_half_width
+from hdcs.inference.models._linear import DebiasedModel
 from hdcs.prediction._bounds import Bounds, Request
 from hdcs.prediction._held_out import HeldOut, known_noise
 

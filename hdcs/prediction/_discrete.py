@@ -15,8 +15,8 @@ from hdcs._inputs._tables import Table
 from hdcs._typing import Bools, Floats
 from hdcs._warnings import DesignWarning, warn
 from hdcs.fitting._families import POISSON
-from hdcs.inference._extrapolation import flag_far_rows
-from hdcs.inference._pipeline import DebiasedModel
+from hdcs.inference.checks._extrapolation import flag_far_rows
+from hdcs.inference.models._linear import DebiasedModel
 from hdcs.prediction._held_out import held_out_mass
 
 # The negative binomials that are tried: variance ``mean (1 + spread (mean / typical mean)^power)``.

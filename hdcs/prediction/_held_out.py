@@ -8,7 +8,7 @@ import numpy as np
 from hdcs._quantiles import upper_quantile
 from hdcs._typing import Floats
 from hdcs._warnings import CoverageWarning, warn
-from hdcs.inference._pipeline import DebiasedModel
+from hdcs.inference.models._linear import DebiasedModel
 from hdcs.prediction._bounds import Request
 
 # With fewer independent rows than this, prediction intervals are several points short.

@@ -10,8 +10,8 @@ from hdcs._inputs._row_structure import read_weights
 from hdcs._inputs._tables import Table
 from hdcs._typing import Floats
 from hdcs._warnings import CoverageWarning, listing, warn
-from hdcs.inference._extrapolation import flag_far_rows
-from hdcs.inference._pipeline import DebiasedModel
+from hdcs.inference.checks._extrapolation import flag_far_rows
+from hdcs.inference.models._linear import DebiasedModel
 from hdcs.prediction._adaptive import adaptive_bounds
 from hdcs.prediction._bounds import Request
 from hdcs.prediction._conformal import conformal_bounds

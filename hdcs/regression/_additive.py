@@ -11,8 +11,8 @@ from hdcs.fitting._fit_options import FitOptions
 from hdcs.fitting._splines import Splines
 from hdcs.inference._components import infer_component
 from hdcs.inference._estimates import Estimates
-from hdcs.inference._interval_options import IntervalOptions
-from hdcs.inference._pipeline import DebiasedModel, fit_debiased
+from hdcs.inference.debiasing._interval_options import IntervalOptions
+from hdcs.inference.models._linear import DebiasedModel, fit_debiased
 from hdcs.regression._regression import Regression
 from hdcs.regression._row_methods import RowMethods
 from hdcs.report._summary import Summary

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import pandas as pd
 
-from hdcs.inference._diagnosis import diagnose
-from hdcs.inference._pipeline import DebiasedModel
+from hdcs.inference.checks._advice import diagnose
+from hdcs.inference.models._linear import DebiasedModel
 
 
 class CheckMethods:

@@ -5,7 +5,7 @@ from typing import Any
 
 from hdcs.inference._coefficients import infer_coefficients, infer_contrasts, summarise_coefficients
 from hdcs.inference._estimates import Estimates
-from hdcs.inference._pipeline import DebiasedModel
+from hdcs.inference.models._linear import DebiasedModel
 from hdcs.report._summary import Summary
 
 

@@ -5,8 +5,8 @@ from typing import Any
 from hdcs._inputs._training import Training
 from hdcs.fitting._columns import Columns
 from hdcs.fitting._fit_options import FitOptions
-from hdcs.inference._interval_options import IntervalOptions
-from hdcs.inference._pipeline import DebiasedModel, fit_debiased
+from hdcs.inference.debiasing._interval_options import IntervalOptions
+from hdcs.inference.models._linear import DebiasedModel, fit_debiased
 from hdcs.regression._coefficient_methods import CoefficientMethods
 from hdcs.regression._discovery_methods import DiscoveryMethods
 from hdcs.regression._regression import Regression

@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from typing import Any
 
-from hdcs.inference._discoveries import Discoveries
-from hdcs.inference._discovery import discover
-from hdcs.inference._effects import infer_effects
 from hdcs.inference._estimates import Estimates
-from hdcs.inference._pipeline import DebiasedModel
+from hdcs.inference.discovery._effects import infer_effects
+from hdcs.inference.discovery._result import Discoveries
+from hdcs.inference.discovery._search import discover
+from hdcs.inference.models._linear import DebiasedModel
 
 
 class DiscoveryMethods:

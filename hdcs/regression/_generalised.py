@@ -13,9 +13,9 @@ from hdcs.fitting._families import POISSON, Family
 from hdcs.fitting._fit_options import FitOptions
 from hdcs.fitting._scale_checks import check_new_offset
 from hdcs.inference._estimates import Estimates
-from hdcs.inference._generalised import GeneralisedModel, fit_generalised
-from hdcs.inference._interval_options import IntervalOptions
 from hdcs.inference._means import infer_means
+from hdcs.inference.debiasing._interval_options import IntervalOptions
+from hdcs.inference.models._generalised import GeneralisedModel, fit_generalised
 from hdcs.regression._check_methods import CheckMethods
 from hdcs.regression._coefficient_methods import CoefficientMethods
 from hdcs.regression._discovery_methods import DiscoveryMethods

@@ -12,7 +12,7 @@ from hdcs._inputs._row_structure import read_weights
 from hdcs._inputs._training import Training
 from hdcs._typing import Floats
 from hdcs.fitting._families import BINOMIAL
-from hdcs.inference._extrapolation import flag_far_rows
+from hdcs.inference.checks._extrapolation import flag_far_rows
 from hdcs.prediction._discrete import class_sets
 from hdcs.regression._generalised import GeneralisedRegression
 

@@ -11,7 +11,7 @@ from hdcs._inputs._training import Training
 from hdcs._typing import Floats
 from hdcs.fitting._families import POISSON
 from hdcs.fitting._fit_options import FitOptions
-from hdcs.inference._generalised import GeneralisedModel
+from hdcs.inference.models._generalised import GeneralisedModel
 from hdcs.prediction._discrete import count_intervals
 from hdcs.regression._generalised import GeneralisedRegression
 

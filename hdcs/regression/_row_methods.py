@@ -8,7 +8,7 @@ import pandas as pd
 from hdcs._inputs._tables import Table, read_response
 from hdcs.inference._estimates import Estimates
 from hdcs.inference._means import infer_means
-from hdcs.inference._pipeline import DebiasedModel
+from hdcs.inference.models._linear import DebiasedModel
 from hdcs.prediction._intervals import prediction_intervals
 from hdcs.regression._check_methods import CheckMethods
 from hdcs.report import _plots

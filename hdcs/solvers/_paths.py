@@ -8,19 +8,26 @@ from scipy import linalg
 
 from hdcs._typing import Bools, Floats, Ints
 from hdcs._warnings import ConvergenceWarning, warn
-from hdcs.solvers._coordinate_path import coordinate_path
-from hdcs.solvers._design import correlate
-from hdcs.solvers._fold import Fold
-from hdcs.solvers._group import GroupFold, group_path
-from hdcs.solvers._likelihood import Maximum, maximise
-from hdcs.solvers._likelihood_path import likelihood_path
-from hdcs.solvers._links import IDENTITY, means_and_slopes
-from hdcs.solvers._problem import PathSolver, Problem, Solutions, in_stages, require_numbers, stack
-from hdcs.solvers._proximal_newton import starting_level
-from hdcs.solvers._quadratic import SOLVED
-from hdcs.solvers._simplex import solve_levels
-from hdcs.solvers._sparse_path import sparse_path
-from hdcs.solvers._storage import Sparse
+from hdcs.solvers.least_squares._dense_path import coordinate_path
+from hdcs.solvers.least_squares._group_path import GroupFold, group_path
+from hdcs.solvers.least_squares._quadratic import SOLVED
+from hdcs.solvers.least_squares._sparse_path import sparse_path
+from hdcs.solvers.likelihood._likelihood_path import likelihood_path
+from hdcs.solvers.likelihood._unpenalised import Maximum, maximise
+from hdcs.solvers.problem._fold import Fold
+from hdcs.solvers.problem._links import IDENTITY, means_and_slopes
+from hdcs.solvers.problem._loss import starting_level
+from hdcs.solvers.problem._problem import (
+    PathSolver,
+    Problem,
+    Solutions,
+    in_stages,
+    require_numbers,
+    stack,
+)
+from hdcs.solvers.programmes._simplex import solve_levels
+from hdcs.solvers.storage._design import correlate
+from hdcs.solvers.storage._stored import Sparse, Stored
 
 # The length and the spans of the grid are glmnet's, so that paths can be compared with it.
 GRID_SIZE = 100
@@ -36,6 +43,8 @@ def native_path(problem: Problem, train: Bools, grid: Floats) -> Iterator[Soluti
         return sparse_path(problem, train, grid)
     if problem.link != IDENTITY or problem.l1_ratio < 1:
         return likelihood_path(problem, train, grid)
+    if isinstance(problem.Xt, Stored) and problem.gram_design(train) is None:
+        return likelihood_path(problem, train, grid)  # It needs only a few dense columns at a time.
     return coordinate_path(problem, train, grid)
 
 

@@ -7,7 +7,7 @@ from sklearn import exceptions
 import hdcs
 from hdcs.fitting.backends import _registry
 from hdcs.fitting.backends._interface import NATIVE, Backend
-from hdcs.solvers import _likelihood
+from hdcs.solvers.likelihood import _unpenalised
 
 
 def spoilt(monkeypatch, spoil):
@@ -36,6 +36,6 @@ def test_an_unconverged_path_warns_and_reaches_the_summary(monkeypatch, wide):
 
 def test_an_unconverged_refit_warns(monkeypatch, wide):
     model = hdcs.DebiasedLogisticRegression(cv=3).fit(wide[0].iloc[:, :5], wide[1] > 0)
-    monkeypatch.setattr(_likelihood, "_MOST_STEPS", 2)
+    monkeypatch.setattr(_unpenalised, "_MOST_STEPS", 2)
     with pytest.warns(hdcs.ConvergenceWarning, match="did not reach its maximum"):
         model.infer_coef()

@@ -9,8 +9,8 @@ from scipy.stats import zscore
 from sklearn.linear_model import Lasso, LinearRegression
 
 import hdcs
-from hdcs.solvers import _simplex
-from hdcs.solvers._design import plain_design
+from hdcs.solvers.programmes import _simplex
+from hdcs.solvers.storage._design import plain_design
 from tests.support import frozen
 
 Y, X = frozen("input")[:, 0], frozen("input")[:, 1:]

@@ -12,12 +12,12 @@ import numpy as np
 
 from hdcs._typing import Bools, Floats, Ints
 from hdcs.fitting.backends._interface import Backend
-from hdcs.solvers._direction import Direction, lp_direction, qp_direction
-from hdcs.solvers._fold import Fold
-from hdcs.solvers._group import GroupFold
-from hdcs.solvers._links import IDENTITY, LOG, LOGIT
-from hdcs.solvers._penalties import PENALTIES
-from hdcs.solvers._problem import Problem, Solutions, in_stages
+from hdcs.solvers.least_squares._group_path import GroupFold
+from hdcs.solvers.problem._fold import Fold
+from hdcs.solvers.problem._links import IDENTITY, LOG, LOGIT
+from hdcs.solvers.problem._penalties import PENALTIES
+from hdcs.solvers.problem._problem import Problem, Solutions, in_stages
+from hdcs.solvers.programmes._direction import Direction, lp_direction, qp_direction
 from rbridge import _fitters, _session
 
 # Takes X, y and falling levels; returns a row of coefficients for each level.

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from hdcs.solvers._direction import DirectionSolver, lp_direction
 from hdcs.solvers._paths import native_path
-from hdcs.solvers._problem import PathSolver, Problem
+from hdcs.solvers.problem._problem import PathSolver, Problem
+from hdcs.solvers.programmes._direction import DirectionSolver, lp_direction
 
 
 @dataclass(frozen=True)

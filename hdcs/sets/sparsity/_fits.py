@@ -7,12 +7,12 @@ from hdcs._inputs._scaling import Sample
 from hdcs._typing import Floats, Ints
 from hdcs._warnings import ConvergenceWarning, warn
 from hdcs.fitting._fit_options import FitOptions
-from hdcs.fitting._noise_levels import scaled_lasso
+from hdcs.fitting._noise_strengths import scaled_lasso
 from hdcs.fitting._tuned_fit import make_problem
 from hdcs.sets.sparsity._pursuit import pruned_refit, thresholding_pursuit
 from hdcs.sets.sparsity._scaled_data import ScaledData
-from hdcs.solvers import _matrix_free
 from hdcs.solvers._paths import fit_at
+from hdcs.solvers.least_squares import _matrix_free
 
 # Theorem 4.1's bound on kappa, 4 max(c, sqrt(C) / 3, c^2, C / 9), for Theorem 5.1's C = 32, c = 1.
 _KAPPA = 4 * 32 / 9

@@ -9,7 +9,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from hdcs._progress import progress
 from hdcs._typing import Floats, Ints
-from hdcs.solvers._matrix_free import refit, rms
+from hdcs.solvers.least_squares._matrix_free import refit, rms
 
 # Chosen to limit the time; the pursuit stops sooner once the residuals stop falling.
 _MOST_ROUNDS = 20

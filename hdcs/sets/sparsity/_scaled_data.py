@@ -12,7 +12,7 @@ from hdcs._inputs._copies import find_copies, warn_of_copies
 from hdcs._inputs._tables import read_response, read_training, require_varying
 from hdcs._typing import Floats, Ints
 from hdcs._warnings import listing
-from hdcs.solvers._design import moments
+from hdcs.solvers.storage._design import moments
 
 # These are all chosen, not derived. The first leaves each half a few rows after centring.
 _LEAST_ROWS = 8

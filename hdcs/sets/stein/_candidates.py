@@ -9,7 +9,7 @@ from pandas.api.types import is_list_like
 from hdcs._inputs._features import Features
 from hdcs._typing import Floats, Ints
 from hdcs.fitting._tuned_fit import TunedFit
-from hdcs.solvers._basis import ordered_basis
+from hdcs.solvers.collinearity._basis import ordered_basis
 
 # The multiples a_m of lam in Equation 2.28, as Section 4.1 sets them.
 THRESHOLDS = np.linspace(0, 4, 81)

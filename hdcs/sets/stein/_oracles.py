@@ -21,10 +21,10 @@ from hdcs.sets.stein._base import MeanSetEstimator
 from hdcs.sets.stein._blocks import BlockFit, BlockSet, RowBlock, theoretical_level
 from hdcs.sets.stein._candidates import THRESHOLDS, Candidate, Chain, factorise
 from hdcs.sets.stein._radii import CRITERIA, PAPER_MAX_INFLATION, inflate_radii, smallest
-from hdcs.solvers._fold import Fold
 from hdcs.solvers._paths import fit_at, native_path
-from hdcs.solvers._problem import BLOCK, PathSolver, Problem, Solutions
-from hdcs.solvers._working_set import TOLERANCE, Objective, advance, start
+from hdcs.solvers.least_squares._working_set import TOLERANCE, Objective, advance, start
+from hdcs.solvers.problem._fold import Fold
+from hdcs.solvers.problem._problem import BLOCK, PathSolver, Problem, Solutions
 
 # The two-step lasso's levels are this share of the theoretical one (nu, as in Section 4.3).
 _NU = 0.5

@@ -15,7 +15,7 @@ from hdcs._typing import Bools, Floats, Ints
 from hdcs.sets._bodies import SLACK, Body, in_unit_ball, log_unit_ball
 from hdcs.sets.uniform._shapes import Ellipsoid, Metric, Parallelotope
 from hdcs.sets.uniform._signs import sign_vectors
-from hdcs.solvers._small_lasso import lasso_rows
+from hdcs.solvers.least_squares._small_lasso import lasso_rows
 
 # Both are chosen for time, and affect the volume, diameter and samples, never membership. Up to
 # this many positive widths, every support is listed.

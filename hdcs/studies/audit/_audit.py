@@ -29,7 +29,7 @@ from hdcs.sets.stein._noise import SigmaRange
 from hdcs.studies._runner import Runner, average
 from hdcs.studies.audit._discrete import fitted_model
 from hdcs.studies.audit._scenario import Scenario, fitted_truth
-from hdcs.studies.audit._trials import Trial
+from hdcs.studies.audit._simulation import Trial
 
 
 @dataclass(frozen=True, repr=False, eq=False)

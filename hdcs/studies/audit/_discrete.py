@@ -8,7 +8,7 @@ from sklearn.base import clone
 
 from hdcs._typing import Floats
 from hdcs.fitting._families import BINOMIAL, Family
-from hdcs.inference._least_squares import LeastSquares
+from hdcs.inference.debiasing._least_squares import LeastSquares
 from hdcs.studies.audit._scenario import Scenario
 
 # Overdispersed counts have this many times Poisson's variance.

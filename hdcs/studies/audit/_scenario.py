@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from hdcs._typing import Floats, Ints
-from hdcs.inference._least_squares import LeastSquares
+from hdcs.inference.debiasing._least_squares import LeastSquares
 from hdcs.regression._debiased import DebiasedRegression
 
 _SHARED_OPTIONS = {"fit_intercept", "penalty_factor", "weight_type", "cov_type", "cv", "n_jobs"}

@@ -9,8 +9,12 @@ import pandas as pd
 from hdcs._quantiles import two_sided
 from hdcs._threads import Workers
 from hdcs._typing import Floats
-from hdcs.inference._published import direction_solver, published_half_width, scores_at_constant
-from hdcs.inference._raw_columns import raw_columns
+from hdcs.inference.debiasing._published import (
+    direction_solver,
+    published_half_width,
+    scores_at_constant,
+)
+from hdcs.inference.debiasing._raw_columns import raw_columns
 from hdcs.studies._checkpoint import Rows
 from hdcs.studies._runner import average
 from hdcs.studies.papers._chao_ning_liu import MEASURES

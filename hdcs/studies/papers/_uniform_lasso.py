@@ -10,7 +10,7 @@ from hdcs._typing import Floats
 from hdcs.report._plots import BLUE, GREY, ORANGE
 from hdcs.sets.uniform._estimator import UniformLasso
 from hdcs.sets.uniform._signs import sign_vectors
-from hdcs.solvers._small_lasso import lasso_rows
+from hdcs.solvers.least_squares._small_lasso import lasso_rows
 from hdcs.studies._checkpoint import Rows
 from hdcs.studies._runner import Runner
 from hdcs.studies.papers._report import Report, panels, printed

@@ -4,7 +4,7 @@ from scipy.sparse.linalg import aslinearoperator
 from sklearn.linear_model import Lasso
 
 import hdcs
-from hdcs.solvers._matrix_free import proximal_lasso
+from hdcs.solvers.least_squares._matrix_free import proximal_lasso
 
 
 def test_the_matrix_free_lasso_equals_scikit_learn(sim):

@@ -11,7 +11,7 @@ import hdcs
 from hdcs._threads import serial_blas
 from hdcs.sets.stein import _oracles
 from hdcs.solvers._paths import native_path
-from hdcs.solvers._problem import Problem
+from hdcs.solvers.problem._problem import Problem
 from hdcs.studies._runner import Runner
 from hdcs.studies.papers import _sparsity, _stein, _stein_figures, _uniform_lasso
 

@@ -1,0 +1,1 @@
+"""Internal: checks of a fit's assumptions, and of what its data can identify."""

@@ -1,0 +1,145 @@
+"""The table of checks, and the lines that failed ones add to a summary."""
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from hdcs._inputs._copies import find_copies
+from hdcs._typing import Bools, Floats
+from hdcs._warnings import listing
+from hdcs.fitting._families import GAUSSIAN
+from hdcs.inference.checks._statistics import (
+    NO_FINDING,
+    Finding,
+    SizeScores,
+    bent_mean,
+    influential_rows,
+    overdispersion,
+    serial_correlation,
+    studentised,
+    unabsorbed,
+    unequal_variance,
+)
+from hdcs.inference.debiasing._influence import Basis
+from hdcs.inference.models._linear import DebiasedModel
+
+# A check is flagged at the first level: the five then flag sound data under one time in twenty.
+# It reaches a summary, unasked, only at the second.
+_FLAGGED, _CLEAR = 0.01, 0.001
+# A true variance this many times the stated one brings a 95% interval down to 92%.
+_HARMFUL = 1.25
+
+_FOR_VARIANCE = "cov_type='HC3'"
+_FOR_ORDER = "cov_type='HAC' if the rows are in time order, or groups= if they are in clusters"
+_IN_A_FORMULA = "terms such as bs(x, df=4) in a formula"
+_FOR_BEND = f"SparseAdditiveRegression, or {_IN_A_FORMULA}"
+
+
+def diagnose(model: DebiasedModel) -> pd.DataFrame:
+    residuals, rows = model.method.residuals, model.sample.rows
+    robust, linear = model.intervals.cov_type != "nonrobust", model.options.family is GAUSSIAN
+    copies = find_copies(model.feature_sample.Xt.T, model.sample.y) if rows.cells is None else None
+    repeats = NO_FINDING if copies is None else Finding(copies.size - copies.max() - 1.0, 0.0)
+    checks = {
+        "unequal variance": (
+            "largest z of the residuals' size against the prediction and each feature"
+            if linear
+            else "Pearson's dispersion, for counts",
+            unequal_variance(model),
+            robust,
+            _FOR_VARIANCE + ", and method='adaptive' for prediction intervals" * linear,
+        ),
+        "serial correlation": (
+            "correlation of neighbouring residuals",
+            serial_correlation(unabsorbed(model.method), model.sample.y),
+            rows.in_time_order,
+            _FOR_ORDER,
+        ),
+        "repeated rows": (
+            "rows that are copies of others, beyond chance",
+            repeats,
+            rows.clusters is not None or rows.repeats is not None,
+            "each row once with its count as sample_weight, or groups= to mark the copies",
+        ),
+        "influential rows": (
+            "largest Cook's distance",
+            influential_rows(residuals, model.row_labels),
+            False,
+            f"a look at that row; if it is right, {_FOR_VARIANCE}",
+        ),
+        "bent mean": (
+            "largest z of the residuals against a square",
+            bent_mean(model),
+            False,
+            _IN_A_FORMULA
+            if not linear
+            else "method='adaptive' for prediction intervals"
+            if model.columns.starts is not None
+            else f"{_FOR_BEND}; method='adaptive' for prediction intervals",
+        ),
+    }
+    table = []
+    for test, finding, allowed, remedy in checks.values():
+        failed = finding.pvalue < _FLAGGED
+        status = "ok" if not failed else "allowed for" if allowed else "failed"
+        where = finding.where if failed else ""
+        table.append((status, failed and not allowed, *finding[:2], where, test, remedy))
+    columns = ["status", "flagged", "statistic", "pvalue", "where", "test", "use"]
+    return pd.DataFrame(table, pd.Index(list(checks), name="check"), columns)
+
+
+def _too_short(labels: pd.Index, harmed: Bools, cause: str, remedy: str) -> tuple[str, ...]:
+    if not harmed.any():
+        return ()
+    return (
+        f"{cause}, so the interval for {listing(labels[harmed], 3)} is too short. Use {remedy}.",
+    )
+
+
+def failed_checks(
+    model: DebiasedModel, method: Basis, labels: pd.Index, weights: Floats, of_mean: bool
+) -> tuple[str, ...]:
+    """One line for each check that clearly fails, and that matters to these estimates."""
+    residuals = method.residuals
+    lines: tuple[str, ...] = ()
+    if len(labels) == 0 or model.intervals.recipe != "calibrated":
+        return lines
+    t, shares = studentised(residuals), weights**2
+    total = np.maximum(shares.sum(axis=1), 1e-300)
+    usual, family = model.intervals.cov_type == "nonrobust", model.options.family
+    if (
+        usual
+        and family is not GAUSSIAN
+        and (found := overdispersion(model, method)).pvalue < _CLEAR
+    ):
+        harmed = np.full(len(labels), found.statistic > _HARMFUL)
+        lines += _too_short(labels, harmed, "The counts are overdispersed", _FOR_VARIANCE)
+    if usual and family is GAUSSIAN:
+        shares /= total[:, None]
+        clear = -special.ndtri(_CLEAR / len(labels))
+        noisy = (
+            SizeScores(t, residuals.repeats).against(np.sqrt(shares / residuals.repeats)) > clear
+        )
+        harmed = noisy & (shares @ t**2 > _HARMFUL)
+        lines += _too_short(labels, harmed, "The noise is unequal", _FOR_VARIANCE)
+        outlier = influential_rows(residuals, model.row_labels)
+        if outlier.pvalue < _CLEAR:
+            harmed = ~harmed & ((shares * t**2).max(axis=1) > 1)
+            lines += _too_short(
+                labels, harmed, f"One outlier, {outlier.where}, weighs heavily", _FOR_VARIANCE
+            )
+    fuller = unabsorbed(method)
+    serial = serial_correlation(fuller, model.sample.y)
+    if serial.pvalue < _CLEAR and not residuals.rows.in_time_order:
+        # If both the noise and the weights are AR(1), the variance grows (1 + c) / (1 - c) times.
+        a = weights if residuals.rows.trials is None else weights @ residuals.rows.merger
+        c = serial.statistic * np.einsum("ij,ij->i", a[:, 1:], a[:, :-1]) / total
+        cause = "Neighbouring rows have correlated noise"
+        harmed = (1 + c) * fuller.variance > _HARMFUL * (1 - c) * residuals.variance
+        lines += _too_short(labels, harmed, cause, _FOR_ORDER)
+    if of_mean and model.columns.starts is None and (bend := bent_mean(model)).pvalue < _CLEAR:
+        lines += (
+            f"The mean bends along {bend.where}, so these means are biased. Use "
+            f"{_FOR_BEND if family is GAUSSIAN else _IN_A_FORMULA}.",
+        )
+    return lines

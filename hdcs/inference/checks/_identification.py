@@ -1,0 +1,129 @@
+"""Which loadings the design cannot identify: those that break an exact relation among columns.
+
+If ``Xv = 0``, then ``beta`` and ``beta + v`` fit alike, and ``x'beta`` is known iff ``x'v = 0``.
+"""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from hdcs._inputs._tables import Table
+from hdcs._threads import thread_pool
+from hdcs._typing import Bools, Ints
+from hdcs._warnings import DesignWarning, listing, warn
+from hdcs.inference.checks._extrapolation import off_constants
+from hdcs.inference.debiasing._influence import Method
+from hdcs.inference.debiasing._least_squares import LeastSquares
+from hdcs.inference.models._generalised import GeneralisedModel
+from hdcs.inference.models._linear import DebiasedModel
+from hdcs.inference.models._separation import warn_of_separation
+
+# A contrast of more columns than this is searched around only through the pilot.
+_MOST_SEEDS = 50
+
+
+def _breaches(relations: Any, loadings: Any, tolerance: float, floor: float = 0.0) -> Any:
+    """A sparse mask with a row for each loading and a column for each relation."""
+    x = sparse.csr_array(loadings)
+    return sparse.csr_array(abs(x @ relations.T) - tolerance * (abs(x) @ abs(relations).T)) > floor
+
+
+def _any(breaches: Any) -> Bools:
+    return np.asarray(breaches.sum(axis=1) > 0)
+
+
+def _leading(model: DebiasedModel) -> Ints:
+    """The features that matter: the pilot's or, in a recipe without one, the fit's."""
+    if model.intervals.recipe == "calibrated":
+        return model.pilot.features
+    return np.flatnonzero(model.columns.by_feature(model.fit.coef))
+
+
+def _relations(model: DebiasedModel, seeds: Ints) -> Any:
+    """A relation does harm through a feature that matters, so those are always seeds."""
+    with thread_pool(model.options.threads) as workers:
+        return model.relations.around(np.union1d(seeds, _leading(model)), workers)
+
+
+def _first_few(phrases: list[str], count: int) -> str:
+    return "; ".join(phrases) + (
+        f"; and {count - len(phrases)} more" if count > len(phrases) else ""
+    )
+
+
+def _warn_of_copies(model: DebiasedModel, breaches: Any) -> str:
+    names, search = model.features.labels, model.relations
+    copies = search.repeated[np.unique(breaches.nonzero()[1])]
+    pairs = [
+        f"{listing([names[j]])} repeats {listing([names[search.first[j]]])}" for j in copies[:4]
+    ]
+    message = (
+        f"{_any(breaches).sum()} estimate(s) get an infinite interval, since duplicated columns "
+        f"cannot be told apart: {_first_few(pairs, copies.size)}. Their joint effect is "
+        "available from infer_contrast."
+    )
+    return warn(message, DesignWarning)
+
+
+def _warn_of_relations(model: DebiasedModel, relations: Any, breaches: Any) -> str:
+    broken, names = np.unique(breaches.nonzero()[1]), model.features.labels
+    groups = [listing(names[np.sort(relations[[k]].indices)]) for k in broken[:3]]
+    message = (
+        f"{_any(breaches).sum()} estimate(s) get an infinite interval, since these columns are "
+        f"exactly collinear: {_first_few(groups, broken.size)}. Drop one column of each relation."
+    )
+    return warn(message, DesignWarning)
+
+
+def unidentified_contrasts(model: DebiasedModel, loadings: Any) -> tuple[Bools, tuple[str, ...]]:
+    """The contrasts that break a relation, and the warnings. Least squares finds its own."""
+    breaches = _breaches(model.relations.copies, loadings, 1e-6)
+    lost = _any(breaches)
+    warnings: tuple[str, ...] = (_warn_of_copies(model, breaches),) if lost.any() else ()
+    if type(model.method) is LeastSquares:
+        return lost, warnings
+    x = sparse.csr_array(loadings)
+    relations = _relations(model, np.unique(x[~lost & (np.diff(x.indptr) <= _MOST_SEEDS)].indices))
+    breaches = _breaches(relations, sparse.diags_array(1.0 * ~lost) @ x, 1e-4)
+    if breaches.nnz:
+        warnings += (_warn_of_relations(model, relations, breaches),)
+    return lost | _any(breaches), warnings
+
+
+def unidentified_means(model: DebiasedModel, method: Method, rows: Table) -> Bools:
+    """The rows whose mean is not identified, beyond those that the method itself finds.
+
+    Among many columns some relations hold by chance, and new rows break them. Those count only if
+    they involve the pilot and are not mere copies, or if the row is the origin: the intercept.
+    """
+    origin = ~rows.values.any(axis=1)
+    if type(method) is LeastSquares:  # A constant column takes no part in it.
+        return off_constants(model, rows) & ~origin
+    x, relations = (
+        model.feature_sample.scaling.apply(rows.values),
+        _relations(model, np.zeros(0, int)),
+    )
+    harmful = relations[np.flatnonzero(abs(relations[:, _leading(model)]).sum(axis=1))]
+    lost = _any(_breaches(harmful, x, 1e-4, 1e-4))
+    everything = sparse.vstack([relations, model.relations.copies])
+    lost[origin] = _any(_breaches(everything, x[origin], 1e-4, 1e-4))
+    return lost
+
+
+def collinear_features(model: DebiasedModel, j: int) -> Ints:
+    """The other features that are in an exact linear relation with feature ``j``."""
+    relations = _relations(model, np.array([j]))
+    return np.setdiff1d(relations[relations[:, [j]].nonzero()[0]].indices, [j])
+
+
+def separated(
+    model: DebiasedModel, loadings: Any, with_intercept: bool
+) -> tuple[Bools, tuple[str, ...]]:
+    """The loadings that a perfect separation leaves open, and the warning."""
+    if (
+        isinstance(model, GeneralisedModel)
+        and (lost := model.unbounded(loadings, with_intercept)).any()
+    ):
+        return lost, (warn_of_separation(model.separating(), model.options.family),)
+    return np.zeros(loadings.shape[0], bool), ()

@@ -1,0 +1,1 @@
+"""Internal: standard errors and joint laws, for independent, clustered or serial rows."""

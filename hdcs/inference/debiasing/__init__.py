@@ -1,0 +1,1 @@
+"""Internal: the ways to estimate a combination of coefficients without the penalty's bias."""

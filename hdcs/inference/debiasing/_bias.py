@@ -1,0 +1,46 @@
+"""Bias from overlooked features: how much one could cause, and the evidence that many do."""
+
+import numpy as np
+
+from hdcs._inputs._scaling import Sample
+from hdcs._typing import Floats
+from hdcs.inference.covariance._residuals import Residuals
+from hdcs.solvers.storage._design import reciprocal
+from hdcs.solvers.storage._stored import combination
+
+
+def bias_exposure(sample: Sample, x: Floats, weights: Floats, visible: Floats) -> Floats:
+    """The largest bias, in standard errors, from one coefficient too small to be selected.
+
+    Such a coefficient is up to ``sigma * sqrt(2 log p) / visible``, where ``visible`` is the
+    length of the part of its column that the selected columns do not explain.
+    """
+    leak = np.abs(weights @ sample.Xt.T - x)
+    leak[leak < 1e-6 * np.abs(x).max(axis=1, keepdims=True, initial=0.0)] = 0.0
+    size = np.linalg.norm(weights, axis=1)
+    worst = (leak / np.maximum(visible, 1e-100)).max(axis=1) / np.maximum(size, 1e-100)
+    return np.where(worst < 1e5, worst, np.inf) * np.sqrt(2 * np.log(max(sample.width, 2)))
+
+
+def confounding_scores(
+    Xt: Floats, kinship: Floats | None, x: Floats, residuals: Residuals
+) -> Floats:
+    """For each loading, a z value that is standard normal if the pilot left nothing out.
+
+    With ``u = x / |x|`` and ``d = Xu``, the other directions predict ``d`` by about
+    ``w = X (I - uu') X' d``. Many weak confounders make the residuals follow ``w`` beyond what
+    ``d`` and the pilot explain. This is the score test of ``rho`` in `_effects`, at a small
+    ``theta``. ``kinship`` is ``XX'``, if it is at hand.
+    """
+    basis, r = residuals.basis, residuals.values
+    d = combination(x * reciprocal(np.linalg.norm(x, axis=1))[:, None], Xt)
+    w = d @ Xt.T @ Xt if kinship is None else d @ kinship
+    sizes = [np.linalg.norm(part, axis=1) for part in (d, w)]
+    own, w = (part - part @ basis @ basis.T for part in (d, w - sizes[0][:, None] ** 2 * d))
+    length = np.linalg.norm(own, axis=1)
+    own *= reciprocal(length * (length > 1e-6 * sizes[0]))[:, None]
+    w -= np.einsum("ij,ij->i", w, own)[:, None] * own
+    length = np.linalg.norm(w, axis=1)
+    robust = np.linalg.norm(w * r / np.sqrt(residuals.repeats), axis=1)
+    errors = np.maximum(length * np.sqrt(residuals.variance), robust)
+    return np.asarray(w @ r * reciprocal(errors * (length > 1e-6 * sizes[1])))

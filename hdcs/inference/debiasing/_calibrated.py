@@ -1,0 +1,78 @@
+"""The calibrated method: the pilot, corrected along each loading's instrument."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from hdcs._inputs import _memory
+from hdcs._threads import Workers
+from hdcs._typing import Floats, Ints
+from hdcs.inference.debiasing._bias import bias_exposure, confounding_scores
+from hdcs.inference.debiasing._influence import Influence, in_batches
+from hdcs.inference.debiasing._least_squares import LeastSquares
+from hdcs.inference.debiasing._nodewise import instrument_weights, stored_instrument_weights
+from hdcs.inference.debiasing._working_sample import WorkingSample
+from hdcs.solvers.storage._design import NO_GRAM, gram_matrix, plain_design
+from hdcs.solvers.storage._stored import Stored
+
+# The Gram matrix is shared by the loadings if it has at most this many entries (1.2 GB).
+_GRAM_LIMIT = 1.5e8
+
+
+class Calibrated:
+    """The pilot's least-squares refit, corrected along each loading's instrument."""
+
+    name = "debiased, calibrated recipe"
+    guarantee = (
+        "approximate coverage for each quantity, if the model is sparse and the rows independent."
+    )
+
+    def __init__(
+        self, sample: WorkingSample, support: Ints, cv_error: float, distinct_rows: int
+    ) -> None:
+        self._pilot = LeastSquares(sample, support, cv_error)
+        self.sample, self.support, self.residuals = sample, support, self._pilot.residuals
+        reach = 2 * np.log(max(sample.width, 2))
+        self._noise = (
+            np.sqrt(reach / sample.count),
+            np.sqrt(reach / min(distinct_rows, sample.count)),
+        )
+        explained = ((sample.Xt @ self._pilot.basis) ** 2).sum(axis=1)
+        self._visible = np.sqrt(np.maximum(sample.y.size - explained, 0.0))
+
+    def exposure(self, x: Floats, weights: Floats) -> Floats:
+        return bias_exposure(self.sample, x, weights, self._visible)
+
+    def estimate(self, loadings: Any, workers: Workers) -> Influence:
+        """``x'b + a'(y - Xb)``, for the pilot's ``b`` and the instrument's weights ``a``."""
+        Xt, support, count = self.sample.Xt, self._pilot.columns, loadings.shape[0]
+        p, n = Xt.shape
+        _memory.require(3.0 * count * n, f"Inference on {count} loadings", "Ask for fewer at once.")
+        stored, kinship = isinstance(Xt, Stored), None
+        # X'X costs about as much as the products that p / 200 loadings would make without it.
+        shared = (
+            p * p <= min(_GRAM_LIMIT, _memory.capacity() / 32) and 200 * count > p and not stored
+        )
+        instrument = partial(stored_instrument_weights, Xt)
+        if not stored:
+            design = plain_design(Xt, gram_matrix(Xt, workers) if shared else NO_GRAM)
+            instrument = partial(instrument_weights, design)
+            kinship = gram_matrix(Xt.T, workers) * p if n < min(count, p) else None
+
+        def solve(x: Floats) -> Influence:
+            sizes, weights = np.linalg.norm(x, axis=1), np.zeros((len(x), n))
+            for i in np.flatnonzero(sizes):
+                weights[i] = sizes[i] * instrument(x[i] / sizes[i], support, self._noise)
+            estimates = x[:, support] @ self._pilot.coef + weights @ self.residuals.values
+            estimable = weights.any(axis=1) | (sizes == 0)
+            evidence = confounding_scores(Xt, kinship, x, self.residuals)
+            return Influence(estimates, weights, self.exposure(x, weights), estimable, evidence)
+
+        # On a stored design they take turns, since each holds its own dense columns.
+        # A batch must be short enough to be interrupted; dense loadings take far longer.
+        work = n * p if sparse.issparse(loadings) and shared else 16 * n * p
+        return in_batches(
+            solve, loadings, int(np.clip(2e8 // work, 1, 16)), Workers() if stored else workers
+        )

@@ -1,0 +1,87 @@
+"""Least squares: the exact method when there are rows to spare, and the pilot's refit."""
+
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+
+from hdcs._threads import Workers, chunks
+from hdcs._typing import Floats, Ints
+from hdcs.inference.covariance._residuals import Residuals
+from hdcs.inference.debiasing._influence import Influence, dense
+from hdcs.inference.debiasing._working_sample import WorkingSample
+
+# The pilot's residuals understate the noise, as they were selected to be small, and the
+# cross-validated error overstates it. The variance goes this far from the one to the other. The
+# share has no derivation: the coverage tables of docs/inference.md are the evidence for it.
+_CV_SHARE = 0.25
+# A tall design of this many entries is decomposed in pieces, to spare the copies.
+_LONG = 2e7
+
+
+def _decompose(sample: WorkingSample, columns: Ints) -> tuple[Floats, Floats, Floats]:
+    """The singular vectors and values that are not null. The left ones gain the intercept's
+    column."""
+    n, constant = sample.y.size, [sample.constant] * sample.centre
+    if n * columns.size < _LONG or n < 20 * columns.size:
+        left, values, right = np.zeros((n, 0)), np.zeros(0), np.zeros((0, 0))
+        if columns.size:
+            left, values, right = linalg.svd(sample.Xt[columns].T, full_matrices=False)
+        keep = values > 1e-9 * values.max(initial=0.0)
+        return np.column_stack([left[:, keep], *constant]), values[keep], right[keep]
+    # The triangles of the pieces' QR decompositions have the whole's singular values.
+    pieces = chunks(n, max(n // 16, columns.size))
+    triangles = [np.linalg.qr(sample.Xt[columns, rows].T, "r") for rows in pieces]
+    _, values, right = linalg.svd(np.vstack(triangles), full_matrices=False)
+    keep = values > 1e-9 * values[0]
+    whole = np.empty((n, keep.sum() + sample.centre))
+    for rows in pieces:
+        left = sample.Xt[columns, rows].T @ (right[keep].T / values[keep])
+        whole[rows] = np.column_stack([left, *(part[rows] for part in constant)])
+    return whole, values[keep], right[keep]
+
+
+class LeastSquares:
+    """Least squares on some columns. It is exact if they are all of them."""
+
+    name = "least squares"
+    guarantee = (
+        "exact coverage for any coefficients, if the model holds with independent Gaussian noise."
+    )
+
+    def __init__(self, sample: WorkingSample, columns: Ints, cv_error: float = 0.0) -> None:
+        n = sample.y.size
+        self.sample, self.columns = sample, columns
+        whole, self._values, self._right = _decompose(sample, columns)
+        self.basis = whole[:, : self._values.size]
+        self.coef = (sample.y @ self.basis / self._values) @ self._right
+        residual = sample.y - self.basis @ (sample.y @ self.basis)
+        df = sample.count - self.basis.shape[1] - sample.centre
+        if df < 1 or not residual.any():
+            raise ValueError(
+                "The fit is saturated: it leaves no residual to estimate the noise from. "
+                "More rows or a larger lam are needed."
+            )
+        variance = residual @ residual / df
+        variance += _CV_SHARE * max(cv_error * n / sample.count - variance, 0.0)
+        self.residuals = Residuals(residual, whole, variance, df, sample.rows)
+
+    def estimate(self, loadings: Any, workers: Workers) -> Influence:
+        """``a = X (X'X)^+ x``, if ``x`` lies in the row space of ``X``."""
+        x = dense(loadings[:, self.columns])
+        within = x @ self._right.T
+        outside = np.linalg.norm(x - within @ self._right, axis=1)
+        estimable = outside <= 1e-6 * np.linalg.norm(x, axis=1)
+        weights = within / self._values @ self.basis.T
+        exposure = np.where(estimable, 0.0, np.inf)
+        return Influence(x @ self.coef, weights, exposure, estimable, np.zeros(len(x)))
+
+
+class AfterSelection(LeastSquares):
+    """Least squares on the columns that the same data selected, as if they had been fixed."""
+
+    name = "naive post-lasso least squares (baseline)"
+    guarantee = (
+        "none; it ignores that the same data chose the features, and covers too seldom. "
+        "Nothing is claimed about unselected features, and no exposure is computed."
+    )

@@ -1,0 +1,101 @@
+"""The pilot fit behind calibrated inference: the few features that clearly matter."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from hdcs._inputs._scaling import Sample
+from hdcs._threads import serial_blas
+from hdcs._typing import Floats, Ints
+from hdcs.fitting._fit_options import FitOptions
+from hdcs.fitting._noise_strengths import universal_level
+from hdcs.fitting._tuned_fit import TunedFit, fit_penalised, make_problem
+from hdcs.inference.debiasing._working_sample import WorkingSample
+from hdcs.solvers._paths import fit_at
+from hdcs.solvers.collinearity._basis import independent
+
+
+class Pilot(NamedTuple):
+    """The features, strongest first, and the lasso's cross-validated error variance."""
+
+    features: Ints
+    cv_error: float
+
+
+def prune(
+    Xt: Floats, y: Floats, columns: Ints, owner: Ints, fixed: Ints, count: float, least: float = 1.0
+) -> Ints:
+    """Drop features one at a time while one has an F statistic under ``least``.
+
+    Under 1, a feature only adds variance. Returns the owners of the columns that stay.
+    """
+    A = Xt[columns]
+    inverse = linalg.pinvh(A @ A.T)
+    while free := sorted(set(owner) - set(fixed)):
+        coef = inverse @ (A @ y)
+        variance = np.sum((y - coef @ A) ** 2) / max(count - coef.size - 1, 1)
+        gains = np.bincount(owner, coef**2 / inverse.diagonal())
+        for g in np.flatnonzero(np.bincount(owner) > 1):
+            own = owner == g
+            gains[g] = coef[own] @ np.linalg.solve(inverse[np.ix_(own, own)], coef[own]) / own.sum()
+        weakest = free[int(np.argmin(gains[free]))]
+        if gains[weakest] > least * variance:
+            break
+        out, keep = owner == weakest, owner != weakest
+        edge = inverse[np.ix_(out, keep)]
+        inverse = inverse[np.ix_(keep, keep)] - edge.T @ np.linalg.solve(
+            inverse[np.ix_(out, out)], edge
+        )
+        A, owner = A[keep], owner[keep]
+    return owner
+
+
+def _cv_error(sample: WorkingSample, usual: FitOptions, fit: TunedFit) -> float:
+    """The least CV error of a lasso on the working sample, with the fit's own folds."""
+    root = 1.0 if sample.rows.relative is None else np.sqrt(sample.rows.relative)
+    # With the weights taken out again, a fold counts a row of frequency 2 as two rows.
+    Xt = sample.Xt if sample.rows.relative is None else sample.Xt * (1 / root)
+    centre = sample.centre and not sample.decorrelated
+    plain = Sample(Xt, sample.y / root, sample.scaling, 0.0, 1.0, centre, sample.rows)
+    again = fit_penalised(plain, replace(usual, cv=fit.fold_pairs), starts=fit.problem.starts)
+    return float(again.path.error.min())
+
+
+def select_pilot(sample: WorkingSample, options: FitOptions, fit: TunedFit) -> Pilot:
+    """The pilot of a linear model. Whatever penalty the user chose, it is the same."""
+    usual = options.as_usual_lasso()
+    if options.is_usual_lasso and not sample.decorrelated:
+        variance = float(fit.path.error.min())
+    else:
+        variance = _cv_error(sample, usual, fit)
+    return Pilot(strong_features(sample, usual, fit.problem.starts, variance), variance)
+
+
+def strong_features(
+    sample: WorkingSample, usual: FitOptions, starts: Ints | None, variance: float
+) -> Ints:
+    """The lasso's at ``sqrt(2 variance log(p) / n)``, a level that noise seldom passes; pruned."""
+    # In whitened rows the intercept is projected out already.
+    problem = make_problem(
+        replace(sample, centre=False) if sample.whitened else sample, usual, starts
+    )
+    p, n = len(sample.Xt), int(sample.count)
+    owner = (
+        np.arange(p) if starts is None else np.repeat(np.arange(starts.size - 1), np.diff(starts))
+    )
+    with serial_blas:
+        lasso = fit_at(usual.engine.path, problem, np.sqrt(variance) * universal_level(problem))
+        strength = np.bincount(owner[lasso.columns], lasso.values[0] ** 2, problem.factor.size)
+        fixed = np.flatnonzero(problem.factor == 0)
+        strength = np.where(problem.factor == 0, np.inf, strength)
+        columns = np.flatnonzero(strength[owner] > 1e-20)
+        columns = columns[np.argsort(-strength[owner[columns]], kind="stable")]
+        columns = independent(sample.Xt, columns)[: max(n // 2, min(fixed.size, n - 3))]
+        kept = (
+            prune(sample.Xt, sample.y, columns, owner[columns], fixed, n)
+            if columns.size
+            else columns
+        )
+    return np.array(list(dict.fromkeys(kept)), dtype=np.int64)

@@ -1,0 +1,98 @@
+"""The least-squares problem that inference runs on: its rows have equal, uncorrelated noise."""
+
+import dataclasses
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from hdcs._inputs._scaling import Sample, Scaling
+from hdcs._threads import chunks
+from hdcs._typing import Floats
+from hdcs.inference.covariance._dependence import Dependence
+from hdcs.solvers.storage._design import reciprocal
+from hdcs.solvers.storage._stored import Stored, Transformed, by_strips
+
+
+@dataclass(frozen=True)
+class WorkingSample(Sample):
+    """A sample whose weights and correlation are absorbed into its rows.
+
+    The intercept's column is then no longer flat. ``level_weights`` is that column over its squared
+    length (zero without an intercept), so that ``y_mean`` has these weights on the rows. The other
+    columns and ``y`` are orthogonal to it. ``whitened`` says that the rows were changed at all, and
+    ``decorrelated`` that they were mixed with each other.
+    """
+
+    level_weights: Floats = field(kw_only=True)
+    whitened: bool = field(default=False, kw_only=True)
+    decorrelated: bool = field(default=False, kw_only=True)
+
+    @property
+    def weights(self) -> None:
+        return None
+
+    @property
+    def constant(self) -> Floats:
+        """The intercept's column at length 1, or zeros."""
+        return self.level_weights / (np.linalg.norm(self.level_weights) or 1.0)
+
+
+def _residualise(values: Floats, constant: Floats) -> tuple[Floats, Floats]:
+    """Make the rows of ``values`` orthogonal to ``constant`` and of unit mean square, in place.
+    Returns their coefficients on it, and their spreads."""
+    shift = values @ constant / (constant @ constant or 1.0)
+    for part in chunks(len(values), 256):
+        values[part] -= np.outer(shift[part], constant)
+    spread = np.sqrt(np.einsum("ij,ij->i", values, values) / constant.size)
+    values *= reciprocal(spread)[:, None]
+    return shift, spread
+
+
+def _whitened_rows(root: Floats, dependence: Dependence | None, values: Floats) -> Floats:
+    return values * root if dependence is None else dependence.whiten(values * root)
+
+
+def _whitened_columns(
+    Xt: Any, transform: Callable[[Floats], Floats], constant: Floats
+) -> tuple[Any, Floats, Floats]:
+    """With `_residualise`'s coefficients and spreads."""
+    if isinstance(Xt, Stored):
+        mapped = Transformed(Xt, transform)
+        shift, spread = by_strips(mapped, lambda part: np.transpose(_residualise(part, constant))).T
+        return mapped.scaled(shift, reciprocal(spread), constant), shift, spread
+    out = np.empty(Xt.shape)
+    for part in chunks(len(Xt), 256):
+        out[part] = transform(Xt[part])
+    return out, *_residualise(out, constant)
+
+
+def whiten(
+    sample: Sample, response: Floats, weights: Floats | None, dependence: Dependence | None
+) -> WorkingSample:
+    """Multiply the rows by the roots of ``weights``, and undo their ``dependence``."""
+    n, fields = response.size, {f.name: getattr(sample, f.name) for f in dataclasses.fields(Sample)}
+    if weights is None and dependence is None:
+        return WorkingSample(**fields, level_weights=np.full(n, sample.centre / n))
+    transform = partial(
+        _whitened_rows, np.ones(n) if weights is None else np.sqrt(weights), dependence
+    )
+    constant = transform(np.full(n, 1.0 * sample.centre))
+    Xt, shift, spread = _whitened_columns(sample.Xt, transform, constant)
+    y, (y_shift,), (y_spread,) = _whitened_columns(response[None], transform, constant)
+    old = sample.scaling
+    fields |= {
+        "Xt": Xt,
+        "y": y[0],
+        "scaling": Scaling(old.mean + old.spread * shift, old.spread * spread),
+        "y_mean": float(sample.y_mean + sample.y_spread * y_shift),
+        "y_spread": float(sample.y_spread * y_spread),
+    }
+    return WorkingSample(
+        **fields,
+        level_weights=constant / (constant @ constant or 1.0),
+        whitened=True,
+        decorrelated=dependence is not None,
+    )

@@ -1,0 +1,1 @@
+"""Internal: `discover` and `infer_effect`, which allow for many small effects."""

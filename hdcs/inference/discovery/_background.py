@@ -1,0 +1,97 @@
+"""A background of many small effects, beside a few large ones.
+
+If the small coefficients are independent draws, they add ``theta K`` to the noise's covariance,
+with ``K = XX' / p``. Along the eigenvectors of ``K`` the rows are independent, with variances in
+the ratios ``1 + theta k``. Everything here is in those coordinates.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hdcs._inputs import _memory
+from hdcs._threads import Workers, chunks
+from hdcs._typing import Bools, Floats, Ints
+from hdcs.inference.covariance._residuals import Residuals
+from hdcs.inference.debiasing._working_sample import WorkingSample
+from hdcs.solvers.collinearity._basis import eigenvectors, independent, ordered_basis
+
+# The background's possible shares of the variance are evenly spaced; these are their odds.
+_SHARES = np.linspace(0, 0.98, 50)
+THETAS = _SHARES / (1 - _SHARES)
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """A working sample along the rows of ``basis``, which span all its columns and ``y``.
+
+    ``values`` are the eigenvalues ``k``, which average 1 over all the ``dimension`` directions that
+    the noise has. Directions outside ``basis`` have ``k = 0`` and hold no data.
+    """
+
+    basis: Floats
+    values: Floats
+    Xt: Floats
+    y: Floats
+    dimension: float
+
+    @classmethod
+    def of(cls, sample: WorkingSample, small: Bools, workers: Workers) -> "Spectrum":
+        """``small`` marks the columns that make up the background."""
+        p, n = sample.Xt.shape
+        _memory.require(
+            2.0 * n * p + 4.0 * min(n, p) ** 2,
+            f"The background of {p} features on {n} rows",
+            "Keep fewer features, such as every fifth marker.",
+        )
+        values, basis = eigenvectors(np.asarray(sample.Xt)[small], workers)
+        others = np.vstack([sample.Xt[~small], sample.y])
+        rest = others - others @ basis.T @ basis
+        outside = np.linalg.norm(rest, axis=1) > 1e-6 * np.linalg.norm(others, axis=1)
+        basis = np.vstack([basis, ordered_basis(rest[outside], 1e-6)[0]])
+        dimension, Xt = sample.count - sample.centre, np.empty((p, len(basis)))
+
+        def rotate(rows: slice) -> None:
+            Xt[rows] = sample.Xt[rows] @ basis.T
+
+        workers.map(rotate, chunks(p, 512))
+        values = np.pad(values * dimension / (values.sum() or 1.0), (0, len(basis) - values.size))
+        return cls(basis, values, Xt, basis @ sample.y, dimension)
+
+    def regression(
+        self, sample: WorkingSample, columns: Floats, variances: Floats
+    ) -> tuple[Floats, Residuals]:
+        """GLS of ``y`` on independent ``columns``: the first one's row weights, and the residuals.
+
+        Both are on rows that the symmetric root of the covariance has whitened. It moves each row
+        as little as any root can, so that a sandwich still knows which rows are kin.
+        """
+        root = np.sqrt(variances)
+        span, upper = np.linalg.qr((columns[::-1] / root).T)
+        y, df = self.y / root, self.dimension - len(columns)
+        residual, span = (y - span @ (y @ span)) @ self.basis, self.basis.T @ span
+        basis = np.column_stack([span, sample.constant]) if sample.centre else span
+        found = Residuals(residual, basis, residual @ residual / df, df, sample.rows)
+        return span[:, -1] / upper[-1, -1], found
+
+
+def restricted_likelihood(fixed: Floats, y: Floats, variances: Floats, dimension: float) -> Floats:
+    """The REML log-likelihood of ``y`` for each row of ``variances``, with the scale profiled out:
+
+    ``-(sum log v + log det(F V^-1 F') + (dimension - q) log RSS) / 2``, for ``q`` rows of
+    ``fixed``.
+    """
+    both, count = np.vstack([fixed, y]), len(fixed)
+    grams = np.array([(both / variance) @ both.T for variance in variances])
+    grams[:, np.arange(count + 1), np.arange(count + 1)] *= 1 + 1e-12
+    logs = 2 * np.log(np.linalg.cholesky(grams).diagonal(axis1=1, axis2=2))
+    spread = np.log(variances).sum(axis=1) + logs[:, :-1].sum(axis=1)
+    return np.asarray(-(spread + (dimension - count) * logs[:, -1]) / 2)
+
+
+def plausible_thetas(spectrum: Spectrum, columns: Ints, y: Floats, slack: float = 1e-6) -> Floats:
+    """Those within ``slack`` of REML's maximum, in order, with ``columns`` as large effects."""
+    fixed = spectrum.Xt[independent(spectrum.Xt, columns)]
+    variances = 1 + np.outer(THETAS, spectrum.values)
+    logs = restricted_likelihood(fixed, y, variances, spectrum.dimension)
+    return THETAS[logs >= logs.max() - slack]

@@ -1,0 +1,1 @@
+"""Internal: orthonormal bases, and exact linear relations among columns."""

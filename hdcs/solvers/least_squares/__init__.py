@@ -1,0 +1,1 @@
+"""Internal: paths of the lasso, SCAD, MCP and their group forms, in least squares."""

@@ -1,0 +1,211 @@
+"""Follow a penalty path on a small working set, and check every other column's KKT condition.
+
+Several penalty levels are solved before one check, so that the check is a matrix product.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hdcs._jit import ZERO, add_row, helper, kernel
+from hdcs._typing import Bools, Floats, Ints
+from hdcs.solvers.least_squares._face import Face, new_face
+from hdcs.solvers.least_squares._quadratic import SOLVED, UNBOUNDED, Quadratic, minimise
+from hdcs.solvers.storage._design import Design, cross, gram_times
+
+# The largest KKT violation accepted, for a response and columns of unit size.
+TOLERANCE = 1e-10
+
+# These are heuristics, and affect only speed: every solution passes the full KKT check.
+# A working set takes in about as many new columns as it has non-zeros, plus _EXTRA: those whose
+# gradient is forecast to pass _FORECAST_SHARE of the level or, after a check fails, has passed
+# _CHECKED_SHARE of it. They are ranked by a histogram of _BINS bins.
+_EXTRA, _MOST_EXTRA, _FORECAST_SHARE, _CHECKED_SHARE, _BINS = 24, 500, 0.8, 0.9, 128
+
+
+class Objective(NamedTuple):
+    """``b'Gb/2 - linear'b + penalty``.
+
+    At level ``lam`` the penalty on ``b[j]`` starts with slope ``lam * slope[j]``, and flattens
+    between ``inner`` and ``outer`` times ``lam * knot_scale[j]``. Both are infinite for the
+    lasso. An infinite slope keeps a column out.
+    """
+
+    linear: Floats
+    slope: Floats
+    knot_scale: Floats
+    inner: float
+    outer: float
+
+
+class State(NamedTuple):
+    """The last checked solution, with the working set's Gram matrix and factor.
+
+    ``trend`` is the gradient's recent change per unit of the level; the level is its last entry.
+    """
+
+    coef: Floats
+    grad: Floats
+    trend: Floats
+    seen: Bools
+    columns: Ints
+    gram: Floats
+    face: Face
+
+
+@kernel
+def start(linear: Floats) -> State:
+    """The state at zero."""
+    p = linear.size
+    grad = np.empty(p)
+    for j in range(p):
+        grad[j] = linear[j]
+    none = np.zeros(0, np.int64)
+    face = new_face(ZERO, ZERO)
+    trend = np.zeros(p + 1)
+    return State(np.zeros(p), grad, trend, np.zeros(p, np.bool_), none, np.empty((0, 0)), face)
+
+
+@helper
+def _choose(keep: Bools, score: Floats, floor: float, extra: int) -> Ints:
+    """The columns in ``keep``, and about ``extra`` others with the highest scores over floor."""
+    top = floor
+    for j in range(score.size):
+        if not keep[j] and score[j] > top:
+            top = score[j]
+    if floor < top < np.inf:
+        counts = np.zeros(_BINS + 1, np.int64)
+        width = (top - floor) / _BINS
+        for j in range(score.size):
+            if not keep[j] and score[j] > floor:
+                counts[int((score[j] - floor) / width)] += 1
+        for b in range(_BINS, 0, -1):
+            extra -= counts[b]
+            if extra <= 0:
+                floor += (b - 0.01) * width
+                break
+    chosen, count = np.zeros(score.size, np.int64), 0
+    for j in range(score.size):
+        if keep[j] or score[j] > floor:
+            chosen[count] = j
+            count += 1
+    return chosen[:count]
+
+
+@helper
+def _regroup(design: Design, state: State, columns: Ints) -> State:
+    """Move to a new working set, computing only the Gram entries that the old one lacks."""
+    width, old = columns.size, state.columns
+    was, now = np.zeros(width, np.int64), np.zeros(old.size, np.int64)
+    fresh, count, cursor = np.zeros(width, np.int64), 0, 0
+    for a in range(width):
+        while cursor < old.size and old[cursor] < columns[a]:
+            cursor += 1
+        if cursor < old.size and old[cursor] == columns[a]:
+            was[a], now[cursor] = cursor, a
+        else:
+            fresh[count] = columns[a]
+            count += 1
+            was[a] = -count
+    block = cross(design, fresh[:count], columns) if count else state.gram
+    gram = np.empty((width, width))
+    for a in range(width):
+        for b in range(width):
+            if was[a] < 0:
+                gram[a, b] = block[-was[a] - 1, b]
+            elif was[b] < 0:
+                gram[a, b] = block[-was[b] - 1, a]
+            else:
+                gram[a, b] = state.gram[was[a], was[b]]
+    face, size = new_face(width, min(width, design.root.size)), state.face.size[0]
+    face.size[0] = size
+    for i in range(size):
+        face.members[i] = now[state.face.members[i]]
+        face.bends[i] = state.face.bends[i]
+        face.held[face.members[i]] = True
+        for c in range(i, size):
+            face.factor[i, c] = state.face.factor[i, c]
+    return State(state.coef, state.grad, state.trend, state.seen, columns, gram, face)
+
+
+@helper
+def _solve_levels(
+    objective: Objective, state: State, lams: Floats, tol: float
+) -> tuple[Floats, int]:
+    """Solutions on the working set at each level, and the worst status. Stops if unbounded."""
+    columns, width = state.columns, state.columns.size
+    grad, coef, seen = np.empty(width), np.empty(width), np.zeros(width, np.bool_)
+    level, inner, outer = np.empty(width), np.empty(width), np.empty(width)
+    problem = Quadratic(state.gram, grad, coef, level, inner, outer)
+    for a in range(width):
+        j = columns[a]
+        grad[a], coef[a], seen[a] = objective.linear[j], state.coef[j], state.seen[j]
+    for a in range(width):
+        if coef[a] != 0.0:
+            add_row(-coef[a], state.gram, a, grad, ZERO, width)
+    out, worst = np.empty((lams.size, width)), SOLVED
+    convex = objective.inner == np.inf
+    for v in range(lams.size):
+        for a in range(width):
+            level[a] = lams[v] * objective.slope[columns[a]]
+            knot = lams[v] * objective.knot_scale[columns[a]]
+            inner[a] = objective.inner * knot if level[a] > 0.0 else np.inf
+            outer[a] = objective.outer * knot if level[a] > 0.0 else np.inf
+        worst = max(worst, minimise(problem, state.face, seen, convex, tol))
+        if worst == UNBOUNDED:
+            break
+        for a in range(width):
+            out[v, a] = coef[a]
+    return out, worst
+
+
+@kernel
+def advance(
+    design: Design, objective: Objective, state: State, lams: Floats, tol: float
+) -> tuple[State, Floats, int]:
+    """Solve at each of the falling levels ``lams``: the new state, the solutions, the status."""
+    linear, slope = objective.linear, objective.slope
+    p = linear.size
+    out = np.zeros((lams.size, p))
+    keep, score = np.zeros(p, np.bool_), np.zeros(p)
+    done, worst, extra, last = 0, SOLVED, ZERO + _EXTRA, lams[lams.size - 1]
+    for j in range(p):
+        keep[j] = state.coef[j] != 0.0 or slope[j] == 0.0
+        extra += keep[j]
+        score[j] = abs(state.grad[j] + state.trend[j] * (last - state.trend[p])) / slope[j]
+    floor, extra = _FORECAST_SHARE * last, min(extra, _MOST_EXTRA)
+    while done < lams.size:
+        for i in range(state.face.size[0]):
+            keep[state.columns[state.face.members[i]]] = True
+        state = _regroup(design, state, _choose(keep, score, floor, extra))
+        columns = state.columns
+        coefs, status = _solve_levels(objective, state, lams[done:], tol)
+        if status == UNBOUNDED:
+            return state, out, status
+        worst = max(worst, status)
+        products = gram_times(design, columns, coefs)
+        for a in range(columns.size):
+            keep[columns[a]] = True
+        # Accept the levels before the first violation; score the columns to add for the rest.
+        first, clean, floor = done, True, _CHECKED_SHARE
+        for j in range(p):
+            score[j] = 0.0
+        for v in range(coefs.shape[0]):
+            lam, violations = lams[first + v], 0
+            for j in range(p):
+                size = abs(linear[j] - products[v, j])
+                violations += (size > lam * slope[j] + tol) & (not keep[j])
+                score[j] = max(score[j], size / (lam * slope[j] + tol))
+            clean = clean and violations == 0
+            if clean:
+                for a in range(columns.size):
+                    out[done, columns[a]] = state.coef[columns[a]] = coefs[v, a]
+                    state.seen[columns[a]] |= coefs[v, a] != 0.0
+                pace = 0.5 / (lam - state.trend[p]) if state.trend[p] > lam else 0.0
+                for j in range(p):
+                    new = linear[j] - products[v, j]
+                    state.trend[j] = 0.5 * state.trend[j] + pace * (new - state.grad[j])
+                    state.grad[j] = new
+                state.trend[p] = lam
+                done += 1
+    return state, out, worst

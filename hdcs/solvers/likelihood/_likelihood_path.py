@@ -1,0 +1,139 @@
+"""The path of a generalised linear model or an elastic net, on a working set that grows."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from hdcs._jit import kernel
+from hdcs._threads import Workers, chunks
+from hdcs._typing import Bools, Floats, Ints
+from hdcs.solvers.collinearity._basis import eigenvectors
+from hdcs.solvers.likelihood._proximal_newton import descend
+from hdcs.solvers.problem._fold import Fold
+from hdcs.solvers.problem._loss import starting_level
+from hdcs.solvers.problem._penalties import Penalties
+from hdcs.solvers.problem._problem import BLOCK, Problem, Solutions, stack
+from hdcs.solvers.storage._design import reciprocal
+
+_TOLERANCE = 1e-9
+# A working set takes in this many new columns, plus half as many as it has non-zeros. It affects
+# only speed.
+_EXTRA = 30
+
+
+@kernel
+def _check(
+    scores: Floats, lams: Floats, inverse: Floats, inside: Bools, tol: float
+) -> tuple[int, Floats]:
+    """How many levels pass before a column outside breaks its KKT condition. Each column's gradient
+    over its level is then returned: the largest from there on, or else that at the last level."""
+    good, ratio = 0, np.zeros(inverse.size)
+    while good < lams.size:
+        breaches = 0
+        for j in range(inverse.size):
+            breaches += ((abs(scores[good, j]) - tol) * inverse[j] > lams[good]) & (not inside[j])
+        if breaches:
+            break
+        good += 1
+    for v in range(min(good, lams.size - 1), lams.size):
+        for j in range(inverse.size):
+            ratio[j] = max(ratio[j], abs(scores[v, j]) * inverse[j] / lams[v])
+    return good, ratio
+
+
+def _with_intercept(fold: Fold, columns: Ints) -> Floats:
+    """The standardised columns and then any column of ones, without a second copy of them all."""
+    A = np.empty((columns.size + fold.problem.centre, fold.train.size))
+    A[columns.size :] = 1.0
+    for part in chunks(columns.size, 1 + 2**18 // fold.train.size):
+        A[part] = fold.standardised(columns[part])
+    return A
+
+
+def _leading(score: Floats, keep: Bools, floor: float, room: float) -> Bools:
+    """``keep``, and the best of the other columns whose score passes ``floor``."""
+    others, extra = (
+        np.flatnonzero((score > floor) & ~keep),
+        int(room * (_EXTRA + np.count_nonzero(keep) / 2)),
+    )
+    if others.size > extra:
+        others = others[np.argpartition(-score[others], extra)[:extra]]
+    chosen = keep.copy()
+    chosen[others] = True
+    return chosen
+
+
+def _ridge_path(fold: Fold, grid: Floats) -> Iterator[Solutions]:
+    """A ridge is the same in any rotation, so it is solved on the columns' principal components: no
+    more than there are rows, and orthogonal."""
+    ridge, live = fold.ridges(), fold.design.scale > 0
+    free, shrunk = np.flatnonzero(live & (ridge == 0)), np.flatnonzero(live & (ridge > 0))
+    root = ridge[shrunk] ** -0.5
+    A = fold.standardised(shrunk) * root[:, None]
+    turn = eigenvectors((A * fold.design.root).T, Workers())[1]
+    A = np.vstack([turn @ A, _with_intercept(fold, free)])
+    none, coef = np.zeros(len(A)), np.zeros(len(A))
+    penalties = Penalties(none, none, 1.0 * (np.arange(len(A)) < len(turn)), np.inf, np.inf)
+    coef[len(turn) + free.size :] = starting_level(fold.loss)
+    for block in chunks(grid.size, BLOCK):
+        found, _, solved = descend(
+            A, fold.loss, penalties, coef, grid[block], fold.tolerance(grid[block][-1], _TOLERANCE)
+        )
+        turned, own, levels = np.split(found, [len(turn), len(turn) + free.size], axis=1)
+        columns, values = np.append(shrunk, free), np.hstack([turned @ turn * root, own])
+        order = np.argsort(columns)
+        yield fold.solutions(values[:, order], solved, columns[order], levels.sum(axis=1))
+
+
+def likelihood_path(problem: Problem, train: Bools, grid: Floats) -> Iterator[Solutions]:
+    """A `PathSolver`. Every column outside the working set has its KKT condition checked."""
+    fold = Fold(problem, train)
+    if problem.l1_ratio == 0:
+        yield from _ridge_path(fold, grid)
+        return
+    (slope, knot_scale), ridge = fold.penalty_scales(), fold.ridges()
+    live = np.isfinite(slope)
+    slope = np.where(live, slope, 0.0) * problem.l1_ratio
+    loss = fold.loss
+    inverse = reciprocal(slope)
+    # The intercept is one more column, the last, without a penalty.
+    p, scales = slope.size, np.pad([slope, knot_scale, ridge], ((0, 0), (0, 1)))
+    coef, last = np.append(np.zeros(p), starting_level(loss)), np.full(int(problem.centre), p)
+    del knot_scale, ridge
+
+    def solve(columns: Ints, lams: Floats) -> tuple[Floats, Floats, bool]:
+        A, picks = (
+            _with_intercept(fold, columns),
+            np.concatenate([columns, last]),
+        )
+        own = scales.take(picks, axis=1)
+        penalties = Penalties(own[0], own[1], own[2], *problem.knots)
+        found, left, solved = descend(
+            A, loss, penalties, coef[picks], lams, fold.tolerance(lams[-1], _TOLERANCE)
+        )
+        return found, fold.scores(left), solved
+
+    # The wider the design, the dearer a failed check is beside a larger working set.
+    free, room = live & (slope == 0), float(np.clip(p / 2500, 1, 5))
+    del slope
+    score = np.abs(solve(np.flatnonzero(free), grid[:1])[1][0]) * inverse
+    for block in chunks(grid.size, BLOCK):
+        lams, parts, tol = grid[block], [], fold.tolerance(grid[block][-1], _TOLERANCE)
+        inside = _leading(score, free | (coef[:p] != 0), 2 * lams[-1] - 1.2 * lams[0], room)
+        while lams.size:
+            columns = inside.nonzero()[0]
+            found, scores, solved = solve(columns, lams)
+            good, ratio = _check(scores, lams, inverse, inside, tol)
+            if good:
+                values, levels = (
+                    found[:good, : columns.size],
+                    found[:good, columns.size :].sum(axis=1),
+                )
+                coef[:p], score = 0.0, ratio * lams[-1]
+                coef[columns], coef[p] = values[-1], levels[-1]
+                parts.append(fold.solutions(values, solved, columns, levels))
+            if good < lams.size:
+                inside = _leading(ratio, inside, 0.9, room)
+            lams = lams[good:]
+        del scores  # Every fold waits here with its arrays.
+        yield parts[0] if len(parts) == 1 else stack(parts)

@@ -1,0 +1,1 @@
+"""Internal: a penalised problem, its folds, and the solutions that a solver returns."""

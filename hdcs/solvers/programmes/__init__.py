@@ -1,0 +1,1 @@
+"""Internal: linear and quadratic programmes with a bound on every correlation."""

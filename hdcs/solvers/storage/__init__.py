@@ -1,0 +1,1 @@
+"""Internal: the design as a dense, sparse, narrow or packed matrix, or as its Gram matrix."""
