@@ -16,6 +16,7 @@ import pandas as pd
 import hdcs
 from hdcs._inputs import _options
 from hdcs._r_queries import QUERIES
+from hdcs._wording import advice_for_r
 from hdcs.datasets._plink import read_parts
 from hdcs.datasets._sample_ids import match_rows
 
@@ -36,6 +37,14 @@ _SET_FACTS = (
     *("rms_radius", "rms_bound", "signal_share", "k", "exact", "sparsity", "prediction_radius"),
 )
 _cache: OrderedDict[str, Any] = OrderedDict()
+# The R packages up to 0.2.0 edit Python's advice themselves, so they must still be given that.
+_reader = {"uses R": False}
+
+
+def give_advice_in_r() -> None:
+    """From now on, the errors, warnings and summaries of `call` name R's functions and
+    arguments."""
+    _reader["uses R"] = True
 
 
 def _decode(value: Any) -> Any:
@@ -146,7 +155,7 @@ def call(operation: str, arguments: list[Any]) -> dict[str, Any]:
         "dataset": _dataset,
         "plink": _plink,
     }
-    with warnings.catch_warnings(record=True) as caught:
+    with advice_for_r(_reader["uses R"]), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         try:
             reply = {"value": _encode(operations[operation](*_decode(arguments)))}

@@ -1,6 +1,7 @@
 """What the R package can ask of a fit. Installed R packages rely on every entry of `QUERIES`."""
 
 import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,10 @@ import hdcs
 from hdcs._inputs import _memory
 from hdcs._typing import Floats
 from hdcs.inference._assemble import Target, assemble
-from hdcs.inference._coefficients import collinearity_notes
+from hdcs.inference._coefficients import collinearity_notes, listed_first
+from hdcs.inference._estimates import ranking, rows_shown
 from hdcs.inference._means import infer_means
+from hdcs.report._summary import Summary
 
 
 def _table(estimates: hdcs.Estimates, alpha: float, simultaneous: bool = False) -> dict[str, Any]:
@@ -79,9 +82,40 @@ def _covariance(model: Any) -> Floats:
 
 
 def _noise(model: Any) -> float:
-    """The noise level behind the standard errors."""
+    """The noise's standard deviation behind the standard errors."""
     fitted = model._fitted()
-    return float(fitted.noise_level(fitted.method))
+    return float(fitted.noise_sd(fitted.method))
+
+
+def _with_facts(summary: Summary, facts: dict[str, str] | None) -> Summary:
+    """R knows more of the rows than it sends: which it dropped, and the classes' labels. Those
+    facts follow the count of rows."""
+    merged = summary.facts | (facts or {})
+    order = ["Rows", *(facts or ())]
+    return replace(summary, facts={key: merged[key] for key in order} | merged)
+
+
+def _report(model: Any, facts: dict[str, str] | None) -> dict[str, Any]:
+    """The summary of every coefficient. R chooses how many rows to print only later, so it gets
+    the whole table, the order in which to take its rows, and the text around it."""
+    fitted, slopes = model._fitted(), model.infer_coef()
+    parts = [*([_intercept(model)] if model.fit_intercept else []), slopes]
+    table = pd.concat([part.summary_frame() for part in parts])
+    first = listed_first(fitted, np.arange(len(slopes) - len(table), len(slopes)))
+    summary = _with_facts(slopes.summary(max_rows=None), facts)
+    advice = collinearity_notes(fitted)
+    above, below = replace(summary, notes=(*summary.notes, *advice))._text_around_table()
+    return _table(slopes, 0.05) | {
+        "table": table,
+        "advice": "\n".join(advice),
+        "report": {
+            "above": above,
+            "below": below,
+            "headings": summary._headings(),
+            "order": ranking(table["t"].to_numpy(), first) + 1,
+            "cut": rows_shown("%d", len(table), first is not None),
+        },
+    }
 
 
 def _diagnosis(model: Any) -> dict[str, Any]:
@@ -89,7 +123,9 @@ def _diagnosis(model: Any) -> dict[str, Any]:
     return {name: column.tolist() for name, column in table.items()}
 
 
-def _discoveries(model: Any, alpha: float, by: Any, positions: Any) -> dict[str, Any]:
+def _discoveries(
+    model: Any, alpha: float, by: Any, positions: Any, facts: Any = None
+) -> dict[str, Any]:
     """``by`` is a list of features and a list of their blocks."""
     found = model.discover(alpha, by and dict(zip(*by, strict=True)), positions)
     table, (shown, distances) = found.table, found._distances()
@@ -99,13 +135,15 @@ def _discoveries(model: Any, alpha: float, by: Any, positions: Any) -> dict[str,
         "threshold": found._threshold,
         "shown": shown + 1,
         "distances": distances,
-        "summary": str(found),
+        "summary": str(_with_facts(found.summary(), facts)),
     }
 
 
 QUERIES: dict[str, Any] = {
     "discoveries": lambda model, _, *arguments: _discoveries(model, *arguments),
-    "effect": lambda model, _, features, *level: _table(model.infer_effect(features), *level),
+    "effect": lambda model, _, features, *confidence: _table(
+        model.infer_effect(features), *confidence
+    ),
     "notes": lambda model, _: "\n".join(collinearity_notes(model._fitted())),
     "predict": lambda model, _, x: model.predict(x),
     "prediction": lambda model, _, x, alpha, method: model.prediction_interval(x, alpha, method),
@@ -122,14 +160,17 @@ QUERIES: dict[str, Any] = {
     ),
     "diagnosis": lambda model, _: _diagnosis(model),
     "mean": lambda model, _, x, alpha: _table(model.infer_mean(x), alpha),
-    "coef": lambda model, _, features, *level: _table(model.infer_coef(features), *level),
-    "contrast": lambda model, _, L, *level: _table(model.infer_contrast(L), *level),
-    "component": lambda model, _, j, grid, *level: _table(model.infer_component(j, grid), *level),
+    "coef": lambda model, _, features, *confidence: _table(model.infer_coef(features), *confidence),
+    "contrast": lambda model, _, L, *confidence: _table(model.infer_contrast(L), *confidence),
+    "component": lambda model, _, j, grid, *confidence: _table(
+        model.infer_component(j, grid), *confidence
+    ),
     "intercept": lambda model, _, alpha: _table(_intercept(model), alpha),
     "covariance": lambda model, _: _covariance(model),
     "noise": lambda model, _: _noise(model),
     "widths": lambda model, _: np.diff(model._fitted().columns.starts),
-    "summary": lambda model, _: str(model.summary()),
+    "summary": lambda model, _, facts=None: str(_with_facts(model.summary(), facts)),
+    "report": lambda model, _, facts: _report(model, facts),
     "interval": lambda model, _, j, alpha: np.array(model.component_interval(j, alpha)),
     "contains": lambda _, region, v: region.contains(v),
     "bounds": lambda _, region, L: region.bounds(L),

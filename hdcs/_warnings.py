@@ -11,6 +11,8 @@ from sklearn import exceptions
 class HdcsWarning(UserWarning):
     """The base of every warning below; filter on it to silence them all.
 
+    Examples
+    --------
     >>> import warnings, hdcs
     >>> with warnings.catch_warnings():
     ...     warnings.simplefilter("ignore", hdcs.HdcsWarning)
@@ -18,8 +20,10 @@ class HdcsWarning(UserWarning):
 
 
 class DesignWarning(HdcsWarning):
-    """A column is constant or duplicated, or there are too few rows for the level asked for.
+    """A column is constant or duplicated, or there are too few rows for the confidence level.
 
+    Examples
+    --------
     >>> issubclass(DesignWarning, HdcsWarning)
     True
     """
@@ -28,14 +32,18 @@ class DesignWarning(HdcsWarning):
 class ExtrapolationWarning(HdcsWarning):
     """New rows lie far outside the training data.
 
+    Examples
+    --------
     >>> issubclass(ExtrapolationWarning, HdcsWarning)
     True
     """
 
 
 class CoverageWarning(HdcsWarning):
-    """An interval or set may cover less often than its level says.
+    """An interval or set may cover less often than its confidence level says.
 
+    Examples
+    --------
     >>> issubclass(CoverageWarning, HdcsWarning)
     True
     """
@@ -46,6 +54,8 @@ class ConvergenceWarning(HdcsWarning, exceptions.ConvergenceWarning):
 
     It is also scikit-learn's warning of that name, so a filter on either class applies to it.
 
+    Examples
+    --------
     >>> issubclass(ConvergenceWarning, HdcsWarning)
     True
     """
@@ -79,12 +89,12 @@ def warn_of_constants(
     messages = []
     if len(constant):
         messages.append(
-            f"Constant column(s) {listing(constant)}: the coefficient is 0, and no claim is "
-            "made about it."
+            f"Constant column(s) {listing(constant)}: a constant has no effect to estimate, so its "
+            "coefficient is 0 and its interval infinite. It does not affect the other results."
         )
     if len(in_fold):
         messages.append(
-            f"Column(s) {listing(in_fold)} are constant within a fold of the rows, and get "
-            "coefficient 0 in that fold."
+            f"Column(s) {listing(in_fold)} are constant within a fold of the cross-validation, so "
+            "they vary in very few rows. Their estimates rest on those rows alone."
         )
     return (warn(" ".join(messages), DesignWarning),) if messages else ()

@@ -1,8 +1,8 @@
 """A page for each public name, which mkdocstrings fills from its docstring."""
 
 import inspect
+import pkgutil
 import re
-from itertools import groupby
 
 import griffe
 from mkdocs.structure.files import File
@@ -37,23 +37,20 @@ def walk(parent):
 
 def keep_types_as_written(docstring):
     """Griffe reads ``{"cv", "1se"}`` as code: it drops the quotes, and links ``cv`` to a member."""
-    written = dict(re.findall(r"^([\w, *]+) : (.+?)(?:, optional)?$", docstring.value, re.M))
-    types = {name: text for names, text in written.items() for name in names.split(", ")}
+    types = dict(
+        re.findall(r"^([\w*]+) : (.+?)(?:, optional|, default .+)?$", docstring.value, re.M)
+    )
     for section in docstring.parsed:
         if section.kind.value in ("parameters", "attributes"):
             for entry in section.value:
                 entry.annotation = types.get(entry.name)
-            section.value = list(regroup(section.value))
 
 
-def regroup(entries):
-    """Griffe repeats a description for each of the names that share it."""
-    for description, group in groupby(entries, lambda entry: entry.description):
-        first, *others = group
-        if others and description:
-            first.name = ", ".join(entry.name for entry in (first, *others))
-            first.value, others = None, []
-        yield from (first, *others)
+def as_in_help(member):
+    """Griffe reads the source, where the entries that several names share are still missing."""
+    if (member.is_class or member.is_function) and not member.name.startswith("_"):
+        return inspect.cleandoc(pkgutil.resolve_name(member.path).__doc__)
+    return member.docstring.value
 
 
 class PublicView(griffe.Extension):
@@ -73,9 +70,7 @@ class PublicView(griffe.Extension):
             if member.is_class and member.name in RESULTS:
                 results.set_member(member.name, griffe.Alias(member.name, member))
             if member.docstring:
-                text = re.sub(r"(?<!`)`(\w+)`(?!`)", link, member.docstring.value)
-                if "Examples\n---" not in text:  # Without the heading, >>> is read as a quotation.
-                    text = text.replace("\n\n>>>", "\n\nExamples\n--------\n>>>", 1)
+                text = re.sub(r"(?<!`)`(\w+)`(?!`)", link, as_in_help(member))
                 member.docstring.value = text
             # Annotations name internal types; the docstrings say what is accepted.
             if member.is_attribute:

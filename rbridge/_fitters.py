@@ -1,7 +1,7 @@
 """The R packages' solvers, run to tight tolerances on the caller's own grid.
 
 Each path takes standardised columns and a centred response, and returns one row of coefficients
-for each level: fewer rows if the package gave up early.
+for each strength: fewer rows if the package gave up early.
 """
 
 from typing import Any

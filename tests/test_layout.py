@@ -8,7 +8,7 @@ import pytest
 ROOT = Path(__file__).parents[1]
 # A folder may import those on earlier lines, and none on its own line.
 LAYERS = [
-    ["rbridge", "hdcs/solvers/storage", "hdcs/report"],
+    ["rbridge", "hdcs/solvers/storage", "hdcs/report", "hdcs/_help"],
     ["hdcs/solvers/problem", "hdcs/solvers/collinearity"],
     ["hdcs/solvers/least_squares"],
     ["hdcs/solvers/likelihood", "hdcs/solvers/programmes"],
@@ -26,10 +26,11 @@ LAYERS = [
     ["hdcs/studies"],
     ["hdcs/studies/audit", "hdcs/studies/papers"],
 ]
-RANK = {folder: level for level, folders in enumerate(LAYERS) for folder in folders}
+RANK = {folder: rank for rank, folders in enumerate(LAYERS) for folder in folders}
 # Beside __init__.py lie the helpers that anything may use, and the entry points that nothing may.
 HELPERS = {
-    f"hdcs._{name}" for name in ("jit", "progress", "quantiles", "threads", "typing", "warnings")
+    f"hdcs._{name}"
+    for name in ("jit", "progress", "quantiles", "threads", "typing", "warnings", "wording")
 }
 
 

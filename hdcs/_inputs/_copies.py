@@ -9,6 +9,7 @@ from scipy import sparse
 from hdcs._threads import chunks
 from hdcs._typing import Floats, Ints
 from hdcs._warnings import DesignWarning, warn
+from hdcs._wording import code
 from hdcs.solvers.storage._design import reciprocal
 from hdcs.solvers.storage._stored import Transposed
 
@@ -61,6 +62,7 @@ def warn_of_copies(codes: Ints | None) -> tuple[str, ...]:
     message = (
         f"{codes.size - codes.max() - 1} of the {codes.size} rows are exact copies of others. "
         "Intervals take rows to be independent, so they may be too short. Drop the copies, or "
-        "give each row once with its count as sample_weight, or mark the copies with groups."
+        f"give each row once with its count as {code('sample_weight')} and "
+        f"weight_type='frequency', or mark the copies with {code('groups=')}."
     )
     return (warn(message, DesignWarning),)

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from joblib import cpu_count, effective_n_jobs
 
+from hdcs._wording import code
+
 RECIPES = ("calibrated", "paper")
 
 
@@ -29,7 +31,7 @@ def choice(name: str, value: Any, allowed: Collection[str], otherwise: str = "")
 def flag(name: str, value: Any) -> bool:
     if isinstance(value, bool | np.bool_):
         return bool(value)
-    raise ValueError(f"{name} must be True or False; got {value!r}.")
+    raise ValueError(f"{name} must be {code('True or False')}; got {value!r}.")
 
 
 def whole(name: str, value: Any, least: int) -> int:
@@ -59,7 +61,7 @@ def error_rate(alpha: Any) -> float:
     )
 
 
-def noise_level(sigma: Any) -> float | None:
+def noise_sd(sigma: Any) -> float | None:
     return None if sigma is None else number("sigma", sigma)
 
 
@@ -68,7 +70,9 @@ def threads(n_jobs: Any) -> int:
     if n_jobs is None:
         return int(effective_n_jobs(None))
     if not (is_number(n_jobs) and float(n_jobs).is_integer() and n_jobs != 0):
-        raise ValueError(f"n_jobs must be None or a whole number other than 0; got {n_jobs!r}.")
+        raise ValueError(
+            f"n_jobs must be {code('None')} or a whole number other than 0; got {n_jobs!r}."
+        )
     return int(n_jobs) if n_jobs > 0 else max(int(cpu_count()) + 1 + int(n_jobs), 1)
 
 

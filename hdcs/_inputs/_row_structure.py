@@ -12,6 +12,7 @@ from scipy import sparse
 from hdcs._inputs import _options
 from hdcs._inputs._tables import Table, as_pandas, read_vector
 from hdcs._typing import Floats, Ints
+from hdcs._wording import code
 
 WEIGHT_TYPES = ("precision", "frequency", "sampling")
 _ONE_WAY = (
@@ -180,7 +181,9 @@ def read_structure(
         if kept.size < 2:
             raise ValueError(f"Only {kept.size} row(s) have trials and weight; 2 are needed.")
     elif kept.size < 3:
-        raise ValueError(f"sample_weight is zero for all but {kept.size} row(s); 3 are needed.")
+        raise ValueError(
+            f"{code('sample_weight')} is zero for all but {kept.size} row(s); 3 are needed."
+        )
     offset = None if offset is None else read_by_row(offset, n, labels, "offset")
     rows = RowStructure(weights, weight_type, clusters, in_time_order, offset).take(kept)
     repeats = rows.weights_if("frequency")
@@ -190,11 +193,13 @@ def read_structure(
             f"{repeats[repeats % 1 > 0][0]:g}. For survey weights, use weight_type='sampling'."
         )
     if rows.clusters is not None and rows.clusters.max() == 0:
-        raise ValueError("groups puts every row in one cluster, and at least 2 are needed.")
+        raise ValueError(
+            f"{code('groups')} puts every row in one cluster, and at least 2 are needed."
+        )
     if in_time_order and (clusters is not None or repeats is not None):
         raise ValueError(
-            "cov_type='HAC' is for one series with one row a period, so it takes neither groups "
-            "nor frequency weights. For a panel, give groups alone: any correlation within a "
-            "group is then allowed for."
+            "cov_type='HAC' is for one series with one row a period, so it takes neither "
+            f"{code('groups')} nor frequency weights. For a panel, give {code('groups=')} alone: "
+            "any correlation within a cluster is then allowed for."
         )
     return rows, kept

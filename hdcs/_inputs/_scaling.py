@@ -89,13 +89,13 @@ class Sample:
 
     @classmethod
     def unscaled(cls, X: Floats, y: Floats, centre: bool, rows: RowStructure) -> "Sample":
-        """With ``y`` as it is, as classes and counts must be."""
+        """A sample whose ``y`` is left as it is, as classes and counts must be."""
         Xt, scaling = standardise_columns(X, centre, rows.relative)
         return cls(Xt, y.copy(), scaling, 0.0, 1.0, centre, rows)
 
     @property
     def weights(self) -> Floats | None:
-        """Those that a fit must give the rows; they average 1."""
+        """The weights that a fit must give the rows; they average 1."""
         return self.rows.relative
 
     @property

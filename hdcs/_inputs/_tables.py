@@ -16,6 +16,7 @@ from hdcs._inputs import _memory
 from hdcs._threads import chunks
 from hdcs._typing import Floats
 from hdcs._warnings import listing, warn
+from hdcs._wording import code
 
 _DECIMAL_COMMA = re.compile(r"\s*[-+]?[\d. ]*\d,\d+([eE][-+]?\d+)?\s*")
 
@@ -183,7 +184,10 @@ def read_table(data: Any, name: str = "X", compact: bool = False) -> Table:
         _memory.require(
             2.0 * n * p,
             f"{name}, {n} x {p}, held densely with its standardised copy,",
-            "Keep fewer columns or rows; hdcs.screen ranks the columns.",
+            code(
+                "Keep fewer columns or rows; hdcs.screen ranks the columns.",
+                "Keep fewer columns or rows.",
+            ),
         )
         data = data.toarray() if sparse.issparse(data) else data
     named = isinstance(data, pd.DataFrame)

@@ -12,6 +12,7 @@ from hdcs._inputs._row_structure import RowStructure, read_structure
 from hdcs._inputs._tables import Table, read_design, read_training, require_varying
 from hdcs._typing import Floats, Ints
 from hdcs._warnings import listing
+from hdcs._wording import code
 
 
 @dataclass(frozen=True)
@@ -94,7 +95,7 @@ def read_regression(
         require_varying(response)
     elif not 0 < response.mean() < 1:
         raise ValueError(
-            "The rows of positive sample_weight hold one class, and two are needed."
+            f"The rows of positive {code('sample_weight')} hold one class, and two are needed."
             if trials is None
             else "Every trial has the same outcome, and both successes and failures are needed."
         )

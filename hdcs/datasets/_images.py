@@ -8,6 +8,7 @@ from scipy import fft
 from scipy.sparse.linalg import LinearOperator
 from sklearn.utils import Bunch
 
+from hdcs._help._complete import documented
 from hdcs._inputs import _options
 from hdcs._typing import Floats
 
@@ -18,6 +19,7 @@ def _read_shape(shape: Any) -> tuple[int, int]:
     return _options.whole("height", shape[0], 4), _options.whole("width", shape[1], 4)
 
 
+@documented
 class SubsampledFourier(LinearOperator):
     """Real and imaginary parts of an image's Fourier transform, at random frequencies.
 
@@ -26,6 +28,7 @@ class SubsampledFourier(LinearOperator):
     Parameters
     ----------
     image_shape : (height, width)
+        The size of the image, in pixels.
     n_samples : int
         The number of real measurements.
     scramble : bool
@@ -100,6 +103,7 @@ def _cloud(height: int, width: int) -> Floats:
     )
 
 
+@documented
 def make_image(
     shape: tuple[int, int] = (2400, 3000),
     *,
@@ -108,16 +112,36 @@ def make_image(
     sigma: float = 1.0,
     random_state: Any = 0,
 ) -> Bunch:
-    """Section 6.2 of Carpentier: a drawing of a cathedral, measured at random frequencies.
+    """Simulate a drawing of a cathedral, measured at random frequencies.
 
-    The paper under the drawing has a faint grain, so the image is only approximately sparse.
-    ``background`` adds a cloud with 5% of the drawing's energy, spread over far too many
-    pixels to be recovered. ``rate`` is the number of measurements per pixel. Small images need a
-    higher one, as their lines take up more of them.
+    It follows Section 6.2 of Carpentier. The paper under the drawing has a faint grain, so
+    the image is only approximately sparse.
 
-    Returns ``data`` (a `SubsampledFourier`), ``target``, ``image``, ``coef`` (the flattened
-    image) and ``sigma``.
+    Parameters
+    ----------
+    shape : (height, width)
+        The size of the image, in pixels.
+    background : bool
+        Whether to add a cloud with 5% of the drawing's energy, spread over far too many
+        pixels to be recovered.
+    rate : float
+        The number of measurements per pixel. Small images need a higher one, as their lines
+        take up more of them.
+    sigma : float
+        The noise's standard deviation.
 
+    Returns
+    -------
+    Bunch
+        ``data`` (a `SubsampledFourier`), ``target``, ``image``, ``coef`` (the flattened
+        image) and ``sigma``.
+
+    References
+    ----------
+    Carpentier
+
+    Examples
+    --------
     >>> make_image((60, 80), rate=0.5).data.shape
     (2400, 4800)
     """

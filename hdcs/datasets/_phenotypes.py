@@ -9,6 +9,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from hdcs._warnings import HdcsWarning, warn
@@ -156,9 +157,9 @@ def read_phenotypes(source: Any, samples: pd.DataFrame, chosen: Any, zero: str) 
         rows, kept = match_rows(table, samples, chosen)
         names = kept if has_header else [f"PHENO{j + 1}" for j in range(len(kept))]
         table = table[kept].set_axis(names, axis=1)
-        table = pd.DataFrame(
-            {name: read_zeros(_typed(file, text), zero, file) for name, text in table.items()}
-        )
+        table = pd.DataFrame({name: _typed(file, text) for name, text in table.items()})
+        table = table.iloc[rows[rows >= 0]].apply(read_zeros, args=(zero, file))
+        rows = np.where(rows < 0, -1, np.cumsum(rows >= 0) - 1)  # Only the samples' entries count.
     else:
         raise TypeError(f"phenotypes must be a path or a DataFrame; got {type(source).__name__}.")
     return table.reset_index(drop=True).reindex(rows).set_axis(samples.index)

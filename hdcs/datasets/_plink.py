@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 from sklearn.utils import Bunch
 
+from hdcs._help._complete import documented
 from hdcs._inputs import _options
 from hdcs.datasets._bed import MISSING, fill, find_files, plan_imputation, read_bed
 from hdcs.datasets._phenotypes import read_phenotypes
@@ -30,6 +31,7 @@ def read_parts(
     return Bunch(data=calls, **tables, source=str(bed), means=means, imputed=imputed)
 
 
+@documented
 def read_plink(
     prefix: str | os.PathLike[str],
     *,
@@ -52,13 +54,13 @@ def read_plink(
         Refuse missing genotypes, or fill in their variant's mean. With ``"mean"``, ``data`` is
         float32, and ``data.attrs["imputed"]`` counts what was filled, if anything was. A variant
         with no calls becomes a column of zeros, with a warning.
-    phenotypes : path or DataFrame, optional
+    phenotypes : path or DataFrame
         A table with FID and IID or with one id column, to be matched to the samples by id. A file
         may have commas, tabs or spaces, a header or none, and may be compressed. -9 is missing.
-    phenotype_id : str or pair of str, optional
+    phenotype_id : str or pair of str
         The id column of ``phenotypes``, or its FID and IID columns, if their names or their
         leading place do not tell. Without a header, columns are numbered from 1.
-    zero : {"missing", "value"}, optional
+    zero : {"missing", "value"}
         What 0 means in a file's column of only 0, 1 and 2. PLINK reads such a column as controls
         (1) and cases (2), with 0 for unknown. So does the default, which warns, since the column
         may be a count. A column of only 0 and 1, and a DataFrame, always keep their zeros.

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import Bunch
 
+from hdcs._help._complete import documented
 from hdcs._inputs import _options
 from hdcs.datasets._files import Source, fetch, find
 from hdcs.datasets._simulated import toeplitz_rows
@@ -29,6 +30,7 @@ RIBOFLAVIN = Source(
 )
 
 
+@documented
 def load_boston(n_features: int = 13, *, drop_black: bool = False, random_state: Any = 0) -> Bunch:
     """Median house values (``medv``, in $1000s) in 506 census tracts around Boston, in 1970.
 
@@ -91,6 +93,7 @@ def _labelled(matrix: Any) -> pd.DataFrame:
     return pd.DataFrame(np.asarray(matrix.values, dtype=float), index=rows, columns=columns)
 
 
+@documented
 def load_mice(path: str | os.PathLike[str] | None = None, *, download: bool = True) -> Bunch:
     """Genotypes (0, 1 or 2) at 10346 SNPs, and phenotypes, of 1814 heterogeneous-stock mice.
 
@@ -99,11 +102,9 @@ def load_mice(path: str | os.PathLike[str] | None = None, *, download: bool = Tr
 
     Parameters
     ----------
-    path : path, optional
-        ``mice.RData`` or its folder. Next come the folder named by ``HDCS_DATA``, the cache,
+    path : path
+        ``mice.RData`` (2 MB) or its folder. Next come the folder named by ``HDCS_DATA``, the cache,
         and an installed BGLR.
-    download : bool
-        Download the file (2 MB) into the cache if it is in none of those places.
 
     Returns
     -------
@@ -128,12 +129,18 @@ def load_mice(path: str | os.PathLike[str] | None = None, *, download: bool = Tr
     )
 
 
+@documented
 def load_riboflavin(path: str | os.PathLike[str] | None = None, *, download: bool = True) -> Bunch:
     """Log riboflavin production rate, and log expression of 4088 genes, in 71 B. subtilis runs.
 
     From Bühlmann, Kalisch and Meier (2014), "High-dimensional statistics with a view toward
-    applications in biology", as the R package hdi 0.1-10 distributes it. The arguments are those
-    of `load_mice`, for the file ``riboflavin.RData``.
+    applications in biology", as the R package hdi 0.1-10 distributes it.
+
+    Parameters
+    ----------
+    path : path
+        ``riboflavin.RData`` or its folder. Next come the folder named by ``HDCS_DATA``, the cache,
+        and an installed hdi.
 
     Returns
     -------

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import ndtr
 from sklearn.utils import Bunch
 
+from hdcs._help._complete import documented
 from hdcs._inputs import _options
 from hdcs._typing import Floats
 
@@ -33,6 +34,7 @@ def _with_noise(
     return Bunch(data=X, target=target, mean=mean, sigma=sigma, **truth)
 
 
+@documented
 def make_sparse_linear(
     n_samples: int = 100,
     n_features: int = 200,
@@ -43,10 +45,30 @@ def make_sparse_linear(
     sigma: float = 1.0,
     random_state: Any = 0,
 ) -> Bunch:
-    """Section 4.1 of Chao, Ning and Liu: Toeplitz rows; the first coefficients equal ``signal``.
+    """Simulate a linear model in which only the first few features matter.
 
-    Returns ``data``, ``target``, ``mean``, ``coef`` and ``sigma``.
+    It follows Section 4.1 of Chao, Ning and Liu.
 
+    Parameters
+    ----------
+    signal : float
+        The value of each non-zero coefficient.
+    correlation : float
+        Columns ``i`` and ``j`` are Gaussian, with correlation ``correlation^|i-j|``.
+    sigma : float
+        The noise's standard deviation.
+
+    Returns
+    -------
+    Bunch
+        ``data``, ``target``, and the true ``mean``, ``coef`` and ``sigma``.
+
+    References
+    ----------
+    Chao
+
+    Examples
+    --------
     >>> make_sparse_linear(signal=2.0).coef[:5]
     array([2., 2., 2., 0., 0.])
     """
@@ -71,6 +93,7 @@ def _f3(t: Floats) -> Floats:
     return 4 * sin / (2 - sin) + 6 * waves
 
 
+@documented
 def make_sparse_additive(
     n_samples: int = 100,
     n_features: int = 50,
@@ -80,11 +103,32 @@ def make_sparse_additive(
     sigma: float = 1.0,
     random_state: Any = 0,
 ) -> Bunch:
-    """Section 4.2 of Chao, Ning and Liu: dependent uniform features, of which up to 3 matter.
+    """Simulate an additive model on dependent uniform features.
 
-    Returns ``data``, ``target``, ``mean``, ``sigma`` and ``components``: the functions, not
-    centred, of the first ``n_nonzero`` features.
+    It follows Section 4.2 of Chao, Ning and Liu.
 
+    Parameters
+    ----------
+    n_nonzero : int
+        The number of features, up to 3, that affect the response.
+    correlation : float
+        The features are transforms of Gaussian columns with correlation
+        ``correlation^|i-j|``.
+    sigma : float
+        The noise's standard deviation.
+
+    Returns
+    -------
+    Bunch
+        ``data``, ``target``, ``mean``, ``sigma`` and ``components``: the functions, not
+        centred, of the first ``n_nonzero`` features.
+
+    References
+    ----------
+    Chao
+
+    Examples
+    --------
     >>> make_sparse_additive().components[0](0.5)
     2.5
     """
@@ -110,6 +154,7 @@ def _stein_rows(n: int, p: int, design: str, rng: np.random.Generator) -> Floats
     return X / np.sqrt(np.mean(X**2, axis=0))
 
 
+@documented
 def make_stein_design(
     n_samples: int = 200,
     n_features: int = 800,
@@ -121,15 +166,34 @@ def make_stein_design(
     sigma: float = 1.0,
     random_state: Any = 0,
 ) -> Bunch:
-    """Section 4.1 of Zhou, Li and Zhou: two independent samples with columns of equal norm.
+    """Simulate two independent samples from one linear model, with columns of equal norm.
 
-    ``design`` is ``"toeplitz"`` (``0.5^|i-j|``), ``"exp-decay"`` (an inverse covariance of
-    ``0.4^|i-j|``) or ``"equicorrelated"`` (0.8). The non-zero coefficients are uniform within
-    ``signal`` of zero; with ``scenario="mixed"``, half of them are within 0.2 instead.
+    It follows Section 4.1 of Zhou, Li and Zhou.
 
-    Returns ``data``, ``target``, ``mean``, ``coef``, ``sigma``, the pair ``selection`` and the
-    non-zero coefficients' ``limits``.
+    Parameters
+    ----------
+    design : {"toeplitz", "exp-decay", "equicorrelated"}
+        The columns' covariance: ``0.5^|i-j|``, the inverse of ``0.4^|i-j|``, or 0.8 for
+        every pair.
+    scenario : {"uniform", "mixed"}
+        With ``"mixed"``, half of the non-zero coefficients are within 0.2 of zero.
+    signal : float
+        The other non-zero coefficients are uniform within this distance of zero.
+    sigma : float
+        The noise's standard deviation.
 
+    Returns
+    -------
+    Bunch
+        ``data``, ``target``, ``mean``, ``coef``, ``sigma``, the second sample as the pair
+        ``selection``, and the non-zero coefficients' ``limits``.
+
+    References
+    ----------
+    Zhou
+
+    Examples
+    --------
     >>> int((make_stein_design(design="exp-decay").coef != 0).sum())
     10
     """
@@ -146,6 +210,7 @@ def make_stein_design(
     return _with_noise(X, X @ coef, sigma, rng, coef=coef, selection=selection, limits=limits)
 
 
+@documented
 def make_sparsity_prior(
     prior: int = 1,
     n_samples: int = 1000,
@@ -156,14 +221,34 @@ def make_sparsity_prior(
     sigma: float = 1.0,
     random_state: Any = 0,
 ) -> Bunch:
-    """Section 6.1 of Carpentier: a Gaussian design, with coefficients from one of three priors.
+    """Simulate a Gaussian design, with coefficients from one of three priors.
 
-    Prior 1 has ``sparsities[0]`` standard normal coefficients, and prior 2 ``sparsities[1]``;
-    the rest are tiny. Prior 3 is like the first, but the rest add up to a large norm. The paper
-    does not give that prior's constant ``C``; ``tail`` is it, by default that of Theorem 5.1.
+    It follows Section 6.1 of Carpentier.
 
-    Returns ``data``, ``target``, ``mean``, ``coef`` and ``sigma``.
+    Parameters
+    ----------
+    prior : {1, 2, 3}
+        Priors 1 and 2 have some standard normal coefficients, and the rest are tiny. Prior
+        3 is like the first, but the rest add up to a large norm.
+    sparsities : pair of int
+        The number of standard normal coefficients in prior 1, and in prior 2.
+    tail : float
+        The constant ``C`` of prior 3, which the paper does not give. The default is that of
+        its Theorem 5.1.
+    sigma : float
+        The noise's standard deviation.
 
+    Returns
+    -------
+    Bunch
+        ``data``, ``target``, and the true ``mean``, ``coef`` and ``sigma``.
+
+    References
+    ----------
+    Carpentier
+
+    Examples
+    --------
     >>> make_sparsity_prior(3, 100, 2000).data.shape
     (100, 2000)
     """

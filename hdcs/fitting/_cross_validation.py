@@ -22,10 +22,10 @@ from hdcs.solvers.problem._problem import (
 )
 from hdcs.solvers.storage._tall import mean_squared_error
 
-# The curve has turned once it is a standard error above its minimum, this many levels after it.
-# Ten levels are a factor of 1.6 in lam when p > n: wider than the curve's usual wiggles.
+# The curve has turned once it is a standard error above its minimum, this many strengths after it.
+# Ten strengths are a factor of 1.6 in lam when p > n: wider than the curve's usual wiggles.
 _PATIENCE = 10
-# The grid is continued while a block of levels still lowers the error to this share. A smaller
+# The grid is continued while a block of strengths still lowers the error to this share. A smaller
 # gain is well within the curve's own standard error.
 _STILL_FALLING = 0.98
 # An error from a Gram matrix is a difference of sums near 1, so a smaller one has too few digits.
@@ -57,7 +57,7 @@ class Path:
 def _held_out_loss(
     problem: Problem, family: Family, solutions: Solutions, test: Ints, sums: Floats | None
 ) -> Floats:
-    """The weighted mean over the ``test`` rows at each level; from their ``sums``, if known."""
+    """The weighted mean over the ``test`` rows at each strength; from their ``sums``, if known."""
     if sums is not None and (loss := mean_squared_error(sums, *solutions[:3])).min() > _TRUSTED:
         return loss
     eta = solutions.predict(problem.Xt, test)
@@ -69,7 +69,7 @@ def _held_out_loss(
 
 
 def _curve(by_fold: Floats, sizes: Floats) -> tuple[Floats, Floats]:
-    """The mean loss at each level, and its standard error between folds."""
+    """The mean loss at each strength, and its standard error between folds."""
     share = sizes / sizes.sum()
     error = by_fold @ share
     return error, np.sqrt((by_fold - error[:, None]) ** 2 @ share / max(sizes.size - 1, 1))
@@ -106,7 +106,8 @@ def trace(
     jobs = [(fit_path(solver, problem, train, grid), test) for train, test in [everything, *splits]]
 
     def step(index: int) -> tuple[Solutions, Floats]:
-        """The next block of one path, and its loss at each level; the fit on all rows has none."""
+        """The next block of one path, and its loss at each strength; the fit on all rows has
+        none."""
         path, test = jobs[index]
         solutions = next(path, NO_SOLUTIONS)
         loss = np.zeros(solutions.intercepts.size)

@@ -115,7 +115,7 @@ def _read_grid(grid: Any) -> Floats | None:
     if grid is None:
         return None
     grid = np.atleast_1d(grid)
-    levels = np.unique(read_vector(grid, "lam_grid", len(grid)))[::-1]
-    if levels.size == 0 or levels[-1] <= 0:
-        raise ValueError("lam_grid must hold one or more positive penalty levels.")
-    return levels.copy()
+    strengths = np.unique(read_vector(grid, "lam_grid", len(grid)))[::-1]
+    if strengths.size == 0 or strengths[-1] <= 0:
+        raise ValueError("lam_grid must hold one or more positive penalty strengths.")
+    return strengths.copy()

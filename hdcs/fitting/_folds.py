@@ -12,6 +12,7 @@ from hdcs._inputs._copies import find_copies
 from hdcs._inputs._row_structure import RowStructure
 from hdcs._inputs._scaling import Sample
 from hdcs._typing import Bools, Floats, Ints
+from hdcs._wording import code
 from hdcs.solvers.storage._stored import Stored
 
 # The mask of a fold's training rows, and the positions of its held-out rows.
@@ -152,7 +153,8 @@ def read_splits(
     ):
         raise ValueError(
             "cv splits a cluster between training and held-out rows, which makes the errors too "
-            "small. Use a count, GroupKFold, or fold ids that keep each cluster whole."
+            f"small. Use a count, {code('GroupKFold, ', '')}or fold ids that keep each cluster "
+            "whole."
         )
     return splits
 
@@ -165,7 +167,7 @@ def require_partition(splits: list[Split], rows: RowStructure, method: str) -> N
     if not (whole and (counts == 1).all()):
         raise ValueError(
             f"method={method!r} needs folds that hold out each row exactly once and train on all "
-            "the others. Use a count, fold ids or KFold for cv. For a time series, a count with "
+            "the others. Use a count or fold ids for cv. For a time series, a count with "
             "cov_type='HAC' holds out blocks of time."
         )
 
@@ -178,10 +180,10 @@ def constant_in_a_fold(Xt: Floats, splits: list[Split], centre: bool) -> Bools:
     flat = np.zeros(Xt.shape[0], dtype=bool)
     for train, _ in splits if isinstance(Xt, np.ndarray) else ():
         rows = np.flatnonzero(train)
-        level = Xt[:, rows[0]] if centre else np.zeros(Xt.shape[0])
-        suspects = np.flatnonzero(Xt[:, rows[-1]] == level)
+        first = Xt[:, rows[0]] if centre else np.zeros(Xt.shape[0])
+        suspects = np.flatnonzero(Xt[:, rows[-1]] == first)
         for start, stop in ((0, 16), (16, 128), (128, rows.size)):  # Most differ early.
-            same = Xt[suspects[:, None], rows[start:stop]] == level[suspects, None]
+            same = Xt[suspects[:, None], rows[start:stop]] == first[suspects, None]
             suspects = suspects[same.all(axis=1)]
         flat[suspects] = True
     return flat

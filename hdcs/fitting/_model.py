@@ -16,12 +16,13 @@ from hdcs._inputs._training import Training
 from hdcs._threads import chunks
 from hdcs._typing import Floats, Ints
 from hdcs._warnings import DesignWarning, warn, warn_of_constants
+from hdcs._wording import code
 from hdcs.fitting._columns import Columns
 from hdcs.fitting._families import GAUSSIAN
 from hdcs.fitting._fit_options import FitOptions
 from hdcs.fitting._folds import constant_in_a_fold
 from hdcs.fitting._tuned_fit import TunedFit, fit_penalised
-from hdcs.solvers._paths import largest_level
+from hdcs.solvers._paths import largest_strength
 from hdcs.solvers.storage._stored import by_strips
 
 
@@ -62,16 +63,16 @@ class FittedRegression:
         return self.sample.scaling.apply(self.columns.expand(densely(rows.values)))
 
     def linear_predictor(self, rows: Table) -> Floats:
-        """That of each row, without any offset."""
+        """Each row's linear predictor, without any offset."""
         coef, _ = self.sample.original(self.fit.coef)
         used = np.flatnonzero(coef)
         values, mean = self.columns.expand(rows.values), self.sample.scaling.mean[used]
         parts = chunks(len(rows.rows), 1 + 2**22 // max(used.size, 1)) or [slice(0)]
         sums = [(densely(values[part][:, used]) - mean) @ coef[used] for part in parts]
-        return self.sample.y_mean + self.fit.levels[self.fit.index] + np.concatenate(sums)
+        return self.sample.y_mean + self.fit.intercepts[self.fit.index] + np.concatenate(sums)
 
     def coef_path(self) -> Floats:
-        """The standardised coefficients, one row for each level."""
+        """The standardised coefficients, one row for each strength."""
         return self.fit.path.solutions.dense(len(self.sample.Xt))
 
     def attributes(self) -> dict[str, Any]:
@@ -80,7 +81,7 @@ class FittedRegression:
         coef, intercept = self.sample.original(fit.coef)
         return {
             "coef_": coef,
-            "intercept_": float(intercept + fit.levels[fit.index]),
+            "intercept_": float(intercept + fit.intercepts[fit.index]),
             "lam_": lam if isinstance(lam, float) else fit.lam * spread,
             "lam_path_": fit.path.grid * spread,
             "cv_mean_": fit.path.error * spread**2 if fit.splits else None,
@@ -90,7 +91,7 @@ class FittedRegression:
 
 
 def _warn_if_empty(fit: TunedFit, options: FitOptions, spread: float) -> tuple[str, ...]:
-    """Warn if the levels that the user gave are all too high to let a feature in."""
+    """Warn if the strengths that the user gave are all too high to let a feature in."""
     given = isinstance(options.lam, float) or (
         options.lam_grid is not None and options.lam != "scaled"
     )
@@ -98,10 +99,10 @@ def _warn_if_empty(fit: TunedFit, options: FitOptions, spread: float) -> tuple[s
         given and options.l1_ratio >= 1e-3 and fit.problem.factor.any() and fit.problem.Xt.any()
     ):
         return ()
-    top, lowest = largest_level(fit.problem) * spread, fit.path.grid[-1] * spread
+    top, lowest = largest_strength(fit.problem) * spread, fit.path.grid[-1] * spread
     if lowest < top:
         return ()
-    name = f"lam={lowest:.4g}" if isinstance(options.lam, float) else "Every level of lam_grid"
+    name = f"lam={lowest:.4g}" if isinstance(options.lam, float) else "Every strength of lam_grid"
     message = (
         f"{name} is so high that no penalised feature is selected. The first enters below "
         f"lam={top:.4g}."
@@ -120,7 +121,7 @@ def fit_regression(
         _memory.require(
             14.0 * sample.Xt.size,  # Each of ten folds keeps its own orthonormal copy.
             "Cross-validating the spline design",
-            "Lower n_basis or cv, or keep fewer features with hdcs.screen.",
+            f"Lower n_basis or cv, or keep fewer features{code(' with hdcs.screen', '')}.",
         )
     fit = fit_penalised(sample, options, starts=columns.starts, **how)
     constant = columns.by_feature(1.0 * sample.scaling.live) == 0

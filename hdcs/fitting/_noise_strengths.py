@@ -1,4 +1,4 @@
-"""Penalty levels that are set by the noise, without cross-validation."""
+"""Penalty strengths that are set by the noise, without cross-validation."""
 
 from dataclasses import replace
 
@@ -8,8 +8,8 @@ from hdcs.solvers._paths import fit_at
 from hdcs.solvers.problem._problem import PathSolver, Problem
 
 
-def universal_level(problem: Problem) -> float:
-    """The level that noise of unit variance seldom exceeds: ``sqrt(2 log(p) / n)``."""
+def universal_strength(problem: Problem) -> float:
+    """The strength that noise of unit variance seldom exceeds: ``sqrt(2 log(p) / n)``."""
     n = problem.count or problem.y.size
     if problem.starts is not None:  # The matching bound on the groups' chi variables.
         sizes = np.diff(problem.starts)
@@ -21,13 +21,13 @@ def universal_level(problem: Problem) -> float:
 def scaled_lasso(
     solver: PathSolver, problem: Problem, rate: float | None = None
 ) -> tuple[float, float]:
-    """The level ``lam = rate * sigma`` whose lasso has ``RSS / n = sigma^2``.
+    """The strength ``lam = rate * sigma`` whose lasso has ``RSS / n = sigma^2``.
 
-    See Sun and Zhang, "Scaled sparse linear regression". The rate is the universal level by
+    See Sun and Zhang, "Scaled sparse linear regression". The rate is the universal strength by
     default. Returns ``lam`` and ``sigma``.
     """
     problem = replace(problem, penalty="lasso", l1_ratio=1.0)
-    rate = rate or universal_level(problem)
+    rate = rate or universal_strength(problem)
 
     def excess(variance: float) -> float:
         fit = fit_at(solver, problem, rate * np.sqrt(variance))

@@ -6,11 +6,16 @@ from scipy import special
 from hdcs._inputs._training import Training
 from hdcs._typing import Floats
 from hdcs._warnings import CoverageWarning, DesignWarning, ExtrapolationWarning, warn
+from hdcs._wording import code
 from hdcs.fitting._families import BINOMIAL, POISSON, Family
 
 # Offsets this far apart say that one row's odds or exposure is over 10^21 times another's.
 _ABSURD = 50.0
-_TAKE_THE_LOG = "An offset is the logarithm of the exposure, as in offset=np.log(days)."
+
+
+def _take_the_log() -> str:
+    example = code("offset=np.log(days)", "offset=log(days)")
+    return f"An offset is the logarithm of the exposure, as in {example}."
 
 
 def _null_deviance(y: Floats, offset: Floats, weights: Floats) -> float:
@@ -26,7 +31,7 @@ def _check_offset(data: Training, family: Family) -> tuple[str, ...]:
     span = f"The offset runs from {offset.min():.4g} to {offset.max():.4g}"
     if np.ptp(offset) > _ABSURD:
         what = "odds" if family is BINOMIAL else "exposure"
-        advice = "An offset is added to the log odds." if family is BINOMIAL else _TAKE_THE_LOG
+        advice = "An offset is added to the log odds." if family is BINOMIAL else _take_the_log()
         raise ValueError(
             f"{span}, which makes one row's {what} 10^{np.ptp(offset) / np.log(10):.0f} times "
             f"another's. {advice}"
@@ -38,7 +43,7 @@ def _check_offset(data: Training, family: Family) -> tuple[str, ...]:
     # The excess is measured against the deviance of 20 rows, so that it allows for any dispersion.
     if given - logged <= logged * max(20 / offset.size, 0.1):
         return ()
-    message = f"{span}, and its logarithm fits the counts far better. {_TAKE_THE_LOG}"
+    message = f"{span}, and its logarithm fits the counts far better. {_take_the_log()}"
     return (warn(message, DesignWarning),)
 
 
@@ -62,7 +67,8 @@ def _check_counts(data: Training, family: Family, cov_type: str) -> tuple[str, .
     ):
         message = (
             "y is not a whole count, but cov_type='nonrobust' takes it for one, so the standard "
-            "errors depend on its units. Use cov_type='HC3', or give the exposure as sample_weight."
+            "errors depend on its units. Use cov_type='HC3', or give the exposure as "
+            f"{code('sample_weight')}."
         )
         return (warn(message, CoverageWarning),)
     return ()
@@ -78,6 +84,6 @@ def check_new_offset(new: Floats, trained: Floats | None, family: Family) -> Non
     if trained is not None and family is POISSON and new.max(initial=-np.inf) > trained.max() + 10:
         message = (
             f"The new rows' offset reaches {new.max():.4g}, and the fit's only "
-            f"{trained.max():.4g}. {_TAKE_THE_LOG}"
+            f"{trained.max():.4g}. {_take_the_log()}"
         )
         warn(message, ExtrapolationWarning)

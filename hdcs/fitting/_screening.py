@@ -4,27 +4,32 @@ from typing import Any
 
 import numpy as np
 
+from hdcs._help._complete import documented
 from hdcs._inputs import _options
 from hdcs._inputs._scaling import Sample
 from hdcs._inputs._tables import read_training
 
 
+@documented
 def screen(X: Any, y: Any, k: int | None = None) -> Any:
-    """The ``k`` features most correlated with ``y``, strongest first.
+    """Find the ``k`` features most correlated with ``y``, strongest first.
 
-    See Fan and Lv, "Sure independence screening for ultrahigh dimensional feature space".
     Intervals do not allow for screening. Screen on rows that are used neither to fit nor to
     test: if the same rows chose the features, the held-out errors are too small.
 
     Parameters
     ----------
-    k : int, optional
-        ``n / log(n)`` by default. All the features are returned if there are fewer.
+    k : int
+        How many to keep; ``n / log(n)`` if not given. If there are fewer features, all are kept.
 
     Returns
     -------
     Index or array
         Column labels if ``X`` has them, and positions otherwise.
+
+    References
+    ----------
+    Fan and Lv, "Sure independence screening for ultrahigh dimensional feature space".
 
     Examples
     --------
@@ -37,6 +42,6 @@ def screen(X: Any, y: Any, k: int | None = None) -> Any:
     n = response.size
     count = int(n / np.log(n)) if k is None else _options.whole("k", k, 1)
     sample = Sample.of(table.values, response, True)
-    strength = np.where(sample.scaling.live, np.abs(sample.Xt @ sample.y) / n, -1.0)
-    order = np.argsort(-strength.round(12), kind="stable")[:count]
+    correlations = np.where(sample.scaling.live, np.abs(sample.Xt @ sample.y) / n, -1.0)
+    order = np.argsort(-correlations.round(12), kind="stable")[:count]
     return table.columns[order] if table.named else order

@@ -1,10 +1,11 @@
-"""Estimates of the noise level."""
+"""Estimates of the noise's standard deviation."""
 
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from hdcs._help._complete import documented
 from hdcs._inputs import _options
 from hdcs._inputs._features import Features
 from hdcs._inputs._scaling import Sample
@@ -66,6 +67,7 @@ def noise_estimate(X: Floats, y: Floats, method: str, options: FitOptions) -> fl
     return float(np.sqrt(np.sum(fit.residual**2) / df) * sample.y_spread)
 
 
+@documented
 def estimate_sigma(X: Any, y: Any, method: str = "scaled", **options: Any) -> float:
     """Estimate the standard deviation of the noise.
 
@@ -76,8 +78,21 @@ def estimate_sigma(X: Any, y: Any, method: str = "scaled", **options: Any) -> fl
         matter. ``"rcv"`` is the refitted cross-validation of Fan, Guo and Hao: one half of the
         rows selects, and the other refits. ``"residual"`` is ``RSS / (n - coefficients fitted)``.
         ``"cv"`` is the cross-validated error, which includes the error of the fit.
-    **options
-        Those of `PenalizedRegression`, from ``penalty`` to ``random_state``.
+    **options : dict
+        Parameters of the penalised fit, as in `PenalizedRegression`: ``penalty``, ``lam``,
+        ``gamma``, ``cv``, ``fit_intercept``, ``standardize``, ``backend``, ``n_jobs`` and
+        ``random_state``.
+
+    Returns
+    -------
+    float
+        The estimate, in the units of ``y``.
+
+    References
+    ----------
+    Sun and Zhang, "Scaled sparse linear regression".
+    Fan, Guo and Hao, "Variance estimation using refitted cross-validation in ultrahigh dimensional
+        regression".
 
     Examples
     --------

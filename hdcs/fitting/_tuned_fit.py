@@ -43,7 +43,7 @@ class TunedFit:
         return self.chosen.dense(self.problem.Xt.shape[0])[0]
 
     @property
-    def levels(self) -> Floats:
+    def intercepts(self) -> Floats:
         """The path's intercepts. Least squares on standardised data has none."""
         return self.path.solutions.intercepts * (self.problem.link != IDENTITY)
 
@@ -71,13 +71,13 @@ class TunedFit:
 
     @property
     def held_out_fitted(self) -> Floats:
-        """With the offset."""
+        """The folds' linear predictors on their held-out rows, with any offset."""
         eta, offset = self.held_out_predictions, self.problem.offset
         return eta if offset is None else eta + offset[self.held_out_rows]
 
     @property
     def held_out(self) -> Floats:
-        """The folds' residuals there, in least squares."""
+        """The folds' least-squares residuals on their held-out rows."""
         return self.problem.y[self.held_out_rows] - self.held_out_fitted
 
     @property
@@ -143,7 +143,7 @@ def fit_penalised(
 ) -> TunedFit:
     """Choose ``lam`` and fit. The folds are fitted if the rule needs them, or if ``with_folds``.
 
-    ``tune_as_lasso`` cross-validates the lasso, and fits the penalty at the lasso's level.
+    ``tune_as_lasso`` cross-validates the lasso, and fits the penalty at the lasso's ``lam``.
     """
     problem, solver = make_problem(sample, options, starts), options.engine.path
     p, n = sample.width, sample.count
@@ -186,8 +186,8 @@ def fit_penalised(
                     "backend='native'."
                 )
     message = (
-        "The solver stopped before the KKT conditions were met, so the fit may be inexact. "
-        "Use a larger lam, or drop nearly identical columns."
+        "The solver did not converge at every value of lam (its KKT conditions were not met), so "
+        "the penalised fit may be inexact. Use a larger lam, or drop nearly identical columns."
     )
     warnings = () if path.converged else (warn(message, ConvergenceWarning),)
     return TunedFit(problem, path, index, splits, warnings)

@@ -1,6 +1,5 @@
 """The last steps: a covariance for the influence values, and `Estimates` on the user's scale."""
 
-import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,13 +8,14 @@ import pandas as pd
 from hdcs._quantiles import two_sided
 from hdcs._typing import Bools, Floats
 from hdcs._warnings import CoverageWarning, DesignWarning, listing, warn
+from hdcs._wording import code
 from hdcs.fitting._families import GAUSSIAN, POISSON, Family
 from hdcs.inference._estimates import Description, Estimates
 from hdcs.inference.checks._advice import failed_checks
 from hdcs.inference.covariance._estimators import covariance
 from hdcs.inference.covariance._residuals import Uncertainty
 from hdcs.inference.debiasing._influence import Basis, Influence
-from hdcs.inference.debiasing._least_squares import LeastSquares
+from hdcs.inference.debiasing._least_squares import APPROXIMATE, LeastSquares
 from hdcs.inference.models._linear import DebiasedModel
 
 # A cluster-robust error that misses more than this share of the variance is 5% too small.
@@ -64,11 +64,15 @@ def _warn(target: Target, identified: Bools, weights: Floats) -> tuple[str, ...]
     if (lost := ~(identified | target.unidentified)).any():
         message = (
             f"Not identified, so given an infinite interval: {listing(labels[lost])}. "
-            "The columns involved are collinear with others."
+            "The columns involved are collinear with others. Drop one of them, or ask for their "
+            "joint effect with infer_contrast."
         )
         warnings.append(warn(message, DesignWarning))
     if (exact := identified & ~weights.any(axis=1)).any():
-        message = f"{listing(labels[exact])}: zero in this model whatever the data, so no width."
+        message = (
+            f"The model fixes {listing(labels[exact])} at zero whatever the data, so the interval "
+            "has no width."
+        )
         warnings.append(warn(message, DesignWarning))
     return tuple(warnings)
 
@@ -84,7 +88,8 @@ def _warn_of_bias(
         message = (
             f"{exposed.sum()} of {len(labels)} estimates could be biased by more than a "
             f"standard error if a weak, correlated feature was overlooked: "
-            f"{listing(labels[exposed], 3)}. See bias_exposure."
+            f"{listing(labels[exposed], 3)}. The column {code('bias_exposure', 'bias.exposure')} "
+            "says by how much."
         )
         warnings.append(warn(message, CoverageWarning))
     clear = two_sided(_FALSE_ALARMS / max(identified.sum(), 1), np.inf)
@@ -92,9 +97,10 @@ def _warn_of_bias(
         way_out = (
             "Prediction intervals allow for them."
             if target.with_intercept
-            else "Fit with fewer features, or audit with coef='dense' to see the harm."
+            else "Fit with fewer features, so that all of them can be estimated."
             if target.curve or model.options.family is not GAUSSIAN
-            else "infer_effect allows for them, and discover finds the groups that stand out."
+            else f"Use {code('infer_effect(features)')}, which allows for them, or "
+            f"{code('discover()')} to find the groups of features that stand out."
         )
         message = (
             f"The data show many small effects that the fit left out, and these bias "
@@ -109,8 +115,9 @@ def _warn_of_unseen(labels: pd.Index, unseen: Bools, unit: str) -> tuple[str, ..
     if not unseen.any():
         return ()
     message = (
-        f"{listing(labels[unseen])} rest(s) on a single {unit}'s own noise, which no residual "
-        f"shows, so the interval is too short. A treatment needs several {unit}s on each side."
+        f"The estimate for {listing(labels[unseen])} rests on a single {unit}, whose own noise no "
+        f"residual shows, so its interval is too short. A treatment needs several treated {unit}s "
+        "and several untreated ones."
     )
     return (warn(message, CoverageWarning),)
 
@@ -118,18 +125,18 @@ def _warn_of_unseen(labels: pd.Index, unseen: Bools, unit: str) -> tuple[str, ..
 def _guarantee(model: DebiasedModel, method: Basis) -> str:
     rows, guarantee = model.sample.rows, method.guarantee
     if model.intervals.cov_type != "nonrobust" and type(method) is LeastSquares:
-        guarantee = "approximate coverage for any coefficients, if the rows are independent."
+        guarantee = APPROXIMATE
     if rows.clusters is not None:
         return guarantee.replace("the rows", "the clusters")
     if rows.in_time_order:
-        return re.sub(r"the rows (are )?independent", "the series is stationary", guarantee)
+        return guarantee.replace("the rows are independent", "the series is stationary")
     return guarantee
 
 
 def _describe(
     model: DebiasedModel, method: Basis, target: Target, warnings: tuple[str, ...]
 ) -> Description:
-    lam, sigma = model.fit.lam * model.sample.y_spread, model.noise_level(method)
+    lam, sigma = model.fit.lam * model.sample.y_spread, model.noise_sd(method)
     family, noise = (
         model.options.family,
         {"Sigma": f"{sigma:.4g}" + " (given)" * bool(model.intervals.sigma)},
@@ -173,9 +180,9 @@ def assemble(
 ) -> Estimates:
     """``law`` is given by a method whose error is more than that of its row weights."""
     sample = method.sample
-    level, spread, weights = 0.0, sample.y_spread, influence.weights
+    intercept, spread, weights = 0.0, sample.y_spread, influence.weights
     if target.with_intercept and sample.centre:
-        level, weights = sample.y_mean, weights + sample.level_weights
+        intercept, weights = sample.y_mean, weights + sample.intercept_weights
     law = law or _uncertainty(model, method, weights)
     identified = _identified(target, influence)
     exposure = np.where(identified, influence.exposure, np.inf)
@@ -189,7 +196,7 @@ def assemble(
     )
     return Estimates(
         target.labels,
-        np.where(identified, level + spread * influence.estimates, target.penalized),
+        np.where(identified, intercept + spread * influence.estimates, target.penalized),
         target.penalized,
         law,
         # A few clusters or cosines say too little of the correlations, so the working model does.

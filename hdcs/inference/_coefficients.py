@@ -9,6 +9,7 @@ from scipy import sparse
 
 from hdcs._typing import Bools, Ints
 from hdcs._warnings import listing
+from hdcs._wording import code
 from hdcs.inference._assemble import Target, assemble
 from hdcs.inference._estimates import Estimates
 from hdcs.inference.checks._identification import separated, unidentified_contrasts
@@ -71,31 +72,35 @@ def _near_copies(model: DebiasedModel) -> pd.Series:
 def collinearity_notes(model: DebiasedModel) -> list[str]:
     copies = _near_copies(model)
     note = (
-        f"{listing(model.features.labels[copies.index[copies > 0]], 3)} weigh(s) in the fit, but "
-        f"other features are correlated with each at over {_NEAR}. An interval asks whether a "
-        "feature matters beside all its near copies, so it can miss a strong signal. discover() "
-        "finds the groups that hold an effect."
+        f"Some features that matter are correlated with others at over {_NEAR}: "
+        f"{listing(model.features.labels[copies.index[copies > 0]], 3)}. Each interval is for one "
+        "feature with all the others held fixed, so it can include 0 even where the signal is "
+        f"strong. Use {code('discover()')} to find the groups of features that hold an effect."
     )
     return [note] if copies.any() else []
+
+
+def listed_first(model: DebiasedModel, chosen: Ints) -> Bools | None:
+    """On a collinear design the features that matter seldom have the largest t statistics, so they
+    lead a summary's table. This marks them among the ``chosen``; None on other designs."""
+    copies = _near_copies(model)
+    return np.isin(chosen, copies.index) if copies.any() else None
 
 
 def summarise_coefficients(
     model: DebiasedModel, alpha: float, max_rows: int | None, exponentiate: bool
 ) -> Summary:
-    """On a collinear design the features that matter seldom have the largest t statistics, so
-    they lead the table."""
-    labels, fit, copies = model.features.labels, model.fit, _near_copies(model)
+    labels, fit = model.features.labels, model.fit
     chosen, notes = np.arange(len(labels)), []
     if len(labels) > _MOST_SUMMARISED:
         # The gradient ranks those that are not selected.
         gradient = np.abs(model.sample.Xt @ fit.problem.weighted(fit.residual))
         chosen = np.sort(np.lexsort((-gradient, -np.abs(fit.coef)))[:_LEADING])
         notes.append(
-            f"Only the {_LEADING} of {len(labels)} features that weigh most in the fit were "
-            "examined. infer_coef() does them all."
+            f"Only the {_LEADING} of {len(labels)} features with the largest penalised "
+            "coefficients were examined. infer_coef() does them all."
         )
-    first = np.isin(chosen, copies.index) if copies.any() else None
-    notes += collinearity_notes(model)
     estimates = _combinations(model, "Coefficients", labels[chosen], picks(chosen, len(labels)))
+    first = listed_first(model, chosen)
     summary = estimates._exponentiated(exponentiate)._summarise(alpha, False, max_rows, first)
-    return replace(summary, notes=(*summary.notes, *notes))
+    return replace(summary, notes=(*summary.notes, *notes, *collinearity_notes(model)))

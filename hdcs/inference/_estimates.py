@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from hdcs._help._complete import documented_methods
 from hdcs._inputs import _memory, _options
 from hdcs._inputs._tables import read_vector
 from hdcs._quantiles import two_sided
@@ -28,6 +29,21 @@ _ADJUSTMENTS = {
 }
 
 
+def ranking(tvalues: Floats, first: Bools | None) -> Ints:
+    """The order in which a table that is cut short lists its rows."""
+    return np.lexsort((-np.abs(tvalues), np.zeros(tvalues.size) if first is None else ~first))
+
+
+def rows_shown(shown: int | str, total: int, some_first: bool) -> str:
+    """What such a table says of itself."""
+    which = (
+        "are shown: first the features that the fit found to matter, then the largest |t|"
+        if some_first
+        else "with the largest |t| are shown"
+    )
+    return f"The {shown} of {total} estimates {which}. Raise max_rows to see more."
+
+
 @dataclass(frozen=True)
 class Description:
     """What a summary says besides the numbers."""
@@ -41,6 +57,7 @@ class Description:
     ratio: str = ""
 
 
+@documented_methods
 @dataclass(frozen=True, repr=False, eq=False)
 class Estimates:
     """Estimates with their joint law, as the ``infer_*`` methods return them.
@@ -170,9 +187,12 @@ class Estimates:
     def conf_int(
         self, alpha: float = 0.05, simultaneous: bool = False, exponentiate: bool = False
     ) -> pd.DataFrame:
-        """Columns ``lower`` and ``upper``. Simultaneous intervals all cover at once.
+        """Give a confidence interval for each estimate.
 
-        ``exponentiate`` gives odds ratios or rate ratios, here and in the summaries and the plot.
+        Returns
+        -------
+        DataFrame
+            The columns ``lower`` and ``upper``.
         """
         alpha = _options.error_rate(alpha)
         jointly = _options.flag("simultaneous", simultaneous)
@@ -182,7 +202,13 @@ class Estimates:
         return pd.DataFrame(bounds, index=self._labels)
 
     def cov_params(self) -> pd.DataFrame:
-        """The estimates' covariance matrix."""
+        """Give the covariance matrix of the estimates.
+
+        Returns
+        -------
+        DataFrame
+            A row and a column for each estimate.
+        """
         _memory.require(
             2.0 * len(self) ** 2,
             f"The covariance of {len(self)} estimates",
@@ -195,11 +221,21 @@ class Estimates:
         return pd.DataFrame(cov, index=self._labels, columns=self._labels, copy=False)
 
     def adjusted_pvalues(self, method: str = "max-t") -> pd.Series:
-        """P-values adjusted for testing every estimate.
+        """Adjust the p-values for testing every estimate.
 
-        ``"max-t"`` (from the joint law), ``"holm"`` and ``"bonferroni"`` control the family-wise
-        error. ``"fdr_bh"`` (or ``"fdr"``) and ``"fdr_by"`` control the false discovery rate.
         Unidentified quantities do not count as tests.
+
+        Parameters
+        ----------
+        method : {"max-t", "holm", "bonferroni", "fdr_bh", "fdr", "fdr_by"}
+            The first three control the family-wise error, and ``"max-t"`` uses the estimates'
+            correlation to do so. ``"fdr_bh"`` (or ``"fdr"``) and ``"fdr_by"`` control the false
+            discovery rate, after Benjamini with Hochberg and with Yekutieli.
+
+        Returns
+        -------
+        Series
+            An adjusted p-value for each estimate.
         """
         method = _ADJUSTMENTS[_options.choice("method", method, _ADJUSTMENTS)]
         adjusted, tvalues = np.ones(len(self)), self._studentised()
@@ -215,11 +251,21 @@ class Estimates:
         return self._series(adjusted, "adjusted_pvalue")
 
     def joint_test(self, value: Any = 0.0, method: str = "auto") -> JointTest:
-        """Test that all the quantities equal ``value``: a number, or one for each.
+        """Test that all the quantities equal ``value``.
 
-        ``"wald"`` is the F test. ``"max-t"`` uses the largest t statistic, and works for any
-        number of estimates, more than the rows included. ``"auto"`` takes Wald's for least
-        squares or for up to five estimates, since their biases add up in it.
+        Parameters
+        ----------
+        value : float or array
+            The null hypothesis: one number, or one for each estimate.
+        method : {"auto", "wald", "max-t"}
+            ``"wald"`` is the F test. ``"max-t"`` uses the largest t statistic, and works for
+            any number of estimates, more than the rows included. ``"auto"`` takes Wald's for
+            least squares or for up to five estimates, since their biases add up in it.
+
+        Returns
+        -------
+        JointTest
+            The ``statistic``, ``pvalue``, ``df`` and ``method``.
         """
         method = _options.choice("method", method, ("auto", "wald", "max-t"))
         if _options.is_number(value):
@@ -249,7 +295,14 @@ class Estimates:
     def summary_frame(
         self, alpha: float = 0.05, simultaneous: bool = False, exponentiate: bool = False
     ) -> pd.DataFrame:
-        """Every estimate with its error, test, interval, exposure and penalised counterpart."""
+        """Tabulate every estimate.
+
+        Returns
+        -------
+        DataFrame
+            The estimate, its standard error, t value, p-value and interval, its
+            `bias_exposure`, and its counterpart in the penalised fit.
+        """
         shown = self._exponentiated(exponentiate)
         series = (shown.params, shown.bse, self.tvalues, self.pvalues)
         frame = pd.DataFrame({s.name: s.to_numpy() for s in series}, index=self._labels)
@@ -260,8 +313,7 @@ class Estimates:
     def _top(self, max_rows: int | None, first: Bools | None = None) -> Ints:
         if max_rows is None or len(self) <= _options.whole("max_rows", max_rows, 1):
             return np.arange(len(self))
-        later = np.zeros(len(self)) if first is None else ~first
-        return np.lexsort((-np.abs(self._studentised()), later))[: int(max_rows)]
+        return ranking(self._studentised(), first)[: int(max_rows)]
 
     def summary(
         self,
@@ -270,7 +322,13 @@ class Estimates:
         max_rows: int | None = 20,
         exponentiate: bool = False,
     ) -> Summary:
-        """A table of the ``max_rows`` estimates with the largest ``|t|``, and the guarantee."""
+        """Describe the estimates with the largest ``|t|``, and their guarantee.
+
+        Returns
+        -------
+        Summary
+            Print it, or render it with ``as_text``, ``as_html`` or ``as_latex``.
+        """
         return self._exponentiated(exponentiate)._summarise(alpha, simultaneous, max_rows, None)
 
     def _summarise(
@@ -284,15 +342,15 @@ class Estimates:
         if own_df is not None:
             frame.insert(4, "df", own_df.round(1).to_numpy())
         notes = [
-            "'estimate' and its interval are debiased; 'penalized' is the shrunken fit, for "
-            "comparison. 'exposure' is the bias, in standard errors, that one feature too weak "
-            "to be selected could cause. P-values are not adjusted for multiplicity."
+            "Report 'estimate' and its interval, from which the penalty's shrinkage is removed. "
+            "'penalized' is the shrunken value that predictions use. 'max bias' is the most that "
+            "one undetected effect could bias the estimate, in standard errors; up to 0.5 is "
+            "harmless. P-values are not adjusted for multiple testing."
         ]
         if len(frame) < len(self):
-            which = "" if first is None else "that clearly weigh in the fit, and then those "
-            notes.append(f"Showing the {len(frame)} of {len(self)} {which}with the largest |t|.")
+            notes.append(rows_shown(len(frame), len(self), first is not None))
         about = self._about
-        facts = about.facts | {"Intervals": _level(alpha, simultaneous)}
+        facts = about.facts | {"Intervals": _interval_label(alpha, simultaneous)}
         interval = ("penalized", "estimate", *ends)
         return Summary(
             about.title, facts, about.guarantee, frame, tuple(notes), about.warnings, interval
@@ -306,14 +364,20 @@ class Estimates:
         ax: Any = None,
         exponentiate: bool = False,
     ) -> Any:
-        """Plot the top estimates with intervals, or a component with both of its bands."""
+        """Plot the top estimates with their intervals, or a curve with both of its bands.
+
+        Returns
+        -------
+        matplotlib Axes
+            The axes that were drawn on.
+        """
         if self._about.curve:
             pointwise, joint = self.summary_frame(alpha), self.summary_frame(alpha, True)
             return _plots.band(pointwise, joint, percent(alpha), ax)
         frame = self.summary_frame(alpha, simultaneous, exponentiate).iloc[self._top(max_rows)]
         ratio = (self._about.ratio or "ratio") if exponentiate else None
         return _plots.forest(
-            frame, frame["penalized"].to_numpy(), _level(alpha, simultaneous), ax, ratio
+            frame, frame["penalized"].to_numpy(), _interval_label(alpha, simultaneous), ax, ratio
         )
 
     def __repr__(self) -> str:
@@ -323,5 +387,5 @@ class Estimates:
         return self.summary().as_html()
 
 
-def _level(alpha: float, simultaneous: bool) -> str:
+def _interval_label(alpha: float, simultaneous: bool) -> str:
     return f"{percent(alpha)} {'simultaneous' if simultaneous else 'pointwise'}"

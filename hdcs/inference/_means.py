@@ -29,8 +29,8 @@ def infer_means(
     rows = replace(rows, values=densely(rows.values))
     loadings, fit = model.loadings(rows), model.fit
     _, warnings = flag_far_rows(model, rows)
-    level = model.sample.y_mean + fit.levels[fit.index] + offset
-    penalized = level + model.sample.y_spread * (loadings @ fit.coef)
+    intercept = model.sample.y_mean + fit.intercepts[fit.index] + offset
+    penalized = intercept + model.sample.y_spread * (loadings @ fit.coef)
     lost, more = separated(model, loadings, True)
     scale = GAUSSIAN if linear else model.options.family
     target = Target("Means", rows.rows, penalized, warnings + more, lost, True, scale=scale)

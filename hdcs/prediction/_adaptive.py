@@ -18,13 +18,14 @@ from hdcs.prediction._bounds import Bounds, Request
 from hdcs.prediction._held_out import HeldOut, known_noise, value_at_rank
 from hdcs.prediction._shapes import Shapes
 
-# A feature outside the fit is used for the size if its own test passes at this family-wise level.
+# A feature outside the fit is used for the size if its own test passes at this family-wise error
+# rate.
 _CLEAR, _MOST_DRIVERS = 0.01, 5
 # Added to an error's size, as a share of the mean size, so that the logarithm of a tiny one does
 # not dominate. `_sharpen` undoes the flattening that this causes, so its value matters little.
 _OFFSET = 0.5
 # A second fit is used only if it lowers the held-out error by this many times the variance: about
-# what the best of many levels gains by luck.
+# what the best of many penalties gains by luck.
 _LEAST_GAIN = 4.0
 # This share of the rows have their size capped. There a line in a long-tailed feature would
 # otherwise be exponentiated into an interval many times the response's range.
@@ -66,13 +67,13 @@ def _second_fit(
     return held_out, intercept + new @ coef
 
 
-def _sharpen(size: Floats, level: Floats, mass: Floats | None) -> float:
-    """The power ``g`` for which ``exp(g level)`` is the likeliest Laplace scale of the errors.
+def _sharpen(size: Floats, log_size: Floats, mass: Floats | None) -> float:
+    """The power ``g`` for which ``exp(g log_size)`` is the likeliest Laplace scale of the errors.
 
-    The lasso and the offset both flatten ``level``, so it is mostly above 1.
+    The lasso and the offset both flatten ``log_size``, so it is mostly above 1.
     """
     powers = np.linspace(0, 4, 41)
-    centred = level - np.average(level, weights=mass)
+    centred = log_size - np.average(log_size, weights=mass)
     costs = np.average(size * np.exp(-np.outer(powers, centred)), axis=1, weights=mass)
     return float(powers[np.argmin(costs)])
 
@@ -101,12 +102,12 @@ def adaptive_bounds(model: DebiasedModel, request: Request) -> Bounds:
     errors = (fit.held_out - bend) / held_out.scale(rows.weights_if("precision"))
     size = np.abs(errors)
     logs = np.log(size + _OFFSET * np.average(size, weights=mass) + 1e-300)
-    level, new_level = _second_fit(model, curves[0], logs, curves[1])
-    top = _quantile(level, rows.repeats, 1 - _CAPPED)
-    level = np.minimum(level, top)
-    power = _sharpen(size, level, mass)
-    scores = errors * np.exp(power * (top - level))
-    scale = np.exp(power * (np.clip(new_level, level.min(), top) - top))
+    log_size, new_log_size = _second_fit(model, curves[0], logs, curves[1])
+    top = _quantile(log_size, rows.repeats, 1 - _CAPPED)
+    log_size = np.minimum(log_size, top)
+    power = _sharpen(size, log_size, mass)
+    scores = errors * np.exp(power * (top - log_size))
+    scale = np.exp(power * (np.clip(new_log_size, log_size.min(), top) - top))
     scale *= held_out.scale(request.weights)
 
     # Skew is expected here, so the symmetric t law may widen a tail but not shorten it.

@@ -5,6 +5,7 @@ import numpy as np
 from hdcs._threads import chunks
 from hdcs._typing import Floats
 from hdcs._warnings import DesignWarning, warn
+from hdcs._wording import error_rate_as_given
 from hdcs.fitting._folds import require_partition
 from hdcs.inference.models._linear import DebiasedModel
 from hdcs.prediction._bounds import Bounds, Request
@@ -31,9 +32,10 @@ def conformal_bounds(model: DebiasedModel, request: Request) -> Bounds:
     lower, upper = np.full(count, -np.inf), np.full(count, np.inf)
     if rank > held_out.count:
         warn(
-            f"Conformal intervals at alpha={alpha:g} need {np.ceil(1 / alpha - 1 - 1e-9):.0f} "
-            f"training rows, and these are worth {int(held_out.count)} independent ones: the "
-            "bounds are infinite.",
+            f"Conformal intervals at {error_rate_as_given(alpha)} need "
+            f"{np.ceil(1 / alpha - 1 - 1e-9):.0f} training rows, and these are worth "
+            f"{int(held_out.count)} independent ones, so the bounds are infinite. Ask for less "
+            "confidence, or use more rows.",
             DesignWarning,
         )
         return Bounds(loadings @ fit.coef, lower, upper)

@@ -5,6 +5,7 @@ import numpy as np
 from hdcs._quantiles import upper_quantile
 from hdcs._typing import Floats
 from hdcs._warnings import DesignWarning, warn
+from hdcs._wording import counted
 from hdcs.inference.debiasing._influence import Influence
 from hdcs.inference.debiasing._published import debiased_prediction, published_half_width
 from hdcs.inference.models._linear import DebiasedModel
@@ -16,8 +17,9 @@ def _estimable(influence: Influence) -> Floats:
     """1, or infinity for a row that least squares cannot predict."""
     if not influence.estimable.all():
         message = (
-            f"{np.count_nonzero(~influence.estimable)} new row(s) break an exact relation among "
-            "the training columns, so least squares cannot predict them: the bounds are infinite."
+            f"The bounds are infinite for {counted(int(np.sum(~influence.estimable)), 'new row')}. "
+            "Some columns were exactly collinear in the training rows and are not here, so least "
+            "squares cannot predict these. Drop the redundant columns, or use a positive lam."
         )
         warn(message, DesignWarning)
     return np.where(influence.estimable, 1.0, np.inf)
@@ -28,12 +30,12 @@ def _least_squares(model: DebiasedModel, request: Request) -> Bounds:
     method, fitted = model.method, model.sample
     sample = method.sample
     influence = model.influence(sample.scaling.apply(model.columns.expand(request.rows.values)))
-    leverage = ((influence.weights + sample.level_weights) ** 2).sum(
+    leverage = ((influence.weights + sample.intercept_weights) ** 2).sum(
         axis=1
     ) / fitted.rows.unit_variance
     own = 1.0 if request.weights is None else 1 / request.weights
     df = np.inf if model.intervals.sigma else method.residuals.df
-    half = upper_quantile(request.tail, df) * model.noise_level(method) * np.sqrt(own + leverage)
+    half = upper_quantile(request.tail, df) * model.noise_sd(method) * np.sqrt(own + leverage)
     centre = sample.y_mean - fitted.y_mean + sample.y_spread * influence.estimates
     return Bounds.around(centre / fitted.y_spread, half * _estimable(influence) / fitted.y_spread)
 

@@ -14,6 +14,7 @@ from hdcs._inputs import _options
 from hdcs._inputs._tables import Table
 from hdcs._typing import Bools, Floats
 from hdcs._warnings import DesignWarning, warn
+from hdcs._wording import error_rate_as_given
 from hdcs.fitting._families import POISSON
 from hdcs.inference.checks._extrapolation import flag_far_rows
 from hdcs.inference.models._linear import DebiasedModel
@@ -31,8 +32,9 @@ def _least_plausibility(model: DebiasedModel, plausibility: Floats, alpha: float
     rank = alpha * (ends[-1] + 1) + 1e-9
     if alpha * (count + 1) < 1:
         message = (
-            f"At alpha={alpha:g}, {np.ceil(1 / alpha - 1 - 1e-9):.0f} training rows are needed, "
-            f"and these are worth {int(count)} independent ones: no outcome can be ruled out."
+            f"At {error_rate_as_given(alpha)}, {np.ceil(1 / alpha - 1 - 1e-9):.0f} training rows "
+            f"are needed, and these are worth {int(count)} independent ones, so no outcome can be "
+            "ruled out. Ask for less confidence, or use more rows."
         )
         warn(message, DesignWarning)
         return 0.0

@@ -10,6 +10,7 @@ from hdcs._inputs._row_structure import read_weights
 from hdcs._inputs._tables import Table
 from hdcs._typing import Floats
 from hdcs._warnings import CoverageWarning, listing, warn
+from hdcs._wording import code
 from hdcs.inference.checks._extrapolation import flag_far_rows
 from hdcs.inference.models._linear import DebiasedModel
 from hdcs.prediction._adaptive import adaptive_bounds
@@ -28,18 +29,18 @@ def _precision(model: DebiasedModel, rows: Table, sample_weight: Any) -> Floats 
         if trained is not None and (trained != 1).any():
             message = (
                 "The fit had precision weights, and these new rows have none, so each is taken "
-                "to have weight 1. Pass sample_weight to prediction_interval."
+                f"to have weight 1. Pass {code('sample_weight')} to {code('prediction_interval')}."
             )
             warn(message, CoverageWarning)
         return None if trained is None else np.ones(count)
     if trained is None:
         raise ValueError(
-            "A new row's sample_weight is its precision, so the fit needs sample_weight with "
+            f"A new row's weight is its precision, so the fit needs {code('sample_weight')} with "
             "weight_type='precision'."
         )
     weights = read_weights(sample_weight, count, rows.rows if rows.indexed else None)
     if not weights.all():
-        raise ValueError("A new row's sample_weight must be positive: at 0 its noise is infinite.")
+        raise ValueError("A new row's weight must be positive: at 0 its noise is infinite.")
     return weights
 
 

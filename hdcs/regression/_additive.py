@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hdcs._help._complete import documented
 from hdcs._inputs import _options
 from hdcs._inputs._training import Training
 from hdcs.fitting._fit_options import FitOptions
@@ -18,37 +19,49 @@ from hdcs.regression._row_methods import RowMethods
 from hdcs.report._summary import Summary
 
 
+@documented
 class SparseAdditiveRegression(RowMethods, Regression):
-    """``y = intercept + sum_j f_j(x_j) + noise``, with few non-zero ``f_j``, by the group lasso.
+    """A regression on smooth curves of a few features, with bands for the curves.
 
-    After Algorithm 2 of Chao, Ning and Liu, "On high dimensional post-regularization prediction
-    intervals". Each ``f_j`` is a cubic spline, centred on the training rows. A feature with at
-    most ``max(n_basis, 5)`` distinct values enters linearly. Outside the training range a spline
-    keeps its value at the nearer end, with an `ExtrapolationWarning`.
-
-    The other parameters are those of `DebiasedRegression`. The penalty applies to each
-    component's standard deviation, times the root of its number of columns; there is no Dantzig
-    selector or elastic net.
+    The model is ``y = intercept + sum_j f_j(x_j) + noise``, and the group lasso sets most
+    components ``f_j`` to zero (Algorithm 2 of Chao, Ning and Liu). Each is a cubic spline,
+    centred on the training rows. A feature with at most ``max(n_basis, 5)`` distinct values
+    enters linearly. Outside the training range a spline keeps its value at the nearer end,
+    with an `ExtrapolationWarning`.
 
     Parameters
     ----------
-    n_basis : int, optional
-        Columns for each feature, at least 2, like ``df`` in R's ``bs``. The default,
-        ``2.4 n^(1/5)`` rounded, is the paper's 6 at 100 rows. Calibrated intervals for means and
-        components use up to twice as many for the features that matter, so that smoothing does
-        not bias them.
-    lam_prime_constant : float, optional
-        The paper's ``C'``, in place of ``lam_prime`` and only with ``recipe="paper"``. The bound
-        is then ``C' sqrt(log(columns) / n)``, on centred B-splines that are not rescaled.
+    n_basis : int
+        Columns for each feature, at least 2, like ``df`` in R's ``bs``. If not given, it is
+        ``2.4 n^(1/5)`` rounded, which is the paper's 6 at 100 rows. Calibrated intervals
+        for means and components use up to twice as many for the features that matter, so
+        that smoothing does not bias them.
+    penalty : {"lasso", "scad", "mcp", "post-lasso"}
+        The penalty on each component's standard deviation, times the root of its number of
+        columns. ``"post-lasso"`` is least squares on the components that the lasso selects.
+    lam_prime_constant : float
+        The paper's ``C'``, in place of ``lam_prime`` and only with ``recipe="paper"``. The
+        bound is then ``C' sqrt(log(columns) / n)``, on centred B-splines that are not
+        rescaled.
 
     Attributes
     ----------
     n_basis_ : int
-        The number that was used.
+        The number of columns for each spline that was used.
     component_sizes_ : Series
         The standard deviation of each fitted component; 0 if it was not selected.
     coef_ : array
         The coefficients of the orthonormal spline columns, feature after feature.
+    intercept_
+    lam_
+    lam_path_
+    cv_mean_
+    cv_se_
+    sigma_
+
+    References
+    ----------
+    Chao
 
     Examples
     --------
@@ -120,22 +133,37 @@ class SparseAdditiveRegression(RowMethods, Regression):
         return fit_debiased(data, options, intervals, splines)
 
     def infer_component(self, feature: Any, grid: Any = None) -> Estimates:
-        """The component of ``feature`` at each value of ``grid``, centred on the training rows.
+        """Estimate the curve of one feature, centred on the training rows.
 
-        The default grid has 50 points across the training range. ``conf_int()`` is the
-        pointwise band, ``conf_int(simultaneous=True)`` covers the whole grid at once, and
-        ``joint_test()`` asks whether the feature matters.
+        Returns
+        -------
+        Estimates
+            The curve at each value of ``grid``. ``conf_int()`` is the pointwise band,
+            ``conf_int(simultaneous=True)`` covers the whole grid at once, and ``joint_test()``
+            asks whether the feature matters.
         """
         return infer_component(self._fitted(), feature, grid)
 
     def plot_component(
         self, feature: Any, grid: Any = None, alpha: float = 0.05, ax: Any = None
     ) -> Any:
-        """Plot a component with its pointwise and simultaneous bands; returns the axes."""
+        """Plot the curve of one feature, with its pointwise and simultaneous bands.
+
+        Returns
+        -------
+        matplotlib Axes
+            The axes that were drawn on.
+        """
         return self.infer_component(feature, grid).plot(alpha, ax=ax)
 
     def summary(self, max_rows: int | None = 20) -> Summary:
-        """The largest selected components, and the fit's settings."""
+        """Describe the fit and its largest selected components.
+
+        Returns
+        -------
+        Summary
+            Print it, or render it with ``as_text``, ``as_html`` or ``as_latex``.
+        """
         model = self._fitted()
         assert isinstance(model.columns, Splines)
         table = self.component_sizes_.to_frame("penalized s.d.")
@@ -151,11 +179,16 @@ class SparseAdditiveRegression(RowMethods, Regression):
         recipe = model.intervals.recipe
         guarantee = {
             "calibrated": "prediction intervals cover on average over new rows from the training "
-            "population; bands cover approximately, if few components matter and they are smooth.",
-            "paper": "asymptotic only; at usual sizes intervals cover less often than stated.",
+            "population. Bands cover about as often as they state, if few components matter and "
+            "they are smooth.",
+            "paper": "there is none at usual sample sizes, where these intervals cover less often "
+            "than they state.",
         }[recipe]
         if max_rows is not None:
             table = table.head(_options.whole("max_rows", max_rows, 1))
-        notes = ("These sizes are shrunken. infer_component gives debiased curves and tests.",)
-        title = f"Sparse additive model: {recipe} recipe"
+        notes = (
+            "The table gives each fitted curve's standard deviation over the rows, which the "
+            "penalty has shrunk. infer_component gives a curve without that bias, and its band.",
+        )
+        title = "Sparse additive model" + ", as in Chao, Ning and Liu" * (recipe == "paper")
         return Summary(title, facts, guarantee, table, notes, model.warnings)

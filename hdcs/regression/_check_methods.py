@@ -14,11 +14,14 @@ class CheckMethods:
     _fitted: Callable[[], DebiasedModel]
 
     def diagnose(self) -> pd.DataFrame:
-        """Check the assumptions: one row each for unequal variance, serial correlation, repeated
-        rows, influential rows and a bent mean.
+        """Check the assumptions of the intervals against the data.
 
-        ``flagged`` marks those that fail at the 1% level and that the fit does not allow for.
-        ``test`` says what ``statistic`` is, ``where`` names the feature or row, and ``use`` the
-        way out.
+        Returns
+        -------
+        DataFrame
+            A row for each check, such as unequal variance, serial correlation, repeated rows,
+            influential rows and a bent mean. ``flagged`` marks those that fail at the 1% level
+            and that the fit does not allow for. ``test`` says what ``statistic`` is, ``where``
+            names the feature or row, and ``use`` the way out.
         """
         return diagnose(self._fitted())

@@ -3,34 +3,63 @@
 from collections.abc import Callable
 from typing import Any
 
+from hdcs._help._complete import documented_methods
 from hdcs.inference._coefficients import infer_coefficients, infer_contrasts, summarise_coefficients
 from hdcs.inference._estimates import Estimates
 from hdcs.inference.models._linear import DebiasedModel
 from hdcs.report._summary import Summary
 
 
+@documented_methods
 class CoefficientMethods:
     """A mixin for a `Regression` that learns a `DebiasedModel`."""
 
     _fitted: Callable[[], DebiasedModel]
 
     def infer_coef(self, features: Any = None) -> Estimates:
-        """The coefficients of ``features``: labels, positions or a mask; all by default.
+        """Estimate coefficients without the penalty's bias.
 
         The intercept is the mean at the origin: pass a row of zeros to `infer_mean`.
+
+        Parameters
+        ----------
+        features : labels, positions or mask
+            The features to estimate; all of them if none are given.
+
+        Returns
+        -------
+        Estimates
+            One for each feature, with standard errors, intervals and tests.
         """
         return infer_coefficients(self._fitted(), features)
 
     def infer_contrast(self, L: Any) -> Estimates:
-        """The combinations ``L @ coef``, one for each row of ``L``.
+        """Estimate the linear combinations ``L @ coef`` without the penalty's bias.
 
-        A dict, Series or DataFrame is matched by name, and may leave out features of weight 0.
+        Parameters
+        ----------
+        L : array, dict, Series or DataFrame
+            A row of weights for each combination. A dict, Series or DataFrame is matched by
+            name, and may leave out features of weight 0.
+
+        Returns
+        -------
+        Estimates
+            One for each row of ``L``, with standard errors, intervals and tests.
         """
         return infer_contrasts(self._fitted(), L)
 
     def summary(
         self, alpha: float = 0.05, max_rows: int | None = 20, exponentiate: bool = False
     ) -> Summary:
-        """The summary of `infer_coef`: for every feature or, if there are over 5000, for the 50
-        that weigh most in the penalised fit."""
+        """Describe the fit, its debiased coefficients and their guarantee.
+
+        Every feature is estimated or, if there are over 5000, the 50 with the largest
+        standardised coefficients in the penalised fit.
+
+        Returns
+        -------
+        Summary
+            Print it, or render it with ``as_text``, ``as_html`` or ``as_latex``.
+        """
         return summarise_coefficients(self._fitted(), alpha, max_rows, exponentiate)

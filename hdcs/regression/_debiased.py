@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from hdcs._help._complete import documented
 from hdcs._inputs._training import Training
 from hdcs.fitting._columns import Columns
 from hdcs.fitting._fit_options import FitOptions
@@ -13,43 +14,38 @@ from hdcs.regression._regression import Regression
 from hdcs.regression._row_methods import RowMethods
 
 
+@documented
 class DebiasedRegression(CoefficientMethods, DiscoveryMethods, RowMethods, Regression):
     """A penalised regression with intervals for new responses, means and coefficients.
 
-    After Chao, Ning and Liu, "On high dimensional post-regularization prediction intervals".
-    It has every parameter and attribute of `PenalizedRegression`, and those below.
-
-    In the calibrated recipe, ``penalty`` and ``lam`` govern ``coef_`` and the predictions. The
-    ``infer_*`` methods tune themselves, and give the same answer for any penalty; with
-    ``lam=0``, or at least two rows for each feature, they are least squares.
+    A penalty shrinks the coefficients towards zero. The ``infer_*`` methods remove that
+    bias, so that their intervals cover. In the calibrated recipe, ``penalty`` and ``lam``
+    govern only ``coef_`` and the predictions: the ``infer_*`` methods tune themselves, and
+    give the same answer for any penalty. With ``lam=0``, or at least two rows for each
+    feature, they are least squares.
 
     Parameters
     ----------
-    recipe : {"calibrated", "paper"}
-        ``"paper"`` is the published procedure, which covers less often than it states.
-    sigma : float, optional
-        The noise's standard deviation, if it is known.
-    lam_prime : float, optional
-        The bound on ``||x - Gw||_inf`` for the paper's direction ``w``, as a fraction of
-        ``||x||_inf``. An infeasible value is an error. By default it is 0.85, raised for any row
-        where that is infeasible.
-    direction : {"qp", "lp"}
-        Minimise ``w'Gw`` or ``||w||_1`` under that bound.
-    cov_type : {"nonrobust", "HC0", "HC1", "HC2", "HC3", "HAC", "CR2", "CR1"}
-        Standard errors for the ``infer_*`` methods. The HC ones allow for unequal noise, and
-        ``"HAC"`` says that the rows are in time order. The default becomes ``"CR2"`` if ``fit`` is
-        given ``groups`` (``"CR1"`` is Stata's), or else ``"HC3"`` with sampling weights.
-    lam_prime_constant : float, optional
-        The paper's ``C``, in place of ``lam_prime`` and only with ``recipe="paper"``. The bound is
-        then ``C lambda_max(G) sqrt(log(p) / n)`` for every row, on the columns in their own units
-        (centred if there is an intercept), and cross-validation keeps to glmnet's usual grid. An
-        infeasible value is an error.
+    lam_prime_constant : float
+        The paper's ``C``, in place of ``lam_prime`` and only with ``recipe="paper"``. The
+        bound is then ``C lambda_max(G) sqrt(log(p) / n)`` for every row, on the columns in
+        their own units (centred if there is an intercept), and cross-validation keeps to
+        glmnet's usual grid. An infeasible value is an error.
 
     Attributes
     ----------
-    sigma_ : float
-        The typical prediction error: the root of the CV error (of ``RSS / n`` in the paper
-        recipe), or ``sigma`` if given.
+    coef_
+    intercept_
+    lam_
+    lam_path_
+    cv_mean_
+    cv_se_
+    sigma_
+
+    References
+    ----------
+    Chao
+    Zhang
 
     Examples
     --------

@@ -4,6 +4,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from hdcs._help._complete import documented_methods
 from hdcs._inputs import _options
 from hdcs._inputs._row_structure import read_by_row
 from hdcs._inputs._tables import Table, read_vector
@@ -29,6 +30,7 @@ _OFFSET_NEEDED = (
 )
 
 
+@documented_methods
 class GeneralisedRegression(CoefficientMethods, DiscoveryMethods, CheckMethods, PathEstimator):
     _family: ClassVar[Family]
 
@@ -87,8 +89,15 @@ class GeneralisedRegression(CoefficientMethods, DiscoveryMethods, CheckMethods, 
         groups: Any = None,
         offset: Any = None,
     ) -> Self:
-        """As `DebiasedRegression.fit`. ``offset`` is added to each row's linear predictor, as the
-        logarithm of an exposure is. New rows then need theirs too."""
+        """Fit the model.
+
+        A model from `from_formula` needs neither ``X`` nor ``y``.
+
+        Returns
+        -------
+        self
+            The fitted model.
+        """
         return self._fit(X, y, sample_weight=sample_weight, groups=groups, offset=offset)
 
     def _new_rows_and_offset(
@@ -120,8 +129,13 @@ class GeneralisedRegression(CoefficientMethods, DiscoveryMethods, CheckMethods, 
         return rows, self._fitted().linear_predictor(rows) + offset
 
     def infer_mean(self, X: Any, *, offset: Any = None) -> Estimates:
-        """The probability of the event, or the mean count, at each row of ``X``.
+        """Estimate the probability of the event, or the mean count, at each row of ``X``.
 
         Intervals are made for the linear predictor, and p-values test that it is 0.
+
+        Returns
+        -------
+        Estimates
+            One for each row, with standard errors, intervals and tests.
         """
         return infer_means(self._fitted(), *self._new_rows_and_offset(X, offset))

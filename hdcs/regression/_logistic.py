@@ -7,6 +7,7 @@ import pandas as pd
 from sklearn.base import ClassifierMixin
 from sklearn.metrics import accuracy_score
 
+from hdcs._help._complete import documented_likelihood
 from hdcs._inputs._classes import public_order, read_successes
 from hdcs._inputs._row_structure import read_weights
 from hdcs._inputs._training import Training
@@ -17,17 +18,37 @@ from hdcs.prediction._discrete import class_sets
 from hdcs.regression._generalised import GeneralisedRegression
 
 
+@documented_likelihood
 class DebiasedLogisticRegression(ClassifierMixin, GeneralisedRegression):
     """A penalised logistic regression, with intervals for odds ratios and probabilities.
 
-    Any two labels work as classes. The event is ``classes_[1]``: the later one in a categorical's
-    order, or else when sorted. The parameters are those of `DebiasedRegression`, but for the noise
-    level and the paper's recipe. ``penalty`` is ``"lasso"``, ``"scad"``, ``"mcp"`` or
-    ``"elastic-net"``, and ``lam`` is on glmnet's scale. Folds are stratified, and scored by
-    deviance.
-
-    With ``lam=0``, or ten events for each feature, the ``infer_*`` methods are maximum likelihood.
+    Any two labels work as classes, and folds are stratified by class. ``penalty`` and
+    ``lam`` govern only ``coef_`` and the predictions: the ``infer_*`` methods tune
+    themselves. With ``lam=0``, or ten events for each feature, they are maximum likelihood.
     What a perfect separation leaves open gets an infinite interval, and a warning.
+
+    Parameters
+    ----------
+    event : label
+        The class whose odds are reported; ``classes_`` is then sorted, as scikit-learn
+        expects. If it is not given, it is ``classes_[1]``: the later class in a
+        categorical's order, or else when sorted.
+
+    Attributes
+    ----------
+    classes_ : array
+        The two labels, in the order of the columns of `predict_proba`.
+    coef_
+    intercept_
+    lam_
+    lam_path_
+    cv_mean_
+    cv_se_
+
+    References
+    ----------
+    van de Geer
+    Friedman
 
     Examples
     --------
@@ -95,8 +116,20 @@ class DebiasedLogisticRegression(ClassifierMixin, GeneralisedRegression):
         offset: Any = None,
         trials: Any = None,
     ) -> Self:
-        """As `DebiasedPoissonRegression.fit`. With ``trials``, ``y`` is each row's number or share
-        of successes."""
+        """Fit the model to classes, or to counts of successes.
+
+        A model from `from_formula` needs neither ``X`` nor ``y``.
+
+        Parameters
+        ----------
+        y : array or Series
+            Each row's class or, with ``trials``, its number or share of successes.
+
+        Returns
+        -------
+        self
+            The fitted model.
+        """
         return self._fit(
             X, y, sample_weight=sample_weight, groups=groups, offset=offset, trials=trials
         )
@@ -106,23 +139,52 @@ class DebiasedLogisticRegression(ClassifierMixin, GeneralisedRegression):
         return {"classes_": classes, "_event_place": int(classes[1] == data.classes[1])}
 
     def decision_function(self, X: Any, *, offset: Any = None) -> Floats:
-        """The penalised fit's log odds of ``classes_[1]``."""
+        """Predict the log odds of ``classes_[1]`` from the penalised fit.
+
+        Returns
+        -------
+        array
+            The log odds for each row.
+        """
         log_odds = self._linear_predictor(X, offset)[1]
         return log_odds if self._event_place else -log_odds
 
     def predict_proba(self, X: Any, *, offset: Any = None) -> Floats:
-        """The penalised fit's probabilities, with a column for each of ``classes_``."""
+        """Predict the probability of each class from the penalised fit.
+
+        Returns
+        -------
+        array
+            A row for each row of ``X``, and a column for each of ``classes_``.
+        """
         return BINOMIAL.mean(np.outer(self.decision_function(X, offset=offset), [-1, 1]))
 
     def predict(self, X: Any, *, offset: Any = None) -> Any:
-        """The likelier class."""
+        """Predict the likelier class from the penalised fit.
+
+        Returns
+        -------
+        array
+            A label for each row.
+        """
         events = self.decision_function(X, offset=offset) > 0
         return self.classes_[events.astype(int)]
 
     def score(
         self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None, trials: Any = None
     ) -> float:
-        """The share of the rows, or of the ``trials``, whose class `predict` gets right."""
+        """Measure the accuracy of `predict`.
+
+        Parameters
+        ----------
+        sample_weight : array or Series
+            Each row's weight in the score.
+
+        Returns
+        -------
+        float
+            The share of the rows, or of the ``trials``, whose class it gets right.
+        """
         predicted, trials = self.predict(X, offset=offset), self._for_new_rows(X, "trials", trials)
         if trials is None:
             return float(accuracy_score(y, predicted, sample_weight=sample_weight))
@@ -133,10 +195,16 @@ class DebiasedLogisticRegression(ClassifierMixin, GeneralisedRegression):
         return float(np.average(right, weights=weights))
 
     def prediction_set(self, X: Any, alpha: float = 0.05, *, offset: Any = None) -> pd.DataFrame:
-        """For each new row, whether its set holds each class. A set with both says "cannot tell".
+        """Say which classes each new row could have.
 
         The sets hold the class of ``1 - alpha`` of new rows from the training population, on
         average over both classes: a rare class may be missed far more often.
+
+        Returns
+        -------
+        DataFrame
+            For each row and class, whether the set holds the class. A set with both says
+            "cannot tell".
         """
         (rows, eta), model = self._linear_predictor(X, offset, True), self._fitted()
         sets = class_sets(model, eta, alpha)

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
+from hdcs._help._complete import documented
 from hdcs._inputs._training import Training
 from hdcs.fitting._columns import Columns
 from hdcs.fitting._fit_options import FitOptions
@@ -13,11 +14,26 @@ from hdcs.regression._regression import Regression
 from hdcs.regression._row_methods import RowMethods
 
 
+@documented
 class NaivePostLasso(CoefficientMethods, RowMethods, Regression):
     """Textbook least-squares intervals on the lasso's support, as if it had been fixed.
 
-    This is "Post-Lasso 2" of Chao, Ning and Liu. It is a baseline, not a method to use. Its
-    parameters and methods are those of `DebiasedRegression`.
+    This is "Post-Lasso 2" of Chao, Ning and Liu. It ignores the selection, so it is a
+    baseline, not a method to use.
+
+    Attributes
+    ----------
+    coef_
+    intercept_
+    lam_
+    lam_path_
+    cv_mean_
+    cv_se_
+    sigma_
+
+    References
+    ----------
+    Chao
 
     Examples
     --------

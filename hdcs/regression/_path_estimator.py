@@ -7,6 +7,7 @@ import pandas as pd
 from sklearn.base import is_classifier
 from sklearn.utils.validation import has_fit_parameter
 
+from hdcs._help._complete import documented, documented_methods
 from hdcs._inputs._estimator import Estimator
 from hdcs._inputs._formula import FormulaFit, read_formula
 from hdcs._inputs._schema import pick, read_frame
@@ -26,6 +27,7 @@ def _given(**arguments: Any) -> dict[str, Any]:
     return {name: value for name, value in arguments.items() if value is not None}
 
 
+@documented_methods
 class PathEstimator(Estimator):
     """An estimator is its parameters and one hook, `_learn`. All its state is ``_model``."""
 
@@ -78,6 +80,7 @@ class PathEstimator(Estimator):
         return twin
 
     @OnClassOrInstance
+    @documented
     def from_formula(
         self,
         formula: str,
@@ -90,13 +93,37 @@ class PathEstimator(Estimator):
         trials: Any = None,
         **options: Any,
     ) -> Self:
-        """Fit ``formula`` (as in ``"y ~ a + C(b)"`` or ``"y ~ ."``) to a data frame.
+        """Fit a formula to a data frame.
 
-        Returns a fitted model with the constructor's ``options``. Its methods take new rows as
-        data frames like ``data``, and encode them as the training rows were encoded.
-        ``sample_weight``, ``groups``, ``offset`` and ``trials`` are vectors, or names of columns,
-        which ``.`` leaves out. ``missing="drop"`` leaves out the rows with a missing value, and the
-        summary counts them.
+        Parameters
+        ----------
+        formula : str
+            The model, as in ``"y ~ a + C(b)"``. A dot stands for every column that is not
+            otherwise used.
+        data : DataFrame
+            The training rows.
+        sample_weight : array, Series or str
+            Each row's weight, with the meaning that ``weight_type`` gives, or the name of that
+            column.
+        groups : array, Series or str
+            Each row's cluster, or the name of that column.
+        missing : {"raise", "drop"}
+            Whether to refuse rows with a missing value, or to leave them out. The summary
+            counts those left out.
+        offset : array, Series or str
+            A known term in each row's linear predictor, or the name of that column. It is for
+            the logistic and the Poisson model.
+        trials : array, Series or str
+            Each row's number of binomial trials, or the name of that column. It is for the
+            logistic model.
+        **options : dict
+            Any parameters of the estimator's constructor.
+
+        Returns
+        -------
+        estimator
+            A fitted model. Its methods take new rows as data frames like ``data``, and encode
+            them as the training rows were encoded.
         """
         if self._formula is not None and not self._formula.encoding.has_intercept:
             self.set_params(fit_intercept=True)  # It was the last formula's choice.
@@ -138,25 +165,37 @@ class PathEstimator(Estimator):
 
     @property
     def coef_path_(self) -> Floats:
-        """The coefficients, one row for each level of ``lam_path_``."""
+        """The coefficients, one row for each strength of ``lam_path_``."""
         model = self._fitted()
         return model.sample.original(model.coef_path())[0]
 
     @property
     def intercept_path_(self) -> Floats:
-        """The intercept at each level of ``lam_path_``."""
+        """The intercept at each strength of ``lam_path_``."""
         model = self._fitted()
-        return model.sample.original(model.coef_path())[1] + model.fit.levels
+        return model.sample.original(model.coef_path())[1] + model.fit.intercepts
 
     def plot_cv(self, ax: Any = None) -> Any:
-        """Plot the cross-validated error against ``lam``; returns the matplotlib axes."""
+        """Plot the cross-validated error against the penalty strength.
+
+        Returns
+        -------
+        matplotlib Axes
+            The axes that were drawn on.
+        """
         loss = "mean squared error" if self._fitted().options.family is GAUSSIAN else "deviance"
         if self.cv_mean_ is None or self.cv_se_ is None:
             raise ValueError("This fit used no cross-validation. Fit with lam='cv' or lam='1se'.")
         return _plots.cv_curve(self.lam_path_, self.cv_mean_, self.cv_se_, self.lam_, loss, ax)
 
     def plot_path(self, ax: Any = None) -> Any:
-        """Plot each feature's effect against ``lam``; returns the matplotlib axes."""
+        """Plot each feature's effect against the penalty strength.
+
+        Returns
+        -------
+        matplotlib Axes
+            The axes that were drawn on.
+        """
         model = self._fitted()
         sizes = model.columns.by_feature(model.coef_path() * model.sample.y_spread)
         plain = model.columns.starts is None

@@ -7,6 +7,7 @@ import pandas as pd
 from sklearn.base import RegressorMixin
 from sklearn.metrics import r2_score
 
+from hdcs._help._complete import documented_likelihood
 from hdcs._inputs._training import Training
 from hdcs._typing import Floats
 from hdcs.fitting._families import POISSON
@@ -16,12 +17,35 @@ from hdcs.prediction._discrete import count_intervals
 from hdcs.regression._generalised import GeneralisedRegression
 
 
+@documented_likelihood
 class DebiasedPoissonRegression(RegressorMixin, GeneralisedRegression):
-    """A penalised log-linear regression for counts, with intervals for rate ratios and new counts.
+    """A penalised log-linear regression for counts, with intervals for rate ratios and new
+    counts.
 
-    The parameters are those of `DebiasedLogisticRegression`. Real counts vary more than Poisson's
-    law says, so the standard errors are robust by default: HC3, or CR2 with ``groups``.
-    ``cov_type="nonrobust"`` gives the textbook ones.
+    ``penalty`` and ``lam`` govern only ``coef_`` and the predictions: the ``infer_*``
+    methods tune themselves.
+
+    Parameters
+    ----------
+    cov_type : {"nonrobust", "HC0", "HC1", "HC2", "HC3", "HAC", "CR2", "CR1"}
+        The standard errors of the ``infer_*`` methods. Real counts vary more than Poisson's
+        law says, so if none is given they are robust: HC3, or CR2 with ``groups``.
+        ``"nonrobust"`` gives the textbook ones, and ``"HAC"`` says that the rows are in
+        time order.
+
+    Attributes
+    ----------
+    coef_
+    intercept_
+    lam_
+    lam_path_
+    cv_mean_
+    cv_se_
+
+    References
+    ----------
+    van de Geer
+    Friedman
 
     Examples
     --------
@@ -44,20 +68,43 @@ class DebiasedPoissonRegression(RegressorMixin, GeneralisedRegression):
         return super()._learn(data, options)
 
     def predict(self, X: Any, *, offset: Any = None) -> Floats:
-        """The penalised fit's mean count."""
+        """Predict the mean count from the penalised fit.
+
+        Returns
+        -------
+        array
+            The mean for each row.
+        """
         return POISSON.mean(self._linear_predictor(X, offset)[1])
 
     def score(self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None) -> float:
-        """The R squared of `predict`."""
+        """Measure how well `predict` fits the counts ``y``.
+
+        Parameters
+        ----------
+        sample_weight : array or Series
+            Each row's weight in the score.
+
+        Returns
+        -------
+        float
+            The R squared.
+        """
         return float(r2_score(y, self.predict(X, offset=offset), sample_weight=sample_weight))
 
     def prediction_interval(
         self, X: Any, alpha: float = 0.05, *, side: str = "both", offset: Any = None
     ) -> pd.DataFrame:
-        """Whole-number bounds, both included, for the count of each new row.
+        """Give an interval for the count of each new row.
 
-        They cover at least ``1 - alpha`` of new rows from the training population on average, and
-        allow for overdispersion. ``side`` may be ``"lower"`` or ``"upper"``.
+        The intervals cover at least ``1 - alpha`` of new rows from the training population on
+        average, and allow for overdispersion.
+
+        Returns
+        -------
+        DataFrame
+            The ``prediction``, and the whole numbers ``lower`` and ``upper``, which are both
+            included.
         """
         return count_intervals(
             self._fitted(), *self._linear_predictor(X, offset, True), alpha, side

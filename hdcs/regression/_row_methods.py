@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from hdcs._help._complete import documented_methods
 from hdcs._inputs._tables import Table, read_response
 from hdcs.inference._estimates import Estimates
 from hdcs.inference._means import infer_means
@@ -15,6 +16,7 @@ from hdcs.report import _plots
 from hdcs.report._summary import percent
 
 
+@documented_methods
 class RowMethods(CheckMethods):
     """A mixin for a `Regression` that learns a `DebiasedModel`."""
 
@@ -32,32 +34,36 @@ class RowMethods(CheckMethods):
         *,
         sample_weight: Any = None,
     ) -> pd.DataFrame:
-        """Intervals for the response of each new row: ``prediction``, ``lower`` and ``upper``.
+        """Give an interval for the response of each new row.
 
-        They cover ``1 - alpha`` of new rows from the training population on average. After a fit
-        with ``groups`` those are rows of new clusters, and with ``cov_type="HAC"`` later periods.
-        Rows far outside the training data raise an `ExtrapolationWarning`, and are listed in the
-        result's ``attrs["outside"]``.
+        The intervals cover ``1 - alpha`` of new rows from the training population on average.
+        After a fit with ``groups`` those are rows of new clusters, and with ``cov_type="HAC"``
+        later periods.
 
         Parameters
         ----------
-        method : {"debiased", "adaptive", "conformal"}
-            ``"debiased"`` has one width, about the debiased prediction. ``"adaptive"`` follows
-            the noise's size and skew, and is the one to prefer on real data. ``"conformal"`` is
-            CV+, which needs no model to be true; it reuses the tuning folds, so ``lam`` has seen
-            every row, which its proof does not allow for.
-        side : {"both", "lower", "upper"}
-            One bound alone holds with probability ``1 - alpha``; the other is infinite.
-        sample_weight : array or number, optional
-            The new rows' precision, if the fit had precision weights. After `from_formula` it may
-            name a column, and is by default the column that the fit used.
+        sample_weight : array or float
+            The new rows' precision, if the fit had precision weights. After `from_formula` it
+            may name a column, and is by default the column that the fit used.
+
+        Returns
+        -------
+        DataFrame
+            The columns ``prediction``, ``lower`` and ``upper``. Rows far outside the training
+            data raise an `ExtrapolationWarning`, and are listed in ``attrs["outside"]``.
         """
         rows, precision = self._new_rows(X), self._fitted().sample.rows.weight_type == "precision"
         weights = self._for_new_rows(X, "sample_weight", sample_weight, precision)
         return prediction_intervals(self._fitted(), rows, alpha, method, side, weights)
 
     def infer_mean(self, X: Any) -> Estimates:
-        """The mean response at each row of ``X``, intercept included."""
+        """Estimate the mean response at each row of ``X``, intercept included.
+
+        Returns
+        -------
+        Estimates
+            One for each row, with standard errors, intervals and tests.
+        """
         return infer_means(self._fitted(), self._new_rows(X))
 
     def plot_predictions(
@@ -71,7 +77,18 @@ class RowMethods(CheckMethods):
         side: str = "both",
         sample_weight: Any = None,
     ) -> Any:
-        """Plot observed responses against their predictions and intervals; returns the axes."""
+        """Plot observed responses against their predictions and prediction intervals.
+
+        Parameters
+        ----------
+        sample_weight : array or float
+            The new rows' precision, as in `prediction_interval`.
+
+        Returns
+        -------
+        matplotlib Axes
+            The axes that were drawn on.
+        """
         intervals = self.prediction_interval(X, alpha, method, side, sample_weight=sample_weight)
         rows = intervals.index if isinstance(X, pd.DataFrame) else None
         observed = read_response(y, len(intervals), rows)

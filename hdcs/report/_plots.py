@@ -24,7 +24,11 @@ def axes(ax: Any, height: float = 4.2) -> Any:
 
 
 def forest(
-    frame: pd.DataFrame, penalized: Floats | None, level: str, ax: Any, ratio: str | None = None
+    frame: pd.DataFrame,
+    penalized: Floats | None,
+    confidence: str,
+    ax: Any,
+    ratio: str | None = None,
 ) -> Any:
     """Estimates with their intervals, one to a line. An unbounded interval is dotted. A ``ratio``
     has a logarithmic axis."""
@@ -33,7 +37,9 @@ def forest(
     ax.hlines(lines[bounded], frame["lower"][bounded], frame["upper"][bounded], color=BLUE)
     for line in lines[~bounded]:
         ax.axhline(line, color=BLUE, linestyle=":")
-    ax.plot(frame["estimate"], lines, "o", color=BLUE, markersize=4, label=f"estimate, {level}")
+    ax.plot(
+        frame["estimate"], lines, "o", color=BLUE, markersize=4, label=f"estimate, {confidence}"
+    )
     if penalized is not None:
         ax.plot(penalized, lines, "x", color=ORANGE, markersize=5, label="penalised fit")
     ax.axvline(1 if ratio else 0, color=GREY, linewidth=0.8)
@@ -46,7 +52,7 @@ def forest(
     return ax
 
 
-def band(pointwise: pd.DataFrame, simultaneous: pd.DataFrame, level: str, ax: Any) -> Any:
+def band(pointwise: pd.DataFrame, simultaneous: pd.DataFrame, confidence: str, ax: Any) -> Any:
     """A curve over its index, with both kinds of band."""
     ax = axes(ax)
     for frame, kind, opacity in (
@@ -54,7 +60,7 @@ def band(pointwise: pd.DataFrame, simultaneous: pd.DataFrame, level: str, ax: An
         (pointwise, "pointwise", 0.3),
     ):
         frame = frame.sort_index()
-        shade = {"color": BLUE, "alpha": opacity, "linewidth": 0, "label": f"{level} {kind}"}
+        shade = {"color": BLUE, "alpha": opacity, "linewidth": 0, "label": f"{confidence} {kind}"}
         ax.fill_between(frame.index, frame["lower"], frame["upper"], **shade)
     ax.plot(pointwise["estimate"].sort_index(), color=BLUE, label="estimate")
     ax.axhline(0, color=GREY, linewidth=0.8)
@@ -63,7 +69,7 @@ def band(pointwise: pd.DataFrame, simultaneous: pd.DataFrame, level: str, ax: An
     return ax
 
 
-def predictions(intervals: pd.DataFrame, observed: Floats, level: str, ax: Any) -> Any:
+def predictions(intervals: pd.DataFrame, observed: Floats, confidence: str, ax: Any) -> Any:
     """Observations against predictions, each with its interval."""
     ax = axes(ax)
     centre, lower, upper = (intervals[name].to_numpy() for name in ("prediction", "lower", "upper"))
@@ -72,7 +78,7 @@ def predictions(intervals: pd.DataFrame, observed: Floats, level: str, ax: Any) 
     ends = ends[np.isfinite(ends)] if observed.size else np.zeros(1)
     bounded = np.isfinite(lower) | np.isfinite(upper)  # An open end runs to the edge.
     lower, upper = np.maximum(lower, ends.min()), np.minimum(upper, ends.max())
-    bars = {"color": BLUE, "alpha": 0.18, "label": f"{level} interval"}
+    bars = {"color": BLUE, "alpha": 0.18, "label": f"{confidence} interval"}
     ax.vlines(centre[bounded], lower[bounded], upper[bounded], **bars)
     ax.plot(centre[hit], observed[hit], ".", color=BLUE, label=f"covered ({hit.sum()})")
     ax.plot(centre[~hit], observed[~hit], "x", color=ORANGE, label=f"missed ({(~hit).sum()})")
@@ -91,9 +97,9 @@ def _logarithmic(ax: Any) -> None:
         ax.xaxis.set(major_formatter="{x:g}", minor_formatter="")
 
 
-def _level_axis(ax: Any, lam: float, ylabel: str) -> Any:
+def _strength_axis(ax: Any, lam: float, ylabel: str) -> Any:
     ax.axvline(lam, color=GREY, linestyle="--", linewidth=1)
-    ax.set(xlabel="lam (dashed: the level in use)", ylabel=ylabel)
+    ax.set(xlabel="lam (dashed: the value in use)", ylabel=ylabel)
     if lam > 0:
         _logarithmic(ax)
     return ax
@@ -102,21 +108,21 @@ def _level_axis(ax: Any, lam: float, ylabel: str) -> Any:
 def cv_curve(grid: Floats, error: Floats, se: Floats, lam: float, loss: str, ax: Any) -> Any:
     ax = axes(ax)
     ax.errorbar(grid, error, se, fmt=".", color=BLUE, ecolor="#b5cfe6")
-    return _level_axis(ax, lam, f"CV {loss} ± 1 s.e.")
+    return _strength_axis(ax, lam, f"CV {loss} ± 1 s.e.")
 
 
 def path(grid: Floats, sizes: pd.DataFrame, index: int, ylabel: str, ax: Any) -> Any:
-    """One line for each column of ``sizes``; the largest at the level in use are named."""
+    """One line for each column of ``sizes``; the largest at the value in use are named."""
     ax = axes(ax)
-    at_level = sizes.iloc[index].abs().to_numpy()
-    named = [j for j in np.argsort(-at_level, kind="stable")[:6] if at_level[j] > 0]
+    in_use = sizes.iloc[index].abs().to_numpy()
+    named = [j for j in np.argsort(-in_use, kind="stable")[:6] if in_use[j] > 0]
     others = np.setdiff1d(np.flatnonzero(sizes.to_numpy().any(axis=0)), named)
     if others.size:
         ax.plot(grid, sizes.iloc[:, others].to_numpy(), color="#bbbbbb", linewidth=0.6)
     lines = [ax.plot(grid, sizes.iloc[:, j].to_numpy())[0] for j in named]
     if lines:
         ax.legend(lines, [literal(sizes.columns[j]) for j in named], frameon=False)
-    return _level_axis(ax, grid[index], ylabel)
+    return _strength_axis(ax, grid[index], ylabel)
 
 
 def region(outline: Floats, centre: Floats, names: list[str], label: str, ax: Any) -> Any:

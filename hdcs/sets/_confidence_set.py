@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hdcs._help._complete import documented_methods
 from hdcs._inputs import _memory, _options
 from hdcs._inputs._features import Features
 from hdcs._inputs._tables import read_points
@@ -30,8 +31,14 @@ class SetDescription:
     warnings: tuple[str, ...] = ()
 
 
+@documented_methods
 class ConfidenceSet:
     """A convex set that holds the whole vector with probability at least ``1 - alpha``.
+
+    Attributes
+    ----------
+    alpha : float
+        The error rate.
 
     Examples
     --------
@@ -84,18 +91,36 @@ class ConfidenceSet:
         return self._body.diameter()
 
     def contains(self, v: Any) -> Any:
-        """Whether the set holds ``v``: a test of that value at level ``alpha``.
+        """Say whether the set holds ``v``, which tests that value at the error rate ``alpha``.
 
-        A matrix gives one answer for each row. A Series is matched by its labels.
+        Parameters
+        ----------
+        v : array or Series
+            A point, or a matrix with a point in each row. A Series is matched by its labels.
+
+        Returns
+        -------
+        bool or array of bool
+            The answer for each point.
         """
         inside = self._body.contains(read_points(v, "v", self._labels).values - self._center)
         return inside if np.ndim(v) == 2 else bool(inside[0])
 
     def bounds(self, L: Any = None) -> pd.DataFrame:
-        """The range of ``L @ v`` over the set, for each row of ``L``: ``lower`` and ``upper``.
+        """Give the range of the combinations ``L @ v`` over the points ``v`` of the set.
 
-        All such ranges hold at once, however many there are and however they were chosen. A
-        dict, Series or DataFrame may leave out its zeros. By default, each coordinate's range.
+        All such ranges hold at once, however many there are and however they were chosen.
+
+        Parameters
+        ----------
+        L : array, dict, Series or DataFrame
+            A row of weights for each combination. A dict, Series or DataFrame may leave out its
+            zeros. Without it, each coordinate's range is given.
+
+        Returns
+        -------
+        DataFrame
+            The columns ``lower`` and ``upper``.
         """
         if L is None:
             rows, middle, half = self._labels, self._center, self._body.extents()
@@ -106,7 +131,18 @@ class ConfidenceSet:
         return pd.DataFrame({"lower": middle - half, "upper": middle + half}, index=rows)
 
     def sample(self, k: int = 1, random_state: Any = 0) -> pd.DataFrame:
-        """``k`` points drawn uniformly from the set, one to a row."""
+        """Draw points uniformly from the set.
+
+        Parameters
+        ----------
+        k : int
+            The number of points.
+
+        Returns
+        -------
+        DataFrame
+            A row for each point.
+        """
         count, size = _options.whole("k", k, 0), self._center.size
         _memory.require(4.0 * count * size, f"Sampling {count} x {size}", "Draw fewer at a time.")
         points = self._center + self._body.sample(count, _options.generator(random_state))
@@ -120,7 +156,13 @@ class ConfidenceSet:
         return {"Radius": self.radius, "Diameter": self.diameter, "Log volume": self.log_volume}
 
     def summary(self) -> Summary:
-        """The method, the set's size, its guarantee and any warning."""
+        """Describe the method, the set's size and its guarantee.
+
+        Returns
+        -------
+        Summary
+            Print it, or render it with ``as_text``, ``as_html`` or ``as_latex``.
+        """
         description = self._description
         title = (
             f"{percent(self.alpha)} confidence set for the {self._subject}: {description.method}"
@@ -130,8 +172,19 @@ class ConfidenceSet:
         return Summary(title, facts, description.guarantee, warnings=description.warnings)
 
     def plot(self, coordinates: Any = None, L: Any = None, ax: Any = None) -> Any:
-        """Plot the set's shadow on two coordinates (the first two by default), or on the two
-        rows of ``L``. Returns the matplotlib axes; pass them on to overlay another set.
+        """Plot the set's shadow on two coordinates, or on two combinations of them.
+
+        Parameters
+        ----------
+        coordinates : pair of labels or positions
+            The coordinates to draw; the first two if none are given.
+        L : array or DataFrame
+            Two rows of weights, in place of ``coordinates``.
+
+        Returns
+        -------
+        matplotlib Axes
+            The axes that were drawn on. Pass them on to overlay another set.
         """
         size = self._center.size
         if L is not None:
@@ -160,8 +213,8 @@ class ConfidenceSet:
         half = [self._body.support((normal / unit @ plane)[None])[0] for normal in normals[:180]]
         heights = np.tile(half, 2)
         lines = np.stack([normals, np.roll(normals, 1, axis=0)], axis=1)
-        levels = np.column_stack([heights, np.roll(heights, 1)])[..., None]
-        return plane @ self._center + unit * np.linalg.solve(lines, levels)[..., 0]
+        offsets = np.column_stack([heights, np.roll(heights, 1)])[..., None]
+        return plane @ self._center + unit * np.linalg.solve(lines, offsets)[..., 0]
 
     def __repr__(self) -> str:
         return str(self.summary())

@@ -20,7 +20,15 @@ class SetEstimator(Estimator):
 
     @classmethod
     def from_formula(cls, *arguments: Any, **options: Any) -> NoReturn:
-        """Not supported: a set is for columns that you have built."""
+        """Refuse a formula, since a set is for columns that you have built.
+
+        Parameters
+        ----------
+        *arguments : tuple
+            They are ignored.
+        **options : dict
+            They are ignored.
+        """
         raise ValueError(
             f"{cls.__name__} takes no formula. Build the columns first, as "
             "pandas.get_dummies(data, drop_first=True) does, and call fit(X, y)."

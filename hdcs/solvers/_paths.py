@@ -1,4 +1,4 @@
-"""The compiled path solvers, the least-squares refit, and the grid of penalty levels."""
+"""The compiled path solvers, the least-squares refit, and the grid of penalty strengths."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -8,6 +8,7 @@ from scipy import linalg
 
 from hdcs._typing import Bools, Floats, Ints
 from hdcs._warnings import ConvergenceWarning, warn
+from hdcs._wording import code
 from hdcs.solvers.least_squares._dense_path import coordinate_path
 from hdcs.solvers.least_squares._group_path import GroupFold, group_path
 from hdcs.solvers.least_squares._quadratic import SOLVED
@@ -16,7 +17,7 @@ from hdcs.solvers.likelihood._likelihood_path import likelihood_path
 from hdcs.solvers.likelihood._unpenalised import Maximum, maximise
 from hdcs.solvers.problem._fold import Fold
 from hdcs.solvers.problem._links import IDENTITY, means_and_slopes
-from hdcs.solvers.problem._loss import starting_level
+from hdcs.solvers.problem._loss import starting_intercept
 from hdcs.solvers.problem._problem import (
     PathSolver,
     Problem,
@@ -25,7 +26,7 @@ from hdcs.solvers.problem._problem import (
     require_numbers,
     stack,
 )
-from hdcs.solvers.programmes._simplex import solve_levels
+from hdcs.solvers.programmes._simplex import solve_programme
 from hdcs.solvers.storage._design import correlate
 from hdcs.solvers.storage._stored import Sparse, Stored
 
@@ -56,11 +57,11 @@ def _dantzig(problem: Problem, train: Bools, grid: Floats) -> Iterator[Solutions
     weight = np.where(np.isfinite(slope), slope / size, 1.0)
 
     def solve(lams: Floats) -> Solutions:
-        coefs, _, status = solve_levels(fold.design, linear, weight, lams * size)
+        coefs, _, status = solve_programme(fold.design, linear, weight, lams * size)
         if status != SOLVED:
             raise RuntimeError(
                 "The Dantzig selector's linear programme is numerically unsolvable. "
-                "Use standardize=True, a larger lam, or penalty='lasso'."
+                f"Use {code('standardize=True')}, a larger lam, or penalty='lasso'."
             )
         return fold.solutions(coefs)
 
@@ -80,9 +81,9 @@ def unpenalised(fold: Fold, columns: Ints, count: float | None = None) -> tuple[
     """Maximum likelihood on some columns and the intercept; with ``count``, Firth's."""
     problem = fold.problem
     A = np.vstack([fold.standardised(columns), np.ones((int(problem.centre), problem.y.size))])
-    best = maximise(A, fold.loss, count, starting_level(fold.loss) * problem.centre)
-    values, level = np.split(best.coef[None], [columns.size], axis=1)
-    return fold.solutions(values, best.converged, columns, level.sum(axis=1)), best
+    best = maximise(A, fold.loss, count, starting_intercept(fold.loss) * problem.centre)
+    values, intercept = np.split(best.coef[None], [columns.size], axis=1)
+    return fold.solutions(values, best.converged, columns, intercept.sum(axis=1)), best
 
 
 def _without_penalty(problem: Problem, train: Bools, columns: Ints) -> Solutions:
@@ -112,8 +113,8 @@ def fit_path(
         yield from solver(problem, train, grid)
 
 
-def largest_level(problem: Problem) -> float:
-    """The smallest level at which every penalised coefficient is zero.
+def largest_strength(problem: Problem) -> float:
+    """The smallest strength at which every penalised coefficient is zero.
 
     A ridge has none, so as in glmnet it starts where an ``l1_ratio`` of 0.001 would.
     """
@@ -138,19 +139,19 @@ def largest_level(problem: Problem) -> float:
     return float((score[penalised] / problem.factor[penalised]).max(initial=0.0)) or 1.0
 
 
-def level_ratio(problem: Problem) -> float:
-    """Between neighbouring levels: the grid spans a factor of 100, or of 10000 if p <= n."""
+def strength_ratio(problem: Problem) -> float:
+    """Between neighbouring strengths: the grid spans a factor of 100, or of 10000 if p <= n."""
     n = max(problem.y.size, problem.count or 0)
     wide = n < len(problem.Xt) and n < problem.width
     return float((0.01 if wide else 1e-4) ** (1 / (GRID_SIZE - 1)))
 
 
 def standard_grid(problem: Problem, length: int = GRID_SIZE) -> Floats:
-    return largest_level(problem) * level_ratio(problem) ** np.arange(length)
+    return largest_strength(problem) * strength_ratio(problem) ** np.arange(length)
 
 
 def grid_down_to(problem: Problem, lam: float) -> Floats:
-    """The standard levels above ``lam``, and then ``lam``."""
+    """The standard strengths above ``lam``, and then ``lam``."""
     if lam == 0:
         return np.zeros(1)
     grid = standard_grid(problem, 3 * GRID_SIZE)
@@ -158,7 +159,7 @@ def grid_down_to(problem: Problem, lam: float) -> Floats:
 
 
 def fit_at(solver: PathSolver, problem: Problem, lam: float) -> Solutions:
-    """The fit on all rows at one level."""
+    """The fit on all rows at one strength."""
     grid = grid_down_to(problem, lam)
     if problem.penalty == "lasso":  # The route does not matter, so take longer strides.
         grid = grid[(grid.size - 1) % 4 :: 4].copy()
@@ -168,7 +169,7 @@ def fit_at(solver: PathSolver, problem: Problem, lam: float) -> Solutions:
     require_numbers(path.values, path.intercepts)
     if not path.converged:
         message = (
-            "A lasso that sets the noise level or selects features stopped before its KKT "
+            "A lasso that sets the scale of the noise or selects features stopped before its KKT "
             "conditions were met, so the result may be inexact. Drop nearly identical columns."
         )
         warn(message, ConvergenceWarning)

@@ -98,9 +98,9 @@ def test_dantzig_selector_equals_a_general_solver(problem):
 def test_highs_takes_over_when_the_simplex_fails(monkeypatch):
     Xt = np.ascontiguousarray(zscore(X).T)
     arguments = plain_design(Xt), Xt @ Y / 50, np.ones(72), np.array([1.0, 0.3])
-    expected = _simplex.solve_levels(*arguments)
+    expected = _simplex.solve_programme(*arguments)
     monkeypatch.setattr(_simplex, "_trace", lambda *_: (np.zeros((2, 72)), np.zeros((2, 72)), 0))
-    for ours, theirs in zip(_simplex.solve_levels(*arguments), expected, strict=True):
+    for ours, theirs in zip(_simplex.solve_programme(*arguments), expected, strict=True):
         np.testing.assert_allclose(ours, theirs, atol=1e-7)
 
 

@@ -11,6 +11,7 @@ from functools import partial
 import numpy as np
 
 from hdcs._typing import Bools, Floats, Ints
+from hdcs._wording import code
 from hdcs.fitting.backends._interface import Backend
 from hdcs.solvers.least_squares._group_path import GroupFold
 from hdcs.solvers.problem._fold import Fold
@@ -20,7 +21,7 @@ from hdcs.solvers.problem._problem import Problem, Solutions, in_stages
 from hdcs.solvers.programmes._direction import Direction, lp_direction, qp_direction
 from rbridge import _fitters, _session
 
-# Takes X, y and falling levels; returns a row of coefficients for each level.
+# Takes X, y and falling strengths; returns a row of coefficients for each strength.
 _Library = Callable[[Floats, Floats, Floats], Floats]
 _Lasso = Callable[[Floats, Floats, Floats, Floats, float], Floats]
 
@@ -35,15 +36,15 @@ def _run(library: _Library, X: Floats, y: Floats, lams: Floats, problem: Problem
     if not problem.centre or problem.weights is not None:
         # With each row mirrored all means are zero, and an intercept has no effect.
         X, y = np.vstack([X, -X]), np.append(y, -y)
-    return _at_levels(partial(library, X, y), lams)
+    return _at_strengths(partial(library, X, y), lams)
 
 
-def _at_levels(library: Callable[[Floats], Floats], lams: Floats) -> Floats:
-    # Some libraries warn of a lone level, or treat the first as special.
+def _at_strengths(library: Callable[[Floats], Floats], lams: Floats) -> Floats:
+    # Some libraries warn of a lone strength, or treat the first as special.
     coefs = library(np.append(1.05 * lams[0], lams))[1:]
     if len(coefs) == 0:
         raise RuntimeError(
-            "The back end gave up before the first penalty level. Use a larger lam, or "
+            "The back end gave up before the first penalty strength. Use a larger lam, or "
             "backend='native'."
         )
     return coefs
@@ -107,7 +108,7 @@ def _likelihood_path(problem: Problem, train: Bools, grid: Floats) -> Iterator[S
     )
 
     def solve(lams: Floats) -> Solutions:
-        coefs = _at_levels(partial(library, X, y), lams)
+        coefs = _at_strengths(partial(library, X, y), lams)
         return fold.solutions(coefs[:, 1:], True, live, coefs[:, 0])
 
     return in_stages(solve, grid, 1)
@@ -152,7 +153,9 @@ def _r_check(problem: Problem) -> None:
     if problem.penalty == "dantzig":
         raise ValueError("backend='r' has no Dantzig selector. Use backend='native'.")
     if concave and problem.unit is not None:
-        raise ValueError("ncvreg always standardises. Use standardize=True, or backend='native'.")
+        raise ValueError(
+            f"ncvreg always standardises. Use {code('standardize=True')}, or backend='native'."
+        )
     plain = problem.centre and problem.weights is None and problem.offset is None
     if concave and problem.link != IDENTITY and not plain:
         raise ValueError(
@@ -162,14 +165,14 @@ def _r_check(problem: Problem) -> None:
     _session.require("grpreg" if problem.starts is not None else "ncvreg" if concave else "glmnet")
 
 
-def _r_lp_direction(Xt: Floats, x: Floats, levels: Floats) -> Direction:
+def _r_lp_direction(Xt: Floats, x: Floats, bounds: Floats) -> Direction:
     """fastlp returns no multipliers, so the dual programme is solved as well."""
     _session.require("fastclime")
-    level, gram = qp_direction(Xt, x, levels).level, Xt @ Xt.T / Xt.shape[1]
+    bound, gram = qp_direction(Xt, x, bounds).bound, Xt @ Xt.T / Xt.shape[1]
     both, ones = np.block([[gram, -gram], [-gram, gram]]), np.ones(2 * x.size)
-    primal = _fitters.fastlp(-ones, both, level + np.append(x, -x))
-    dual = _fitters.fastlp(np.append(x, -x) - level, both, ones)
-    return Direction(primal[: x.size] - primal[x.size :], level, dual[: x.size] - dual[x.size :])
+    primal = _fitters.fastlp(-ones, both, bound + np.append(x, -x))
+    dual = _fitters.fastlp(np.append(x, -x) - bound, both, ones)
+    return Direction(primal[: x.size] - primal[x.size :], bound, dual[: x.size] - dual[x.size :])
 
 
 def _glmnet_check(problem: Problem) -> None:

@@ -1,4 +1,4 @@
-"""The table of checks, and the lines that failed ones add to a summary."""
+"""What the checks advise: the table of `diagnose`, and the warnings that they add to a summary."""
 
 import numpy as np
 import pandas as pd
@@ -7,6 +7,7 @@ from scipy import special
 from hdcs._inputs._copies import find_copies
 from hdcs._typing import Bools, Floats
 from hdcs._warnings import listing
+from hdcs._wording import code
 from hdcs.fitting._families import GAUSSIAN
 from hdcs.inference.checks._statistics import (
     NO_FINDING,
@@ -23,16 +24,25 @@ from hdcs.inference.checks._statistics import (
 from hdcs.inference.debiasing._influence import Basis
 from hdcs.inference.models._linear import DebiasedModel
 
-# A check is flagged at the first level: the five then flag sound data under one time in twenty.
+# A check is flagged at the first p-value: the five then flag sound data under one time in twenty.
 # It reaches a summary, unasked, only at the second.
 _FLAGGED, _CLEAR = 0.01, 0.001
 # A true variance this many times the stated one brings a 95% interval down to 92%.
 _HARMFUL = 1.25
 
 _FOR_VARIANCE = "cov_type='HC3'"
-_FOR_ORDER = "cov_type='HAC' if the rows are in time order, or groups= if they are in clusters"
-_IN_A_FORMULA = "terms such as bs(x, df=4) in a formula"
-_FOR_BEND = f"SparseAdditiveRegression, or {_IN_A_FORMULA}"
+_FOR_PREDICTION = "method='adaptive' for prediction intervals"
+
+
+def _for_order() -> str:
+    clusters = f"{code('groups=')} if they are in clusters"
+    return f"cov_type='HAC' if the rows are in time order, or {clusters}"
+
+
+def _for_a_bend(model: DebiasedModel) -> str:
+    splines = f"terms such as {code('bs(x, df=4)', 'splines::bs(x, df=4)')} in a formula"
+    linear = model.options.family is GAUSSIAN
+    return f"{code('SparseAdditiveRegression')}, or {splines}" if linear else splines
 
 
 def diagnose(model: DebiasedModel) -> pd.DataFrame:
@@ -47,19 +57,20 @@ def diagnose(model: DebiasedModel) -> pd.DataFrame:
             else "Pearson's dispersion, for counts",
             unequal_variance(model),
             robust,
-            _FOR_VARIANCE + ", and method='adaptive' for prediction intervals" * linear,
+            _FOR_VARIANCE + f", and {_FOR_PREDICTION}" * linear,
         ),
         "serial correlation": (
             "correlation of neighbouring residuals",
             serial_correlation(unabsorbed(model.method), model.sample.y),
             rows.in_time_order,
-            _FOR_ORDER,
+            _for_order(),
         ),
         "repeated rows": (
             "rows that are copies of others, beyond chance",
             repeats,
             rows.clusters is not None or rows.repeats is not None,
-            "each row once with its count as sample_weight, or groups= to mark the copies",
+            f"each row once with its count as {code('sample_weight')} and weight_type='frequency', "
+            f"or {code('groups=')} to mark the copies",
         ),
         "influential rows": (
             "largest Cook's distance",
@@ -71,11 +82,9 @@ def diagnose(model: DebiasedModel) -> pd.DataFrame:
             "largest z of the residuals against a square",
             bent_mean(model),
             False,
-            _IN_A_FORMULA
-            if not linear
-            else "method='adaptive' for prediction intervals"
-            if model.columns.starts is not None
-            else f"{_FOR_BEND}; method='adaptive' for prediction intervals",
+            _for_a_bend(model) + f"; {_FOR_PREDICTION}" * linear
+            if model.columns.starts is None
+            else _FOR_PREDICTION,
         ),
     }
     table = []
@@ -121,7 +130,7 @@ def failed_checks(
             SizeScores(t, residuals.repeats).against(np.sqrt(shares / residuals.repeats)) > clear
         )
         harmed = noisy & (shares @ t**2 > _HARMFUL)
-        lines += _too_short(labels, harmed, "The noise is unequal", _FOR_VARIANCE)
+        lines += _too_short(labels, harmed, "The noise is unequal between rows", _FOR_VARIANCE)
         outlier = influential_rows(residuals, model.row_labels)
         if outlier.pvalue < _CLEAR:
             harmed = ~harmed & ((shares * t**2).max(axis=1) > 1)
@@ -136,10 +145,10 @@ def failed_checks(
         c = serial.statistic * np.einsum("ij,ij->i", a[:, 1:], a[:, :-1]) / total
         cause = "Neighbouring rows have correlated noise"
         harmed = (1 + c) * fuller.variance > _HARMFUL * (1 - c) * residuals.variance
-        lines += _too_short(labels, harmed, cause, _FOR_ORDER)
+        lines += _too_short(labels, harmed, cause, _for_order())
     if of_mean and model.columns.starts is None and (bend := bent_mean(model)).pvalue < _CLEAR:
         lines += (
-            f"The mean bends along {bend.where}, so these means are biased. Use "
-            f"{_FOR_BEND if family is GAUSSIAN else _IN_A_FORMULA}.",
+            f"The mean is not linear in {bend.where}, so these means are biased. Use "
+            f"{_for_a_bend(model)}.",
         )
     return lines

@@ -6,6 +6,7 @@ import pandas as pd
 from hdcs._inputs._tables import Table, densely
 from hdcs._typing import Bools, Floats
 from hdcs._warnings import ExtrapolationWarning, listing, warn
+from hdcs._wording import agreeing, counted
 from hdcs.inference.models._linear import DebiasedModel
 
 # A judgement, not a quantile: it decides only who is warned of, and no interval uses it.
@@ -45,8 +46,9 @@ def flag_far_rows(model: DebiasedModel, rows: Table) -> tuple[pd.Index, tuple[st
     far = rows.rows[np.concatenate([_outside(model, piece) for piece in rows.pieces()])]
     if len(far):
         message = (
-            f"{len(far)} new row(s) lie far outside the training data, where intervals may not "
-            f"cover: {listing(far)}."
+            f"{counted(len(far), 'new row')} {agreeing(far, 'lies', 'lie')} far outside the "
+            f"training data, where intervals may not cover: {listing(far)}. Check the values and "
+            "their units."
         )
         warnings += (warn(message, ExtrapolationWarning),)
     return far, warnings

@@ -12,6 +12,7 @@ from hdcs._inputs._tables import Table
 from hdcs._threads import thread_pool
 from hdcs._typing import Bools, Ints
 from hdcs._warnings import DesignWarning, listing, warn
+from hdcs._wording import counted
 from hdcs.inference.checks._extrapolation import off_constants
 from hdcs.inference.debiasing._influence import Method
 from hdcs.inference.debiasing._least_squares import LeastSquares
@@ -59,9 +60,9 @@ def _warn_of_copies(model: DebiasedModel, breaches: Any) -> str:
         f"{listing([names[j]])} repeats {listing([names[search.first[j]]])}" for j in copies[:4]
     ]
     message = (
-        f"{_any(breaches).sum()} estimate(s) get an infinite interval, since duplicated columns "
-        f"cannot be told apart: {_first_few(pairs, copies.size)}. Their joint effect is "
-        "available from infer_contrast."
+        f"The interval is infinite for {counted(_any(breaches).sum(), 'estimate')}, since "
+        f"duplicated columns cannot be told apart: {_first_few(pairs, copies.size)}. Drop the "
+        "copies, or get their joint effect from infer_contrast."
     )
     return warn(message, DesignWarning)
 
@@ -70,8 +71,9 @@ def _warn_of_relations(model: DebiasedModel, relations: Any, breaches: Any) -> s
     broken, names = np.unique(breaches.nonzero()[1]), model.features.labels
     groups = [listing(names[np.sort(relations[[k]].indices)]) for k in broken[:3]]
     message = (
-        f"{_any(breaches).sum()} estimate(s) get an infinite interval, since these columns are "
-        f"exactly collinear: {_first_few(groups, broken.size)}. Drop one column of each relation."
+        f"The interval is infinite for {counted(_any(breaches).sum(), 'estimate')}, since these "
+        f"columns are exactly collinear: {_first_few(groups, broken.size)}. Drop one column from "
+        "each of those sets."
     )
     return warn(message, DesignWarning)
 

@@ -119,8 +119,8 @@ class _Adjustment:
         v = a - a @ U @ U.T
         length = np.linalg.norm(v, axis=1)
         v *= reciprocal(length * (length > 1e-6 * np.linalg.norm(a, axis=1)))[:, None]
-        own = sums(q * v)
-        shared = (q @ self._basis).reshape(*own.shape, U.shape[1])
+        own = sums(q * v)  # q_g' v_g
+        shared = (q @ self._basis).reshape(*own.shape, U.shape[1])  # U_g' q_g
         along_v = own[..., None]
         if self.variances is not None:
             shared, along_v = self._under_unequal_variances(q, v, shared, own)
@@ -169,6 +169,7 @@ class _Adjustment:
         q = scores.q * scores.scale[:, self.clusters]
         own = np.stack([cluster_sums(q * T * row, self.clusters) for row in q]).T
         own = own - (B @ B.swapaxes(1, 2)).real
+        # Standardise the estimates, so that their expected covariance is the identity.
         values, vectors = np.linalg.eigh(own.sum(axis=0))
         root = vectors / np.sqrt(np.maximum(values, 1e-12 * values[-1]))
         B, own = root.T @ B, root.T @ own @ root
@@ -178,6 +179,8 @@ class _Adjustment:
         def same_cluster(blocks: Floats) -> float:
             return float(np.sum(np.einsum("gss->g", blocks) ** 2) + np.sum(blocks**2))
 
+        # The variances add up to sum over g, h of tr(P_gh)^2 + tr(P_gh^2), with P_gh the covariance
+        # of two clusters' scores. It is summed as if P_gg were -B_g B_g' too, and then put right.
         total = (np.sum(cross**2) + np.einsum("satb,sbta->", cross, cross)).real
         return m * (m + 1) / (total - same_cluster((B @ B.swapaxes(1, 2)).real) + same_cluster(own))
 

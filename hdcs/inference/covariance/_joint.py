@@ -11,14 +11,27 @@ from hdcs._threads import chunks
 from hdcs._typing import Floats, Ints
 from hdcs.inference.covariance._residuals import Uncertainty
 
-# With these, a family-wise level of 0.05 has a Monte Carlo error of 0.0015.
+# With these, a family-wise error rate of 0.05 has a Monte Carlo error of 0.0015.
 _DRAWS = 20_000
 
 
 @dataclass(frozen=True)
 class JointTest:
-    """The result of `Estimates.joint_test`; ``df`` counts the restrictions tested.
+    """The result of `Estimates.joint_test`.
 
+    Attributes
+    ----------
+    statistic : float
+        The F statistic, or the largest absolute t statistic.
+    pvalue : float
+        The p-value of the joint hypothesis.
+    df : int
+        The number of restrictions tested.
+    method : str
+        Which of the two tests this is.
+
+    Examples
+    --------
     >>> JointTest(statistic=4.1, pvalue=0.01, df=300, method="max-t").pvalue
     0.01
     """

@@ -48,7 +48,7 @@ class Residuals:
 
     @cached_property
     def leverage(self) -> Floats:
-        """That of each observation."""
+        """The leverage of one observation in each row."""
         return np.asarray(np.einsum("ij,ij->i", self.basis, self.basis) / self.repeats)
 
     @property

@@ -29,18 +29,21 @@ def confounding_scores(
 
     With ``u = x / |x|`` and ``d = Xu``, the other directions predict ``d`` by about
     ``w = X (I - uu') X' d``. Many weak confounders make the residuals follow ``w`` beyond what
-    ``d`` and the pilot explain. This is the score test of ``rho`` in `_effects`, at a small
-    ``theta``. ``kinship`` is ``XX'``, if it is at hand.
+    ``d`` and the pilot explain. This is the score test of ``rho`` in `discovery._effects`, at a
+    small ``theta``. ``kinship`` is ``XX'``, if it is at hand.
     """
     basis, r = residuals.basis, residuals.values
     d = combination(x * reciprocal(np.linalg.norm(x, axis=1))[:, None], Xt)
     w = d @ Xt.T @ Xt if kinship is None else d @ kinship
-    sizes = [np.linalg.norm(part, axis=1) for part in (d, w)]
-    own, w = (part - part @ basis @ basis.T for part in (d, w - sizes[0][:, None] ** 2 * d))
-    length = np.linalg.norm(own, axis=1)
-    own *= reciprocal(length * (length > 1e-6 * sizes[0]))[:, None]
-    w -= np.einsum("ij,ij->i", w, own)[:, None] * own
+    size_of_d, size_of_w = np.linalg.norm(d, axis=1), np.linalg.norm(w, axis=1)
+    w -= size_of_d[:, None] ** 2 * d  # X uu' X' d = |d|^2 d
+    # The pilot's columns are projected out of both, and then what is left of d out of w.
+    d, w = (part - part @ basis @ basis.T for part in (d, w))
+    length = np.linalg.norm(d, axis=1)
+    d *= reciprocal(length * (length > 1e-6 * size_of_d))[:, None]
+    w -= np.einsum("ij,ij->i", w, d)[:, None] * d
+    # z = w'r over the larger of its model-based and its HC0 standard error.
     length = np.linalg.norm(w, axis=1)
     robust = np.linalg.norm(w * r / np.sqrt(residuals.repeats), axis=1)
     errors = np.maximum(length * np.sqrt(residuals.variance), robust)
-    return np.asarray(w @ r * reciprocal(errors * (length > 1e-6 * sizes[1])))
+    return np.asarray(w @ r * reciprocal(errors * (length > 1e-6 * size_of_w)))

@@ -1,4 +1,4 @@
-"""The calibrated method: the pilot, corrected along each loading's instrument."""
+"""The calibrated method: the pilot, corrected along each loading's nodewise residual."""
 
 from functools import partial
 from typing import Any
@@ -12,7 +12,7 @@ from hdcs._typing import Floats, Ints
 from hdcs.inference.debiasing._bias import bias_exposure, confounding_scores
 from hdcs.inference.debiasing._influence import Influence, in_batches
 from hdcs.inference.debiasing._least_squares import LeastSquares
-from hdcs.inference.debiasing._nodewise import instrument_weights, stored_instrument_weights
+from hdcs.inference.debiasing._nodewise import nodewise_weights, stored_nodewise_weights
 from hdcs.inference.debiasing._working_sample import WorkingSample
 from hdcs.solvers.storage._design import NO_GRAM, gram_matrix, plain_design
 from hdcs.solvers.storage._stored import Stored
@@ -22,11 +22,12 @@ _GRAM_LIMIT = 1.5e8
 
 
 class Calibrated:
-    """The pilot's least-squares refit, corrected along each loading's instrument."""
+    """The pilot's least-squares refit, corrected along each loading's nodewise residual."""
 
-    name = "debiased, calibrated recipe"
+    name = "debiased, with calibrated intervals"
     guarantee = (
-        "approximate coverage for each quantity, if the model is sparse and the rows independent."
+        "each interval covers about as often as it states, if few features matter and the rows are "
+        "independent."
     )
 
     def __init__(
@@ -46,7 +47,7 @@ class Calibrated:
         return bias_exposure(self.sample, x, weights, self._visible)
 
     def estimate(self, loadings: Any, workers: Workers) -> Influence:
-        """``x'b + a'(y - Xb)``, for the pilot's ``b`` and the instrument's weights ``a``."""
+        """``x'b + a'(y - Xb)``, for the pilot's ``b`` and the nodewise weights ``a``."""
         Xt, support, count = self.sample.Xt, self._pilot.columns, loadings.shape[0]
         p, n = Xt.shape
         _memory.require(3.0 * count * n, f"Inference on {count} loadings", "Ask for fewer at once.")
@@ -55,16 +56,16 @@ class Calibrated:
         shared = (
             p * p <= min(_GRAM_LIMIT, _memory.capacity() / 32) and 200 * count > p and not stored
         )
-        instrument = partial(stored_instrument_weights, Xt)
+        nodewise = partial(stored_nodewise_weights, Xt)
         if not stored:
             design = plain_design(Xt, gram_matrix(Xt, workers) if shared else NO_GRAM)
-            instrument = partial(instrument_weights, design)
+            nodewise = partial(nodewise_weights, design)
             kinship = gram_matrix(Xt.T, workers) * p if n < min(count, p) else None
 
         def solve(x: Floats) -> Influence:
             sizes, weights = np.linalg.norm(x, axis=1), np.zeros((len(x), n))
             for i in np.flatnonzero(sizes):
-                weights[i] = sizes[i] * instrument(x[i] / sizes[i], support, self._noise)
+                weights[i] = sizes[i] * nodewise(x[i] / sizes[i], support, self._noise)
             estimates = x[:, support] @ self._pilot.coef + weights @ self.residuals.values
             estimable = weights.any(axis=1) | (sizes == 0)
             evidence = confounding_scores(Xt, kinship, x, self.residuals)

@@ -5,6 +5,7 @@ from typing import Any
 
 from hdcs._inputs import _options
 from hdcs._inputs._row_structure import RowStructure
+from hdcs._wording import code
 from hdcs.inference.covariance._estimators import COVARIANCES
 
 
@@ -28,7 +29,7 @@ class IntervalOptions:
         constant = params.get("lam_prime_constant")
         options = cls(
             _options.choice("recipe", params.get("recipe", "calibrated"), _options.RECIPES),
-            _options.noise_level(params.get("sigma")),
+            _options.noise_sd(params.get("sigma")),
             lam_prime,
             _options.choice("direction", params.get("direction", "qp"), ("qp", "lp")),
             _options.choice("cov_type", params.get("cov_type", "nonrobust"), COVARIANCES),
@@ -56,13 +57,13 @@ class IntervalOptions:
         clustered, sampled = rows.clusters is not None, rows.weights_if("sampling") is not None
         if self.recipe == "paper" and (rows.dependent or rows.weights is not None):
             raise ValueError(
-                "recipe='paper' is for independent, unweighted rows. For sample_weight, groups "
-                "or cov_type='HAC', use recipe='calibrated'."
+                f"recipe='paper' is for independent, unweighted rows. For {code('sample_weight')}, "
+                f"{code('groups')} or cov_type='HAC', use recipe='calibrated'."
             )
         if self.sigma is not None and (clustered or sampled):
             raise ValueError(
                 "A known sigma gives standard errors only for independent rows, so it cannot be "
-                "combined with groups or sampling weights."
+                f"combined with {code('groups')} or sampling weights. Leave sigma out."
             )
         if self.cov_type == "nonrobust":
             return replace(self, cov_type="CR2" if clustered else "HC3" if sampled else "nonrobust")
@@ -70,9 +71,10 @@ class IntervalOptions:
             raise ValueError(
                 f"cov_type={self.cov_type!r} "
                 + (
-                    "ignores groups. Use 'CR2' or 'CR1'."
+                    f"ignores {code('groups')}. Use 'CR2' or 'CR1'."
                     if clustered
-                    else "needs fit(X, y, groups=...)."
+                    else f"needs {code('fit(X, y, groups=...)', 'cluster=')}, which gives each "
+                    "row's cluster."
                 )
             )
         return self

@@ -17,6 +17,11 @@ from hdcs.inference.debiasing._working_sample import WorkingSample
 _CV_SHARE = 0.25
 # A tall design of this many entries is decomposed in pieces, to spare the copies.
 _LONG = 2e7
+# That of least squares with robust errors, and of maximum likelihood.
+APPROXIMATE = (
+    "each interval covers about as often as it states, however many features matter, if the rows "
+    "are independent."
+)
 
 
 def _decompose(sample: WorkingSample, columns: Ints) -> tuple[Floats, Floats, Floats]:
@@ -46,7 +51,8 @@ class LeastSquares:
 
     name = "least squares"
     guarantee = (
-        "exact coverage for any coefficients, if the model holds with independent Gaussian noise."
+        "each interval has exact coverage, however many features matter, if the model holds with "
+        "independent Gaussian noise."
     )
 
     def __init__(self, sample: WorkingSample, columns: Ints, cv_error: float = 0.0) -> None:
@@ -82,6 +88,6 @@ class AfterSelection(LeastSquares):
 
     name = "naive post-lasso least squares (baseline)"
     guarantee = (
-        "none; it ignores that the same data chose the features, and covers too seldom. "
-        "Nothing is claimed about unselected features, and no exposure is computed."
+        "none. These intervals ignore that the same data chose the features, so they cover too "
+        "seldom. Nothing is claimed about unselected features, and no bias is computed."
     )

@@ -1,15 +1,18 @@
-"""The calibrated debiasing direction: an instrument for ``Xu`` that ignores the rest of the model.
+"""The nodewise residual: the part of ``Xu`` that the rest of the model does not explain.
+
+It is the score vector of Zhang and Zhang, "Confidence intervals for low dimensional parameters in
+high dimensional linear models", extended from one coefficient to any combination of them.
 
 For a unit loading ``u``, regress ``Xu`` on the columns of ``X(I - uu')`` by lasso and let ``z``
 be the residual. Lower penalties make ``z`` less correlated with those columns, and noisier. The
-level is chosen from the design alone, to minimise ``inflation^2 + (6 leak)^2`` with
+strength is chosen from the design alone, to minimise ``inflation^2 + (6 leak)^2`` with
 ``leak <= 1``:
 
 - ``inflation = (|z| |Xu| / z'Xu)^2`` is the variance relative to that of a simple regression;
 - ``leak`` is the largest correlation of ``z`` with a column, in units of ``sqrt(2 log(p) / n)``,
   which is what pure noise would reach.
 
-Replicates raise ``n``, but do not make the columns less correlated. If no level is admissible,
+Replicates raise ``n``, but do not make the columns less correlated. If no strength is admissible,
 ``n`` is therefore taken to be the number of distinct rows.
 
 Finally ``z`` is made exactly orthogonal to the columns that the pilot fit selected.
@@ -27,8 +30,8 @@ from hdcs.solvers.storage._stored import Stored
 
 # Set by simulation, on the designs of docs/inference.md and on stretches of the mouse genome.
 _LEAK_PRICE = 6.0
-# The search lowers the level by this ratio, at most this often: to 2e-5 of where it starts.
-_RATIO, _LEVELS = 0.8, 48
+# The search lowers the strength by this ratio, at most this often: to 2e-5 of where it starts.
+_RATIO, _MOST_STEPS = 0.8, 48
 _TOLERANCE = 1e-9
 # On a stored design the lasso starts with this many columns. It affects only speed.
 _FIRST_COLUMNS = 2000
@@ -41,12 +44,12 @@ Noise = tuple[float, float]
 def _auxiliary_fit(
     design: Design, linear: Floats, slope: Floats, noise: float, most: int
 ) -> tuple[Floats, Floats, bool]:
-    """The lasso coefficients at the chosen level and at the last one tried, for a response of unit
-    size; and whether any level was admissible.
+    """The lasso coefficients at the chosen strength and at the last one tried, for a response of
+    unit size; and whether any strength was admissible.
 
     With ``c = linear``, ``overlap = z'Xu = 1 - c'b`` and ``length = |z|^2 = overlap - b'(c - Gb)``.
-    By the KKT conditions, ``z``'s largest inner product with a column is the level itself. The
-    search also ends at the first admissible level with more than ``most`` non-zeros.
+    By the KKT conditions, ``z``'s largest inner product with a column is the strength itself. The
+    search also ends at the first admissible strength with more than ``most`` non-zeros.
     """
     p, top = linear.size, 0.0
     for j in range(p):
@@ -56,8 +59,8 @@ def _auxiliary_fit(
     if top <= noise:
         least = 1.0 + (_LEAK_PRICE * top / noise) ** 2
     lams = np.empty(1)
-    lams[0] = min(top * _RATIO, noise)  # No higher level can have leak <= 1.
-    for _ in range(_LEVELS if top > 1e-12 else 0):
+    lams[0] = min(top * _RATIO, noise)  # No higher strength can have leak <= 1.
+    for _ in range(_MOST_STEPS if top > 1e-12 else 0):
         state, _, status = advance(design, objective, state, lams, _TOLERANCE)
         coef, overlap, length = state.coef, 1.0, 0.0
         for j in state.columns:
@@ -98,7 +101,7 @@ def _project_out(design: Design, support: Ints, z: Floats) -> None:
             add_row(-work[a], columns, face.members[a], z, ZERO, z.size)
 
 
-def instrument_weights(plain: Design, u: Floats, support: Ints, noise: Noise) -> Floats:
+def nodewise_weights(plain: Design, u: Floats, support: Ints, noise: Noise) -> Floats:
     """Row weights ``a`` with ``a'Xu = 1`` and ``a'X_k = u_k`` on the support; zero if none exist.
 
     ``a'y`` then estimates ``u'beta``, without bias if ``beta`` lies on the support.
@@ -124,9 +127,9 @@ def _weights(
     shift."""
     root, u, size = design.root, design.shift, np.sqrt(response @ response)
     slope = np.where(np.abs(u) < 1 - 1e-12, 1.0, np.inf)
-    for level in sorted(set(noise)):
+    for strength in sorted(set(noise)):
         *fits, admissible = _auxiliary_fit(
-            design, design.anchored / size - u * size, slope, level, most
+            design, design.anchored / size - u * size, slope, strength, most
         )
         if admissible:
             break
@@ -144,8 +147,8 @@ def _weights(
     return z * root / overlap if found else np.zeros(root.size), residual
 
 
-def stored_instrument_weights(Xt: Stored, u: Floats, support: Ints, noise: Noise) -> Floats:
-    """`instrument_weights`, on the columns that could enter the lasso. More join until no other is
+def stored_nodewise_weights(Xt: Stored, u: Floats, support: Ints, noise: Noise) -> Floats:
+    """`nodewise_weights`, on the columns that could enter the lasso. More join until no other is
     more correlated with ``z`` than those in it."""
     n = Xt.shape[1]
     root, anchor = np.full(n, n**-0.5), u @ Xt

@@ -10,7 +10,7 @@ from hdcs._inputs._scaling import Sample
 from hdcs._threads import serial_blas
 from hdcs._typing import Floats, Ints
 from hdcs.fitting._fit_options import FitOptions
-from hdcs.fitting._noise_strengths import universal_level
+from hdcs.fitting._noise_strengths import universal_strength
 from hdcs.fitting._tuned_fit import TunedFit, fit_penalised, make_problem
 from hdcs.inference.debiasing._working_sample import WorkingSample
 from hdcs.solvers._paths import fit_at
@@ -36,6 +36,7 @@ def prune(
     while free := sorted(set(owner) - set(fixed)):
         coef = inverse @ (A @ y)
         variance = np.sum((y - coef @ A) ** 2) / max(count - coef.size - 1, 1)
+        # Dropping a feature raises the RSS by b' (inverse's own block)^-1 b; this is per column.
         gains = np.bincount(owner, coef**2 / inverse.diagonal())
         for g in np.flatnonzero(np.bincount(owner) > 1):
             own = owner == g
@@ -44,7 +45,7 @@ def prune(
         if gains[weakest] > least * variance:
             break
         out, keep = owner == weakest, owner != weakest
-        edge = inverse[np.ix_(out, keep)]
+        edge = inverse[np.ix_(out, keep)]  # The smaller model's inverse is a Schur complement.
         inverse = inverse[np.ix_(keep, keep)] - edge.T @ np.linalg.solve(
             inverse[np.ix_(out, out)], edge
         )
@@ -76,7 +77,11 @@ def select_pilot(sample: WorkingSample, options: FitOptions, fit: TunedFit) -> P
 def strong_features(
     sample: WorkingSample, usual: FitOptions, starts: Ints | None, variance: float
 ) -> Ints:
-    """The lasso's at ``sqrt(2 variance log(p) / n)``, a level that noise seldom passes; pruned."""
+    """Return the features whose effects stand clear of the noise.
+
+    They are those that the lasso selects at the strength ``sqrt(2 variance log(p) / n)``, which
+    noise alone seldom passes, less any that a least-squares refit shows to be unneeded.
+    """
     # In whitened rows the intercept is projected out already.
     problem = make_problem(
         replace(sample, centre=False) if sample.whitened else sample, usual, starts
@@ -86,12 +91,12 @@ def strong_features(
         np.arange(p) if starts is None else np.repeat(np.arange(starts.size - 1), np.diff(starts))
     )
     with serial_blas:
-        lasso = fit_at(usual.engine.path, problem, np.sqrt(variance) * universal_level(problem))
-        strength = np.bincount(owner[lasso.columns], lasso.values[0] ** 2, problem.factor.size)
+        lasso = fit_at(usual.engine.path, problem, np.sqrt(variance) * universal_strength(problem))
+        sizes = np.bincount(owner[lasso.columns], lasso.values[0] ** 2, problem.factor.size)
         fixed = np.flatnonzero(problem.factor == 0)
-        strength = np.where(problem.factor == 0, np.inf, strength)
-        columns = np.flatnonzero(strength[owner] > 1e-20)
-        columns = columns[np.argsort(-strength[owner[columns]], kind="stable")]
+        sizes = np.where(problem.factor == 0, np.inf, sizes)
+        columns = np.flatnonzero(sizes[owner] > 1e-20)
+        columns = columns[np.argsort(-sizes[owner[columns]], kind="stable")]
         columns = independent(sample.Xt, columns)[: max(n // 2, min(fixed.size, n - 3))]
         kept = (
             prune(sample.Xt, sample.y, columns, owner[columns], fixed, n)

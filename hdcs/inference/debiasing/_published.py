@@ -14,6 +14,7 @@ from hdcs._inputs._row_structure import INDEPENDENT
 from hdcs._quantiles import two_sided
 from hdcs._threads import Workers, thread_pool
 from hdcs._typing import Floats
+from hdcs._wording import code
 from hdcs.fitting._model import FittedRegression
 from hdcs.inference.covariance._residuals import Residuals
 from hdcs.inference.debiasing._bias import bias_exposure
@@ -75,7 +76,7 @@ def direction_scores(
             f"lam_prime={wanted:g} is infeasible for {(used > wanted).sum()} of {used.size} "
             "rows: no direction meets the constraint. "
             + (f"{feasible}, and " if used.max() < 1 else "")
-            + "lam_prime=None finds a feasible value for each."
+            + f"lam_prime={code('None')} finds a feasible value for each."
         )
     return scores
 
@@ -105,7 +106,10 @@ class Published:
     """Theorem 2.3: ``S_x`` is normal with variance ``sigma^2 w'Gw / n``; sigma is from (2.4)."""
 
     name = "debiased, as in Chao, Ning and Liu"
-    guarantee = "asymptotic only; at usual sizes these intervals cover far less often than stated."
+    guarantee = (
+        "there is none at usual sample sizes, where these intervals cover far less often than they "
+        "state. Use recipe='calibrated' unless you are reproducing the paper."
+    )
 
     def __init__(self, model: FittedRegression, options: IntervalOptions) -> None:
         self.sample, self._coef = whiten(model.sample, model.sample.y, None, None), model.fit.coef

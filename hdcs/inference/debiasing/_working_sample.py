@@ -20,13 +20,13 @@ from hdcs.solvers.storage._stored import Stored, Transformed, by_strips
 class WorkingSample(Sample):
     """A sample whose weights and correlation are absorbed into its rows.
 
-    The intercept's column is then no longer flat. ``level_weights`` is that column over its squared
-    length (zero without an intercept), so that ``y_mean`` has these weights on the rows. The other
-    columns and ``y`` are orthogonal to it. ``whitened`` says that the rows were changed at all, and
-    ``decorrelated`` that they were mixed with each other.
+    The intercept's column is then no longer flat. ``intercept_weights`` is that column over its
+    squared length (zero without an intercept), so that ``y_mean`` has these weights on the rows.
+    The other columns and ``y`` are orthogonal to it. ``whitened`` says that the rows were changed
+    at all, and ``decorrelated`` that they were mixed with each other.
     """
 
-    level_weights: Floats = field(kw_only=True)
+    intercept_weights: Floats = field(kw_only=True)
     whitened: bool = field(default=False, kw_only=True)
     decorrelated: bool = field(default=False, kw_only=True)
 
@@ -37,7 +37,7 @@ class WorkingSample(Sample):
     @property
     def constant(self) -> Floats:
         """The intercept's column at length 1, or zeros."""
-        return self.level_weights / (np.linalg.norm(self.level_weights) or 1.0)
+        return self.intercept_weights / (np.linalg.norm(self.intercept_weights) or 1.0)
 
 
 def _residualise(values: Floats, constant: Floats) -> tuple[Floats, Floats]:
@@ -58,7 +58,7 @@ def _whitened_rows(root: Floats, dependence: Dependence | None, values: Floats) 
 def _whitened_columns(
     Xt: Any, transform: Callable[[Floats], Floats], constant: Floats
 ) -> tuple[Any, Floats, Floats]:
-    """With `_residualise`'s coefficients and spreads."""
+    """The transformed columns, with the coefficients and spreads that `_residualise` found."""
     if isinstance(Xt, Stored):
         mapped = Transformed(Xt, transform)
         shift, spread = by_strips(mapped, lambda part: np.transpose(_residualise(part, constant))).T
@@ -75,7 +75,7 @@ def whiten(
     """Multiply the rows by the roots of ``weights``, and undo their ``dependence``."""
     n, fields = response.size, {f.name: getattr(sample, f.name) for f in dataclasses.fields(Sample)}
     if weights is None and dependence is None:
-        return WorkingSample(**fields, level_weights=np.full(n, sample.centre / n))
+        return WorkingSample(**fields, intercept_weights=np.full(n, sample.centre / n))
     transform = partial(
         _whitened_rows, np.ones(n) if weights is None else np.sqrt(weights), dependence
     )
@@ -92,7 +92,7 @@ def whiten(
     }
     return WorkingSample(
         **fields,
-        level_weights=constant / (constant @ constant or 1.0),
+        intercept_weights=constant / (constant @ constant or 1.0),
         whitened=True,
         decorrelated=dependence is not None,
     )

@@ -81,17 +81,19 @@ def restricted_likelihood(fixed: Floats, y: Floats, variances: Floats, dimension
     ``-(sum log v + log det(F V^-1 F') + (dimension - q) log RSS) / 2``, for ``q`` rows of
     ``fixed``.
     """
-    both, count = np.vstack([fixed, y]), len(fixed)
-    grams = np.array([(both / variance) @ both.T for variance in variances])
+    with_response, count = np.vstack([fixed, y]), len(fixed)
+    grams = np.array([(with_response / variance) @ with_response.T for variance in variances])
     grams[:, np.arange(count + 1), np.arange(count + 1)] *= 1 + 1e-12
-    logs = 2 * np.log(np.linalg.cholesky(grams).diagonal(axis1=1, axis2=2))
-    spread = np.log(variances).sum(axis=1) + logs[:, :-1].sum(axis=1)
-    return np.asarray(-(spread + (dimension - count) * logs[:, -1]) / 2)
+    # The Cholesky factor's squared pivots multiply to det(F V^-1 F'), and the last is the RSS.
+    log_pivots = 2 * np.log(np.linalg.cholesky(grams).diagonal(axis1=1, axis2=2))
+    log_determinants = np.log(variances).sum(axis=1) + log_pivots[:, :-1].sum(axis=1)
+    return np.asarray(-(log_determinants + (dimension - count) * log_pivots[:, -1]) / 2)
 
 
 def plausible_thetas(spectrum: Spectrum, columns: Ints, y: Floats, slack: float = 1e-6) -> Floats:
-    """Those within ``slack`` of REML's maximum, in order, with ``columns`` as large effects."""
+    """The values of ``theta`` whose REML log-likelihood is within ``slack`` of the greatest, in
+    rising order, when ``columns`` are the large effects."""
     fixed = spectrum.Xt[independent(spectrum.Xt, columns)]
     variances = 1 + np.outer(THETAS, spectrum.values)
-    logs = restricted_likelihood(fixed, y, variances, spectrum.dimension)
-    return THETAS[logs >= logs.max() - slack]
+    log_likelihoods = restricted_likelihood(fixed, y, variances, spectrum.dimension)
+    return THETAS[log_likelihoods >= log_likelihoods.max() - slack]

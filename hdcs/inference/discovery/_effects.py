@@ -22,6 +22,7 @@ from hdcs._progress import progress
 from hdcs._quantiles import two_sided
 from hdcs._threads import Workers, thread_pool
 from hdcs._typing import Floats
+from hdcs._wording import code
 from hdcs.fitting._families import GAUSSIAN
 from hdcs.inference._assemble import Target, assemble
 from hdcs.inference._coefficients import infer_coefficients, picks
@@ -59,53 +60,69 @@ class _Candidate(NamedTuple):
 
 
 def _mixture(weights: Floats, means: Floats, variances: Floats) -> tuple[float, float]:
+    """The mean and the variance of a mixture, by the law of total variance."""
     mean = float(weights @ means)
     return mean, float(weights @ (variances + (means - mean) ** 2))
+
+
+def _variances_of_y(spectrum: Spectrum, *shapes: Floats) -> Floats:
+    """The laws of ``y`` to average over, one to a row: noise alone, and then noise plus each shape
+    at each of `_SIZES`."""
+    scaled = [shape * spectrum.dimension / (shape.sum() or 1.0) for shape in shapes]
+    backgrounds = [np.outer(_SIZES, shape) for shape in scaled]
+    return 1 + np.vstack([np.zeros(spectrum.y.size), *backgrounds])
 
 
 def _candidate(
     spectrum: Spectrum,
     d: Floats,
     controls: Floats,
-    shape: Floats,
-    spread: Floats,
+    background: Floats,
+    variance_of_d: Floats,
     log_weight: float,
 ) -> _Candidate:
-    """GLS of ``y`` on ``d``, its ridge prediction and the controls, when ``d`` has these
-    variances."""
-    share, y = 1 - 1 / spread, spectrum.y
-    slopes = np.linalg.solve(controls / spread @ controls.T, controls / spread @ d)
-    columns = np.vstack([d, share * (d - slopes @ controls), controls])
+    """The GLS regression of ``y`` on ``d``, its ridge prediction ``s d`` and the controls, under
+    one law of ``d``. ``background`` is that law's ``f(k)``."""
+    y, explained = spectrum.y, 1 - 1 / variance_of_d  # s = theta f / (1 + theta f)
+    weighted_controls = controls / variance_of_d
+    slopes = np.linalg.solve(weighted_controls @ controls.T, weighted_controls @ d)
+    columns = np.vstack([d, explained * (d - slopes @ controls), controls])
     if not ordered_basis(columns, 1e-6)[1].all():  # The controls leave no direction to compare.
         columns = np.delete(columns, 1, axis=0)
-    extra = [
-        np.outer(_SIZES, part * spectrum.dimension / (part.sum() or 1.0)) for part in (shape, share)
-    ]
-    variances = 1 + np.vstack([np.zeros(y.size), *extra])
-    both, own = np.vstack([columns, y]), len(columns) - len(controls)
-    grams = np.array([both / variance @ both.T for variance in variances])
+    variances = _variances_of_y(spectrum, background, explained)
+
+    # For each V, with A the columns: b = (A V^-1 A')^-1 A V^-1 y, and RSS = y' V^-1 (y - A'b).
+    with_response = np.vstack([columns, y])
+    grams = np.array([with_response / variance @ with_response.T for variance in variances])
     inverse, products = np.linalg.inv(grams[:, :-1, :-1]), grams[:, -1, :-1]
     coefs = np.einsum("gij,gj->gi", inverse, products)
     rss = np.maximum(grams[:, -1, -1] - np.sum(coefs * products, axis=1), 1e-14 * (y @ y))
-    # REML for the controls. The two slopes on d are profiled out, as their scale varies with theta.
-    size = np.log(variances).sum(axis=1) + np.linalg.slogdet(grams[:, own:-1, own:-1])[1]
-    logs = -(size + (spectrum.dimension - len(controls)) * np.log(rss)) / 2
-    errors = inverse[:, 0, 0] * rss / (spectrum.dimension - len(columns))
-    mean, variance = _mixture(special.softmax(logs), coefs[:, 0], errors)
-    return _Candidate(
-        log_weight + special.logsumexp(logs), mean, variance, columns, variances[logs.argmax()]
-    )
+
+    # REML for the q controls C is -(log det V + log det(C V^-1 C') + (dimension - q) log RSS) / 2.
+    # The slopes on d and s d are profiled out instead, as their scale varies with theta.
+    of_controls = slice(len(columns) - len(controls), -1)
+    log_determinants = np.log(variances).sum(axis=1)
+    log_determinants += np.linalg.slogdet(grams[:, of_controls, of_controls])[1]
+    log_likelihoods = -(log_determinants + (spectrum.dimension - len(controls)) * np.log(rss)) / 2
+
+    variances_of_tau = inverse[:, 0, 0] * rss / (spectrum.dimension - len(columns))
+    mean, variance = _mixture(special.softmax(log_likelihoods), coefs[:, 0], variances_of_tau)
+    evidence = log_weight + special.logsumexp(log_likelihoods)
+    return _Candidate(evidence, mean, variance, columns, variances[log_likelihoods.argmax()])
 
 
 def _candidates(spectrum: Spectrum, d: Floats, controls: Floats) -> list[_Candidate]:
+    """One for each plausible law ``var(d) = 1 + theta k^power``, weighted by its prior and REML."""
     laws = []
     for power, prior in _POWERS.items():
-        shape = spectrum.values**power
-        shape *= spectrum.dimension / (shape.sum() or 1.0)
-        spreads = 1 + np.outer(_SHARES / (1 - _SHARES), shape)
-        logs = restricted_likelihood(controls, d, spreads, spectrum.dimension) + np.log(prior)
-        laws += [(shape, spread, log) for spread, log in zip(spreads, logs, strict=True)]
-    least = max(log for *_, log in laws) - _NEGLIGIBLE
+        background = spectrum.values**power
+        background *= spectrum.dimension / (background.sum() or 1.0)
+        variances = 1 + np.outer(_SHARES / (1 - _SHARES), background)
+        log_weights = restricted_likelihood(controls, d, variances, spectrum.dimension)
+        laws += [
+            (background, *law) for law in zip(variances, log_weights + np.log(prior), strict=True)
+        ]
+    least = max(log_weight for *_, log_weight in laws) - _NEGLIGIBLE
     return [_candidate(spectrum, d, controls, *law) for law in laws if law[2] > least]
 
 
@@ -120,21 +137,21 @@ class _Effect(NamedTuple):
 
 
 def _effect(model: DebiasedModel, j: int, workers: Workers) -> _Effect | None:
-    """None if the large effects leave nothing of the feature."""
+    """The effect of feature ``j``; None if the controls with large effects explain it exactly."""
     sample, factor = model.working, model.fit.problem.factor
     others = (np.arange(factor.size) != j) & sample.scaling.live
     small, fixed = others & (factor > 0), np.flatnonzero(others & (factor == 0))
     spectrum = Spectrum.of(sample, small, workers)
     d, threshold = spectrum.Xt[j], two_sided(0.05 / max(int(small.sum()), 1), np.inf)
-    kept = np.array([*fixed, *large_effects(spectrum, d, fixed, small, threshold)[1], j])
-    more = large_effects(spectrum, spectrum.y, kept, small, threshold)[1]
-    columns = independent(spectrum.Xt, np.array([*kept[:-1], *more, j]))
+    on_d = [*fixed, *large_effects(spectrum, d, fixed, small, threshold)[1]]
+    on_y = large_effects(spectrum, spectrum.y, np.array([*on_d, j]), small, threshold)[1]
+    columns = independent(spectrum.Xt, np.array([*on_d, *on_y, j]))
     if j not in columns or columns.size + 3 > spectrum.dimension:
         return None
     candidates = _candidates(spectrum, d, spectrum.Xt[columns[:-1]])
-    logs, means, variances = np.array([candidate[:3] for candidate in candidates]).T
-    mean, variance = _mixture(special.softmax(logs), means, variances)
-    best = candidates[logs.argmax()]
+    log_weights, means, variances = np.array([candidate[:3] for candidate in candidates]).T
+    mean, variance = _mixture(special.softmax(log_weights), means, variances)
+    best = candidates[log_weights.argmax()]
     weights, residuals = spectrum.regression(sample, best.columns, best.variances)
     return _Effect(
         mean, weights, residuals, np.sqrt(variance / (weights @ weights * residuals.variance))
@@ -147,10 +164,10 @@ class _AmongConfounders:
     residuals: Residuals
     name: str = "allowing for many weak confounders"
     guarantee: str = (
-        "approximate coverage, if the rows are independent, every confounder is among the "
-        "features, and their effects are a few large ones plus small ones that are unrelated, or "
-        "agree among correlated features. Small effects that cancel among correlated features "
-        "look like noise, and no method can allow for them."
+        "each interval covers about as often as it states, if the rows are independent and every "
+        "confounder is among the features. The confounders may have a few large effects and many "
+        "small ones. But small effects that cancel among correlated features look like noise, and "
+        "no method can allow for them."
     )
 
 
@@ -166,7 +183,7 @@ def infer_effects(model: DebiasedModel, features: Any) -> Estimates:
         raise ValueError(
             "With this many features, infer_effect is for the linear model only: small effects "
             "that are left out shrink an odds ratio even without confounding. For a difference "
-            "in risk or in rate, use DebiasedRegression(cov_type='HC3')."
+            f"in risk or in rate, use {code('DebiasedRegression')} with cov_type='HC3'."
         )
     loadings = picks(chosen, len(sample.Xt))
     lost, warnings = unidentified_contrasts(model, loadings)

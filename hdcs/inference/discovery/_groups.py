@@ -72,10 +72,11 @@ def _challenge(
 
 
 def _under_the_null(base: Partial, others: list[int], lead: int) -> Partial:
-    """``base`` with the background of the model that lacks the lead, as far as the rest allow.
+    """Give ``base`` the background that the model without the lead would have, as far as the
+    model with it finds that plausible.
 
-    Else a feature could stand out merely for having absorbed the background. With two rows for each
-    feature that cannot happen, and one effect among so few would always pass for a background.
+    Otherwise a feature could stand out merely for having absorbed the background. With two rows for
+    each feature that cannot happen, and one effect among so few would always pass for a background.
     """
     spectrum, columns = base.data.spectrum, np.array([*base.columns, *others, lead], int)
     if 2 * len(spectrum.Xt) <= spectrum.dimension + 1:
@@ -109,9 +110,9 @@ def grow_group(
         if blocks is None
         else free & (blocks == blocks[lead]) | (nearness > _ACROSS_BLOCKS)
     )
-    level = 1 - 1e-7
+    least_nearness = 1 - 1e-7
     for _ in range(_MOST_STEPS):
-        inside = reachable & (nearness >= level * (1 - 1e-9))
+        inside = reachable & (nearness >= least_nearness * (1 - 1e-9))
         inside = inside if blocks is None else layout.filled(inside) & free
         others = base.plus(*(j for j in rest if not inside[j]))
         z, used = _challenge(others, inside, threshold, robust)
@@ -120,12 +121,12 @@ def grow_group(
         nearer = [nearness[k] for k in used if reachable[k]]
         if not nearer:
             break
-        level = max(nearer)
+        least_nearness = max(nearer)
     return None
 
 
 def disjoint(groups: list[Group]) -> list[Group]:
-    """Of groups that overlap, the smallest. Both may owe their signal to one effect."""
+    """Keep the smallest of any groups that overlap, since one effect may give both their signal."""
     kept: list[Group] = []
     for group in sorted(groups, key=lambda group: (group.members.size, -group.z)):
         if not any(np.isin(group.members, other.members).any() for other in kept):

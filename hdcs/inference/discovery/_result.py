@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hdcs._help._complete import documented_methods
 from hdcs._inputs._layout import Layout
 from hdcs._typing import Floats, Ints
 from hdcs.report import _discovery_plots
@@ -15,9 +16,15 @@ from hdcs.report._summary import Summary
 _INSIDE, _OUTSIDE = 12, 3
 
 
+@documented_methods
 @dataclass(frozen=True, repr=False, eq=False)
 class Discoveries:
     """Groups of features, each of which holds at least one with a real effect.
+
+    Attributes
+    ----------
+    alpha : float
+        The chance that any of the groups holds no effect.
 
     Examples
     --------
@@ -56,10 +63,16 @@ class Discoveries:
         return self._summary.table.assign(features=pd.Series(self.groups, dtype=object))
 
     def summary(self) -> Summary:
-        """The table, with the guarantee."""
+        """Describe the groups and their guarantee.
+
+        Returns
+        -------
+        Summary
+            Print it, or render it with ``as_text``, ``as_html`` or ``as_latex``.
+        """
         if self._members:
             return self._summary
-        note = "No group was found. That is no evidence that nothing matters."
+        note = "No group was found. There may still be effects too weak to detect with these rows."
         return replace(self._summary, table=None, notes=(note, *self._summary.notes))
 
     def _scores(self) -> pd.DataFrame:
@@ -86,8 +99,16 @@ class Discoveries:
         return shown, np.clip(1 - np.abs(columns @ columns.T) / columns.shape[1], 0, 1)
 
     def plot(self, ax: Any = None) -> Any:
-        """Plot every feature's evidence along the blocks if there are any, with the groups marked.
-        Otherwise plot the groups and their nearest outsiders as a tree. Returns the axes."""
+        """Plot the evidence for the groups.
+
+        With blocks, every feature's evidence is drawn along them, and the groups are marked.
+        Otherwise the groups and their nearest outsiders are drawn as a tree.
+
+        Returns
+        -------
+        matplotlib Axes
+            The axes that were drawn on.
+        """
         scores, layout = self._scores(), self._layout
         if layout.codes is None:
             shown, distances = self._distances()

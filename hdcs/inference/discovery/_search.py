@@ -13,6 +13,7 @@ from hdcs._quantiles import two_sided
 from hdcs._threads import chunks, thread_pool
 from hdcs._typing import Bools, Floats
 from hdcs._warnings import listing
+from hdcs._wording import counted
 from hdcs.inference.checks._advice import failed_checks
 from hdcs.inference.covariance._estimators import covariance
 from hdcs.inference.covariance._joint import normal_scores, tail
@@ -108,10 +109,11 @@ def _facts(model: DebiasedModel, base: Partial, threshold: float) -> dict[str, A
     count = len(model.features.labels) - covariates
     return {
         **model.row_facts,
-        "Features": f"{count}" + f", and {covariates} covariate(s)" * bool(covariates),
-        "Background": f"{theta / (1 + theta):.0%} of what the large effects leave",
+        "Features": f"{count}"
+        + f", and {counted(int(covariates), 'covariate')}" * bool(covariates),
+        "Background": f"{theta / (1 + theta):.0%} of the variance not explained by large effects",
         "Covariance": model.intervals.cov_type,
-        "Threshold": f"z = {threshold:.2f}",
+        "Threshold": f"z = {threshold:.2f}, which allows for testing every feature",
     }
 
 
@@ -136,13 +138,20 @@ def discover(model: DebiasedModel, alpha: float, by: Any, positions: Any) -> Dis
     groups = disjoint([group for group in grown if group is not None])
     given = [base.plus(*(j for j in chosen if j != group.lead)) for group in groups]
     unplaced = labels[[j for j, group in zip(chosen, grown, strict=True) if group is None]]
-    note = f"{listing(unplaced)} passed the threshold, but no group around it held up."
+    note = (
+        f"The z value of {listing(unplaced)} passed the threshold, but distant features explain "
+        "the response as well, so the effect cannot be placed in a group."
+    )
+    legend = (
+        "'lead' is a group's best single feature. Its 'effect' was selected for being large, so it "
+        "has no interval. 'z' tests the group against all the features outside it."
+    )
     summary = Summary(
         "Groups that hold an effect",
         _facts(model, base, threshold),
         _guarantee(model, alpha),
         _table(model, groups, given, layout, tests),
-        (note,) if len(unplaced) else (),
+        (legend,) * bool(groups) + (note,) * bool(len(unplaced)),
         model.warnings + model.convergence_warnings() + _failed_checks(model, groups, given),
     )
     members = [group.members for group in groups]

@@ -59,6 +59,7 @@ class Partial:
         return np.asarray(self.data.row(j) - self.along[:, j] @ self.along)
 
     def plus(self, *columns: int) -> "Partial":
+        """The model with these columns too. Each takes one Gram-Schmidt step."""
         model = self
         for j in columns:
             if model.rest[j] > 0:
@@ -77,7 +78,7 @@ class Partial:
 
     @property
     def gains(self) -> Floats:
-        """How far each column would lower the RSS."""
+        """How far each column would lower the RSS: ``(x'r)^2 / |x outside the span|^2``."""
         return self.scores**2 * reciprocal(self.rest)
 
     @property
@@ -99,7 +100,7 @@ class Partial:
         return float(self._normal_scores(np.asarray(gain)))
 
     def scan(self) -> Floats:
-        """Every column's."""
+        """The `z` of every column, if it alone were added."""
         return self._normal_scores(self.gains)
 
     def forward(self, allowed: Bools, threshold: float) -> "Partial":

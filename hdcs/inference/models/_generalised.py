@@ -2,7 +2,7 @@
 
 The likelihood is replaced by its least-squares approximation twice: about the cross-validated
 lasso, to select the pilot; and about the pilot's unpenalised refit. From there on the pipeline is
-that of the linear model, and its correction along an instrument is one Newton step.
+that of the linear model, and its correction along a nodewise residual is one Newton step.
 """
 
 from dataclasses import dataclass, replace
@@ -28,7 +28,7 @@ from hdcs.inference.covariance._dependence import Dependence, learn_dependence
 from hdcs.inference.debiasing._calibrated import Calibrated
 from hdcs.inference.debiasing._influence import Method, dense
 from hdcs.inference.debiasing._interval_options import IntervalOptions
-from hdcs.inference.debiasing._least_squares import LeastSquares
+from hdcs.inference.debiasing._least_squares import APPROXIMATE, LeastSquares
 from hdcs.inference.debiasing._pilot import Pilot, prune, strong_features
 from hdcs.inference.debiasing._working_sample import whiten
 from hdcs.inference.models._event_counts import EventCounts
@@ -108,7 +108,8 @@ class GeneralisedModel(DebiasedModel):
 
     @cached_property
     def _dispersion(self) -> float:
-        """That of the whitened, held-out residuals. A class has none of its own."""
+        """The mean square of the whitened, held-out Pearson residuals. A 0/1 response cannot be
+        overdispersed, so for that it is only what whitening takes away."""
         errors, rows = self._pearson * self._counts.sample.roots, self.sample.rows
         white = errors if self.dependence is None else self.dependence.whiten(errors)
         if self._rows_may_vary:
@@ -117,8 +118,11 @@ class GeneralisedModel(DebiasedModel):
         return float(np.mean(white**2) / own)
 
     def _revised(self, columns: Ints, may_drop: bool) -> Ints:
-        """About Firth's fit on ``columns``: those with ``|t| > 2`` or, if that is all of them, with
-        the best other one if its score passes ``sqrt(2 log p)``."""
+        """Take one step of stepwise selection, about Firth's fit on ``columns``.
+
+        Columns with ``|t| < 2`` are dropped. If there are none, the best other column is added,
+        provided that its score statistic passes ``sqrt(2 log p)``.
+        """
         best = unpenalised(self._fold, columns, self._counts.observations)[1]
         sample = whiten(self.sample, *self._about_maximum(best), self.dependence)
         fixed, p, n = np.flatnonzero(self.fit.problem.factor == 0), sample.width, sample.y.size
@@ -196,7 +200,7 @@ class GeneralisedModel(DebiasedModel):
             method = LeastSquares(sample, columns)
         firth = not np.array_equal(best.response, self.sample.y)
         method.name = "maximum likelihood" + ", with Firth's correction" * firth
-        method.guarantee = "approximate coverage for any coefficients, if the rows are independent."
+        method.guarantee = APPROXIMATE
         return method
 
     @property

@@ -1,8 +1,9 @@
 """The steps from a fit to each row's influence on an estimate.
 
-    family: working response and weights -> rows: whitening -> pilot -> instrument -> influence
+    family: working response and weights -> rows: whitening -> pilot -> nodewise residual ->
+    influence
 
-`_assemble` goes on from there: covariance -> `Estimates`.
+`inference._assemble` goes on from there: covariance -> `Estimates`.
 """
 
 from dataclasses import dataclass, replace
@@ -18,6 +19,7 @@ from hdcs._inputs._training import Training
 from hdcs._threads import serial_blas, thread_pool
 from hdcs._typing import Floats
 from hdcs._warnings import DesignWarning, warn
+from hdcs._wording import code
 from hdcs.fitting._columns import Columns
 from hdcs.fitting._fit_options import FitOptions
 from hdcs.fitting._model import FittedRegression, fit_regression
@@ -55,7 +57,8 @@ class DebiasedModel(FittedRegression):
 
     @cached_property
     def dependence(self) -> Dependence | None:
-        """Learnt from held-out residuals, since the fit's own have lost the shared noise."""
+        """How the rows are correlated. It is learnt from held-out residuals, since the fit's own
+        have lost the shared noise."""
         residual = self.sample.y - self.fit.honest_fitted
         return learn_dependence(residual, self.sample.roots, self.sample.rows)
 
@@ -151,8 +154,8 @@ class DebiasedModel(FittedRegression):
             error = self.fit.path.error[self.fit.index]
         return self.intervals.sigma or float(np.sqrt(error) * self.sample.y_spread)
 
-    def noise_level(self, method: Basis) -> float:
-        """That behind the standard errors, for a row of weight 1, in the units of ``y``."""
+    def noise_sd(self, method: Basis) -> float:
+        """The sigma behind the standard errors, for a row of weight 1, in the units of ``y``."""
         variance = method.residuals.variance * self.sample.rows.unit_variance
         return self.known_sigma or float(np.sqrt(variance) * method.sample.y_spread)
 
@@ -181,7 +184,6 @@ def _warn_of_two_values(fitted: FittedRegression) -> FittedRegression:
         return fitted
     message = (
         "y has only two values, and a linear model's intervals ignore that. For odds ratios and "
-        "probabilities, use the logistic model: DebiasedLogisticRegression, or "
-        "family = binomial in R."
+        f"probabilities, use the logistic model: {code('DebiasedLogisticRegression')}."
     )
     return replace(fitted, warnings=(*fitted.warnings, warn(message, DesignWarning)))

@@ -7,6 +7,7 @@ import pandas as pd
 from hdcs._threads import chunks
 from hdcs._typing import Bools, Floats
 from hdcs._warnings import DesignWarning, listing, warn
+from hdcs._wording import agreeing
 from hdcs.fitting._families import BINOMIAL, Family
 
 
@@ -38,7 +39,8 @@ def separates_alone(Xt: Floats, y: Floats, family: Family, centre: bool) -> Bool
 def warn_of_separation(labels: pd.Index, family: Family) -> str:
     what = "the two classes" if family is BINOMIAL else "some zero counts from the rest"
     return warn(
-        f"Perfect separation: {listing(labels)} separate(s) {what}, so the likelihood has no "
-        "maximum. Estimates that depend on this get infinite intervals.",
+        f"Perfect separation: {listing(labels)} {agreeing(labels, 'separates', 'separate')} "
+        f"{what}, so the likelihood has no maximum. Estimates that depend on this get infinite "
+        "intervals; the others hold. Merge a rare category with another, or leave the feature out.",
         DesignWarning,
     )

@@ -76,7 +76,7 @@ class CalibratedEvidence(Evidence):
         return self._describe("sparsity-adaptive set, in the design's norm", _NOISE)
 
     def _describe(self, method: str, assumption: str) -> SetDescription:
-        guarantee, message = f"for any coefficients, if {assumption}", None
+        guarantee, message = f"the set covers any coefficients, if {assumption}", None
         if self.sigma is None:
             guarantee += ". Without sigma, the noise counts as error of the fit."
             if self.variance <= _ACCURACY * self.y_mean_square:

@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 from sklearn.base import RegressorMixin
 
+from hdcs._help._complete import documented
 from hdcs._inputs import _options
 from hdcs._inputs._features import Features
 from hdcs._threads import serial_blas
@@ -30,19 +31,19 @@ _CORRELATED = (
 )
 
 
+@documented
 class SparsityAdaptiveBall(RegressorMixin, SetEstimator):
     """A ball for the whole coefficient vector when ``p >> n``, and a test of its sparsity.
 
-    After Carpentier, "Implementable confidence sets in high dimensional regression". One random
-    half of the rows fits, and the other measures the fit's error. The design must be close to
-    isotropic, as in compressed sensing. Columns that differ in variance stretch the ball.
-    For any other design there is ``norm="design"``.
+    One random half of the rows fits, and the other measures the fit's error. The design must
+    be close to isotropic, as in compressed sensing. Columns that differ in variance stretch
+    the ball. For any other design there is ``norm="design"``.
 
     Parameters
     ----------
-    sparsities : pair of int, optional
+    sparsities : pair of int
         The two sparsities to tell apart (Algorithm 1); None tries them all (Algorithm 2).
-    sigma : float, optional
+    sigma : float
         The noise's standard deviation, or any lower bound on it: too large a value breaks the
         coverage. Without it the calibrated ball is still honest, but no smaller than the noise,
         and no sparsity can be accepted.
@@ -50,17 +51,22 @@ class SparsityAdaptiveBall(RegressorMixin, SetEstimator):
         ``"design"`` gives the coefficients whose predictions on the held-out rows are near the
         fit's. That set covers for any matrix ``X``, but is unbounded across those rows' span.
     recipe : {"calibrated", "paper"}
-        The paper's constants come from its proofs, and give a ball too large to use.
+        The version of the method. The published constants come from proofs, and give a ball too
+        large to use.
     estimator : {"lasso", "threshold"}
         The fit: the lasso, or hard thresholding of ``X'y / n``. The calibrated recipe starts
         from it, and then refits by least squares and thresholds in turn.
-    fit_intercept, backend, random_state
-        As in `PenalizedRegression`; the seed splits the rows.
 
     Attributes
     ----------
-    coef_, intercept_
-        The fit on the first half, which is the ball's centre.
+    coef_ : array
+        The coefficients fitted on the first half, which are the ball's centre.
+    intercept_ : float
+        The intercept of that fit.
+
+    References
+    ----------
+    Carpentier
 
     Examples
     --------
@@ -105,7 +111,19 @@ class SparsityAdaptiveBall(RegressorMixin, SetEstimator):
         )
 
     def fit(self, X: Any, y: Any, **unsupported: Any) -> Self:
-        """Fit to ``X``, which may be a ``scipy.sparse.linalg.LinearOperator``, and ``y``."""
+        """Fit on half of the rows, and measure the fit's error on the others.
+
+        Parameters
+        ----------
+        X : array, DataFrame or LinearOperator
+            A row for each observation, and a column for each feature. SciPy's
+            ``LinearOperator`` serves for a design too large to store.
+
+        Returns
+        -------
+        self
+            The fitted model.
+        """
         self._refuse(unsupported)
         paper = _options.choice("recipe", self.recipe, _options.RECIPES) == "paper"
         _options.choice("estimator", self.estimator, ("lasso", "threshold"))
@@ -162,12 +180,30 @@ class SparsityAdaptiveBall(RegressorMixin, SetEstimator):
             self._warnings += (warn(_CORRELATED, CoverageWarning),)
 
     def predict(self, X: Any) -> Floats:
-        """The fit's prediction for each row of the matrix ``X``."""
+        """Predict the response from the fit.
+
+        Returns
+        -------
+        array
+            The prediction for each row.
+        """
         rows = self._fitted_features().read_rows(X, lone_row=False)
         return rows.values @ self.coef_ + self.intercept_
 
     def sparsity_test(self, alpha: float = 0.05, sparsity: int | None = None) -> SparsityTest:
-        """Test ``sparsity``: by default the smaller of the pair, or the smallest that passes."""
+        """Test whether the coefficients are close to having few non-zeros.
+
+        Parameters
+        ----------
+        sparsity : int
+            The number of non-zeros to test. If it is not given, it is the smaller of
+            ``sparsities``, or else the smallest that passes.
+
+        Returns
+        -------
+        SparsityTest
+            The outcome, with both of its checks.
+        """
         p, alpha = len(self._fitted_features().labels), _options.error_rate(alpha)
         if sparsity is None and self._pair is not None:
             tried, against = np.array(self._pair)[:, None]
@@ -189,7 +225,13 @@ class SparsityAdaptiveBall(RegressorMixin, SetEstimator):
         return SetDescription(own.method, guarantee, facts, self._warnings + own.warnings)
 
     def confidence_set(self, alpha: float = 0.05) -> SparsitySet:
-        """The set, with the sparsity chosen and both tests."""
+        """Give the confidence set for all the coefficients.
+
+        Returns
+        -------
+        SparsitySet
+            The set, with the sparsity that was chosen and its test.
+        """
         test, alpha, evidence = (
             self.sparsity_test(alpha),
             _options.error_rate(alpha),

@@ -62,9 +62,9 @@ def calibrated_fit(
 def paper_fit(
     data: ScaledData, rows: Ints, options: FitOptions, estimator: str, sigma: float
 ) -> Floats:
-    """The lasso of Theorem 4.1 in units of sigma, or ``X'y / n`` thresholded at the same level.
+    """The lasso of Theorem 4.1 in units of sigma, or ``X'y / n`` thresholded at the same strength.
 
-    With its objective divided by ``2n``, the level is ``kappa / 2 sqrt(log(p / delta) / n)``.
+    With its objective divided by ``2n``, the strength is ``kappa / 2 sqrt(log(p / delta) / n)``.
     """
     X, y = data.rows(rows)
     n, p = X.shape

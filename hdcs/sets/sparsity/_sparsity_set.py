@@ -42,7 +42,14 @@ class SparsitySet(ConfidenceSet):
     held_out: Ints
 
     def least_contrast(self) -> pd.Series:
-        """The point of the ball whose entries have the least standard deviation (Section 6.2)."""
+        """Find the point of the ball whose entries vary least (Section 6.2 of Carpentier).
+
+        Returns
+        -------
+        Series
+            The point of least standard deviation. For an image, it shows what is certainly
+            there.
+        """
         if isinstance(self._body, StretchedBall):
             point = self._body.least_contrast(self._center)
             return pd.Series(point, index=self._labels, name="least_contrast")

@@ -27,12 +27,22 @@ class Check:
 class SparsityTest:
     """The test that the coefficients are close to having at most ``sparsity`` non-zeros.
 
-    ``residual`` checks that the held-out residuals are no larger than the noise explains, and
-    ``tail`` that the fit has little weight beyond its ``sparsity`` largest coefficients.
+    Attributes
+    ----------
+    sparsity : int
+        The number of non-zeros that was tested.
+    residual : Check
+        Whether the held-out residuals are larger than the noise explains. It has a
+        ``statistic``, a ``threshold`` and ``rejected``.
+    tail : Check
+        Likewise, whether the fit has much weight beyond its ``sparsity`` largest
+        coefficients.
+    testable : bool
+        False without sigma, since many small coefficients then look just like noise. A
+        sparsity may still be rejected, but is never accepted.
 
-    Without sigma, many small coefficients look just like noise. ``testable`` is then False: a
-    sparsity may be rejected, but is never accepted.
-
+    Examples
+    --------
     >>> SparsityTest(5, Check(0.1, 0.2), Check(0.0, 0.1)).accepted
     True
     """
@@ -44,14 +54,22 @@ class SparsityTest:
 
     @property
     def rejected(self) -> bool:
+        """Whether either check rejects the sparsity."""
         return self.residual.rejected or self.tail.rejected
 
     @property
     def accepted(self) -> bool:
+        """Whether the sparsity is testable, and passed both checks."""
         return self.testable and not self.rejected
 
     def facts(self) -> dict[str, str]:
-        """The outcome in words, as summaries show it."""
+        """Put the outcome in words, as summaries show it.
+
+        Returns
+        -------
+        dict
+            A line for the sparsity, and one for each check.
+        """
         passed = "accepted" if self.testable else "not testable without sigma"
         facts = {f"Sparsity {self.sparsity}": "rejected" if self.rejected else passed}
         for name, check in (("Residual test", self.residual), ("Tail test", self.tail)):
@@ -60,7 +78,13 @@ class SparsityTest:
         return facts
 
     def summary(self) -> Summary:
-        """The outcome, and what it means."""
+        """Describe the outcome, and what it means.
+
+        Returns
+        -------
+        Summary
+            Print it, or render it with ``as_text``, ``as_html`` or ``as_latex``.
+        """
         guarantee = (
             "a rejection says that no vector this sparse is near the coefficients, or that the "
             "fit failed to find it, or that sigma was given too low; acceptance does not prove "

@@ -43,8 +43,8 @@ class StretchedBall(Body):
         squares = (self.scale / self.scale.max()) ** 2
 
         def step(t: float) -> Floats:
-            level = np.average(center, weights=1 / (squares + t))
-            return (level - center) * squares / (squares + t)
+            flat = np.average(center, weights=1 / (squares + t))
+            return (flat - center) * squares / (squares + t)
 
         def overshoot(t: float) -> float:
             return float(np.linalg.norm(step(t) / self.scale) - self.radius)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from hdcs._help._complete import documented_mean_set
 from hdcs._quantiles import chi2_upper
 from hdcs._typing import Floats
 from hdcs.sets._bodies import Spheroid
@@ -24,11 +25,16 @@ class _AroundY:
         return BlockSet(self.y, Spheroid.ball(n, self.sigma * np.sqrt(chi2_upper(alpha, n))))
 
 
+@documented_mean_set
 class ChiSquareBall(MeanSetEstimator):
     """The ball of radius ``sigma sqrt(chi2_n(alpha))`` about ``y``. It ignores the features.
 
-    ``sigma``, ``fit`` and ``confidence_set`` are those of `TwoStepStein`.
+    References
+    ----------
+    Zhou
 
+    Examples
+    --------
     >>> import hdcs
     >>> sim = hdcs.datasets.make_stein_design()
     >>> ball = hdcs.baselines.ChiSquareBall(1.0).fit(sim.data, sim.target).confidence_set()
@@ -69,11 +75,19 @@ class _AroundFit:
         return BlockSet(self.fitted, Spheroid.ball(n, self.sigma * np.sqrt(n * loss)))
 
 
+@documented_mean_set
 class AdaptiveBall(MeanSetEstimator):
-    """The ball of Robins and van der Vaart, about the fit from the other rows (Section 3.2).
+    """The ball of Robins and van der Vaart, about the fit from the other rows.
 
-    Its parameters, ``fit`` and ``confidence_set`` are those of `TwoStepStein`.
+    It is the baseline in Section 3.2 of Zhou, Li and Zhou.
 
+    References
+    ----------
+    Zhou
+    Robins and van der Vaart, "Adaptive nonparametric confidence sets".
+
+    Examples
+    --------
     >>> import hdcs
     >>> sim = hdcs.datasets.make_stein_design()
     >>> model = hdcs.baselines.AdaptiveBall(1.0).fit(sim.data, sim.target, sim.selection)

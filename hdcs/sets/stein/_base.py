@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from hdcs._help._complete import documented_methods
 from hdcs._inputs import _options
 from hdcs._inputs._copies import find_copies, warn_of_copies
 from hdcs._inputs._features import Features
@@ -14,6 +15,7 @@ from hdcs._inputs._tables import read_training
 from hdcs._threads import serial_blas
 from hdcs._typing import Bools, Floats
 from hdcs._warnings import CoverageWarning, warn, warn_of_constants
+from hdcs._wording import code
 from hdcs.fitting._fit_options import RULES, FitOptions
 from hdcs.fitting._sigma import METHODS, noise_estimate
 from hdcs.sets._confidence_set import FIXED_COLUMNS, SetDescription
@@ -26,8 +28,8 @@ from hdcs.sets.stein._overlap import shares_rows
 # The figure is from docs/mean-sets.md.
 _PLUG_IN = (
     "sigma is estimated and plugged in, which voids the guarantee. At the settings of Zhou, Li "
-    "and Zhou, 95% sets made this way covered as little as 13% of the time. TwoStepStein with "
-    "sigma=None needs no estimate."
+    "and Zhou, 95% sets made this way covered as little as 13% of the time. The default two-step "
+    "Stein set needs no estimate: leave sigma out."
 )
 _SHARED_ROWS = (
     "The selection shares rows with X and y. Features chosen on the rows that they cover void the "
@@ -57,6 +59,7 @@ def _with_sigma(
     return replace(description, facts={"Sigma": str(partly or used)}, warnings=warnings)
 
 
+@documented_methods
 class MeanSetEstimator(SetEstimator):
     """Builds one `BlockFit` for each block of rows, and joins their sets."""
 
@@ -89,14 +92,15 @@ class MeanSetEstimator(SetEstimator):
         """Check the method's own options."""
         if self._partly:
             raise ValueError(
-                f"{type(self).__name__} needs the exact sigma here. Only the calibrated "
-                "TwoStepStein allows for a range, or for an estimate's degrees of freedom."
+                f"{code(type(self).__name__, 'This set')} needs the exact sigma here. Only the "
+                f"calibrated {code('TwoStepStein')} allows for a range, or for an estimate's "
+                "degrees of freedom."
             )
         if self.sigma is None:
             raise ValueError(
-                f"{type(self).__name__} needs sigma here. Give its value, or sigma='scaled' to "
-                "plug in an estimate at the cost of coverage. The calibrated TwoStepStein needs "
-                "neither."
+                f"{code(type(self).__name__, 'This set')} needs sigma here. Give its value, or "
+                "sigma='scaled' to plug in an estimate at the cost of coverage. The calibrated "
+                f"{code('TwoStepStein')} needs neither."
             )
 
     def fit(
@@ -104,9 +108,19 @@ class MeanSetEstimator(SetEstimator):
     ) -> Self:
         """Prepare sets for the mean of every row of ``X``.
 
-        ``selection=(X2, y2)`` is an independent sample that chooses the features; one that shares
-        rows with ``(X, y)`` is refused. Without it the rows are split at random, and each half
-        chooses for the other. The columns of ``X`` must not have been screened on this ``y``.
+        The columns of ``X`` must not have been screened on this ``y``.
+
+        Parameters
+        ----------
+        selection : (X, y) pair
+            An independent sample that chooses the features; one that shares rows with ``(X,
+            y)`` is refused. Without it the rows are split at random, and each half chooses for
+            the other.
+
+        Returns
+        -------
+        self
+            The fitted model.
         """
         self._refuse(unsupported)
         halving = self._splits and selection is None
@@ -152,7 +166,13 @@ class MeanSetEstimator(SetEstimator):
         return self
 
     def confidence_set(self, alpha: float = 0.05) -> MeanSet:
-        """The set for the mean of all rows, in their order. Two halves get ``alpha / 2`` each."""
+        """Give the confidence set for the means of all the rows, in their order.
+
+        Returns
+        -------
+        MeanSet
+            The set. If the rows were split, each half has the error rate ``alpha / 2``.
+        """
         labels, alpha = self._fitted_features().labels, _options.error_rate(alpha)
         with serial_blas:
             sets = [fit.set_at(alpha / len(self._fits)) for fit in self._fits]

@@ -21,7 +21,7 @@ from hdcs.sets._bodies import Spheroid
 Rows = tuple[Floats, Floats]  # X and y.
 
 
-def theoretical_level(sigma: float, n: int, p: int) -> float:
+def theoretical_strength(sigma: float, n: int, p: int) -> float:
     """The least ``lam`` that the bound of Bickel, Ritov and Tsybakov allows (Lemma 5)."""
     return float(sigma * np.sqrt(8 * np.log(max(p, 2)) / n))
 
@@ -47,7 +47,7 @@ class RowBlock:
         sample, options = sample or self.selection, self.options
         if options.lam == "theoretical":
             p, n = sample.Xt.shape
-            options = replace(options, lam=theoretical_level(self.known_sigma, n, p))
+            options = replace(options, lam=theoretical_strength(self.known_sigma, n, p))
         return fit_penalised(sample, options)
 
     def predict(self, coef: Floats, sample: Sample | None = None) -> Floats:
@@ -68,7 +68,7 @@ class BlockSet:
 
 
 class BlockFit(Protocol):
-    """What a method keeps from one block: enough to give its set at any level."""
+    """What a method keeps from one block: enough to give its set at any confidence level."""
 
     def set_at(self, alpha: float) -> BlockSet: ...
 

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from hdcs._help._complete import documented_mean_set
 from hdcs._inputs import _options
 from hdcs._inputs._features import Features
 from hdcs._inputs._tables import read_points, read_vector
@@ -17,43 +18,45 @@ from hdcs.sets.stein._paper import PaperStein
 from hdcs.sets.stein._radii import CRITERIA
 
 
+@documented_mean_set
 class TwoStepStein(MeanSetEstimator):
     """A confidence set for the whole mean vector, by projection and shrinkage.
 
-    After Zhou, Li and Zhou, "Honest confidence sets for high-dimensional regression by
-    projection and shrinkage". It covers whether or not the model is sparse, or even linear, and
-    it is small when a few features explain the mean. The noise must be independent and Gaussian
-    with one variance.
+    It covers whether or not the model is sparse, or even linear, and it is small when a few
+    strong features explain the mean. A penalised fit on other rows proposes those features;
+    the intercept is always among them. The noise must be independent and Gaussian with one
+    variance.
 
     Parameters
     ----------
-    sigma : float, (low, high), None or {"scaled", "rcv", "residual", "cv"}
-        The noise's standard deviation. The calibrated recipe also takes a range for it, of which
-        ``low`` may be 0 or ``high`` infinite, and needs none at all; both give a ball. A method of
-        `estimate_sigma` plugs in an estimate, and voids the guarantee.
-    sigma_df : float, optional
-        Says that ``sigma`` is an estimate on this many degrees of freedom, from data independent
-        of ``y``, such as earlier replicates. The calibrated recipe allows for its error.
-    criterion : {"volume", "diameter"}
-        What to make small when sigma is known; ``"diameter"`` gives a ball for each half.
+    sigma : float, (low, high) or {"scaled", "rcv", "residual", "cv"}
+        The noise's standard deviation. The calibrated recipe also takes a range for it, of
+        which ``low`` may be 0 or ``high`` infinite, and needs none at all; both give a
+        ball. A method of `estimate_sigma` plugs in an estimate, and voids the guarantee.
+    sigma_df : float
+        Says that ``sigma`` is an estimate on this many degrees of freedom, from data
+        independent of ``y``, such as earlier replicates. The calibrated recipe allows for
+        its error.
     recipe : {"calibrated", "paper"}
-        The calibrated set is exact in finite samples; the paper's is asymptotic.
-    lam : {"cv", "1se", "scaled", "theoretical"} or float
-        The selecting fit's level; ``"theoretical"`` is ``2 sigma sqrt(2 log(p) / n)``.
-    candidates : list of lists of features, optional
-        Sets of strong features to choose from, fixed without looking at ``y``. By default they
-        come from thresholding the selecting fit.
-    thresholds : array, optional
-        Those thresholds, as multiples of ``lam``. The paper recipe's default is 0, 0.05, ..., 4;
-        the calibrated recipe's tries every size.
+        The version of the method. The calibrated set is exact in finite samples; the
+        published one is asymptotic.
+    candidates : list of lists of features
+        Sets of strong features to choose from, fixed without looking at ``y``. If none are
+        given, they come from thresholding the penalised fit.
+    thresholds : array
+        Those thresholds, as multiples of ``lam``. If none are given, the paper's recipe
+        takes 0, 0.05, ..., 4, and the calibrated one tries every size.
     max_inflation : float
         The paper's ``E``, above 2: the most that the volume criterion multiplies a squared
         radius by.
     adjust : bool
-        In the paper recipe, widen the radii for the number of candidates (2.25 and 2.27).
-        The first is the paper's, and is too small for its level: see docs/mean-sets.md.
-    penalty, gamma, cv, fit_intercept, standardize, backend, n_jobs, random_state
-        As in `PenalizedRegression`. The intercept is always among the strong features.
+        Whether the paper's recipe widens the radii for the number of candidates (its
+        equations 2.25 and 2.27). The first of those radii is too small for its confidence:
+        see docs/mean-sets.md.
+
+    References
+    ----------
+    Zhou
 
     Examples
     --------
@@ -134,31 +137,42 @@ class TwoStepStein(MeanSetEstimator):
             adjusted = " The adjustment for several candidates is approximate." * bool(self.adjust)
             return SetDescription(
                 "two-step Stein, as in Zhou, Li and Zhou",
-                f"asymptotic, for every mean, {noise} the given sigma; it can fall short at "
-                f"usual sizes.{adjusted}",
+                f"the coverage is asymptotic, for every mean, {noise} the given sigma. It can fall "
+                f"short at usual sample sizes.{adjusted}",
             )
         if self._partly:
             return SetDescription(
                 "ball for a partly known sigma",
-                f"at least the level in finite samples for every mean, {noise} "
+                f"the set covers at least as often as it states, at any sample size and for every "
+                f"mean, {noise} "
                 f"{self._partly.assumption}.",
             )
         if self.sigma is None:
             return SetDescription(
                 "sigma-free ball",
-                f"exact in finite samples for every mean, {noise} one variance. The RMS radius "
-                "stays above about sigma / 2 however large n is, and grows with what the fit "
-                "misses.",
+                f"the coverage is exact in finite samples for every mean, {noise} one variance. "
+                "The RMS radius stays above about sigma / 2 however large n is, and grows with "
+                "what the fit misses.",
             )
         return SetDescription(
             "two-step Stein, calibrated",
-            f"exact in finite samples for every mean, {noise} the given sigma.",
+            f"the coverage is exact in finite samples for every mean, {noise} the given sigma.",
         )
 
     def expected_diameter(self, mean: Any, alpha: float = 0.05) -> float:
-        """The root mean squared diameter of the paper's set if the true mean is ``mean``.
+        """Give the size that the paper's set would have for a given true mean.
 
         This is Equation 2.14 on the Euclidean scale, with the chosen candidate held fixed.
+
+        Parameters
+        ----------
+        mean : array or Series
+            The true mean of every row.
+
+        Returns
+        -------
+        float
+            The root mean squared diameter.
         """
         self._fitted_features()
         share = _options.error_rate(alpha) / len(self._fits)

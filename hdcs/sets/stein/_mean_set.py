@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import optimize
 
+from hdcs._help._complete import documented_methods
 from hdcs._inputs import _options
 from hdcs._inputs._tables import read_points
 from hdcs._typing import Ints
@@ -16,6 +17,7 @@ from hdcs.sets.stein._blocks import BlockSet
 from hdcs.sets.stein._product import Product
 
 
+@documented_methods
 class MeanSet(ConfidenceSet):
     """A `ConfidenceSet` for the mean of every row.
 
@@ -76,7 +78,7 @@ class MeanSet(ConfidenceSet):
         spread = f"the response's {'spread' if self._centred else 'size'}"
         signal = f"at least {int(100 * share)}% of {spread} (RMS {share * rms:.4g} of {rms:.4g})"
         return {
-            "Signal": signal if share else "none shown: the set holds a mean without any",
+            "Signal": signal if share else "none shown: a mean without any signal lies in the set",
             "RMS error of centre": f"at most {self.rms_bound:.4g}",
         }
 
@@ -84,16 +86,36 @@ class MeanSet(ConfidenceSet):
         return super()._sizes() | {"RMS radius": self.rms_radius}
 
     def distance(self, v: Any) -> float:
-        """The Euclidean distance from ``v`` to the set: a lower bound on ``||mean - v||``."""
+        """Measure how far ``v`` lies from the set.
+
+        Parameters
+        ----------
+        v : array or Series
+            A mean for every row.
+
+        Returns
+        -------
+        float
+            The Euclidean distance, which is a lower confidence bound on ``||mean - v||``.
+        """
         points = read_points(v, "v", self._labels).values
         if len(points) != 1:
             raise ValueError(f"v must be one vector; got {len(points)} rows.")
         return self._body.distance(points[0] - self._center)
 
     def signal_lower_bound(self, max_eigenvalue: float | None = None) -> float:
-        """A lower confidence bound on ``||X beta||``, about its mean if there is an intercept.
+        """Give a lower confidence bound on the size of the signal.
 
-        Given an upper bound on the (sparse) eigenvalues of ``X'X / n``, it bounds ``||beta||``.
+        Parameters
+        ----------
+        max_eigenvalue : float
+            An upper bound on the (sparse) eigenvalues of ``X'X / n``.
+
+        Returns
+        -------
+        float
+            A bound on ``||X beta||``, about its mean if there is an intercept. Given
+            ``max_eigenvalue``, it bounds ``||beta||`` instead.
         """
         bound = self._body.distance(self._center)
         if self._centred:
@@ -123,7 +145,7 @@ def join_blocks(
         warnings = (*description.warnings, warn(message, CoverageWarning))
         description = replace(description, warnings=warnings)
     if any(part.diameter() == 0 for part in body.parts):
-        message = "The set has no width: the residuals are smaller than sigma allows."
+        message = "The set has no width: the residuals are smaller than sigma allows. Check sigma."
         warnings = (*description.warnings, warn(message, DesignWarning))
         description = replace(description, warnings=warnings)
     if any(len(part.basis) for part in body.parts):

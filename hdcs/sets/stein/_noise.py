@@ -71,7 +71,7 @@ def _read_range(sigma: Any) -> SigmaRange | float:
 def read_noise(sigma: Any, sigma_df: Any) -> PartlyKnown | float | None:
     """A range without width, or an estimate on infinite degrees of freedom, is sigma itself."""
     if sigma_df is None:
-        return _read_range(sigma) if is_list_like(sigma) else _options.noise_level(sigma)
+        return _read_range(sigma) if is_list_like(sigma) else _options.noise_sd(sigma)
     if not _options.is_number(sigma):
         raise ValueError(
             "sigma_df is the degrees of freedom of an independent estimate, so sigma must be that "

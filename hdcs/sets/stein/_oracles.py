@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from hdcs._help._complete import documented_mean_set
 from hdcs._inputs import _options
 from hdcs._inputs._features import Features
 from hdcs._inputs._scaling import Sample
@@ -18,7 +19,7 @@ from hdcs.fitting._tuned_fit import make_problem
 from hdcs.sets._bodies import Spheroid
 from hdcs.sets._confidence_set import SetDescription
 from hdcs.sets.stein._base import MeanSetEstimator
-from hdcs.sets.stein._blocks import BlockFit, BlockSet, RowBlock, theoretical_level
+from hdcs.sets.stein._blocks import BlockFit, BlockSet, RowBlock, theoretical_strength
 from hdcs.sets.stein._candidates import THRESHOLDS, Candidate, Chain, factorise
 from hdcs.sets.stein._radii import CRITERIA, PAPER_MAX_INFLATION, inflate_radii, smallest
 from hdcs.solvers._paths import fit_at, native_path
@@ -26,11 +27,11 @@ from hdcs.solvers.least_squares._working_set import TOLERANCE, Objective, advanc
 from hdcs.solvers.problem._fold import Fold
 from hdcs.solvers.problem._problem import BLOCK, PathSolver, Problem, Solutions
 
-# The two-step lasso's levels are this share of the theoretical one (nu, as in Section 4.3).
+# The two-step lasso's strengths are this share of the theoretical one (nu, as in Section 4.3).
 _NU = 0.5
 _GUARANTEE = "none in finite samples; it needs the true sparsity, and its constant is simulated."
 # These affect only speed. Simulated lassos share a Gram matrix where it repays its cost and takes
-# at most 128 MB, and reach their level by dividing it by _STRIDE at each step.
+# at most 128 MB, and reach their strength by dividing it by _STRIDE at each step.
 _FEATURES_PER_RESPONSE, _MOST_FEATURES, _STRIDE = 40, 4000, 1.3
 
 
@@ -40,12 +41,12 @@ def _strongest_fit(fit: Solutions, Xt: Floats, keep: int) -> Floats:
     return fit.values[0, kept] @ Xt[fit.columns[kept]]
 
 
-def _gram_lassos(problem: Problem, responses: Floats, levels: Floats) -> Iterator[Solutions]:
-    """The native lasso for each standardised response at its level, on one Gram matrix."""
+def _gram_lassos(problem: Problem, responses: Floats, strengths: Floats) -> Iterator[Solutions]:
+    """The native lasso for each standardised response at its strength, on one Gram matrix."""
     Xt, n = problem.Xt, problem.y.size
     fold = Fold(problem, np.ones(n, bool))
     design, scales = fold.design._replace(gram=Xt @ Xt.T / n), fold.penalty_scales()
-    for linear, lam in zip(responses @ Xt.T * design.scale / n, levels, strict=True):
+    for linear, lam in zip(responses @ Xt.T * design.scale / n, strengths, strict=True):
         steps = int(np.log(max(np.abs(linear).max() / lam, 1.0)) / np.log(_STRIDE))
         grid = lam * _STRIDE ** np.arange(steps, -1, -1)
         objective, state = Objective(linear, *scales, *problem.knots), start(linear)
@@ -60,13 +61,13 @@ def _lasso_means(
     """The fitted values for each row of ``responses``, from the ``keep`` largest coefficients."""
     means = responses.mean(axis=1, keepdims=True) * problem.centre
     sizes = np.sqrt(np.mean((responses - means) ** 2, axis=1, keepdims=True))
-    scaled, levels = (responses - means) / sizes, lam / sizes[:, 0]
+    scaled, strengths = (responses - means) / sizes, lam / sizes[:, 0]
     gram_pays = len(problem.Xt) <= min(_FEATURES_PER_RESPONSE * len(responses), _MOST_FEATURES)
     if path is native_path and lam > 0 and gram_pays:
-        fits = _gram_lassos(problem, scaled, levels)
+        fits = _gram_lassos(problem, scaled, strengths)
     else:
-        pairs = zip(scaled, levels, strict=True)
-        fits = (fit_at(path, replace(problem, y=y), level) for y, level in pairs)
+        pairs = zip(scaled, strengths, strict=True)
+        fits = (fit_at(path, replace(problem, y=y), strength) for y, strength in pairs)
     return means + sizes * np.array([_strongest_fit(fit, problem.Xt, keep) for fit in fits])
 
 
@@ -114,14 +115,26 @@ class _OracleBall:
         return BlockSet(self.fitted, Spheroid.ball(self.fitted.size, radius))
 
 
+@documented_mean_set
 class OracleLasso(MeanSetEstimator):
-    """A ball about the lasso on all the rows, ``selection`` included (Section 3.3).
+    """A ball about the lasso on all the rows, ``selection`` included.
 
-    Its radius is a quantile of the lasso's loss over ``n_simulations`` random coefficient vectors
-    with ``sparsity`` non-zeros. Each is uniform within ``signal`` of zero (a number, or one for
-    each, per standard deviation of the feature). The paper's text estimates that bound, as the
-    default does; its authors' runs used the true one. The rest is as in `TwoStepStein`.
+    It is the baseline in Section 3.3 of Zhou, Li and Zhou. Its radius is a quantile of the
+    lasso's loss over random coefficient vectors with ``sparsity`` non-zeros.
 
+    Parameters
+    ----------
+    signal : float or array
+        The random coefficients are uniform within this distance of zero, per standard
+        deviation of the feature: one number, or one for each. If it is not given it is
+        estimated, as the paper's text says; its authors' runs used the true one.
+
+    References
+    ----------
+    Zhou
+
+    Examples
+    --------
     >>> import hdcs
     >>> sim = hdcs.datasets.make_stein_design(50, 100, n_nonzero=2)
     >>> model = hdcs.baselines.OracleLasso(1.0, sparsity=2).fit(sim.data, sim.target)
@@ -195,7 +208,7 @@ class _ProjectedLasso:
         return inflate_radii(strong, weak, candidate.rank, n, self.criterion, PAPER_MAX_INFLATION)
 
     def _weak_fit(self, candidate: Candidate, rest: Floats) -> Floats:
-        """The lasso (3.8) on what the projection leaves, at the level of Section 4.3."""
+        """The lasso (3.8) on what the projection leaves, at the strength of Section 4.3."""
         (p, n), k = self.Xt.shape, candidate.features.size
         Xt = self.Xt - self.Xt @ candidate.basis.T @ candidate.basis
         unit = np.sqrt(np.mean(Xt**2, axis=1))
@@ -204,7 +217,7 @@ class _ProjectedLasso:
             return np.zeros(n)
         Xt = Xt[live] / unit[live, None]
         problem = Problem(Xt, rest, False, "lasso", np.inf, np.ones(len(Xt)))
-        lam = _NU * theoretical_level(self.sigma, n - k, p - k)
+        lam = _NU * theoretical_strength(self.sigma, n - k, p - k)
         path = self.options.engine.path
         return _lasso_means(path, problem, rest[None], lam, self.sparsity - k)[0]
 
@@ -219,12 +232,19 @@ class _ProjectedLasso:
         )
 
 
+@documented_mean_set
 class TwoStepLasso(MeanSetEstimator):
-    """The two-step set with a lasso, in place of Stein's estimate, for weak signals (Section 3.4).
+    """The two-step set with a lasso, in place of Stein's estimate, for weak signals.
 
-    As in the authors' runs, that lasso keeps only as many coefficients as the sparsity allows.
-    ``sparsity`` and ``n_simulations`` are as in `OracleLasso`, and the rest as in `TwoStepStein`.
+    It is the baseline in Section 3.4 of Zhou, Li and Zhou. As in the authors' runs, that
+    lasso keeps only as many coefficients as the sparsity allows.
 
+    References
+    ----------
+    Zhou
+
+    Examples
+    --------
     >>> import hdcs
     >>> sim = hdcs.datasets.make_stein_design(50, 100, n_nonzero=2)
     >>> model = hdcs.baselines.TwoStepLasso(1.0, sparsity=2, criterion="diameter")
@@ -264,7 +284,7 @@ class TwoStepLasso(MeanSetEstimator):
     def _constants(self, block: RowBlock, sample: Sample) -> Floats:
         """The simulated ``c_j`` of Section 3.4. Neither ``lam`` nor the criterion enters."""
         sparsity, sigma, (n, p) = int(self.sparsity), block.known_sigma, block.X.shape
-        lam = _NU * theoretical_level(sigma, n, p)
+        lam = _NU * theoretical_strength(sigma, n, p)
         limits = _signal_limits(block.selection, sparsity)
         losses = _simulated_losses(block, sample, lam, sparsity, limits, int(self.n_simulations))
         return losses / (sigma**2 * sparsity * np.log(max(p, 2)))

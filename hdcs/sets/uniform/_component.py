@@ -18,7 +18,7 @@ def optimal_half_length(c: float, own: float, other: float, df: float, alpha: fl
     For the correlation ``c >= 0`` that set is ``|z1| <= a``, ``-top(-z1) <= z2 <= top(z1)``, where
     ``top(z)`` is ``(a - z) / c`` for ``z > 0``, and else ``a / c - c z`` (Section 5.3.1). Given
     ``z1``, ``z2`` is normal. ``z1`` is integrated by Gauss-Legendre on each side of that kink, to 8
-    standard deviations from its mean. ``own`` and ``other`` are the two penalty levels.
+    standard deviations from its mean. ``own`` and ``other`` are the two penalty strengths.
     """
     s, weights = sigma_ratio_nodes(df)
     spread, c = 1 / np.sqrt(1 - c * c), max(c, 1e-12)
@@ -44,11 +44,13 @@ def optimal_half_length(c: float, own: float, other: float, df: float, alpha: fl
 
 
 def half_length(law: ErrorLaw, j: int, alpha: float) -> float:
-    """That of least squares plus the lasso's largest shift, ``|C^-1| levels`` (Proposition 16);
+    """That of least squares plus the lasso's largest shift, ``|C^-1| strengths`` (Proposition 16);
     for p <= 2, the optimal one."""
-    metric, levels, df = law.metric, law.levels.round(12), law.df
-    half = two_sided(alpha, df) * np.sqrt(metric.inverse[j, j]) + np.abs(metric.inverse[j]) @ levels
-    if levels.size <= 2 and alpha >= SMALLEST_ALPHA:
-        c, other = (abs(metric.C[0, 1]), levels[1 - j]) if levels.size == 2 else (0.0, 0.0)
-        half = min(half, optimal_half_length(round(c, 14), levels[j], other, df, alpha))
+    metric, strengths, df = law.metric, law.strengths.round(12), law.df
+    half = (
+        two_sided(alpha, df) * np.sqrt(metric.inverse[j, j]) + np.abs(metric.inverse[j]) @ strengths
+    )
+    if strengths.size <= 2 and alpha >= SMALLEST_ALPHA:
+        c, other = (abs(metric.C[0, 1]), strengths[1 - j]) if strengths.size == 2 else (0.0, 0.0)
+        half = min(half, optimal_half_length(round(c, 14), strengths[j], other, df, alpha))
     return float(half)

@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 from sklearn.base import RegressorMixin
 
+from hdcs._help._complete import documented
 from hdcs._inputs import _options
 from hdcs._inputs._copies import find_copies, warn_of_copies
 from hdcs._inputs._features import Features
@@ -28,29 +29,36 @@ from hdcs.sets.uniform._regions import (
 from hdcs.sets.uniform._uniform_set import UniformSet, uniform_set
 
 
+@documented
 class UniformLasso(RegressorMixin, SetEstimator):
     """The lasso for ``p <= n``, with confidence sets that hold for every coefficient vector.
 
-    After Ewald and Schneider, "Uniformly valid confidence sets based on the Lasso". It minimises
-    ``||y - Xb||^2 / (2n) + sum_j lam_j |b_j|`` on the columns as they are; the paper's
-    ``lambda_n`` is ``n * lam``. The sets are for the slopes, without the intercept.
+    It minimises ``||y - Xb||^2 / (2n) + sum_j lam_j |b_j|`` on the columns as they are; the
+    paper's ``lambda_n`` is ``n * lam``. The sets are for the slopes, without the intercept.
 
     Parameters
     ----------
-    lam : float, or one for each feature, optional
-        Zeros leave features unpenalised. With ``sigma=None`` it is a multiple of the estimated
-        sigma. It must not depend on ``y``. The default is the paper's example: ``sigma`` times
-        the column's standard deviation over ``2 sqrt(n)``.
-    sigma : float, optional
-        The noise's standard deviation; by default, estimated from the least-squares residuals.
-    fit_intercept, backend
-        As in `PenalizedRegression`.
+    lam : float, or one for each feature
+        The penalty's strength, which must not depend on ``y``. Zeros leave features
+        unpenalised. With ``sigma=None`` it is a multiple of the estimated sigma. If it is
+        not given, it is that of the paper's example: ``sigma`` times the column's standard
+        deviation over ``2 sqrt(n)``.
+    sigma : float
+        The noise's standard deviation. If it is not given, it is estimated from the
+        least-squares residuals.
 
     Attributes
     ----------
-    coef_, intercept_, sigma_
+    coef_
+    intercept_
+    sigma_ : float
+        The noise's standard deviation, as given or estimated.
     lam_ : array
-        Each coefficient's penalty level, in the units of the objective.
+        Each coefficient's penalty strength, in the units of the objective.
+
+    References
+    ----------
+    Ewald
 
     Examples
     --------
@@ -88,12 +96,18 @@ class UniformLasso(RegressorMixin, SetEstimator):
         return None if self.lam is None else features.read_each(self.lam, "lam")
 
     def fit(self, X: Any, y: Any, **unsupported: Any) -> Self:
-        """Fit to ``X`` (rows by features, of full column rank) and ``y``."""
+        """Fit the lasso. The columns of ``X`` must be linearly independent.
+
+        Returns
+        -------
+        self
+            The fitted model.
+        """
         self._refuse(unsupported)
         table, response = read_training(X, y, 2)
         features = Features.of(table, self)
         options = FitOptions.read(self.get_params() | {"lam": 0.0}, features)
-        lam, known = self._read_lam(features), _options.noise_level(self.sigma)
+        lam, known = self._read_lam(features), _options.noise_sd(self.sigma)
         self._fit = fit = fit_lasso(table.values, response, features.labels, lam, known, options)
         warn_of_copies(find_copies(table.values, response))
         self.coef_, self.intercept_ = fit.coef, fit.intercept
@@ -102,7 +116,13 @@ class UniformLasso(RegressorMixin, SetEstimator):
         return self
 
     def predict(self, X: Any) -> Floats:
-        """The lasso's prediction for each row of ``X``."""
+        """Predict the response from the lasso.
+
+        Returns
+        -------
+        array
+            The prediction for each row.
+        """
         return (
             self._fitted_features().read_rows(X, lone_row=False).values @ self.coef_
             + self.intercept_
@@ -111,7 +131,7 @@ class UniformLasso(RegressorMixin, SetEstimator):
     def confidence_set(
         self, alpha: float = 0.05, shape: str = "ellipse", *, inflation: float | None = None
     ) -> UniformSet:
-        """A set for all the coefficients, centred on the lasso.
+        """Give a confidence set for all the coefficients, centred on the lasso.
 
         Parameters
         ----------
@@ -122,18 +142,28 @@ class UniformLasso(RegressorMixin, SetEstimator):
             designs up to p = 4; otherwise, and for ``alpha`` under 0.001, it is conservative. The
             parallelotope suits a ``lam`` well above ``sigma / sqrt(n)``. ``"least-squares"`` is
             the usual ellipse around the unpenalised fit, for comparison.
-        inflation : float, optional
+        inflation : float
             The parallelotope's factor, above 1. Any such factor is valid asymptotically; the
             default is one that is valid at this ``n``.
+
+        Returns
+        -------
+        UniformSet
+            The set, which also says whether its coverage is exact.
         """
         labels, alpha = self._fitted_features().labels, _options.error_rate(alpha)
         return uniform_set(self._fit, labels, alpha, shape, inflation)
 
     def component_interval(self, feature: Any, alpha: float = 0.05) -> tuple[float, float]:
-        """``(lower, upper)`` for one coefficient, centred on the lasso and valid for all.
+        """Give an interval for one coefficient, centred on the lasso and valid for all.
 
         For p = 2 it is the paper's optimal interval. For larger p it is the least-squares
         interval widened by the most that the lasso can shift (Proposition 16).
+
+        Returns
+        -------
+        tuple of float
+            The lower and the upper bound.
         """
         j, alpha = self._fitted_features().locate_one(feature), _options.error_rate(alpha)
         law = self._fit.law
@@ -145,33 +175,54 @@ class UniformLasso(RegressorMixin, SetEstimator):
         return read_region(region, self.coef_, self._fit.law.metric.unit)
 
     def minimal_coverage(self, region: Any) -> float:
-        """The least coverage, over all coefficients, of a set of your own (Theorem 1).
+        """Find the least coverage, over all coefficients, of a set of your own (Theorem 1).
 
-        ``region`` is a confidence set, or a function that takes errors ``coef_ - beta`` as rows
-        and says which it allows. With an estimated sigma it is taken to scale with ``sigma_``.
-        The figure is good to about 0.002. Without Condition A it is only an upper bound, and a
-        `CoverageWarning` says so. A set must be centred on ``coef_``, or be this fit's
-        least-squares ellipse, which is judged under the law of least squares.
+        With an estimated sigma the set is taken to scale with ``sigma_``. It must be centred on
+        ``coef_``, or be this fit's least-squares ellipse, which is judged under the law of least
+        squares.
+
+        Returns
+        -------
+        float
+            The coverage, to about 0.002. If the set fails `satisfies_condition_a` it is only an
+            upper bound, and a `CoverageWarning` says so.
         """
         self._fitted_features()
         ols, law = self._fit.ols, self._fit.law
         unit = law.metric.unit
         unpenalised = isinstance(region, UniformSet) and region._shape == "least-squares"
         if unpenalised and is_centred(region, ols, unit):
-            law = replace(law, levels=np.zeros_like(law.levels))
+            law = replace(law, strengths=np.zeros_like(law.strengths))
             return least_coverage(read_region(region, ols, unit), law)
         return least_coverage(self._read_region(region), self._fit.law)
 
     def satisfies_condition_a(self, region: Any) -> bool:
-        """Search for a breach of Condition A. False is certain; True means that none was found."""
+        """Search for a breach of the paper's Condition A.
+
+        A set with that condition covers least when the coefficients are infinitely large, which
+        is where `minimal_coverage` looks.
+
+        Returns
+        -------
+        bool
+            False is certain; True means that no breach was found.
+        """
         return has_condition_a(self._read_region(region), self._fit.law)
 
     def closure(self, region: Any) -> Callable[[Floats], Bools]:
-        """The smallest set of errors with Condition A that holds ``region`` (Proposition 6).
+        """Give the smallest set of errors with Condition A that holds ``region`` (Proposition 6).
 
-        It is returned as a function like those that `minimal_coverage` takes. For a matrix of
-        points it is exact. For a function or a set it is built on some thousands of its points,
-        and so lies slightly inside the true closure.
+        Parameters
+        ----------
+        region : ConfidenceSet, callable or array
+            A set as `minimal_coverage` takes it, or a matrix with an error in each row.
+
+        Returns
+        -------
+        callable
+            A function that says which errors the closure allows. For a matrix it is exact. For
+            a function or a set it is built on some thousands of its points, and so lies
+            slightly inside the true closure.
         """
         labels, law = self._fitted_features().labels, self._fit.law
         if is_region(region):

@@ -1,4 +1,4 @@
-"""The lasso at a level fixed beforehand, and the law of its error."""
+"""The lasso at a strength fixed beforehand, and the law of its error."""
 
 from dataclasses import dataclass, replace
 
@@ -10,22 +10,26 @@ from hdcs._inputs._scaling import Sample
 from hdcs._threads import serial_blas
 from hdcs._typing import Floats
 from hdcs._warnings import CoverageWarning, listing, warn
+from hdcs._wording import code
 from hdcs.fitting._fit_options import FitOptions
 from hdcs.fitting._tuned_fit import make_problem
 from hdcs.sets.uniform._laws import ErrorLaw
 from hdcs.sets.uniform._shapes import Metric
 from hdcs.solvers._paths import fit_at
 
-_ELSEWHERE = (
-    "For a set of coefficients use SparsityAdaptiveBall, for the mean TwoStepStein, and for "
-    "single coefficients DebiasedRegression."
-)
-# lambda_n / sqrt(n) in the example of Section 4. Any fixed level is valid.
-_DEFAULT_LEVEL = 0.5
+# lambda_n / sqrt(n) in the example of Section 4. Any fixed strength is valid.
+_DEFAULT_STRENGTH = 0.5
 # A unit column this near the span of earlier ones leaves C singular to working precision.
 _RANK_TOLERANCE = 1e-7
 # Residuals this small, relative to y, are rounding error.
 _LEAST_SIGMA = 1e-14
+
+
+def _elsewhere() -> str:
+    return (
+        f"For a set of coefficients use {code('SparsityAdaptiveBall')}, for the mean "
+        f"{code('TwoStepStein')}, and for single coefficients {code('DebiasedRegression')}."
+    )
 
 
 @dataclass(frozen=True)
@@ -47,7 +51,7 @@ def _correlation_root(sample: Sample, labels: pd.Index) -> Floats:
     if (dependent := np.abs(root.diagonal()) < _RANK_TOLERANCE).any():
         raise ValueError(
             f"X is rank-deficient: column(s) {listing(labels[dependent])} are constant, or "
-            f"combinations of earlier ones. Drop them. {_ELSEWHERE}"
+            f"combinations of earlier ones. Drop them. {_elsewhere()}"
         )
     return np.ascontiguousarray(root * np.sign(root.diagonal())[:, None])
 
@@ -75,7 +79,7 @@ def fit_lasso(
     if df < (known_sigma is None):
         raise ValueError(
             f"UniformLasso needs more rows than coefficients (as many, if sigma is given); "
-            f"there are {n} rows and {p + options.fit_intercept} coefficients. {_ELSEWHERE}"
+            f"there are {n} rows and {p + options.fit_intercept} coefficients. {_elsewhere()}"
         )
     sample = Sample.of(X, y, options.fit_intercept)
     with serial_blas:
@@ -83,14 +87,14 @@ def fit_lasso(
         ols = np.linalg.lstsq(sample.Xt.T, sample.y, rcond=None)[0]
         sigma = known_sigma or _estimate_sigma(sample, ols, df)
         if lam is None:
-            levels = np.full(p, _DEFAULT_LEVEL)
+            strengths = np.full(p, _DEFAULT_STRENGTH)
         else:
-            levels = lam * np.sqrt(n) / (spread * (known_sigma or 1))
-        coef, top = ols, levels.max()
+            strengths = lam * np.sqrt(n) / (spread * (known_sigma or 1))
+        coef, top = ols, strengths.max()
         if top > 0:
-            problem = make_problem(sample, replace(options, penalty_factor=levels / top))
-            level = top * sigma / (np.sqrt(n) * sample.y_spread)
-            coef = fit_at(options.engine.path, problem, level).dense(p)[0]
+            problem = make_problem(sample, replace(options, penalty_factor=strengths / top))
+            strength = top * sigma / (np.sqrt(n) * sample.y_spread)
+            coef = fit_at(options.engine.path, problem, strength).dense(p)[0]
     coef, intercept = sample.original(coef)
     metric = Metric.of(root, sigma / (np.sqrt(n) * spread))
     return LassoFit(
@@ -98,6 +102,6 @@ def fit_lasso(
         intercept=float(intercept),
         ols=sample.original(ols)[0],
         sigma=float(sigma),
-        lam=levels * spread * sigma / np.sqrt(n),
-        law=ErrorLaw(metric, levels, np.inf if known_sigma else float(df)),
+        lam=strengths * spread * sigma / np.sqrt(n),
+        law=ErrorLaw(metric, strengths, np.inf if known_sigma else float(df)),
     )

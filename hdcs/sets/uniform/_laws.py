@@ -1,7 +1,7 @@
 """The least favourable laws of the lasso's error (Theorem 1, Corollary 7).
 
 In standardised coordinates, scaled by ``sqrt(n) / sigma``, the lasso's error at the least
-favourable coefficients is ``N(-C^-1 (levels * d), C^-1)`` for a sign vector ``d``. With sigma
+favourable coefficients is ``N(-C^-1 (strengths * d), C^-1)`` for a sign vector ``d``. With sigma
 estimated on ``df`` degrees of freedom, the normal part is divided by ``sqrt(chi2(df) / df)``.
 """
 
@@ -18,16 +18,17 @@ from hdcs.sets.uniform._signs import largest_form, sign_vectors
 
 @dataclass(frozen=True)
 class ErrorLaw:
-    """``levels`` are the penalties in these coordinates; ``df`` is infinite if sigma is known."""
+    """``strengths`` are the penalties in these coordinates; ``df`` is infinite if sigma is
+    known."""
 
     metric: Metric
-    levels: Floats
+    strengths: Floats
     df: float
 
     @cached_property
     def noncentrality(self) -> tuple[float, bool]:
         """The largest ``nu`` of Proposition 5 over the signs, and False if it is only a bound."""
-        return largest_form(self.metric.inverse * np.outer(self.levels, self.levels))
+        return largest_form(self.metric.inverse * np.outer(self.strengths, self.strengths))
 
 
 def sigma_ratio_nodes(df: float) -> tuple[Floats, Floats]:
@@ -53,7 +54,7 @@ def limiting_errors(root: Floats, df: float, log2_count: int, seed: int = 0) -> 
     return errors if df == np.inf else errors / np.sqrt(special.chdtri(df, points[:, -1:]) / df)
 
 
-def shifts(inverse: Floats, levels: Floats) -> Floats:
+def shifts(inverse: Floats, strengths: Floats) -> Floats:
     """The error's mean for each sign vector of the penalised coefficients."""
-    boxed = np.flatnonzero(levels)
-    return -sign_vectors(boxed.size) * levels[boxed] @ inverse[boxed]
+    boxed = np.flatnonzero(strengths)
+    return -sign_vectors(boxed.size) * strengths[boxed] @ inverse[boxed]

@@ -46,7 +46,7 @@ def read_region(region: Any, coef: Floats, unit: Floats) -> Region:
 def _trial_points(region: Region, law: ErrorLaw, rng: np.random.Generator) -> Floats:
     """Points of the region, in the directions where the errors fall."""
     seeds = limiting_errors(law.metric.root, np.inf, log2_count=12)
-    seeds += rng.choice([-1.0, 1.0], seeds.shape) * law.levels @ law.metric.inverse
+    seeds += rng.choice([-1.0, 1.0], seeds.shape) * law.strengths @ law.metric.inverse
     return outer_points(region, seeds, rng)
 
 
@@ -64,14 +64,14 @@ def sampled_closure(region: Region, law: ErrorLaw) -> Closure:
 
 def least_coverage(region: Region, law: ErrorLaw) -> float:
     """Theorem 1: the region's least probability over the sign vectors."""
-    if (count := np.count_nonzero(law.levels)) > _MOST_SIGNS:
+    if (count := np.count_nonzero(law.strengths)) > _MOST_SIGNS:
         raise ValueError(
             f"This tries every sign vector, so it allows at most {_MOST_SIGNS} penalised "
             f"coefficients; there are {count}."
         )
     # With many sign vectors, fewer draws trade accuracy for time.
     errors = limiting_errors(law.metric.root, law.df, log2_count=16 if count <= 6 else 14)
-    means = shifts(law.metric.inverse, law.levels)
+    means = shifts(law.metric.inverse, law.strengths)
     least = min(float(region(errors + mean).mean()) for mean in means)
     if least > 0 and not has_condition_a(region, law):
         warn("The region breaks Condition A, so it may cover less than this.", CoverageWarning)

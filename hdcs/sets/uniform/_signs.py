@@ -1,6 +1,6 @@
 """The maximum of ``d'Qd`` over sign vectors ``d``, for a positive semi-definite ``Q``.
 
-With ``Q = diag(levels) C^-1 diag(levels)`` the maximiser is the worst case of Proposition 4.
+With ``Q = diag(strengths) C^-1 diag(strengths)`` the maximiser is the worst case of Proposition 4.
 """
 
 import numpy as np

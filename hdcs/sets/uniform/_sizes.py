@@ -47,29 +47,29 @@ def ellipse_size(p: int, noncentrality: float, df: float, alpha: float) -> float
     )
 
 
-def hull_is_closed(inverse: Floats, levels: Floats) -> bool:
-    """Whether ``C^-1 diag(levels)`` is diagonally dominant, which gives the hull Condition A.
+def hull_is_closed(inverse: Floats, strengths: Floats) -> bool:
+    """Whether ``C^-1 diag(strengths)`` is diagonally dominant, which gives the hull Condition A.
 
     Then no lasso coefficient has the opposite sign to its least-squares one, and the closure of
-    Proposition 6 adds nothing. For p = 2 it always is if ``levels`` are equal.
+    Proposition 6 adds nothing. For p = 2 it always is if ``strengths`` are equal.
     """
-    own = inverse.diagonal() * levels
-    return bool((np.abs(inverse) @ levels - own <= own + 1e-12 * levels.max()).all())
+    own = inverse.diagonal() * strengths
+    return bool((np.abs(inverse) @ strengths - own <= own + 1e-12 * strengths.max()).all())
 
 
 @lru_cache(maxsize=64)
 def _exact_hull_size(
-    root: tuple[float, ...], levels: tuple[float, ...], df: float, alpha: float
+    root: tuple[float, ...], strengths: tuple[float, ...], df: float, alpha: float
 ) -> float:
     """The least ``k`` whose hull has probability ``1 - alpha`` at every sign vector."""
-    widths, factor = np.array(levels), np.reshape(root, (len(levels), -1))
+    widths, factor = np.array(strengths), np.reshape(root, (len(strengths), -1))
     C, errors = factor.T @ factor, limiting_errors(factor, df, 16)
     means = shifts(np.linalg.inv(C), widths)
     # A chosen allowance for the error of N quasi-random points: 4 sqrt(alpha) / N^(3/4).
-    level = 1 - (alpha - 4 * alpha**0.5 / len(errors) ** 0.75)
+    share = 1 - (alpha - 4 * alpha**0.5 / len(errors) ** 0.75)
     return max(
         float(
-            np.quantile(squared_distance_to_box(C, widths, errors + mean), level, method="higher")
+            np.quantile(squared_distance_to_box(C, widths, errors + mean), share, method="higher")
         )
         for mean in means[: max(len(means) // 2, 1)]
     )
@@ -81,24 +81,24 @@ def hull_size(law: ErrorLaw, alpha: float) -> tuple[float, bool]:
     The least-squares ``k`` is always safe: the lasso's error is that of least squares plus a point
     of the box (Proposition 16).
     """
-    metric, levels, df = law.metric, law.levels, law.df
-    safe = ellipse_size(levels.size, 0.0, df, alpha)
-    in_reach = levels.size <= _HULL_EXACT_UP_TO and alpha >= _HULL_SMALLEST_ALPHA
-    if not (levels.any() and in_reach and hull_is_closed(metric.inverse, levels)):
-        return safe, not levels.any()
+    metric, strengths, df = law.metric, law.strengths, law.df
+    safe = ellipse_size(strengths.size, 0.0, df, alpha)
+    in_reach = strengths.size <= _HULL_EXACT_UP_TO and alpha >= _HULL_SMALLEST_ALPHA
+    if not (strengths.any() and in_reach and hull_is_closed(metric.inverse, strengths)):
+        return safe, not strengths.any()
     # Rounding lets refits of one design share the cache.
-    key = tuple(metric.root.round(12).ravel()), tuple(levels.round(12))
+    key = tuple(metric.root.round(12).ravel()), tuple(strengths.round(12))
     return float(np.clip(_exact_hull_size(*key, df, alpha), 1e-12, safe)), True
 
 
 def safe_inflation(law: ErrorLaw, labels: pd.Index, alpha: float) -> float:
     """A factor for the parallelotope of Corollary 14 that is valid at this ``n``.
 
-    ``Cz`` is within ``levels`` of its least-squares value (Proposition 16), whose entries have unit
-    variance. Sidak's inequality bounds all of those at once.
+    ``Cz`` is within ``strengths`` of its least-squares value (Proposition 16), whose entries have
+    unit variance. Sidak's inequality bounds all of those at once.
     """
-    levels = law.levels
-    if not levels.all():
-        free = listing(labels[levels == 0])
+    strengths = law.strengths
+    if not strengths.all():
+        free = listing(labels[strengths == 0])
         raise ValueError(f"The parallelotope is flat where lam is 0 ({free}). Use the ellipse.")
-    return 1 + two_sided(-np.expm1(np.log1p(-alpha) / levels.size), law.df) / levels.min()
+    return 1 + two_sided(-np.expm1(np.log1p(-alpha) / strengths.size), law.df) / strengths.min()

@@ -55,11 +55,11 @@ def uniform_set(
     body: Body
     if shape == "hull":
         k, exact = hull_size(law, alpha)
-        body = Hull(law.metric, law.levels, k)
+        body = Hull(law.metric, law.strengths, k)
     elif shape == "parallelotope":
         valid, exact = safe_inflation(law, labels, alpha), False
         k = valid if inflation is None else _options.number("inflation", inflation, 1)
-        body = Parallelotope(law.metric, k * law.levels)
+        body = Parallelotope(law.metric, k * law.strengths)
         if k < valid:
             message = f"inflation={k:g} is justified asymptotically only; {valid:.3g} is safe here."
             warnings.append(warn(message, CoverageWarning))
@@ -67,12 +67,12 @@ def uniform_set(
         k = ellipse_size(len(labels), round(noncentrality, 12), law.df, alpha)
         body = Ellipsoid(law.metric, k)
         exact = exact and (alpha >= SMALLEST_ALPHA or noncentrality == 0)
-    strength = "is exactly" if exact else "is at least"
+    relation = "is exactly" if exact else "is at least"
     description = SetDescription(
         "least-squares ellipse" if shape == "least-squares" else f"lasso {shape}",
         "asymptotic only, as lam sqrt(n) grows and lam falls to zero."
         if warnings
-        else f"the least coverage over all coefficients {strength} the level, {_ASSUMING}",
+        else f"the least coverage over all coefficients {relation} the stated one, {_ASSUMING}",
         {
             "Inflation" if shape == "parallelotope" else "k": k,
             "Non-centrality": f"{noncentrality:.4g}{bounded}",

@@ -125,10 +125,10 @@ class RelationSearch:
         sums = constant_sums(self._Xt, self._two_valued)
         if self._centred:
             return sums
-        levels = [weights @ self._Xt[columns][:, 0] for columns, weights in sums]
+        totals = [weights @ self._Xt[columns][:, 0] for columns, weights in sums]
         return [
-            (np.append(sums[0][0], columns), np.append(sums[0][1] * level, -weights * levels[0]))
-            for (columns, weights), level in zip(sums[1:], levels[1:], strict=True)
+            (np.append(sums[0][0], columns), np.append(sums[0][1] * total, -weights * totals[0]))
+            for (columns, weights), total in zip(sums[1:], totals[1:], strict=True)
         ]
 
     def _windows(self, seeds: Ints) -> Iterator[Ints]:

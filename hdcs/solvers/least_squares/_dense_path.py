@@ -19,7 +19,7 @@ from hdcs.solvers.storage._design import correlate
 
 # From this many non-zeros and rows on, matrix products beat updates of one column at a time.
 _LARGE, _LONG = 60, 600
-# The levels within this ratio are then solved together.
+# The strengths within this ratio are then solved together.
 _SPAN = 0.8
 
 
@@ -37,7 +37,7 @@ def _is_large(fold: Fold, state: State) -> bool:
 
 
 def _on_a_large_face(fold: Fold, slope: Floats, state: State, grid: Floats) -> Iterator[Floats]:
-    """The coefficients at each level, for as long as they are reached."""
+    """The coefficients at each strength, for as long as they are reached."""
     size = state.face.size[0]
     members = state.columns[state.face.members[:size]]
     face = LargeFace(fold, slope, members, state.face.factor, state.coef[members])
@@ -60,8 +60,8 @@ def coordinate_path(problem: Problem, train: Bools, grid: Floats) -> Iterator[So
     """A `PathSolver`, for a dense design or one that its Gram matrix stands in for."""
     fold: Fold
     if found := problem.gram_design(train):
-        design, linear, level = found
-        fold = GramFold(problem, design, level)
+        design, linear, intercept = found
+        fold = GramFold(problem, design, intercept)
     else:
         fold = Fold(problem, train)
         linear = correlate(fold.design, fold.response[None])[0]

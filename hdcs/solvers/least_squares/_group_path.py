@@ -1,4 +1,13 @@
-"""The group lasso (and group SCAD and MCP) by block descent with Anderson extrapolation."""
+"""The group lasso, group SCAD and group MCP, by block coordinate descent.
+
+As in Breheny and Huang, "Group descent algorithms for nonconvex penalized linear and logistic
+regression models with grouped predictors":
+
+1. Each group's columns are made orthonormal (`GroupFold`).
+2. A group's update is then ``z = b + X'r``, shrunk by thresholding its length ``|z|`` (`_sweep`).
+3. For the lasso, every few sweeps jump to the Anderson mixture of the last iterates
+   (`_extrapolate`).
+"""
 
 from collections.abc import Iterator
 
@@ -58,7 +67,7 @@ class GroupFold(Fold):
 def _sweep(
     columns: Floats,
     starts: Ints,
-    levels: Floats,
+    strengths: Floats,
     knots: tuple[float, float],
     coef: Floats,
     residual: Floats,
@@ -68,18 +77,18 @@ def _sweep(
 ) -> float:
     """Update the groups with ``seen == which``; return the largest change of a coefficient."""
     change, n = 0.0, residual.size
-    for g in range(levels.size):
+    for g in range(strengths.size):
         if seen[g] != which:
             continue
         norm = 0.0
         for j in range(starts[g], starts[g + 1]):
             work[j] = coef[j] + dot_row(columns, j, residual, ZERO, n)
             norm += work[j] * work[j]
-        norm, level, shrink = np.sqrt(norm), levels[g], 0.0
-        if level == 0.0:
+        norm, strength, shrink = np.sqrt(norm), strengths[g], 0.0
+        if strength == 0.0:
             shrink, seen[g] = 1.0, True
-        elif norm > level + _TOLERANCE:
-            shrink = threshold(norm, 1.0, level, knots[0] * level, knots[1] * level) / norm
+        elif norm > strength + _TOLERANCE:
+            shrink = threshold(norm, 1.0, strength, knots[0] * strength, knots[1] * strength) / norm
             seen[g] = True
         for j in range(starts[g], starts[g + 1]):
             step = shrink * work[j] - coef[j]
@@ -91,23 +100,23 @@ def _sweep(
 
 
 @helper
-def _objective(starts: Ints, levels: Floats, point: Floats) -> float:
+def _objective(starts: Ints, strengths: Floats, point: Floats) -> float:
     """The group lasso's objective at a point that holds the coefficients and then the residual."""
     total = 0.0
-    for i in range(starts[levels.size], point.size):
+    for i in range(starts[strengths.size], point.size):
         total += 0.5 * point[i] * point[i]
-    for g in range(levels.size):
+    for g in range(strengths.size):
         norm = 0.0
         for j in range(starts[g], starts[g + 1]):
             norm += point[j] * point[j]
-        total += levels[g] * np.sqrt(norm)
+        total += strengths[g] * np.sqrt(norm)
     return total
 
 
 @helper
-def _extrapolate(history: Floats, starts: Ints, levels: Floats, point: Floats) -> None:
+def _extrapolate(history: Floats, starts: Ints, strengths: Floats, point: Floats) -> None:
     """Move to the Anderson mixture of the last iterates, if that is no worse."""
-    p = starts[levels.size]
+    p = starts[strengths.size]
     steps, gram = np.empty((_MEMORY, p)), np.empty((_MEMORY, _MEMORY))
     for a in range(_MEMORY):
         for j in range(p):
@@ -127,7 +136,10 @@ def _extrapolate(history: Floats, starts: Ints, levels: Floats, point: Floats) -
     trial = np.zeros(point.size)
     for a in range(size):
         add_row(mix[a] / total, history, _MEMORY - face.members[a], trial, ZERO, point.size)
-    if size and _objective(starts, levels, trial) <= _objective(starts, levels, point) + 1e-15:
+    if (
+        size
+        and _objective(starts, strengths, trial) <= _objective(starts, strengths, point) + 1e-15
+    ):
         for i in range(point.size):
             point[i] = trial[i]
 
@@ -142,19 +154,19 @@ def _descend(
     seen: Bools,
     lams: Floats,
 ) -> tuple[Floats, bool]:
-    """Solutions at each level, from the warm start in ``point``, and whether all converged."""
+    """Solutions at each strength, from the warm start in ``point``, and whether all converged."""
     p = columns.shape[0]
     coef, residual = point[:p], point[p:]
     out, history = np.empty((lams.size, p)), np.empty((_MEMORY + 1, point.size))
-    levels, work, converged = np.empty(weights.size), np.empty(p), True
+    strengths, work, converged = np.empty(weights.size), np.empty(p), True
     for v in range(lams.size):
         for g in range(weights.size):
-            levels[g] = lams[v] * weights[g]
+            strengths[g] = lams[v] * weights[g]
         convex, solved = knots[0] == np.inf, False
         for sweep in range(_MAX_SWEEPS):
-            change = _sweep(columns, starts, levels, knots, coef, residual, seen, YES, work)
+            change = _sweep(columns, starts, strengths, knots, coef, residual, seen, YES, work)
             if change <= _TOLERANCE or (convex and sweep == 1):
-                change += _sweep(columns, starts, levels, knots, coef, residual, seen, NO, work)
+                change += _sweep(columns, starts, strengths, knots, coef, residual, seen, NO, work)
                 solved = change <= _TOLERANCE
                 if solved:
                     break
@@ -163,7 +175,7 @@ def _descend(
                 for i in range(point.size):
                     history[slot, i] = point[i]
                 if slot == _MEMORY:
-                    _extrapolate(history, starts, levels, point)
+                    _extrapolate(history, starts, strengths, point)
         converged = converged and solved
         for j in range(p):
             out[v, j] = coef[j]

@@ -1,6 +1,6 @@
 """The lasso path once hundreds of coefficients are non-zero: exact, by matrix products.
 
-Over a few levels, few of the non-zero coefficients (the face, ``A``) reach zero, and few others
+Over a few strengths, few of the non-zero coefficients (the face, ``A``) reach zero, and few others
 enter. Call the candidates ``D`` and ``C``. With ``R'R = G_AA``, the rest of the face is eliminated:
 
     Y_C = R'^-1 G_AC,    Y_D = R'^-1 I_AD,    N = Y_D'Y_D,    P = Y_D'Y_C,    S = G_CC - Y_C'Y_C,
@@ -21,8 +21,8 @@ from hdcs.solvers.least_squares._working_set import TOLERANCE
 from hdcs.solvers.problem._fold import Fold
 from hdcs.solvers.storage._design import gather_rows, products
 
-# These affect only speed. A column is a candidate if its forecast is within this share of the level
-# from entering, or would leave if it went this much further.
+# These affect only speed. A column is a candidate if its forecast is within this share of the
+# strength from entering, or would leave if it went this much further.
 _MARGIN, _OVERSHOOT = 0.005, 0.3
 _MOST_ROUNDS = 30
 # Single precision's error in a gradient, per unit of the residual's length, with room to spare.
@@ -38,15 +38,15 @@ def _small_path(
 ) -> tuple[Floats, bool]:
     """From ``coef``, minimise ``b'Gb/2 - linear[v]'b + lams[v] slope'|b|`` for each ``v``."""
     size, solved = coef.size, True
-    never, grad, level = np.full(size, np.inf), np.empty(size), np.empty(size)
+    never, grad, strength = np.full(size, np.inf), np.empty(size), np.empty(size)
     face, seen, out = new_face(size, size), np.zeros(size, np.bool_), np.empty((lams.size, size))
     for v in range(lams.size):
         for j in range(size):
-            grad[j], level[j] = (
+            grad[j], strength[j] = (
                 linear[v, j] - dot_row(gram, j, coef, ZERO, size),
                 lams[v] * slope[j],
             )
-        problem = Quadratic(gram, grad, coef, level, never, never)
+        problem = Quadratic(gram, grad, coef, strength, never, never)
         solved &= minimise(problem, face, seen, YES, TOLERANCE / 4) == SOLVED
         for j in range(size):
             out[v, j] = coef[j]
@@ -76,7 +76,7 @@ def _less_held_out(
 def _solve_candidates(
     hessian: Floats, linear: Floats, slope: Floats, lams: Floats, start: Floats
 ) -> tuple[Floats, bool]:
-    """A column for each level, and whether they are exact."""
+    """A column for each strength, and whether they are exact."""
     np.fill_diagonal(hessian, np.maximum(hessian.diagonal(), _DAMPING))
     values, solved = _small_path(hessian, linear, slope, lams, start.copy())
     if not solved:
@@ -87,7 +87,8 @@ def _solve_candidates(
 
 
 class LargeFace:
-    """A fold's solution at the last level. ``members`` and ``coef`` are in the factor's order."""
+    """A fold's solution at the last strength. ``members`` and ``coef`` are in the factor's
+    order."""
 
     def __init__(
         self, fold: Fold, slope: Floats, members: Ints, upper: Floats, coef: Floats
@@ -121,7 +122,7 @@ class LargeFace:
             return out
         return _less_held_out(gram, n / self._mass, design.shift, design.scale, left, right, out)
 
-    def _gradients(self, residuals: Floats, levels: Floats) -> Floats:
+    def _gradients(self, residuals: Floats, strengths: Floats) -> Floats:
         """A row for each residual. They are exact outside the face, wherever rounding could
         matter."""
         design, weighted = self._fold.design, np.zeros((len(residuals), self._fold.train.size))
@@ -129,7 +130,7 @@ class LargeFace:
         along = np.outer(weighted.sum(axis=1), design.shift)
         grads = (products(self._fold.problem.single, weighted) - along) * design.scale
         slack = _ROUNDING * np.linalg.norm(residuals[0]) * design.scale
-        close = (np.abs(np.abs(grads) - levels) < slack).any(axis=0)
+        close = (np.abs(np.abs(grads) - strengths) < slack).any(axis=0)
         close[self.members] = False
         grads[:, close] = (products(design.Xt[close], weighted) - along[:, close]) * design.scale[
             close
@@ -137,22 +138,22 @@ class LargeFace:
         return np.asarray(grads)
 
     def _likely_to_enter(self, lam: float, residual: Floats) -> Bools:
-        level = lam * self._slope
+        strength = lam * self._slope
         if len(self._history) < 2:
-            forecast = self._gradients(residual[None], level[None])[0]
+            forecast = self._gradients(residual[None], strength[None])[0]
         else:
             (before, older), (last, grad) = self._history
             forecast = grad + (grad - older) * ((lam - last) / (last - before))
         # A copy of a member stays on the boundary without ever crossing it.
-        tied = np.abs(np.abs(forecast) - level) < 1e-7
-        return np.asarray((np.abs(forecast) > (1 - _MARGIN) * level) & ~tied)
+        tied = np.abs(np.abs(forecast) - strength) < 1e-7
+        return np.asarray((np.abs(forecast) > (1 - _MARGIN) * strength) & ~tied)
 
     def advance(self, lams: Floats) -> Floats | None:
-        """All the coefficients at each level. None if they were not reached, and then this is
+        """All the coefficients at each strength. None if they were not reached, and then this is
         spent."""
-        factor, members, levels = self._factor, self.members, np.outer(lams, self._slope)
+        factor, members, strengths = self._factor, self.members, np.outer(lams, self._slope)
         penalised, pull = self._slope[members] > 0, np.sign(self.coef) * self._slope[members]
-        # While no sign changes, the solution is a straight line in the level.
+        # While no sign changes, the solution is a straight line in the strength.
         line = factor.back_solve(factor.half_solve(np.column_stack([self._grad, -pull])))
         line[:, 0] += self.coef
         along = np.array([np.ones(lams.size), lams])
@@ -199,13 +200,13 @@ class LargeFace:
             residuals = self._response - factor.combine(coefs) - new.T @ inside
             if not np.abs(residuals).max() < 1e6:  # Rounding has taken over.
                 return None
-            grads = self._gradients(residuals, levels)
-            excess = (np.abs(grads) - levels).max(axis=0)
+            grads = self._gradients(residuals, strengths)
+            excess = (np.abs(grads) - strengths).max(axis=0)
             entering = excess > TOLERANCE
             entering[members] = entering[C] = leaving[D] = False
             if not (entering.any() or leaving.any()):
                 break
-            entering |= (excess > -_MARGIN * levels[-1]) & (excess < -TOLERANCE)
+            entering |= (excess > -_MARGIN * strengths[-1]) & (excess < -TOLERANCE)
         else:
             return None
         stays, enters = coefs[:, -1] != 0, new[:, -1] != 0
@@ -214,11 +215,11 @@ class LargeFace:
             and factor.exchange(stays, Z[enters], Y_C[:, enters], rest[np.ix_(enters, enters)])
         ):
             return None
-        out = np.zeros(levels.shape)
+        out = np.zeros(strengths.shape)
         out[:, members], out[:, C] = coefs.T, new.T
         self.members = np.append(members[stays], C[enters])
         self.coef, self._grad = out[-1, self.members], factor.correlate(residuals[-1])
         self._history = [*self._history, *zip(lams, grads, strict=True)][-3:]
         del self._history[1:-1]
-        off = self._grad - levels[-1, self.members] * np.sign(self.coef)
+        off = self._grad - strengths[-1, self.members] * np.sign(self.coef)
         return out if np.abs(off).max(initial=0.0) <= TOLERANCE else None

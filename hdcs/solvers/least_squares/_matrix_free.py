@@ -19,9 +19,9 @@ def rms(vector: Floats) -> float:
 
 
 def proximal_lasso(
-    X: LinearOperator, y: Floats, level: Callable[[float], float], tol: float = 1e-3
+    X: LinearOperator, y: Floats, strength: Callable[[float], float], tol: float = 1e-3
 ) -> tuple[Floats, bool]:
-    """The lasso whose ``lam`` is ``level`` of its own residual's RMS, and whether it converged.
+    """The lasso whose ``lam`` is ``strength`` of its own residual's RMS, and whether it converged.
 
     Proximal gradient steps take their length from the curvature along the last step, while
     ``lam`` comes down gradually. It stops when the KKT conditions hold within ``tol * lam``.
@@ -31,7 +31,7 @@ def proximal_lasso(
     grad = X.rmatvec(residual) / n
     lam, floor = float(np.abs(grad).max()), 1e-7 * rms(y)
     for _ in progress(range(_MAX_STEPS), "lasso"):
-        target, largest = max(level(rms(residual)), floor), float(np.abs(grad).max())
+        target, largest = max(strength(rms(residual)), floor), float(np.abs(grad).max())
         support = np.flatnonzero(coef)
         off = np.abs(grad[support] - lam * np.sign(coef[support])).max(initial=largest - lam)
         if off <= tol * lam and lam <= target * (1 + tol):

@@ -1,8 +1,16 @@
 """Minimise ``b'Gb/2 - c'b + penalty(b)`` over a working set whose Gram matrix is at hand.
 
-Coordinate descent finds which coefficients are non-zero, and Newton steps on that face finish
-the job exactly. One description covers the lasso, SCAD and MCP: the penalty's derivative is
-``level`` up to ``|b| = inner``, falls linearly to zero at ``outer``, and stays there.
+One description covers the lasso, SCAD and MCP: the penalty's derivative is ``strength`` up to
+``|b| = inner``, falls linearly to zero at ``outer``, and stays there. The *face* is the set of
+non-zero coefficients with their signs and pieces of the penalty; on it the objective is quadratic.
+`minimise` repeats three steps until no KKT condition is off:
+
+1. A sweep of coordinate descent finds which coefficients are non-zero (`_sweep`), as in Friedman,
+   Hastie and Tibshirani, "Regularization paths for generalized linear models via coordinate
+   descent".
+2. The face's Cholesky factor is brought up to date (`_sync`).
+3. A Newton step solves the face exactly, and sheds any coefficient that reaches its edge
+   (`_newton`).
 """
 
 from typing import NamedTuple
@@ -27,30 +35,30 @@ class Quadratic(NamedTuple):
     gram: Floats
     grad: Floats
     coef: Floats
-    level: Floats
+    strength: Floats
     inner: Floats
     outer: Floats
 
 
 @helper
-def derivative(size: float, level: float, inner: float, outer: float) -> float:
+def derivative(size: float, strength: float, inner: float, outer: float) -> float:
     if size <= inner:
-        return level
-    return 0.0 if size >= outer else level * (outer - size) / (outer - inner)
+        return strength
+    return 0.0 if size >= outer else strength * (outer - size) / (outer - inner)
 
 
 @helper
-def _bend(size: float, level: float, inner: float, outer: float) -> float:
-    return level / (outer - inner) if inner < size < outer else 0.0
+def _bend(size: float, strength: float, inner: float, outer: float) -> float:
+    return strength / (outer - inner) if inner < size < outer else 0.0
 
 
 @helper
-def threshold(z: float, diagonal: float, level: float, inner: float, outer: float) -> float:
+def threshold(z: float, diagonal: float, strength: float, inner: float, outer: float) -> float:
     """The local minimum of ``diagonal b^2 / 2 - z b + penalty(b)`` nearest to zero.
 
     It solves ``diagonal |b| = |z| - derivative(|b|)``, on whichever of the three pieces it can.
     """
-    excess = abs(z) - level
+    excess = abs(z) - strength
     if excess <= 0.0:
         return 0.0
     if excess <= diagonal * inner:
@@ -58,16 +66,16 @@ def threshold(z: float, diagonal: float, level: float, inner: float, outer: floa
     elif abs(z) >= diagonal * outer:
         size = abs(z) / diagonal
     else:
-        bend = level / (outer - inner)
+        bend = strength / (outer - inner)
         size = (excess - bend * inner) / (diagonal - bend)
     return size if z > 0.0 else -size
 
 
 @helper
-def violation(grad: float, coef: float, level: float, inner: float, outer: float) -> float:
+def violation(grad: float, coef: float, strength: float, inner: float, outer: float) -> float:
     if coef == 0.0:
-        return abs(grad) - level
-    return abs(grad - np.sign(coef) * derivative(abs(coef), level, inner, outer))
+        return abs(grad) - strength
+    return abs(grad - np.sign(coef) * derivative(abs(coef), strength, inner, outer))
 
 
 @helper
@@ -76,13 +84,13 @@ def _sweep(problem: Quadratic, seen: Bools, which: bool, tol: float) -> tuple[in
 
     Returns how many moved, and how many of those changed sign or piece of the penalty.
     """
-    gram, grad, coef, level, inner, outer = problem
+    gram, grad, coef, strength, inner, outer = problem
     moved = switched = 0
     for j in range(coef.size):
         old = coef[j]
-        if seen[j] != which or violation(grad[j], old, level[j], inner[j], outer[j]) <= tol:
+        if seen[j] != which or violation(grad[j], old, strength[j], inner[j], outer[j]) <= tol:
             continue
-        new = threshold(grad[j] + gram[j, j] * old, gram[j, j], level[j], inner[j], outer[j])
+        new = threshold(grad[j] + gram[j, j] * old, gram[j, j], strength[j], inner[j], outer[j])
         add_row(old - new, gram, j, grad, ZERO, coef.size)
         coef[j] = new
         seen[j] = True
@@ -111,7 +119,7 @@ def _first_blocked(problem: Quadratic, face: Face, step: Floats) -> tuple[float,
     length, position, target = np.inf, -1, 0.0
     for i in range(face.size[0]):
         j = face.members[i]
-        if problem.level[j] > 0.0:
+        if problem.strength[j] > 0.0:
             room, end = _room(problem.coef[j], step[i], problem.inner[j], problem.outer[j])
             if room < length:
                 length, position, target = room, i, end
@@ -130,12 +138,12 @@ def _slide(problem: Quadratic, face: Face, j: int, step: Floats, tol: float) -> 
 
     The loss is linear on that line. False means that it falls for ever.
     """
-    coef, level = problem.coef, problem.level
-    descent = problem.grad[j] - np.sign(coef[j]) * level[j]
+    coef, strength = problem.coef, problem.strength
+    descent = problem.grad[j] - np.sign(coef[j]) * strength[j]
     weight = 1.0
     for i in range(face.size[0]):
         k = face.members[i]
-        descent -= step[i] * (problem.grad[k] - np.sign(coef[k]) * level[k])
+        descent -= step[i] * (problem.grad[k] - np.sign(coef[k]) * strength[k])
         weight += abs(step[i])
     sign = np.sign(descent) if abs(descent) > 0.01 * tol else -np.sign(coef[j])
     for i in range(face.size[0]):
@@ -157,15 +165,15 @@ def _slide(problem: Quadratic, face: Face, j: int, step: Floats, tol: float) -> 
 @helper
 def _sync(problem: Quadratic, face: Face, convex: bool, work: Floats, tol: float) -> bool:
     """Make the face hold the non-zero coefficients. False means the problem is unbounded."""
-    gram, _, coef, level, inner, outer = problem
+    gram, _, coef, strength, inner, outer = problem
     for i in range(face.size[0] - 1, -1, -1):
         j = face.members[i]
-        bend = _bend(abs(coef[j]), level[j], inner[j], outer[j])
+        bend = _bend(abs(coef[j]), strength[j], inner[j], outer[j])
         if coef[j] == 0.0 or abs(bend - face.bends[i]) > 1e-12 * bend:
             remove(face, i)
     for j in range(coef.size):
         while coef[j] != 0.0 and not face.held[j]:
-            bend = _bend(abs(coef[j]), level[j], inner[j], outer[j])
+            bend = _bend(abs(coef[j]), strength[j], inner[j], outer[j])
             if append(face, gram, j, bend, work) or not convex:
                 break
             if not _slide(problem, face, j, work, tol):
@@ -176,12 +184,12 @@ def _sync(problem: Quadratic, face: Face, convex: bool, work: Floats, tol: float
 @helper
 def _newton(problem: Quadratic, face: Face, cautious: bool, work: Floats) -> bool:
     """Minimise over the face, shedding members that reach its edge. True if anything moved."""
-    gram, grad, coef, level, inner, outer = problem
+    gram, grad, coef, strength, inner, outer = problem
     start, slack = np.empty(coef.size), np.empty(coef.size)
     for j in range(coef.size):
         start[j] = coef[j]
         slack[j] = grad[j] - np.sign(coef[j]) * derivative(
-            abs(coef[j]), level[j], inner[j], outer[j]
+            abs(coef[j]), strength[j], inner[j], outer[j]
         )
     while True:
         size = face.size[0]

@@ -9,8 +9,8 @@ from hdcs.solvers.least_squares._quadratic import Quadratic, minimise
 
 
 @kernel
-def lasso_rows(gram: Floats, linears: Floats, levels: Floats) -> Floats:
-    """For each row ``c``, minimise ``b'Gb/2 - c'b + sum(levels * |b|)``."""
+def lasso_rows(gram: Floats, linears: Floats, strengths: Floats) -> Floats:
+    """For each row ``c``, minimise ``b'Gb/2 - c'b + sum(strengths * |b|)``."""
     count, p = linears.shape
     out, grad, never = np.zeros((count, p)), np.empty(p), np.empty(p)
     face, seen = new_face(p, p), np.zeros(p, np.bool_)
@@ -20,6 +20,6 @@ def lasso_rows(gram: Floats, linears: Floats, levels: Floats) -> Floats:
             grad[j], never[j], face.held[j] = linears[row, j], np.inf, False
             size = max(size, abs(grad[j]))
         minimise(
-            Quadratic(gram, grad, out[row], levels, never, never), face, seen, YES, 1e-11 * size
+            Quadratic(gram, grad, out[row], strengths, never, never), face, seen, YES, 1e-11 * size
         )
     return out

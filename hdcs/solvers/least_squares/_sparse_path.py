@@ -1,7 +1,9 @@
 """The least-squares path of a sparse matrix, by coordinate descent on its non-zeros alone.
 
 A standardised column is ``times[j] x_j - minus[j]``. The residual is kept without the constants
-that centring adds to it, and ``total``, its weighted sum, makes up for them.
+that centring adds to it, and ``total``, its weighted sum, makes up for them. This is the
+sparse update of Friedman, Hastie and Tibshirani, "Regularization paths for generalized linear
+models via coordinate descent".
 """
 
 from collections.abc import Iterator
@@ -21,7 +23,7 @@ from hdcs.solvers.problem._problem import BLOCK, Problem, Solutions, stack
 # Sweeps between two checks of all the columns, which is also when Ctrl-C is noticed; and the
 # checks.
 _SWEEPS, _MOST_CHECKS = 1000, 100
-# The sweeps take in the columns whose gradient is forecast to reach this share of their level.
+# The sweeps take in the columns whose gradient is forecast to reach this share of their strength.
 _NEARLY = 0.93
 
 
@@ -61,15 +63,15 @@ def _sweeps(
             for e in range(first, last):
                 score += X.weighted[e] * residual[np.uint64(X.rows[e])]
             score = X.times[j] * score - X.minus[j] * total
-            level, knot, ridge = (
+            strength, knot, ridge = (
                 lam * penalties.slope[j],
                 lam * penalties.knot_scale[j],
                 lam * penalties.ridge[j],
             )
-            inner = penalties.inner * knot if level > 0.0 else np.inf
-            outer = penalties.outer * knot if level > 0.0 else np.inf
-            if violation(score - ridge * coef[j], coef[j], level, inner, outer) > tol:
-                new = threshold(score + coef[j], 1.0 + ridge, level, inner, outer)
+            inner = penalties.inner * knot if strength > 0.0 else np.inf
+            outer = penalties.outer * knot if strength > 0.0 else np.inf
+            if violation(score - ridge * coef[j], coef[j], strength, inner, outer) > tol:
+                new = threshold(score + coef[j], 1.0 + ridge, strength, inner, outer)
                 step, coef[j], seen[j], moved = new - coef[j], new, True, True
                 for e in range(first, last):
                     residual[np.uint64(X.rows[e])] -= step * X.times[j] * X.values[e]
@@ -97,7 +99,7 @@ def sparse_path(problem: Problem, train: Bools, grid: Floats) -> Iterator[Soluti
         minus,
     )
     penalties = Penalties(slope, knot_scale, fold.ridges(), *problem.knots)
-    coef, residual = np.zeros(slope.size), problem.y - fold.level
+    coef, residual = np.zeros(slope.size), problem.y - fold.intercept
     convex, seen = problem.knots[0] == np.inf, np.zeros(slope.size, bool)
 
     def gradient() -> Floats:

@@ -1,6 +1,16 @@
-"""Follow a penalty path on a small working set, and check every other column's KKT condition.
+"""Follow a penalty path on a small working set of columns.
 
-Several penalty levels are solved before one check, so that the check is a matrix product.
+This is the pathwise descent of Friedman, Hastie and Tibshirani, "Regularization paths for
+generalized linear models via coordinate descent", on working sets as in Massias, Gramfort and
+Salmon, "Celer: a fast solver for the lasso with dual extrapolation". For each block of penalty
+strengths, `advance`:
+
+1. forecasts each column's gradient at the block's last strength, from its recent trend;
+2. chooses the non-zero columns, and those whose forecast is nearest to entering (`_choose`);
+3. updates that set's Gram matrix and Cholesky factor (`_regroup`);
+4. solves on the set at every strength that remains (`_solve_on_working_set`);
+5. checks every other column's KKT condition, ``|gradient| <= lam * slope``, in one matrix product;
+6. accepts the solutions before the first breach, and returns to step 2 with the columns at fault.
 """
 
 from typing import NamedTuple
@@ -18,7 +28,7 @@ TOLERANCE = 1e-10
 
 # These are heuristics, and affect only speed: every solution passes the full KKT check.
 # A working set takes in about as many new columns as it has non-zeros, plus _EXTRA: those whose
-# gradient is forecast to pass _FORECAST_SHARE of the level or, after a check fails, has passed
+# gradient is forecast to pass _FORECAST_SHARE of the strength or, after a check fails, has passed
 # _CHECKED_SHARE of it. They are ranked by a histogram of _BINS bins.
 _EXTRA, _MOST_EXTRA, _FORECAST_SHARE, _CHECKED_SHARE, _BINS = 24, 500, 0.8, 0.9, 128
 
@@ -26,7 +36,7 @@ _EXTRA, _MOST_EXTRA, _FORECAST_SHARE, _CHECKED_SHARE, _BINS = 24, 500, 0.8, 0.9,
 class Objective(NamedTuple):
     """``b'Gb/2 - linear'b + penalty``.
 
-    At level ``lam`` the penalty on ``b[j]`` starts with slope ``lam * slope[j]``, and flattens
+    At strength ``lam`` the penalty on ``b[j]`` starts with slope ``lam * slope[j]``, and flattens
     between ``inner`` and ``outer`` times ``lam * knot_scale[j]``. Both are infinite for the
     lasso. An infinite slope keeps a column out.
     """
@@ -41,7 +51,8 @@ class Objective(NamedTuple):
 class State(NamedTuple):
     """The last checked solution, with the working set's Gram matrix and factor.
 
-    ``trend`` is the gradient's recent change per unit of the level; the level is its last entry.
+    ``trend`` is the gradient's recent change per unit of the strength; the strength is its last
+    entry.
     """
 
     coef: Floats
@@ -129,14 +140,14 @@ def _regroup(design: Design, state: State, columns: Ints) -> State:
 
 
 @helper
-def _solve_levels(
+def _solve_on_working_set(
     objective: Objective, state: State, lams: Floats, tol: float
 ) -> tuple[Floats, int]:
-    """Solutions on the working set at each level, and the worst status. Stops if unbounded."""
+    """Solutions on the working set at each strength, and the worst status. Stops if unbounded."""
     columns, width = state.columns, state.columns.size
     grad, coef, seen = np.empty(width), np.empty(width), np.zeros(width, np.bool_)
-    level, inner, outer = np.empty(width), np.empty(width), np.empty(width)
-    problem = Quadratic(state.gram, grad, coef, level, inner, outer)
+    strength, inner, outer = np.empty(width), np.empty(width), np.empty(width)
+    problem = Quadratic(state.gram, grad, coef, strength, inner, outer)
     for a in range(width):
         j = columns[a]
         grad[a], coef[a], seen[a] = objective.linear[j], state.coef[j], state.seen[j]
@@ -147,10 +158,10 @@ def _solve_levels(
     convex = objective.inner == np.inf
     for v in range(lams.size):
         for a in range(width):
-            level[a] = lams[v] * objective.slope[columns[a]]
+            strength[a] = lams[v] * objective.slope[columns[a]]
             knot = lams[v] * objective.knot_scale[columns[a]]
-            inner[a] = objective.inner * knot if level[a] > 0.0 else np.inf
-            outer[a] = objective.outer * knot if level[a] > 0.0 else np.inf
+            inner[a] = objective.inner * knot if strength[a] > 0.0 else np.inf
+            outer[a] = objective.outer * knot if strength[a] > 0.0 else np.inf
         worst = max(worst, minimise(problem, state.face, seen, convex, tol))
         if worst == UNBOUNDED:
             break
@@ -163,13 +174,13 @@ def _solve_levels(
 def advance(
     design: Design, objective: Objective, state: State, lams: Floats, tol: float
 ) -> tuple[State, Floats, int]:
-    """Solve at each of the falling levels ``lams``: the new state, the solutions, the status."""
+    """Solve at each of the falling strengths ``lams``: the new state, the solutions, the status."""
     linear, slope = objective.linear, objective.slope
     p = linear.size
     out = np.zeros((lams.size, p))
     keep, score = np.zeros(p, np.bool_), np.zeros(p)
     done, worst, extra, last = 0, SOLVED, ZERO + _EXTRA, lams[lams.size - 1]
-    for j in range(p):
+    for j in range(p):  # Step 1.
         keep[j] = state.coef[j] != 0.0 or slope[j] == 0.0
         extra += keep[j]
         score[j] = abs(state.grad[j] + state.trend[j] * (last - state.trend[p])) / slope[j]
@@ -177,16 +188,18 @@ def advance(
     while done < lams.size:
         for i in range(state.face.size[0]):
             keep[state.columns[state.face.members[i]]] = True
+        # Steps 2 to 4.
         state = _regroup(design, state, _choose(keep, score, floor, extra))
         columns = state.columns
-        coefs, status = _solve_levels(objective, state, lams[done:], tol)
+        coefs, status = _solve_on_working_set(objective, state, lams[done:], tol)
         if status == UNBOUNDED:
             return state, out, status
         worst = max(worst, status)
-        products = gram_times(design, columns, coefs)
+        products = gram_times(design, columns, coefs)  # Step 5: the gradient is linear - products.
         for a in range(columns.size):
             keep[columns[a]] = True
-        # Accept the levels before the first violation; score the columns to add for the rest.
+        # Step 6. Accept the strengths before the first violation; score the columns to add for the
+        # rest.
         first, clean, floor = done, True, _CHECKED_SHARE
         for j in range(p):
             score[j] = 0.0

@@ -1,4 +1,12 @@
-"""The path of a generalised linear model or an elastic net, on a working set that grows."""
+"""The path of a generalised linear model or an elastic net, on a working set that grows.
+
+The steps are those of `least_squares._working_set`, with `descend` as the solver on the set:
+
+1. Take the non-zero columns, and those whose score was nearest to entering (`_leading`).
+2. Solve on them at each of a block's penalty strengths.
+3. Check every other column's KKT condition (`_check`). Keep the solutions before the first breach,
+   add the columns at fault, and solve the rest again.
+"""
 
 from collections.abc import Iterator
 
@@ -10,7 +18,7 @@ from hdcs._typing import Bools, Floats, Ints
 from hdcs.solvers.collinearity._basis import eigenvectors
 from hdcs.solvers.likelihood._proximal_newton import descend
 from hdcs.solvers.problem._fold import Fold
-from hdcs.solvers.problem._loss import starting_level
+from hdcs.solvers.problem._loss import starting_intercept
 from hdcs.solvers.problem._penalties import Penalties
 from hdcs.solvers.problem._problem import BLOCK, Problem, Solutions, stack
 from hdcs.solvers.storage._design import reciprocal
@@ -25,8 +33,9 @@ _EXTRA = 30
 def _check(
     scores: Floats, lams: Floats, inverse: Floats, inside: Bools, tol: float
 ) -> tuple[int, Floats]:
-    """How many levels pass before a column outside breaks its KKT condition. Each column's gradient
-    over its level is then returned: the largest from there on, or else that at the last level."""
+    """How many strengths pass before a column outside breaks its KKT condition. Each column's
+    gradient over its strength is then returned: the largest from there on, or else that at the last
+    strength."""
     good, ratio = 0, np.zeros(inverse.size)
     while good < lams.size:
         breaches = 0
@@ -74,15 +83,15 @@ def _ridge_path(fold: Fold, grid: Floats) -> Iterator[Solutions]:
     A = np.vstack([turn @ A, _with_intercept(fold, free)])
     none, coef = np.zeros(len(A)), np.zeros(len(A))
     penalties = Penalties(none, none, 1.0 * (np.arange(len(A)) < len(turn)), np.inf, np.inf)
-    coef[len(turn) + free.size :] = starting_level(fold.loss)
+    coef[len(turn) + free.size :] = starting_intercept(fold.loss)
     for block in chunks(grid.size, BLOCK):
         found, _, solved = descend(
             A, fold.loss, penalties, coef, grid[block], fold.tolerance(grid[block][-1], _TOLERANCE)
         )
-        turned, own, levels = np.split(found, [len(turn), len(turn) + free.size], axis=1)
+        turned, own, intercepts = np.split(found, [len(turn), len(turn) + free.size], axis=1)
         columns, values = np.append(shrunk, free), np.hstack([turned @ turn * root, own])
         order = np.argsort(columns)
-        yield fold.solutions(values[:, order], solved, columns[order], levels.sum(axis=1))
+        yield fold.solutions(values[:, order], solved, columns[order], intercepts.sum(axis=1))
 
 
 def likelihood_path(problem: Problem, train: Bools, grid: Floats) -> Iterator[Solutions]:
@@ -98,7 +107,7 @@ def likelihood_path(problem: Problem, train: Bools, grid: Floats) -> Iterator[So
     inverse = reciprocal(slope)
     # The intercept is one more column, the last, without a penalty.
     p, scales = slope.size, np.pad([slope, knot_scale, ridge], ((0, 0), (0, 1)))
-    coef, last = np.append(np.zeros(p), starting_level(loss)), np.full(int(problem.centre), p)
+    coef, last = np.append(np.zeros(p), starting_intercept(loss)), np.full(int(problem.centre), p)
     del knot_scale, ridge
 
     def solve(columns: Ints, lams: Floats) -> tuple[Floats, Floats, bool]:
@@ -125,13 +134,13 @@ def likelihood_path(problem: Problem, train: Bools, grid: Floats) -> Iterator[So
             found, scores, solved = solve(columns, lams)
             good, ratio = _check(scores, lams, inverse, inside, tol)
             if good:
-                values, levels = (
+                values, intercepts = (
                     found[:good, : columns.size],
                     found[:good, columns.size :].sum(axis=1),
                 )
                 coef[:p], score = 0.0, ratio * lams[-1]
-                coef[columns], coef[p] = values[-1], levels[-1]
-                parts.append(fold.solutions(values, solved, columns, levels))
+                coef[columns], coef[p] = values[-1], intercepts[-1]
+                parts.append(fold.solutions(values, solved, columns, intercepts))
             if good < lams.size:
                 inside = _leading(ratio, inside, 0.9, room)
             lams = lams[good:]

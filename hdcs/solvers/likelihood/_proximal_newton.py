@@ -30,7 +30,7 @@ SATURATED = 0.002
 # These affect only speed. A Hessian is rebuilt once eta has drifted this far; coordinate descent is
 # tried first on more than so many columns, and is the only way on more than the last.
 _DRIFT, _FEW, _MANY = 0.5, 160, 3000
-# A Hessian also takes in the columns whose gradient is this share of their level.
+# A Hessian also takes in the columns whose gradient is this share of their strength.
 _NEARLY = 0.9
 
 
@@ -58,7 +58,7 @@ def _sweeps(
 ) -> bool:
     """Descend on the quadratic model, whose weighted residuals are ``left``, for about as long as a
     Hessian would take. True if no KKT condition was then off by more than ``goal``."""
-    coef, level, inner, outer = model.coef, model.level, model.inner, model.outer
+    coef, strength, inner, outer = model.coef, model.strength, model.inner, model.outer
     n, diagonal = left.size, np.zeros(used.size)
     for a in range(used.size):
         for i in range(n):
@@ -74,9 +74,11 @@ def _sweeps(
             order[other], order[place] = order[place], a
             j, old = used[a], coef[a]
             score = dot_row(A, j, left, ZERO, n)
-            worst = max(worst, violation(score - ridge[j] * old, old, level[a], inner[a], outer[a]))
+            worst = max(
+                worst, violation(score - ridge[j] * old, old, strength[a], inner[a], outer[a])
+            )
             size = diagonal[a] + ridge[j] + 1e-14
-            coef[a] = threshold(score + diagonal[a] * old, size, level[a], inner[a], outer[a])
+            coef[a] = threshold(score + diagonal[a] * old, size, strength[a], inner[a], outer[a])
             step = coef[a] - old
             if step != 0.0:
                 for i in range(n):
@@ -91,18 +93,18 @@ def _conditions(
     A: Floats, penalties: Penalties, lam: float, whole: Quadratic, left: Floats, curvature: Floats
 ) -> float:
     """Fill in ``whole``'s gradient and penalties; return the largest KKT violation."""
-    _, grad, coef, level, inner, outer = whole
+    _, grad, coef, strength, inner, outer = whole
     worst = 0.0
     for j in range(coef.size):
         grad[j] = dot_row(A, j, left, ZERO, left.size) - lam * penalties.ridge[j] * coef[j]
-        level[j], inner[j], outer[j] = lam * penalties.slope[j], np.inf, np.inf
-        if penalties.inner < np.inf and level[j] > 0.0:
+        strength[j], inner[j], outer[j] = lam * penalties.slope[j], np.inf, np.inf
+        if penalties.inner < np.inf and strength[j] > 0.0:
             diagonal = 1e-14
             for i in range(left.size):
                 diagonal += curvature[i] * A[j, i] ** 2
             knot = lam * penalties.knot_scale[j] / diagonal
             inner[j], outer[j] = penalties.inner * knot, penalties.outer * knot
-        worst = max(worst, violation(grad[j], coef[j], level[j], inner[j], outer[j]))
+        worst = max(worst, violation(grad[j], coef[j], strength[j], inner[j], outer[j]))
     return worst
 
 
@@ -111,7 +113,7 @@ def _part(whole: Quadratic, gram: Floats, used: Ints) -> Quadratic:
     parts = np.empty((5, used.size))
     for a in range(used.size):
         j = used[a]
-        parts[0, a], parts[1, a], parts[2, a] = whole.grad[j], whole.coef[j], whole.level[j]
+        parts[0, a], parts[1, a], parts[2, a] = whole.grad[j], whole.coef[j], whole.strength[j]
         parts[3, a], parts[4, a] = whole.inner[j], whole.outer[j]
     return Quadratic(gram, parts[0], parts[1], parts[2], parts[3], parts[4])
 
@@ -120,7 +122,7 @@ def _part(whole: Quadratic, gram: Floats, used: Ints) -> Quadratic:
 def descend(
     A: Floats, loss: Loss, penalties: Penalties, coef: Floats, lams: Floats, tol: float
 ) -> tuple[Floats, Floats, bool]:
-    """From ``coef``, the solution at each level, its weighted residuals, and whether all
+    """From ``coef``, the solution at each strength, its weighted residuals, and whether all
     converged."""
     width, n = A.shape
     eta, move, curvature = np.zeros(n), np.empty(n), np.empty(n)
@@ -166,17 +168,19 @@ def descend(
                 # tangent moves smoothly, and has the same fixed points.
                 pace = max(0.9 * pace, 0.1) if worst > last else min(1.05 * pace, 1.0)
                 for j in range(width):
-                    whole.level[j] = derivative(
-                        abs(coef[j]), whole.level[j], whole.inner[j], whole.outer[j]
+                    whole.strength[j] = derivative(
+                        abs(coef[j]), whole.strength[j], whole.inner[j], whole.outer[j]
                     )
                     whole.inner[j] = whole.outer[j] = np.inf
             for i in range(n if loss.link != IDENTITY else 0):
                 drift = max(drift, abs(eta[i] - built[i]) * (loss.weights[i] > 0.0))
             last, count, stale = worst, 0, drift > _DRIFT or (not convex and step <= _CIRCLING)
             for j in range(width):
-                if coef[j] != 0.0 or abs(whole.grad[j]) > _NEARLY * whole.level[j]:
+                if coef[j] != 0.0 or abs(whole.grad[j]) > _NEARLY * whole.strength[j]:
                     places[count], count = j, count + 1
-                    stale |= not held[j] and (coef[j] != 0.0 or abs(whole.grad[j]) > whole.level[j])
+                    stale |= not held[j] and (
+                        coef[j] != 0.0 or abs(whole.grad[j]) > whole.strength[j]
+                    )
             done = False
             if stale:
                 used, drift = places[:count].copy(), np.inf

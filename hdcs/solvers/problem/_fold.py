@@ -25,8 +25,10 @@ class Fold:
         self.problem, self.train = problem, train
         self.design: Design = fold_design(problem.Xt, train, problem.centre, problem.weights)
         weights = None if problem.weights is None else problem.weights[train]
-        self.level = float(np.average(problem.y[train], weights=weights)) if problem.centre else 0.0
-        self.response = (problem.y - self.level) * self.design.root
+        self.intercept = (
+            float(np.average(problem.y[train], weights=weights)) if problem.centre else 0.0
+        )
+        self.response = (problem.y - self.intercept) * self.design.root
 
     def penalty_scales(self) -> tuple[Floats, Floats]:
         """Each standardised column's ``slope`` and ``knot_scale``, as `Objective` defines them."""
@@ -42,14 +44,14 @@ class Fold:
 
     def tolerance(self, lam: float, whole: float) -> float:
         """Where an iterative solver stops. ``whole`` is for the fit on all rows. A fold's is only
-        scored, and 1e-7 gives the CV error six digits; a tiny level needs more."""
+        scored, and 1e-7 gives the CV error six digits; a tiny strength needs more."""
         usual = whole if self.train.all() else 1e-7
         size = float(np.abs(self.problem.y).mean())
         size = size if self.problem.link == LOG else max(size, 1.0)  # A rate may be in any units.
         return max(min(usual, 1e-5 * lam / min(size, 1.0)), 1e-12) * size
 
     def ridges(self) -> Floats:
-        """Each standardised column's ridge at level 1.
+        """Each standardised column's ridge at strength 1.
 
         In least squares it is divided by the fold's spread of ``y``, as in glmnet. The fit then
         does not depend on the units of ``y``.
@@ -73,7 +75,7 @@ class Fold:
         return self.design._replace(root=np.ones(self.train.size))
 
     def gathered(self, columns: Ints) -> Floats:
-        """The same, times the roots of the rows' weights."""
+        """The `standardised` columns, times the roots of the rows' weights."""
         if isinstance(self.problem.Xt, Stored):
             return self.standardised(columns) * self.design.root
         return gather(self.design, columns)
@@ -99,21 +101,20 @@ class Fold:
         coefs: Floats,
         converged: bool = True,
         columns: Ints | None = None,
-        levels: Floats | None = None,
+        intercepts: Floats | None = None,
     ) -> Solutions:
         """Undo the fold's standardisation. ``columns`` names those of ``coefs`` if not all, and
-        ``levels`` are the fits' intercepts if those are not the response's mean."""
+        ``intercepts`` are the fits' intercepts if those are not the response's mean."""
         used = np.flatnonzero(coefs.any(axis=0))
         columns = used if columns is None else columns[used]
         values = coefs[:, used] * self.design.scale[columns]
-        intercepts = (self.level if levels is None else levels) - values @ self.design.shift[
-            columns
-        ]
-        return Solutions(columns, values, intercepts, converged)
+        at_the_means = self.intercept if intercepts is None else intercepts
+        at_zero = at_the_means - values @ self.design.shift[columns]
+        return Solutions(columns, values, at_zero, converged)
 
 
 class GramFold(Fold):
     """A fold that is known by its Gram matrix alone."""
 
-    def __init__(self, problem: Problem, design: Design, level: float) -> None:
-        self.problem, self.design, self.level = problem, design, level
+    def __init__(self, problem: Problem, design: Design, intercept: float) -> None:
+        self.problem, self.design, self.intercept = problem, design, intercept

@@ -18,7 +18,7 @@ class Loss(NamedTuple):
     offset: Floats
 
 
-def starting_level(loss: Loss) -> float:
+def starting_intercept(loss: Loss) -> float:
     """An intercept near the best one of the model without features."""
     mean = float(loss.weights @ loss.y)
     if loss.link == LOG:

@@ -19,7 +19,7 @@ from hdcs.solvers.storage._design import (
 from hdcs.solvers.storage._stored import Sparse, Stored
 from hdcs.solvers.storage._tall import Moments, is_tall
 
-# Paths are handed over this many levels at a time: enough for the KKT check to be a matrix
+# Paths are handed over this many strengths at a time: enough for the KKT check to be a matrix
 # product, and few enough to stop soon after the CV curve turns.
 BLOCK = 8
 
@@ -62,7 +62,7 @@ class Problem:
 
     @cached_property
     def moments(self) -> Moments | None:
-        """For a tall problem in least squares."""
+        """The sums that stand in for the rows of a tall least-squares problem; else None."""
         plain = self.link == IDENTITY and self.starts is None and is_tall(*self.Xt.shape)
         return (
             Moments(self.Xt, self.y, self.weights)
@@ -96,7 +96,7 @@ class Problem:
 
     @property
     def knots(self) -> tuple[float, float]:
-        """Where the penalty starts and ends flattening, as multiples of its level."""
+        """Where the penalty starts and ends flattening, as multiples of its strength."""
         penalty = PENALTIES[self.penalty]
         return penalty.inner, self.gamma if penalty.concave else np.inf
 
@@ -156,8 +156,8 @@ def stack(blocks: Sequence[Solutions]) -> Solutions:
     return Solutions(columns, values, intercepts, all(block.converged for block in blocks))
 
 
-# Fits the rows in the mask at each level of a falling grid, lazily, BLOCK levels at a time. A back
-# end whose fit saturates may end its path before the grid does.
+# Fits the rows in the mask at each strength of a falling grid, lazily, BLOCK strengths at a time. A
+# back end whose fit saturates may end its path before the grid does.
 PathSolver = Callable[[Problem, Bools, Floats], Iterator[Solutions]]
 
 

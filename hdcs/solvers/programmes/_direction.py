@@ -14,7 +14,7 @@ from hdcs._threads import Workers, chunks
 from hdcs._typing import Floats
 from hdcs.solvers.least_squares._quadratic import SOLVED
 from hdcs.solvers.least_squares._working_set import TOLERANCE, Objective, advance, start
-from hdcs.solvers.programmes._simplex import solve_levels
+from hdcs.solvers.programmes._simplex import solve_programme
 from hdcs.solvers.storage._design import plain_design, reciprocal
 from hdcs.solvers.storage._stored import Stored
 
@@ -23,43 +23,43 @@ _STEP = 0.025
 
 
 class Direction(NamedTuple):
-    """The solution at the smallest level that is feasible, and that level.
+    """The solution at the smallest bound that is feasible, and that bound.
 
     ``dual`` is the LP's certificate: the solution stays optimal among more columns if
     ``|G dual| <= 1`` on them.
     """
 
     w: Floats
-    level: float
+    bound: float
     dual: Floats | None = None
 
 
-# Given columns (as rows), a loading with max|x| = 1, and falling levels that start at 1.
+# Given columns (as rows), a loading with max|x| = 1, and falling bounds that start at 1.
 DirectionSolver = Callable[[Floats, Floats, Floats], Direction]
 
 
-def qp_direction(Xt: Floats, x: Floats, levels: Floats) -> Direction:
-    """Below the smallest feasible level the dual is unbounded, which the kernel detects."""
+def qp_direction(Xt: Floats, x: Floats, bounds: Floats) -> Direction:
+    """Below the smallest feasible bound the dual is unbounded, which the kernel detects."""
     design, ones = plain_design(Xt), np.ones(x.size)
     objective, state = Objective(x, ones, ones, np.inf, np.inf), start(x)
     best = Direction(np.zeros(x.size), 1.0)
-    for level in levels[1:]:
-        state, coefs, status = advance(design, objective, state, np.array([level]), TOLERANCE)
-        if status != SOLVED or np.abs(state.grad).max() > level + 1e-7:
+    for bound in bounds[1:]:
+        state, coefs, status = advance(design, objective, state, np.array([bound]), TOLERANCE)
+        if status != SOLVED or np.abs(state.grad).max() > bound + 1e-7:
             break
-        best = Direction(coefs[0], level)
+        best = Direction(coefs[0], bound)
     return best
 
 
-def lp_direction(Xt: Floats, x: Floats, levels: Floats) -> Direction:
+def lp_direction(Xt: Floats, x: Floats, bounds: Floats) -> Direction:
     """The LP has the QP's constraint, so the QP says how far down it is feasible."""
-    level = qp_direction(Xt, x, levels).level
-    path = np.array([1.0, level])
-    primal, dual, _ = solve_levels(plain_design(Xt), x, np.ones(x.size), path)
+    bound = qp_direction(Xt, x, bounds).bound
+    path = np.array([1.0, bound])
+    primal, dual, _ = solve_programme(plain_design(Xt), x, np.ones(x.size), path)
     return Direction(primal[-1], path[len(primal) - 1], dual[-1])
 
 
-def _levels(fraction: float) -> Floats:
+def _bounds(fraction: float) -> Floats:
     return np.append(np.round(np.arange(1, fraction + 1e-9, -_STEP), 6), fraction)
 
 
@@ -76,7 +76,7 @@ def _batch(
     while pending.size:
         for i in pending:
             columns = Xt[wanted[i]]
-            w, reached[i], dual = solver(columns, x[i, wanted[i]], _levels(fractions[i]))
+            w, reached[i], dual = solver(columns, x[i, wanted[i]], _bounds(fractions[i]))
             scores[i] = w @ columns
             duals[i] = 0.0 if dual is None else dual @ columns
         excess = np.abs(x[pending] - scores[pending] @ Xt.T / n) - reached[pending, None]

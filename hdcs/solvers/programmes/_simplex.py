@@ -28,9 +28,9 @@ def _primal_event(
     side: Floats,
     signs: Floats,
 ) -> tuple[float, int, int, float]:
-    """The next level at which the basis fails: who leaves, or who gets tight and on which side.
+    """The next strength at which the basis fails: who leaves, or who gets tight and on which side.
 
-    Row 0 of ``coef`` and ``products`` is the value at level zero, row 1 the rate of change.
+    Row 0 of ``coef`` and ``products`` is the value at strength zero, row 1 the rate of change.
     """
     event, leaving, tight, direction = -1.0, -1, -1, 0.0
     for a in range(coef.shape[1]):
@@ -81,7 +81,7 @@ def _pivot(inverse: Floats, size: int, row: int, column: int) -> None:
 def _trace(
     design: Design, linear: Floats, weight: Floats, bound: Floats, lams: Floats
 ) -> tuple[Floats, Floats, int]:
-    """Primal and dual solutions at each level, and how many levels were reached.
+    """Primal and dual solutions at each strength, and how many strengths were reached.
 
     Every step borders the basis with one coefficient and one constraint, and then removes as
     many as have left; ``inverse`` is that of ``G[tight, active]``.
@@ -188,7 +188,7 @@ def _highs(
 def _certified(
     columns: Floats, linear: Floats, weight: Floats, bounds: Floats, primal: Floats, dual: Floats
 ) -> Ints:
-    """The levels at which both solutions are feasible and their objectives meet."""
+    """The strengths at which both solutions are feasible and their objectives meet."""
     excess = np.abs(linear - primal @ columns @ columns.T) - bounds
     dual_excess = np.abs(dual @ columns @ columns.T) / weight - 1
     value = np.abs(primal) @ weight
@@ -198,10 +198,10 @@ def _certified(
     )
 
 
-def solve_levels(
+def solve_programme(
     design: Design, linear: Floats, weight: Floats, lams: Floats
 ) -> tuple[Floats, Floats, int]:
-    """Primal and dual solutions at falling levels, and the status; ``weight`` is also the bound.
+    """Primal and dual solutions at falling strengths, and the status; ``weight`` is also the bound.
 
     Each solution is certified by duality. Where ties have defeated the simplex, HiGHS takes
     over. ``UNBOUNDED`` (of the dual) means infeasible, and cuts the results short.

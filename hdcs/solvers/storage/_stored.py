@@ -88,7 +88,7 @@ class Stored:
         return twin
 
     def moments(self, root: Floats, centre: bool) -> tuple[Floats, Floats]:
-        """As the kernel of that name."""
+        """Each column's weighted mean (or zero) and its spread, as `moments` gives them."""
         mean, spread = self._raw_moments(root, centre)
         return (mean - self.mean) * self.inverse * centre, spread * self.inverse
 

@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.sparse.linalg import LinearOperator
 from sklearn.base import clone, is_classifier
 
+from hdcs._help._complete import documented, documented_methods
 from hdcs._inputs import _options
 from hdcs._inputs._classes import read_classes
 from hdcs._inputs._estimator import Estimator
@@ -29,9 +30,10 @@ from hdcs.sets.stein._noise import SigmaRange
 from hdcs.studies._runner import Runner, average
 from hdcs.studies.audit._discrete import fitted_model
 from hdcs.studies.audit._scenario import Scenario, fitted_truth
-from hdcs.studies.audit._simulation import Trial
+from hdcs.studies.audit._simulation import Simulation
 
 
+@documented_methods
 @dataclass(frozen=True, repr=False, eq=False)
 class Audit:
     """The result of `audit`.
@@ -56,9 +58,15 @@ class Audit:
     _facts: dict[str, Any]
 
     def summary(self) -> Summary:
-        """The table, with a warning for each target that is clearly covered too seldom."""
-        table, level = self.table, 1 - self.alpha
-        short = table.index[table["coverage"] + 2 * table["coverage_se"] < level]
+        """Describe the table, with a warning for each target that is clearly covered too seldom.
+
+        Returns
+        -------
+        Summary
+            Print it, or render it with ``as_text``, ``as_html`` or ``as_latex``.
+        """
+        table, confidence = self.table, 1 - self.alpha
+        short = table.index[table["coverage"] + 2 * table["coverage_se"] < confidence]
         return Summary(
             f"Audit of {percent(self.alpha)} coverage",
             self._facts,
@@ -68,7 +76,13 @@ class Audit:
         )
 
     def plot(self, ax: Any = None) -> Any:
-        """Plot each coverage with two Monte Carlo errors either side; returns the axes."""
+        """Plot each coverage with two Monte Carlo errors either side.
+
+        Returns
+        -------
+        matplotlib Axes
+            The axes that were drawn on.
+        """
         return _plots.coverage(
             self.table["coverage"], self.table["coverage_se"], 1 - self.alpha, ax
         )
@@ -141,6 +155,7 @@ def _read_scenario(
     return scenario
 
 
+@documented
 def audit(
     model: Any,
     X: Any,
@@ -175,34 +190,49 @@ def audit(
         Any of this package's; it is left as it is. A `PenalizedRegression` is audited as the
         `DebiasedRegression` with its options.
     coef : {"sparse", "dense"}, array, Series or dict
-        ``"sparse"`` draws ``n_nonzero`` (3) coefficients anew in each replicate, uniform within
-        ``2 * signal * sigma`` per standard deviation of the feature. ``"dense"`` spreads the same
-        energy over all the features. Given coefficients stay fixed.
+        The true coefficients. ``"sparse"`` draws a few anew in each replicate, and ``"dense"``
+        spreads the same energy over all the features. Given coefficients stay fixed.
+    n_nonzero : int
+        How many coefficients ``"sparse"`` draws; 3 if not given.
+    signal : float
+        They are uniform within ``2 * signal * sigma`` per standard deviation of the feature.
     noise : {"gaussian", "heavy-tailed", "heteroskedastic"}
         Heavy tails are Student's t with 3 degrees of freedom. Heteroskedastic noise grows with
         the mean's distance from its average. Classes and counts are drawn from their own law, about
         even odds or a mean of 1; heavy-tailed counts have three times Poisson's variance.
-    sigma : float, optional
+    sigma : float
         The noise's standard deviation: by default the model's own ``sigma``, the middle of its
         range, or else 1. A model with ``sigma_df`` gets a new estimate in each replicate.
-    n_jobs, scheduler
-        Worker processes, or the address of a Dask scheduler. No result depends on them.
-    checkpoint : path, optional
+    replicates : int
+        The number of responses to simulate.
+    n_jobs : int or None
+        The number of worker processes; -1 uses every core. No result depends on it.
+    scheduler : str
+        The address of a Dask scheduler, which then runs the replicates.
+    checkpoint : path
         A file for finished replicates, so that the same call resumes after a kill.
-    groups, cluster_correlation, use_groups
-        Each row's cluster, the share of the noise's variance that a cluster has in common, and
-        whether the fit is told the clusters. Whole clusters are held out.
+    groups : array or Series
+        Each row's cluster. Whole clusters are held out.
+    cluster_correlation : float
+        The share of the noise's variance that the rows of a cluster have in common.
+    use_groups : bool
+        Whether the fit is told the clusters.
     serial_correlation : float
         The noise is AR(1) down the rows, with this correlation. The last rows are held out.
-    sample_weight : array, optional
+    sample_weight : array
         Passed to the fit. Precision weights also divide the noise's variance.
-    y : array, optional
+    y : array
         Your response. The truth is then the least-squares refit of the features that clearly
         matter to it, and the noise is its residuals with random signs, by cluster if there are any.
         Classes and counts are drawn from that refit.
     placebos : int
         With ``y``: leave it as it is, add this many random columns, and score their intervals
         against zero. They are assigned by cluster, or have ``serial_correlation``, if given.
+
+    Returns
+    -------
+    Audit
+        The coverage and length for each kind of target, with a summary and a plot.
 
     Examples
     --------
@@ -264,8 +294,8 @@ def audit(
             "sigma and (unless it is for placebos) serial_correlation."
         )
     if scenario.response is not None and not scenario.placebos and family is not GAUSSIAN:
-        coef, level = fitted_model(model, X, scenario.response, scenario)
-        scenario = replace(scenario, level=level)
+        coef, intercept = fitted_model(model, X, scenario.response, scenario)
+        scenario = replace(scenario, intercept=intercept)
     elif scenario.response is not None and not scenario.placebos:
         coef, residual = fitted_truth(model, X, scenario.response, scenario)
         scenario = replace(scenario, residual=residual)
@@ -279,7 +309,7 @@ def audit(
         raise ValueError(f"n_nonzero is {count}, but only {live} columns of X vary.")
     if sigma is None:
         sigma = _own_sigma(model)
-    trial = Trial(
+    simulation = Simulation(
         model,
         X,
         unit,
@@ -292,12 +322,12 @@ def audit(
         scenario,
     )
     path = None if checkpoint is None else Path(checkpoint)
-    name = f"audit {trial.fingerprint()}" if path else "audit"
+    name = f"audit {simulation.fingerprint()}" if path else "audit"
     rows = Runner(n_jobs, scheduler, path, int(rng.integers(2**31))).run(
-        name, trial, [{}], replicates
+        name, simulation, [{}], replicates
     )
     means = average(rows, ["target"], ["coverage", "length", "unbounded"]).set_index("target")
     means = means.drop(columns=["unbounded_se", "replicates"])
     means = means.fillna({"length": np.inf, "length_se": np.inf})
-    facts = {"Model": shown, **trial.facts(), "Replicates": int(replicates)}
-    return Audit(means, trial.alpha, facts)
+    facts = {"Model": shown, **simulation.facts(), "Replicates": int(replicates)}
+    return Audit(means, simulation.alpha, facts)

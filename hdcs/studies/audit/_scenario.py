@@ -25,7 +25,7 @@ class Scenario:
     response: Floats | None = None
     residual: Floats | None = None
     placebos: int = 0
-    level: float = 0.0  # For classes and counts, the linear predictor at the columns' means.
+    intercept: float = 0.0  # For classes and counts, the linear predictor at the columns' means.
 
     def by_row(self, rows: Any = slice(None)) -> dict[str, Any]:
         """The arguments of a fit on these rows."""

@@ -49,7 +49,7 @@ def _plain(value: Any) -> str:
 
 
 @dataclass(frozen=True)
-class Trial:
+class Simulation:
     """``X`` is a matrix or an operator, and ``unit`` holds ``1 / sd`` for each column."""
 
     model: Any
@@ -76,7 +76,7 @@ class Trial:
         if self._family is GAUSSIAN:
             return np.asarray(eta)
         return self._family.mean(
-            eta + self.model.fit_intercept * (self.scenario.level - eta.mean())
+            eta + self.model.fit_intercept * (self.scenario.intercept - eta.mean())
         )
 
     def fingerprint(self) -> str:

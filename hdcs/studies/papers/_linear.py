@@ -77,7 +77,7 @@ def linear(runner: Runner, replicates: int, quick: bool) -> Report:
         "cover less often, and SCAD's are far shorter. The figure follows "
         f"mu = {_SWEPT_SIGNAL:g} along C.",
         "The paper also puts lam' at 0.8 to 0.9 of the row's largest entry, where its formula "
-        "gives about half. At that level the direction is nearly zero, so the standard error "
+        "gives about half. At that value the direction is nearly zero, so the standard error "
         "vanishes and the bias stays: see fraction_*.",
         "The printed post-lasso lengths equal the lasso's, which suggests that they share its "
         "sigma; ours has its own. 'naive' is Post-Lasso 2, which has no default counterpart; "

@@ -30,11 +30,13 @@ _NOTES = [
 
 
 def stein_settings(
-    nonzero: int, methods: Sequence[str], **levels: Sequence[Any]
+    nonzero: int, methods: Sequence[str], **choices: Sequence[Any]
 ) -> list[dict[str, Any]]:
     """Every combination of ``design``, ``scenario``, ``lam`` and ``b``."""
     common = {"nonzero": nonzero, "methods": ",".join(methods)}
-    return [dict(zip(levels, values, strict=True)) | common for values in product(*levels.values())]
+    return [
+        dict(zip(choices, values, strict=True)) | common for values in product(*choices.values())
+    ]
 
 
 def _run(
@@ -65,15 +67,15 @@ def oracle_note(table: pd.DataFrame, lam: str) -> str:
 
 
 def stein(runner: Runner, replicates: int, quick: bool) -> Report:
-    levels: dict[str, Sequence[Any]] = {
+    choices: dict[str, Sequence[Any]] = {
         "design": ["toeplitz"] if quick else ["toeplitz", "exp-decay", "equicorrelated"],
         "lam": ["val", "cv", "1se"],
         "b": (0.3, 3.0) if quick else _SIGNALS,
     }
     two_step = ("stein_volume", "stein_diameter", "lasso_volume", "lasso_diameter")
     settings = [
-        *stein_settings(10, (*_MAIN, *two_step[1:]), scenario=["uniform"], **levels),
-        *stein_settings(10, _MAIN, scenario=["mixed"], **levels),
+        *stein_settings(10, (*_MAIN, *two_step[1:]), scenario=["uniform"], **choices),
+        *stein_settings(10, _MAIN, scenario=["mixed"], **choices),
     ]
     _, table = _run("stein", runner, settings, replicates)
     uniform, mixed = (table[table["scenario"] == name] for name in ("uniform", "mixed"))
@@ -89,21 +91,21 @@ def stein(runner: Runner, replicates: int, quick: bool) -> Report:
         "In the paper the Stein set is smaller than the oracle lasso nearly everywhere, and under "
         "cross-validation the oracle's coverage falls below 0.5 in places. The oracle here is "
         "told the true sparsity and the coefficients' bounds, so no user could run it.",
-        *(oracle_note(table, lam) for lam in levels["lam"]),
+        *(oracle_note(table, lam) for lam in choices["lam"]),
     ]
     return Report(f"Figures 1 to 5 of {_PAPER}", table, notes, figures)
 
 
 def stein_dense(runner: Runner, replicates: int, quick: bool) -> Report:
-    levels: dict[str, Sequence[Any]] = {
+    choices: dict[str, Sequence[Any]] = {
         "design": ["equicorrelated"],
         "lam": ["1se"],
         "b": (0.3, 3.0) if quick else _SIGNALS,
         "empty_set": [True],
     }
     settings = [
-        *stein_settings(100, _MAIN, scenario=["uniform"], **levels),
-        *stein_settings(200, _MAIN, scenario=["mixed"], **levels),
+        *stein_settings(100, _MAIN, scenario=["uniform"], **choices),
+        *stein_settings(200, _MAIN, scenario=["mixed"], **choices),
     ]
     rows, table = _run("stein-dense", runner, settings, replicates)
     chosen = rows[(rows["method"] == "stein_volume") & (rows["scenario"] == "uniform")]

@@ -15,10 +15,5 @@ coef.hdcs_additive <- function(object, ..., s = NULL) {
   no_others(...)
   widths <- query(object, "widths")
   labels <- paste0(rep(names(object$sizes), widths), ".", sequence(widths))
-  at_levels(object, s, function(fit) with_intercept(fit, stats::setNames(fit$coef, labels)))
-}
-
-summary.hdcs_additive <- function(object, ...) {
-  no_others(...)
-  structure(query(object, "summary"), class = "hdcs_text")
+  at_strengths(object, s, function(fit) with_intercept(fit, stats::setNames(fit$coef, labels)))
 }

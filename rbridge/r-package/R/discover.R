@@ -28,7 +28,7 @@ discover <- function(object, level = 0.95, by = NULL, positions = NULL) {
   known <- !is.na(by)
   blocks <- if (!is.null(by)) list(as.list(labels[known]), as.list(as.character(by[known])))
   places <- if (!is.null(positions)) stats::setNames(positions, labels)
-  found <- query(object, "discoveries", error_rate(level), blocks, places)
+  found <- query(object, "discoveries", error_rate(level), blocks, places, row_facts(object))
   group <- found$scores[, "group"] + 1
   structure(class = "hdcs_discoveries", list(
     format = FORMAT, groups = unname(split(labels[group > 0], group[group > 0])),

@@ -44,13 +44,13 @@ option <- function(object, name, default) {
 
 GLMNET_RULES <- c(lambda.min = "cv", lambda.1se = "1se")
 
-# `answer(fit)` at each penalty level of `s`, side by side if there are several. The path may stop
-# before a level, so each is fitted exactly, with the same folds.
-at_levels <- function(object, s, answer) {
+# `answer(fit)` at each penalty strength of `s`, side by side if there are several. The path may stop
+# before a strength, so each is fitted exactly, with the same folds.
+at_strengths <- function(object, s, answer) {
   if (is.null(s)) return(answer(object))
   numbers <- is.numeric(s) && all(is.finite(s) & s >= 0)
   if (!length(s) || !(numbers || (is.character(s) && all(s %in% names(GLMNET_RULES))))) {
-    refuse("`s` must be penalty levels of 0 or more, \"lambda.min\" or \"lambda.1se\".")
+    refuse("`s` must be penalty strengths of 0 or more, \"lambda.min\" or \"lambda.1se\".")
   }
   answers <- lapply(unname(if (numbers) s else GLMNET_RULES[s]), function(lam) answer(refit(object, lam)))
   if (length(s) == 1) return(answers[[1]])
@@ -84,7 +84,6 @@ weights.hdcs_fit <- function(object, ...) {
 diagnose <- function(object) {
   if (!inherits(object, "hdcs_fit")) refuse("`object` must come from hdcs() or hdcs_additive().")
   table <- query(object, "diagnosis")
-  table$use <- gsub("groups=", "cluster=", gsub("sample_weight", "weights", table$use))
   data.frame(table[names(table) != "check"], row.names = table$check)
 }
 
@@ -97,7 +96,7 @@ print.hdcs_fit <- function(x, ..., digits = 4) {
   only_printing(...)
   if (is.null(digits)) digits <- 4
   about <- glance(x)
-  cat("Call: ", paste(utils::head(deparse(x$call), 3), collapse = "\n"), "\n\n", sep = "")
+  print_call(x)
   cat(sprintf("%s with lam = %.*g keeps %d of %d features, from %d rows.\n",
               about$penalty, digits, about$lam, about$selected, about$features, about$nobs))
   if (length(x$na.action)) cat("(", stats::naprint(x$na.action), ")\n", sep = "")

@@ -11,7 +11,7 @@ with_intercept <- function(object, slopes) {
 coef.hdcs <- function(object, type = c("penalized", "debiased"), ..., s = NULL) {
   no_others(...)
   type <- match.arg(type)
-  at_levels(object, s, function(fit) {
+  at_strengths(object, s, function(fit) {
     if (type == "penalized") return(with_intercept(fit, fit$coef))
     table <- coefficient_table(fit)$table
     stats::setNames(table[, "estimate"], rownames(table))
@@ -62,29 +62,4 @@ infer_contrast <- function(object, L, level = 0.95, simultaneous = FALSE) {
   if (!inherits(object, "hdcs")) refuse("`object` must come from hdcs().")
   L <- as_weights(L, names(object$coef))
   as_tidy(query(object, "contrast", L, error_rate(level), as.vector(simultaneous))$table)
-}
-
-summary.hdcs <- function(object, ...) {
-  no_others(...)
-  result <- coefficient_table(object)
-  coefficients <- result$table[, c("penalized", "estimate", "std_err", "t", "pvalue"), drop = FALSE]
-  colnames(coefficients) <- c("Penalized", "Estimate", "Std. Error", "t value", "Pr(>|t|)")
-  parts <- list(fit = object, coefficients = coefficients, advice = query(object, "notes"))
-  structure(c(parts, result[intersect(c("method", "guarantee", "notes", "covariance"), names(result))]), class = "summary.hdcs")
-}
-
-print.summary.hdcs <- function(x, max_rows = 20, ...) {
-  refuse_unknown(written(...), names(c(formals(stats::printCoefmat), formals(print.default))))
-  print(x$fit)
-  table <- x$coefficients
-  robust <- if (isTRUE(x$covariance != "nonrobust")) paste0(", ", x$covariance, " errors")
-  cat("\n", x$method, robust, "\n", sep = "")
-  if (nrow(table) > max_rows) {
-    cat("The", max_rows, "of", nrow(table), "with the largest |t|:\n")
-    table <- table[utils::head(order(-abs(table[, "t value"])), max_rows), , drop = FALSE]
-  }
-  stats::printCoefmat(table, cs.ind = 1:3, tst.ind = 4, ...)
-  notes <- gsub("groups=", "cluster=", unlist(strsplit(as.character(x$notes), "\n")))
-  writeLines(c("", strwrap(c(paste("Guarantee:", x$guarantee), x$advice[nzchar(x$advice)], sprintf("Warning: %s", notes)), exdent = 2)))
-  invisible(x)
 }

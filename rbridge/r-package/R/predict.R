@@ -35,7 +35,7 @@ predict.hdcs_fit <- function(object, newdata = NULL,
   x <- if (is.null(newdata)) object$recipe$x else new_rows(object, newdata)
   weights <- new_weights(object, weights, newdata, nrow(x))
   offset <- new_offset(object, offset, newdata, nrow(x))
-  result <- at_levels(object, s, function(fit) {
+  result <- at_strengths(object, s, function(fit) {
     predict_rows(fit, x, interval, alpha, method, side, weights, type, offset)
   })
   if (is.null(newdata)) stats::napredict(object$na.action, result) else result
@@ -80,6 +80,6 @@ fitted.hdcs_fit <- function(object, ..., s = NULL) {
 residuals.hdcs_fit <- function(object, ..., s = NULL, type = "response") {
   no_others(...)
   match.arg(type)
-  errors <- at_levels(object, s, function(fit) fitted_scale_response(fit) - predict_rows(fit, fit$recipe$x))
+  errors <- at_strengths(object, s, function(fit) fitted_scale_response(fit) - predict_rows(fit, fit$recipe$x))
   stats::naresid(object$na.action, errors)
 }

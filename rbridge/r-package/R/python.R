@@ -30,6 +30,7 @@ python_api <- function() {
       stop("The R and Python packages hdcs are from different releases. Install both from one.",
            call. = FALSE)
     }
+    if (reticulate::py_has_attr(api, "give_advice_in_r")) api$give_advice_in_r()
     session$api <- api
   }
   session$api

@@ -57,7 +57,7 @@ hdcs_additive(x, ...)
   \item{newdata, newx}{New rows as a data frame, list or matrix; the training rows by default.
     Columns are matched by name, and never taken from the workspace. A row with a missing value
     gives \code{NA}.}
-  \item{s}{Penalty levels on the scale of glmnet's, or \code{"lambda.min"} or \code{"lambda.1se"};
+  \item{s}{Penalty strengths on the scale of glmnet's, or \code{"lambda.min"} or \code{"lambda.1se"};
     the fit's own by default. Each is fitted exactly, with the same folds. Several give a column
     each, and no intervals.}
   \item{type}{The probability or mean count, the linear predictor, or the likelier class. Unlike in

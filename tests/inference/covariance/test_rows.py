@@ -79,7 +79,7 @@ def test_least_squares_equals_statsmodels(options, by_row, theirs, intercept):
 def test_cr2_equals_clubsandwich():
     design, theirs = np.column_stack([X[:, :4], CLUSTERS == 8]), frozen("clubsandwich")
     model = hdcs.DebiasedRegression(lam=0, cv=GroupKFold(3)).fit(design, Y, groups=CLUSTERS)
-    with pytest.warns(hdcs.CoverageWarning, match="'x4' rest.s. on a single cluster"):
+    with pytest.warns(hdcs.CoverageWarning, match="'x4' rests on a single cluster"):
         parts = [model.infer_mean(np.zeros(5)), model.infer_coef()]
     ours = pd.concat([part.summary_frame() for part in parts])
     np.testing.assert_allclose(ours[["std_err", "df", "pvalue"]], theirs[:, :3], 1e-7)
@@ -155,12 +155,10 @@ def test_frequency_weights_equal_repeated_rows(kind, options, clustered):
     counts = np.random.default_rng(0).integers(0, 4, 50)
     rows = np.repeat(np.arange(50), counts)
     groups = [np.arange(50)[at] // 3 if clustered else None for at in (slice(None), rows)]
-    # With six columns for each distinct row, the instrument's search would end on an exact tie.
-    design = X[:, :20] if kind is hdcs.SparseAdditiveRegression else X
     weighted = kind(weight_type="frequency", cv=4, **options).fit(
-        design, Y, sample_weight=counts, groups=groups[0]
+        X, Y, sample_weight=counts, groups=groups[0]
     )
-    repeated = kind(cv=4, **options).fit(design[rows], Y[rows], groups=groups[1])
+    repeated = kind(cv=4, **options).fit(X[rows], Y[rows], groups=groups[1])
     for ours, theirs in zip(answers(weighted), answers(repeated), strict=True):
         np.testing.assert_allclose(ours, theirs, 1e-5, 1e-6)
 

@@ -93,7 +93,7 @@ def test_a_sandwich_takes_each_row_of_trials_for_one_draw():
     X, theirs = berkeley_glm(cov_type="HC0")
     model = Logistic(cov_type="HC0").fit(X, BERKELEY["admitted"], trials=BERKELEY["applied"])
     assert_allclose(model.infer_coef().bse, theirs.bse[1:], 1e-6)
-    with pytest.warns(hdcs.CoverageWarning, match="single row's own noise"):
+    with pytest.warns(hdcs.CoverageWarning, match="rests on a single row"):
         Logistic(cov_type="HC0").fit([[0], [0], [1]], [30, 40, 60], trials=100).infer_coef()
     with pytest.raises(ValueError, match="no residuals to learn the overdispersion"):
         Logistic(cov_type="HC0").fit([[0], [1]], [30, 60], trials=100).infer_coef()

@@ -14,7 +14,7 @@ import hdcs
 from tests.solvers.test_paths import FOLDS, X, Y, problems
 from tests.support import needs
 
-PATHS = dict(list(pd.read_csv(Path(__file__).parents[1] / "fixtures/families.csv").groupby("name")))
+PATHS = dict(list(pd.read_csv(Path(__file__).parents[2] / "fixtures/families.csv").groupby("name")))
 FAMILIES = {
     "gaussian": (hdcs.PenalizedRegression, Y),
     "binomial": (hdcs.DebiasedLogisticRegression, Y > 0),

@@ -79,5 +79,5 @@ test_that("a fit to imputed genotypes says so", {
   needs_python()
   d <- wide()
   attr(d$x, "imputed") <- "3 genotypes, by their variant's mean"
-  expect_output(print(summary(hdcs(d$x, d$y, cv = 3))), "Imputed: 3 genotypes")
+  expect_output(print(summary(hdcs(d$x, d$y, cv = 3))), "Imputed: +3 genotypes")
 })

@@ -84,5 +84,21 @@ test_that("a cluster may be a formula or a name, and other spellings say what to
 
 test_that("a summary counts the rows that were dropped, as lm's does", {
   needs_python()
-  expect_output(print(summary(hdcs(Ozone ~ ., airquality))), "42 observations deleted")
+  expect_output(print(summary(hdcs(Ozone ~ ., airquality))), "Rows dropped: +42, for missing values")
+})
+
+test_that("advice is R code, and the summary has Python's words", {
+  needs_python()
+  expect_warning(hdcs(am ~ wt, mtcars), "hdcs(..., family=binomial)", fixed = TRUE)
+  expect_error(hdcs(mpg ~ wt, mtcars, cov_type = "CR2"), "needs cluster=")
+  expect_error(hdcs_uniform_set(wide()$x, wide()$y), "hdcs_sparsity_ball()", fixed = TRUE)
+  fit <- hdcs(weight ~ Time + Diet, chicks)
+  expect_false(any(grepl("sample_weight|groups=|Regression", diagnose(fit)$use)))
+  printed <- capture.output(print(summary(fit), max_rows = 2))
+  for (text in c("^Noise s.d.:", "max bias", "^Guarantee: ", "^The 2 of 5 estimates")) {
+    expect_match(printed, text, all = FALSE)
+  }
+  saved <- summary(fit)
+  saved[c("report", "table")] <- NULL
+  expect_equal(capture.output(print(saved, max_rows = 2)), printed)
 })

@@ -1,0 +1,56 @@
+# Summaries. Python writes their words for both languages, and R adds what only it knows of the rows.
+
+row_facts <- function(object) {
+  by_row <- object$recipe$extra$fit
+  facts <- list()
+  if (length(object$na.action)) {
+    empty <- length(object$recipe$y) - nobs(object)
+    facts[["Rows dropped"]] <- paste0(length(object$na.action), ", for missing values",
+                                      if (empty) paste0("; ", empty, ", for a weight of 0"))
+  }
+  facts$Imputed <- object$imputed
+  if (!is.null(object$classes) && is.null(by_row$trials)) {
+    facts$Event <- sprintf("the event is '%s', against '%s'", object$classes[2], object$classes[1])
+  }
+  if (length(facts)) facts
+}
+
+summary.hdcs <- function(object, ...) {
+  no_others(...)
+  result <- query(object, "report", row_facts(object))
+  rownames(result$table) <- names(coef(object))
+  coefficients <- result$table[, c("penalized", "estimate", "std_err", "t", "pvalue"), drop = FALSE]
+  colnames(coefficients) <- c("Penalized", "Estimate", "Std. Error", "t value", "Pr(>|t|)")
+  structure(c(list(fit = object, coefficients = coefficients), result), class = "summary.hdcs")
+}
+
+print.summary.hdcs <- function(x, max_rows = 20, ...) {
+  refuse_unknown(written(...), names(c(formals(stats::printCoefmat), formals(print.default))))
+  shown <- if (is.null(x$report)) summary(x$fit) else x  # An earlier release saved it without one.
+  report <- shown$report
+  columns <- c("penalized", "estimate", "std_err", "t", intersect("df", colnames(shown$table)),
+               "pvalue", "lower", "upper", "bias_exposure")
+  table <- shown$table[, columns, drop = FALSE]
+  table[, "bias_exposure"] <- round(table[, "bias_exposure"], 2)
+  colnames(table) <- report$headings
+  cut <- nrow(table) > max_rows
+  if (cut) table <- table[utils::head(report$order, max_rows), , drop = FALSE]
+  # printCoefmat wants the estimates and their bounds first, and the p-value last.
+  places <- order(match(columns, c("bias_exposure", "df", "t", "pvalue"), 0))
+  defaults <- list(table[, places, drop = FALSE], cs.ind = 1:5, tst.ind = ncol(table) - 1,
+                   has.Pvalue = TRUE, P.values = TRUE)
+  print_call(x$fit)
+  writeLines(report$above)
+  do.call(stats::printCoefmat, utils::modifyList(defaults, list(...)))
+  writeLines(c(report$below, if (cut) strwrap(sprintf(report$cut, nrow(table)), 88, exdent = 2)))
+  invisible(x)
+}
+
+summary.hdcs_additive <- function(object, ...) {
+  no_others(...)
+  structure(query(object, "summary", row_facts(object)), class = "hdcs_text")
+}
+
+print_call <- function(fit) {
+  cat("Call: ", paste(utils::head(deparse(fit$call), 3), collapse = "\n"), "\n\n", sep = "")
+}
