@@ -95,6 +95,7 @@ nav:
   - Vignettes: [] # Filled by manual/gallery.py.
   - Reference: # manual/reference.py adds a page for each public name.
       - api.md
+      - glossary.md
       - symbols.md
   - Background:
       - studies.md

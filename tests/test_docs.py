@@ -29,9 +29,12 @@ def test_vignettes(script, capsys):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.stem)
-def test_examples_run_and_links_resolve(page):
-    text = page.read_text(encoding="utf-8")
-    exec("\n".join(re.findall(r"```python\n(.*?)```", text, re.S)), {})
+def test_examples_print_what_is_shown_and_links_resolve(page, capsys):
+    text, names = page.read_text(encoding="utf-8"), {}
+    for example, shown in re.findall(r"```python\n(.*?)```(?:\n\n```text\n(.*?)```)?", text, re.S):
+        exec(example, names)
+        printed = capsys.readouterr().out
+        assert not shown or printed.split() == shown.split()
     assert all((page.parent / link).exists() for link in re.findall(r"\]\(([^)#:]+)[)#]", text))
 
 
@@ -46,3 +49,11 @@ def test_the_readme_shows_its_examples_real_output(capsys):
     (example,) = re.findall(r"```python\n(.*?)```", PAGES[0].read_text(encoding="utf-8"), re.S)
     exec(example, {})
     assert capsys.readouterr().out.splitlines() == re.findall(r"(?m)^# (.*)", example)
+
+
+def test_the_architecture_page_names_files_that_exist():
+    text = (ROOT / "docs/architecture.md").read_text(encoding="utf-8")
+    folders = [ROOT / name for name in ("hdcs", "tests", "benchmarks")]
+    files = [path.as_posix() for folder in folders for path in folder.rglob("*.py")]
+    named = re.findall(r"`([\w/]+\.py)`", text)
+    assert [name for name in named if not any(f.endswith("/" + name) for f in files)] == []
