@@ -44,6 +44,8 @@ def keep_types_as_written(docstring):
         if section.kind.value in ("parameters", "attributes"):
             for entry in section.value:
                 entry.annotation = types.get(entry.name)
+                if re.search(rf"(?m)^{re.escape(entry.name)} : .*, optional$", docstring.value):
+                    entry.value = "None"  # Griffe takes the first of several choices.
 
 
 def as_in_help(member):

@@ -35,8 +35,8 @@ early_stop : bool
     Whether to stop trying weaker penalties once the cross-validated error is a standard error
     above its minimum, ten or more strengths after it.
 penalty_factor : array, Series or dict
-    A multiple of ``lam`` for each feature; 0 leaves the feature unpenalised. A dict names only
-    the features whose factor is not 1.
+    A multiple of ``lam`` for each feature; 0 leaves the feature unpenalised. A Series or dict
+    must name every feature.
 weight_type : {"precision", "frequency", "sampling"}
     What ``sample_weight`` means: the inverse of the row's noise variance, as in ``lm`` and WLS;
     how often the row was observed; or how many of the population it stands for.
