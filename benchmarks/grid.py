@@ -43,6 +43,7 @@ GRID = {
         "independent": {},
         "unequal": {"cov_type": "HC3"},
         "clusters": {},
+        "fixed effects": {},
         "time": {"cov_type": "HAC"},
     },
     "scaling": {
@@ -84,6 +85,8 @@ def is_supported(cell):
         has("model", "naive") and lacks("penalty", "lasso", "none"),
         has("model", "naive", "penalized") and has("dependence", "unequal", "time"),
         has("model", "naive", "penalized") and has("entry", "R"),
+        has("dependence", "fixed effects") and has("model", *LIKELIHOODS, "additive"),
+        has("dependence", "fixed effects") and has("scaling", "no intercept"),
         has("weights", "frequency") and has("dependence", "time"),
         has("penalty", "none") and lacks("shape", "narrow", "few events", "long"),
         has("storage", "sparse") and has("entry", "formula"),
@@ -146,6 +149,9 @@ def draw(cell, rng):
     if cell["dependence"] == "clusters":
         by_row["groups"] = np.arange(n) // max(4, n // 200)
         noise = 0.8 * noise + 0.6 * rng.standard_normal(n)[by_row["groups"]]
+    if cell["dependence"] == "fixed effects":
+        by_row["absorb"] = np.arange(n) // max(8, n // 200)
+        noise = noise + rng.standard_normal(n)[by_row["absorb"]]
     if cell["model"] == "logistic":
         y = 1.0 * (rng.random(n) < expit(signal + 0.3 * noise))
     elif cell["model"] == "poisson":

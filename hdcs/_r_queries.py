@@ -167,6 +167,7 @@ QUERIES: dict[str, Any] = {
     ),
     "intercept": lambda model, _, alpha: _table(_intercept(model), alpha),
     "covariance": lambda model, _: _covariance(model),
+    "fixed effects": lambda model, _: model.fixed_effects_,
     "noise": lambda model, _: _noise(model),
     "widths": lambda model, _: np.diff(model._fitted().columns.starts),
     "summary": lambda model, _, facts=None: str(_with_facts(model.summary(), facts)),

@@ -15,10 +15,12 @@ from hdcs._typing import Floats, Ints
 from hdcs._wording import code
 
 WEIGHT_TYPES = ("precision", "frequency", "sampling")
-_ONE_WAY = (
-    "Two-way clusters are not supported. Give the outermost of nested clusters; for a panel, give "
-    "the units, and put the periods among the features."
-)
+_ONE_WAY = {
+    "groups": "Two-way clusters are not supported. Give the outermost of nested clusters; for a "
+    "panel, give the units, and put the periods among the features.",
+    "absorb": "Only one factor can be absorbed. Give the one with the most levels, and put the "
+    "others among the features, with penalty_factor 0.",
+}
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,8 @@ class RowStructure:
     Binomial counts are fitted with a row for each outcome. The rows that have the same features, or
     that came from one row of successes out of trials, are then one of ``cells``. In the second case
     ``trials`` says how many trials each of these rows is, and ``weights`` include that factor.
+
+    ``absorbed`` codes the levels of a factor whose fixed effects are taken out of the data.
     """
 
     weights: Floats | None = None
@@ -37,6 +41,7 @@ class RowStructure:
     offset: Floats | None = None
     cells: Ints | None = None
     trials: Floats | None = None
+    absorbed: Ints | None = None
 
     def weights_if(self, weight_type: str) -> Floats | None:
         return self.weights if self.weight_type == weight_type else None
@@ -64,8 +69,36 @@ class RowStructure:
         return self.clusters is not None or self.in_time_order
 
     def count(self, n: int) -> float:
-        """How many observations ``n`` rows are: frequency weights count for themselves."""
-        return n if self.repeats is None else int(self.repeats.sum() + 1e-6)
+        """How many observations ``n`` rows are. Frequency weights count for themselves, and each
+        absorbed effect beyond the intercept uses one up."""
+        return (n if self.repeats is None else int(self.repeats.sum() + 1e-6)) - self.effects
+
+    @property
+    def effects(self) -> int:
+        """The number of absorbed effects, less the one that the intercept stands for."""
+        return 0 if self.absorbed is None else int(self.absorbed.max())
+
+    def absorbed_leverage(self, n: int) -> Floats:
+        """Each row's share of the weight of its absorbed level; zeros if nothing is absorbed."""
+        if self.absorbed is None:
+            return np.zeros(n)
+        weights = np.ones(n) if self.weights is None else self.weights
+        return np.asarray(weights / np.bincount(self.absorbed, weights)[self.absorbed])
+
+    def level_means(self, values: Floats) -> Floats:
+        """The weighted mean of each absorbed level, along the last axis."""
+        assert self.absorbed is not None
+        n = self.absorbed.size
+        shares = sparse.csr_array((self.absorbed_leverage(n), self.absorbed, np.arange(n + 1)))
+        return np.asarray(values @ shares)
+
+    def within(self, values: Floats, weighted: bool = False) -> Floats:
+        """What the absorbed effects leave of ``values``, along the last axis. ``weighted`` says
+        that these are already multiplied by the roots of the weights."""
+        if self.absorbed is None:
+            return values
+        root = np.sqrt(self.weights) if weighted and self.weights is not None else 1.0
+        return np.asarray(values - root * self.level_means(values / root)[..., self.absorbed])
 
     def effective_count(self, n: int) -> float:
         """`count`, but for sampling weights Kish's ``(sum w)^2 / sum w^2``."""
@@ -83,9 +116,9 @@ class RowStructure:
 
     def take(self, rows: Ints) -> "RowStructure":
         taken = {}
-        for name in ("weights", "clusters", "offset", "cells", "trials"):
+        for name in ("weights", "clusters", "offset", "cells", "trials", "absorbed"):
             if (values := getattr(self, name)) is not None:
-                is_code = name in ("clusters", "cells")
+                is_code = name in ("clusters", "cells", "absorbed")
                 taken[name] = pd.factorize(values[rows])[0] if is_code else values[rows]
         return replace(self, **taken)
 
@@ -97,6 +130,8 @@ class RowStructure:
         if self.clusters is not None:
             sizes = np.bincount(self.clusters)
             facts["Clusters"] = f"{sizes.size}, of {sizes.min()} to {sizes.max()} rows"
+        if self.absorbed is not None:
+            facts["Fixed effects"] = f"{self.effects + 1}, absorbed"
         return facts
 
 
@@ -134,29 +169,33 @@ def require_same_rows(values: Any, labels: pd.Index | None, name: str) -> None:
     )
 
 
-def read_clusters(groups: Any, n: int, labels: pd.Index | None) -> Ints:
-    """Codes in order of appearance, from labels of any kind."""
-    if isinstance(groups, str):
-        raise ValueError("groups may be a column's name only with from_formula. Pass the column.")
-    if isinstance(groups, list | tuple) and 1 < len(groups) < min(n, 4):
-        raise ValueError(f"groups lists {len(groups)} things for {n} rows. {_ONE_WAY}")
-    require_same_rows(groups, labels, "groups")
-    groups = as_pandas(groups)
+def read_labels(given: Any, n: int, rows: pd.Index | None, name: str) -> pd.Index:
+    """A label of any kind for each row. ``name`` is ``groups`` or ``absorb``."""
+    if isinstance(given, str):
+        raise ValueError(f"{name} may be a column's name only with from_formula. Pass the column.")
+    if isinstance(given, list | tuple) and 1 < len(given) < min(n, 4):
+        raise ValueError(f"{name} lists {len(given)} things for {n} rows. {_ONE_WAY[name]}")
+    require_same_rows(given, rows, name)
+    given = as_pandas(given)
     frame = (
-        groups.to_frame()
-        if isinstance(groups, pd.Index)
-        else pd.DataFrame(groups if np.ndim(groups) else [groups])
+        given.to_frame()
+        if isinstance(given, pd.Index)
+        else pd.DataFrame(given if np.ndim(given) else [given])
     )
     if frame.shape[1] != 1:
         raise ValueError(
-            f"groups must be one column of labels; got shape {frame.shape}. {_ONE_WAY}"
+            f"{name} must be one column of labels; got shape {frame.shape}. {_ONE_WAY[name]}"
         )
     if len(frame) != n:
-        raise ValueError(f"groups has {len(frame)} entries where {n} are needed.")
-    codes = pd.factorize(frame.iloc[:, 0])[0]
-    if (codes < 0).any():
-        raise ValueError(f"groups has {(codes < 0).sum()} missing label(s). Drop those rows first.")
-    return np.asarray(codes)
+        raise ValueError(f"{name} has {len(frame)} entries where {n} are needed.")
+    if missing := frame.iloc[:, 0].isna().sum():
+        raise ValueError(f"{name} has {missing} missing label(s). Drop those rows first.")
+    return pd.Index(frame.iloc[:, 0], tupleize_cols=False)
+
+
+def read_clusters(groups: Any, n: int, labels: pd.Index | None) -> Ints:
+    """Codes in order of appearance."""
+    return np.asarray(pd.factorize(read_labels(groups, n, labels, "groups"))[0])
 
 
 def read_structure(

@@ -4,11 +4,13 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from sklearn.base import is_classifier
 
 from hdcs._inputs._classes import are_proportions, read_classes, read_successes
 from hdcs._inputs._features import Features
-from hdcs._inputs._row_structure import RowStructure, read_structure
+from hdcs._inputs._fixed_effects import FixedEffects, absorb_effects
+from hdcs._inputs._row_structure import RowStructure, read_labels, read_structure
 from hdcs._inputs._tables import Table, read_design, read_training, require_varying
 from hdcs._typing import Floats, Ints
 from hdcs._warnings import listing
@@ -21,7 +23,7 @@ class Training:
     others, a formula left out ``incomplete`` for missing values, and the rest have no weight.
 
     ``classes`` holds the labels that ``y`` codes as 0 and 1, if it has any. With ``trials``, ``y``
-    is each row's share of successes.
+    is each row's share of successes. With ``fixed_effects``, the table and ``y`` have lost them.
     """
 
     table: Table
@@ -33,6 +35,7 @@ class Training:
     incomplete: int = 0
     classes: Any = None
     trials: Floats | None = None
+    fixed_effects: FixedEffects | None = None
 
     def facts(self) -> dict[str, Any]:
         """What a summary says of the rows."""
@@ -63,6 +66,23 @@ class Training:
         return {"Event": f"{event}, in {self.y.sum():.0f} rows{mass}, against {other}"}
 
 
+def _require_absorbable(params: dict[str, Any]) -> None:
+    if not params["fit_intercept"]:
+        raise ValueError(
+            "absorb fits an intercept for each level, so the model must have an intercept."
+        )
+    if params.get("recipe") == "paper" or "n_basis" in params:
+        raise ValueError(
+            "absorb is for the linear model with recipe='calibrated'. For curves, put spline terms "
+            "in its formula."
+        )
+    if params.get("cov_type") == "HAC":
+        raise ValueError(
+            f"cov_type='HAC' is for one series. For a panel, give its units as {code('groups=')} "
+            "too: any correlation within a unit is then allowed for."
+        )
+
+
 def read_regression(
     owner: Any,
     X: Any,
@@ -71,8 +91,12 @@ def read_regression(
     groups: Any = None,
     offset: Any = None,
     trials: Any = None,
+    absorb: Any = None,
 ) -> Training:
     params, compact, classes = owner.get_params(deep=False), owner._keeps_storage(), None
+    if absorb is not None:
+        _require_absorbable(params)
+        compact = False
     binomial = is_classifier(owner) and y is not None
     weighted = sample_weight is not None and params.get("weight_type") != "sampling"
     if binomial and trials is None and weighted and are_proportions(y):
@@ -87,7 +111,9 @@ def read_regression(
         table, classes = read_design(X, 2, compact), np.array([0, 1])
         response, trials = read_successes(y, trials, table)
     rows, kept = read_structure(table, sample_weight, groups, offset, params, trials)
-    total = response.size
+    total, fixed_effects = response.size, None
+    if absorb is not None:
+        absorb = read_labels(absorb, total, table.rows if table.indexed else None, "absorb")[kept]
     if kept.size < total:
         table = replace(table, values=table.values[kept], rows=table.rows[kept])
         response, trials = response[kept], None if trials is None else trials[kept]
@@ -100,4 +126,9 @@ def read_regression(
             else "Every trial has the same outcome, and both successes and failures are needed."
         )
     features = Features.of(table, owner)
-    return Training(table, response, features, rows, kept, total, classes=classes, trials=trials)
+    if absorb is not None:
+        codes, levels = pd.factorize(absorb)
+        rows = replace(rows, absorbed=codes)
+        values, response, fixed_effects = absorb_effects(table.values, response, rows, levels)
+        table = replace(table, values=values)
+    return Training(table, response, features, rows, kept, total, 0, classes, trials, fixed_effects)

@@ -109,6 +109,10 @@ def _draw(count: int, sample: Sample, random_state: Any, strata: Bools | None) -
             for train, test in _blocks_of_time(count, periods[-1] + 1)
         ]
     units = rows.cells if rows.clusters is None else rows.clusters
+    if units is None and rows.effects + 1 >= min(
+        count, 10
+    ):  # A level's rows have lost the same mean.
+        units = rows.absorbed
     units = find_copies(sample.Xt.T, sample.y) if units is None else units
     units = np.arange(n) if units is None else units
     ranks = _options.generator(random_state).permutation(units.max() + 1)

@@ -10,12 +10,13 @@ import pandas as pd
 from hdcs._inputs import _memory
 from hdcs._inputs._copies import find_copies, warn_of_copies
 from hdcs._inputs._features import Features
+from hdcs._inputs._fixed_effects import FixedEffects
 from hdcs._inputs._scaling import Sample
 from hdcs._inputs._tables import Table, densely, is_compact
 from hdcs._inputs._training import Training
 from hdcs._threads import chunks
 from hdcs._typing import Floats, Ints
-from hdcs._warnings import DesignWarning, warn, warn_of_constants
+from hdcs._warnings import DesignWarning, listing, warn, warn_of_constants
 from hdcs._wording import code
 from hdcs.fitting._columns import Columns
 from hdcs.fitting._families import GAUSSIAN
@@ -38,6 +39,7 @@ class FittedRegression:
     options: FitOptions
     fit: TunedFit
     warnings: tuple[str, ...]
+    fixed_effects: FixedEffects | None
 
     @cached_property
     def feature_sample(self) -> Sample:
@@ -78,7 +80,7 @@ class FittedRegression:
     def attributes(self) -> dict[str, Any]:
         """The estimator's public attributes, on the user's scale."""
         fit, spread, lam = self.fit, self.sample.y_spread, self.options.lam
-        coef, intercept = self.sample.original(fit.coef)
+        (coef, intercept), effects = self.sample.original(fit.coef), self.fixed_effects
         return {
             "coef_": coef,
             "intercept_": float(intercept + fit.intercepts[fit.index]),
@@ -87,7 +89,17 @@ class FittedRegression:
             "cv_mean_": fit.path.error * spread**2 if fit.splits else None,
             "cv_se_": fit.path.error_se * spread**2 if fit.splits else None,
             **self.columns.attributes(coef, self.features.labels),
+            **({} if effects is None else {"fixed_effects_": effects.given(coef)}),
         }
+
+    def refuse_fixed_effects(self, what: str) -> None:
+        """A new row's response depends on its level's effect, whose error no method allows for."""
+        if self.fixed_effects is not None:
+            raise ValueError(
+                f"{what} are not available after absorb, which takes each level's own mean out of "
+                f"the data. For rows of new levels, fit with {code('groups=')} and without absorb. "
+                "For known levels, put the factor among the features, with penalty_factor 0."
+            )
 
 
 def _warn_if_empty(fit: TunedFit, options: FitOptions, spread: float) -> tuple[str, ...]:
@@ -127,12 +139,28 @@ def fit_regression(
     constant = columns.by_feature(1.0 * sample.scaling.live) == 0
     flat = constant_in_a_fold(sample.Xt, fit.splits, sample.centre)
     in_fold = (columns.by_feature(1.0 * ~flat) == 0) & ~constant
-    warnings = warn_of_constants(features.labels[constant], features.labels[in_fold])
-    if data.rows.clusters is None and data.rows.repeats is None:
+    warnings: tuple[str, ...] = ()
+    if data.fixed_effects is not None and (swallowed := data.fixed_effects.swallowed).any():
+        message = (
+            f"Column(s) {listing(features.labels[swallowed])} do not vary within the levels of "
+            "absorb, so the fixed effects hide their effects: each coefficient is 0 and its "
+            f"interval infinite. To estimate them, fit with {code('groups=')} and without absorb."
+        )
+        warnings, constant = (warn(message, DesignWarning),), constant & ~swallowed
+    warnings += warn_of_constants(features.labels[constant], features.labels[in_fold])
+    if data.rows.clusters is None and data.rows.repeats is None and data.rows.absorbed is None:
         warnings += warn_of_copies(
             find_copies(sample.Xt.T if is_compact(data.table.values) else data.table.values, data.y)
         )
     warnings += fit.warnings + _warn_if_empty(fit, options, sample.y_spread)
     return FittedRegression(
-        features, data.table.rows, data.facts(), columns, sample, options, fit, warnings
+        features,
+        data.table.rows,
+        data.facts(),
+        columns,
+        sample,
+        options,
+        fit,
+        warnings,
+        data.fixed_effects,
     )

@@ -1,6 +1,6 @@
 """The last steps: a covariance for the influence values, and `Estimates` on the user's scale."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -11,12 +11,16 @@ from hdcs._warnings import CoverageWarning, DesignWarning, listing, warn
 from hdcs._wording import code
 from hdcs.fitting._families import GAUSSIAN, POISSON, Family
 from hdcs.inference._estimates import Description, Estimates
+from hdcs.inference._series_errors import allow_for_series
 from hdcs.inference.checks._advice import failed_checks
+from hdcs.inference.checks._causes import named_causes
 from hdcs.inference.covariance._estimators import covariance
 from hdcs.inference.covariance._residuals import Uncertainty
 from hdcs.inference.debiasing._influence import Basis, Influence
 from hdcs.inference.debiasing._least_squares import APPROXIMATE, LeastSquares
+from hdcs.inference.models._attenuation import describe_attenuation, stretches
 from hdcs.inference.models._linear import DebiasedModel
+from hdcs.solvers.storage._design import reciprocal
 
 # A cluster-robust error that misses more than this share of the variance is 5% too small.
 _MOST_UNSEEN = 0.1
@@ -40,6 +44,7 @@ class Target:
     unidentified: Bools | bool = False
     with_intercept: bool = False
     curve: bool = False
+    causal: bool = False  # Whether these are treatments' effects.
     scale: Family = GAUSSIAN  # Results are shown through its ``mean``.
 
 
@@ -78,10 +83,11 @@ def _warn(target: Target, identified: Bools, weights: Floats) -> tuple[str, ...]
 
 
 def _warn_of_bias(
-    model: DebiasedModel, target: Target, identified: Bools, influence: Influence
+    model: DebiasedModel, target: Target, identified: Bools, influence: Influence, explained: bool
 ) -> tuple[str, ...]:
     """The calibrated recipe warns on evidence. Its exposure is only a worst case, unless that is
-    unbounded; the published one is exposed to every feature, however strong."""
+    unbounded; the published one is exposed to every feature, however strong. Many small effects
+    are not blamed for a bias that is ``explained`` otherwise."""
     labels, warnings = target.labels, []
     most = _LARGE_EXPOSURE if model.intervals.recipe == "paper" else np.finfo(float).max
     if (exposed := identified & (influence.exposure > most)).any():
@@ -93,7 +99,7 @@ def _warn_of_bias(
         )
         warnings.append(warn(message, CoverageWarning))
     clear = two_sided(_FALSE_ALARMS / max(identified.sum(), 1), np.inf)
-    if (confounded := identified & (np.abs(influence.confounding) > clear)).any():
+    if not explained and (confounded := identified & (np.abs(influence.confounding) > clear)).any():
         way_out = (
             "Prediction intervals allow for them."
             if target.with_intercept
@@ -188,15 +194,27 @@ def assemble(
     exposure = np.where(identified, influence.exposure, np.inf)
     _require_numbers(target.labels, identified, influence.estimates, law)
     warnings = model.convergence_warnings() + _warn(target, identified, weights)
-    warnings += _warn_of_bias(model, target, identified, influence)
+    labels = target.labels[identified]
+    causes = named_causes(model, method, labels, weights[identified], target.causal)
+    warnings += tuple(warn(cause.message, CoverageWarning) for cause in causes)
+    explained = bool(causes) or model.corrects_feedback
+    warnings += _warn_of_bias(model, target, identified, influence, explained)
+    law, more = allow_for_series(model, method, target.labels, weights * identified[:, None], law)
+    warnings += more
     unit = "row" if sample.rows.clusters is None else "cluster"
     warnings += _warn_of_unseen(target.labels, identified & (law.unseen > _MOST_UNSEEN), unit)
-    warnings += failed_checks(
-        model, method, target.labels[identified], weights[identified], target.with_intercept
-    )
+    warnings += failed_checks(model, method, labels, weights[identified], target.with_intercept)
+    values = intercept + spread * influence.estimates
+    factor = 1.0 if target.with_intercept else model.attenuation
+    stretch = stretches(factor, values * reciprocal(np.linalg.norm(law.factor, axis=1)))
+    if factor > 1:
+        law = law._replace(factor=law.factor * stretch[:, None])
+    facts, more = describe_attenuation(factor)
+    warnings += more
+    about = _describe(model, method, target, warnings)
     return Estimates(
         target.labels,
-        np.where(identified, intercept + spread * influence.estimates, target.penalized),
+        np.where(identified, values * stretch, target.penalized),
         target.penalized,
         law,
         # A few clusters or cosines say too little of the correlations, so the working model does.
@@ -204,6 +222,7 @@ def assemble(
         identified,
         exposure,
         model.seed,
-        _describe(model, method, target, warnings),
+        replace(about, facts=about.facts | facts),
         target.scale,
+        stretch,
     )

@@ -13,6 +13,7 @@ from hdcs._wording import code
 from hdcs.inference._assemble import Target, assemble
 from hdcs.inference._estimates import Estimates
 from hdcs.inference.checks._identification import separated, unidentified_contrasts
+from hdcs.inference.debiasing._bias import allow_for_left_out
 from hdcs.inference.debiasing._calibrated import Calibrated
 from hdcs.inference.models._linear import DebiasedModel
 from hdcs.report._summary import Summary
@@ -30,15 +31,20 @@ def _without_claim(model: DebiasedModel, weights: Any) -> Bools:
     return np.asarray(abs(weights) @ (1.0 * ~model.sample.scaling.live) > 0)
 
 
-def _combinations(model: DebiasedModel, name: str, labels: pd.Index, weights: Any) -> Estimates:
+def _combinations(
+    model: DebiasedModel, name: str, labels: pd.Index, weights: Any, causal: bool = False
+) -> Estimates:
     loadings = weights @ sparse.diags_array(model.sample.scaling.inverse)
     torn, warnings = unidentified_contrasts(model, loadings)
     unbounded, more = separated(model, loadings, False)
     unidentified, warnings = torn | unbounded | _without_claim(model, weights), warnings + more
     working = weights @ sparse.diags_array(model.method.sample.scaling.inverse)
-    influence = model.influence(sparse.diags_array(1.0 * ~unidentified) @ working)
+    working = sparse.diags_array(1.0 * ~unidentified) @ working
+    influence = model.influence(working)
+    if isinstance(model.method, Calibrated):
+        influence = allow_for_left_out(model.method, working, influence, model.pilot)
     penalized = model.sample.y_spread * (loadings @ model.fit.coef)
-    target = Target(name, labels, penalized, warnings, unidentified)
+    target = Target(name, labels, penalized, warnings, unidentified, causal=causal)
     return assemble(model, model.method, target, influence)
 
 
@@ -48,9 +54,9 @@ def picks(chosen: Ints, p: int) -> Any:
     return sparse.csr_array(entries, shape=(chosen.size, p))
 
 
-def infer_coefficients(model: DebiasedModel, features: Any) -> Estimates:
+def infer_coefficients(model: DebiasedModel, features: Any, causal: bool = False) -> Estimates:
     chosen, labels = model.features.locate(features), model.features.labels
-    return _combinations(model, "Coefficients", labels[chosen], picks(chosen, len(labels)))
+    return _combinations(model, "Coefficients", labels[chosen], picks(chosen, len(labels)), causal)
 
 
 def infer_contrasts(model: DebiasedModel, L: Any) -> Estimates:

@@ -84,6 +84,9 @@ class Estimates:
     _seed: int
     _about: Description
     _scale: Family = GAUSSIAN  # The law is that of ``_values``; results show their ``mean``.
+    # The factor by which each value was corrected for attenuation. It is rough, so an interval also
+    # spans the one without it.
+    _stretch: Floats | float = 1.0
 
     def _exponentiated(self, wanted: bool) -> "Estimates":
         if not _options.flag("exponentiate", wanted):
@@ -198,7 +201,12 @@ class Estimates:
         jointly = _options.flag("simultaneous", simultaneous)
         half = self._errors * self._critical(alpha, jointly)
         shown = self._exponentiated(exponentiate)._scale.mean
-        bounds = {"lower": shown(self._values - half), "upper": shown(self._values + half)}
+        lower, upper = self._values - half, self._values + half
+        lower, upper = (
+            np.minimum(lower, lower / self._stretch),
+            np.maximum(upper, upper / self._stretch),
+        )
+        bounds = {"lower": shown(lower), "upper": shown(upper)}
         return pd.DataFrame(bounds, index=self._labels)
 
     def cov_params(self) -> pd.DataFrame:

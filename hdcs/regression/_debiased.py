@@ -40,6 +40,7 @@ class DebiasedRegression(CoefficientMethods, DiscoveryMethods, RowMethods, Regre
     lam_path_
     cv_mean_
     cv_se_
+    fixed_effects_
     sigma_
 
     References

@@ -10,6 +10,7 @@ from hdcs._inputs._row_structure import read_by_row
 from hdcs._inputs._tables import Table, read_vector
 from hdcs._inputs._training import Training
 from hdcs._typing import Floats
+from hdcs._wording import code
 from hdcs.fitting._families import POISSON, Family
 from hdcs.fitting._fit_options import FitOptions
 from hdcs.fitting._scale_checks import check_new_offset
@@ -71,6 +72,15 @@ class GeneralisedRegression(CoefficientMethods, DiscoveryMethods, CheckMethods, 
         self.cov_type = cov_type
         self.weight_type = weight_type
 
+    def _check_absorb(self, absorb: Any) -> None:
+        if absorb is not None:
+            raise ValueError(
+                f"absorb is for the linear model: a {self._family.name} model's fixed effects "
+                "cannot be taken out by subtracting means. With few levels, put the factor among "
+                f"the features. With many, give it as {code('groups=')}, and add the level means "
+                "of the features under study. Give either penalty_factor 0."
+            )
+
     def _learn(self, data: Training, options: FitOptions) -> GeneralisedModel:
         _options.choice(f"recipe for a {self._family.name} model", self.recipe, ["calibrated"])
         cov_type = self.cov_type
@@ -88,17 +98,25 @@ class GeneralisedRegression(CoefficientMethods, DiscoveryMethods, CheckMethods, 
         sample_weight: Any = None,
         groups: Any = None,
         offset: Any = None,
+        absorb: Any = None,
     ) -> Self:
         """Fit the model.
 
         A model from `from_formula` needs neither ``X`` nor ``y``.
+
+        Parameters
+        ----------
+        absorb : None
+            Fixed effects are refused, with a way out: only the linear model can absorb them.
 
         Returns
         -------
         self
             The fitted model.
         """
-        return self._fit(X, y, sample_weight=sample_weight, groups=groups, offset=offset)
+        return self._fit(
+            X, y, sample_weight=sample_weight, groups=groups, offset=offset, absorb=absorb
+        )
 
     def _new_rows_and_offset(
         self, X: Any, offset: Any, lone_row: bool = True

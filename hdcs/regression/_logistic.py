@@ -24,7 +24,8 @@ class DebiasedLogisticRegression(ClassifierMixin, GeneralisedRegression):
 
     Any two labels work as classes, and folds are stratified by class. ``penalty`` and
     ``lam`` govern only ``coef_`` and the predictions: the ``infer_*`` methods tune
-    themselves. With ``lam=0``, or ten events for each feature, they are maximum likelihood.
+    themselves. With ``lam=0``, they are maximum likelihood; with four events for each feature they
+    are too, with Firth's correction where it matters.
     What a perfect separation leaves open gets an infinite interval, and a warning.
 
     Parameters
@@ -115,6 +116,7 @@ class DebiasedLogisticRegression(ClassifierMixin, GeneralisedRegression):
         groups: Any = None,
         offset: Any = None,
         trials: Any = None,
+        absorb: Any = None,
     ) -> Self:
         """Fit the model to classes, or to counts of successes.
 
@@ -124,6 +126,8 @@ class DebiasedLogisticRegression(ClassifierMixin, GeneralisedRegression):
         ----------
         y : array or Series
             Each row's class or, with ``trials``, its number or share of successes.
+        absorb : None
+            Fixed effects are refused, with a way out: only the linear model can absorb them.
 
         Returns
         -------
@@ -131,7 +135,13 @@ class DebiasedLogisticRegression(ClassifierMixin, GeneralisedRegression):
             The fitted model.
         """
         return self._fit(
-            X, y, sample_weight=sample_weight, groups=groups, offset=offset, trials=trials
+            X,
+            y,
+            sample_weight=sample_weight,
+            groups=groups,
+            offset=offset,
+            trials=trials,
+            absorb=absorb,
         )
 
     def _response_attributes(self, data: Training) -> dict[str, Any]:

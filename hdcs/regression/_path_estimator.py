@@ -54,7 +54,11 @@ class PathEstimator(Estimator):
         chosen = [str(params.get(name)) for name in ("backend", "penalty", "recipe")]
         return chosen[0] == "native" and chosen[1] != "dantzig" and chosen[2] != "paper"
 
+    def _check_absorb(self, absorb: Any) -> None:
+        """Refuse fixed effects, if this model cannot absorb them."""
+
     def _fit(self, X: Any, y: Any, **by_row: Any) -> Self:
+        self._check_absorb(by_row.get("absorb"))
         formula, by_row = self._formula, _given(**by_row)
         if formula is not None and not (X is None and y is None):
             formula = formula.refit(X, y, by_row)
@@ -69,6 +73,7 @@ class PathEstimator(Estimator):
             options = options.for_rows(data.kept, data.total)
         model = self._learn(data, options)
         learnt = model.attributes() | self._response_attributes(data)
+        self.__dict__.pop("fixed_effects_", None)
         self.__dict__.update(learnt, _model=model, _formula=formula)
         self._remember(data.features)
         return self
@@ -91,6 +96,7 @@ class PathEstimator(Estimator):
         missing: str = "raise",
         offset: Any = None,
         trials: Any = None,
+        absorb: Any = None,
         **options: Any,
     ) -> Self:
         """Fit a formula to a data frame.
@@ -116,6 +122,9 @@ class PathEstimator(Estimator):
         trials : array, Series or str
             Each row's number of binomial trials, or the name of that column. It is for the
             logistic model.
+        absorb : array, Series or str
+            Each row's level of a factor whose fixed effects are removed, or the name of that
+            column. It is for the linear model.
         **options : dict
             Any parameters of the estimator's constructor.
 
@@ -129,7 +138,10 @@ class PathEstimator(Estimator):
             self.set_params(fit_intercept=True)  # It was the last formula's choice.
         if trials is not None and not is_classifier(self):
             raise ValueError("trials are for DebiasedLogisticRegression.")
-        by_row = _given(sample_weight=sample_weight, groups=groups, offset=offset, trials=trials)
+        self._check_absorb(absorb)
+        by_row = _given(
+            sample_weight=sample_weight, groups=groups, offset=offset, trials=trials, absorb=absorb
+        )
         of_classes = is_classifier(self) and trials is None
         self._formula = read_formula(formula, data, missing, callers_names(), by_row, of_classes)
         has_offset = offset is not None or self._formula.terms.offsets

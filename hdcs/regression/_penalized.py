@@ -21,6 +21,7 @@ class PenalizedRegression(Regression):
     lam_path_
     cv_mean_
     cv_se_
+    fixed_effects_
 
     References
     ----------

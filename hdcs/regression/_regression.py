@@ -12,7 +12,13 @@ from hdcs.regression._path_estimator import PathEstimator
 @documented_methods
 class Regression(RegressorMixin, PathEstimator):
     def fit(
-        self, X: Any = None, y: Any = None, *, sample_weight: Any = None, groups: Any = None
+        self,
+        X: Any = None,
+        y: Any = None,
+        *,
+        sample_weight: Any = None,
+        groups: Any = None,
+        absorb: Any = None,
     ) -> Self:
         """Fit the model.
 
@@ -25,10 +31,17 @@ class Regression(RegressorMixin, PathEstimator):
         self
             The fitted model.
         """
-        return self._fit(X, y, sample_weight=sample_weight, groups=groups)
+        return self._fit(X, y, sample_weight=sample_weight, groups=groups, absorb=absorb)
 
-    def predict(self, X: Any) -> Floats:
+    def predict(self, X: Any, *, absorb: Any = None) -> Floats:
         """Predict the response from the penalised fit.
+
+        Parameters
+        ----------
+        absorb : array or Series
+            Each row's level, after a fit with ``absorb``. Without it, every row gets the average
+            fixed effect. After `from_formula` it may name a column, and is by default the column
+            that the fit used.
 
         Returns
         -------
@@ -37,4 +50,8 @@ class Regression(RegressorMixin, PathEstimator):
         """
         rows, model = self._new_rows(X, lone_row=False), self._fitted()
         model.columns.check_range(rows, model.features.labels)
-        return model.linear_predictor(rows)
+        if (absorb := self._for_new_rows(X, "absorb", absorb)) is None:
+            return model.linear_predictor(rows)
+        if model.fixed_effects is None:
+            raise ValueError("The fit absorbed no fixed effects, so these rows take no absorb.")
+        return model.linear_predictor(rows) + model.fixed_effects.of_rows(self.coef_, absorb, rows)

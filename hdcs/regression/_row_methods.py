@@ -52,6 +52,7 @@ class RowMethods(CheckMethods):
             The columns ``prediction``, ``lower`` and ``upper``. Rows far outside the training
             data raise an `ExtrapolationWarning`, and are listed in ``attrs["outside"]``.
         """
+        self._fitted().refuse_fixed_effects("Prediction intervals")
         rows, precision = self._new_rows(X), self._fitted().sample.rows.weight_type == "precision"
         weights = self._for_new_rows(X, "sample_weight", sample_weight, precision)
         return prediction_intervals(self._fitted(), rows, alpha, method, side, weights)
@@ -64,6 +65,7 @@ class RowMethods(CheckMethods):
         Estimates
             One for each row, with standard errors, intervals and tests.
         """
+        self._fitted().refuse_fixed_effects("Intervals for means")
         return infer_means(self._fitted(), self._new_rows(X))
 
     def plot_predictions(

@@ -9,7 +9,7 @@ class SetEstimator(Estimator):
     def _refuse(self, unsupported: dict[str, Any]) -> None:
         """The keywords of a regression's ``fit``, unless they are None."""
         for name, value in unsupported.items():
-            if name not in ("sample_weight", "groups"):
+            if name not in ("sample_weight", "groups", "absorb"):
                 raise TypeError(f"{type(self).__name__}.fit has no argument {name!r}.")
             if value is not None:
                 raise ValueError(

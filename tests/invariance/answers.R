@@ -9,20 +9,21 @@ answers <- function(folder) {
   response <- if (is.null(d$trials)) "y" else if (any(d$y %% 1 != 0)) "y" else "cbind(y, trials - y)"
   formula <- stats::reformulate(c(names(new), if (!is.null(d$offset)) "offset(offset)"), response)
   by_row <- list(weights = if (response == "y" && !is.null(d$trials)) d$trials else d$sample_weight,
-                 cluster = if (!is.null(d$groups)) ~groups, cv = d$folds)
+                 cluster = if (!is.null(d$groups)) ~groups, absorb = d$absorb, cv = d$folds)
   fitter <- if (given$additive) hdcs_additive else hdcs
   fit <- do.call(fitter, c(list(formula, d), Filter(Negate(is.null), by_row), given$options))
   new$offset <- given$new_offset
   bounds <- function(...) predict(fit, new, ...)[, -1]
   ends <- function(table) table[c("conf.low", "conf.high")]
-  found <- list(predict = predict(fit, new), cv = fit$cv_mean / fit$cv_mean[1], mean = bounds("confidence"))
-  if (is.null(given$options$family)) {
+  found <- list(predict = predict(fit, new), cv = fit$cv_mean / fit$cv_mean[1])
+  if (is.null(d$absorb)) found$mean <- bounds("confidence")
+  if (is.null(given$options$family) && is.null(d$absorb)) {
     found$prediction <- bounds("prediction", 0.8)
     found$adaptive <- bounds("prediction", 0.8, "adaptive")
     found$conformal <- bounds("prediction", 0.8, "conformal")
-  } else if (given$options$family == "binomial") {
+  } else if (identical(given$options$family, "binomial")) {
     found$sets <- predict(fit, new, "prediction", 0.7)
-  } else if (all(d$y %% 1 == 0)) {
+  } else if (identical(given$options$family, "poisson") && all(d$y %% 1 == 0)) {
     found$prediction <- bounds("prediction", 0.8)
   }
   if (given$additive) return(c(found, list(component = ends(infer_component(fit, "x0", given$points)))))

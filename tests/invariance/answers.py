@@ -44,6 +44,8 @@ def _fit(data, storage, entry):
         )
         X = X.assign(exposure=np.exp(data.by_row["offset"]))
     frame = X.assign(y=data.y, **{name: data.by_row[name] for name in names})
+    if "absorb" in names:  # As a vector, so that new rows get the average effect.
+        names["absorb"] = data.by_row["absorb"]
     if "sample_weight" in names:
         new = new.assign(sample_weight=1.0)
     return model.from_formula(f"y ~ {right}", frame, **names), new
@@ -98,11 +100,10 @@ def in_python(data, storage="dense", entry="arrays"):
         return found
     checks = model.diagnose()["statistic"]
     found["sequence"] = [checks.pop("serial correlation"), checks.pop("repeated rows")]
-    found["checks"] = checks
-    found |= {
-        "mean": model.infer_mean(new, **own).conf_int(),
-        **_new_responses(model, data, new, own),
-    }
+    found["checks"] = checks.drop("feedback", errors="ignore")  # It too depends on the sequence.
+    if "absorb" not in data.by_row:
+        found["mean"] = model.infer_mean(new, **own).conf_int()
+        found |= _new_responses(model, data, new, own)
     if name == "additive":
         points = GRID_POINTS * data.units.get("x0", 1.0)
         return found | {"component": model.infer_component(at[0], points).conf_int()}

@@ -9,6 +9,12 @@ from hdcs._typing import Bools, Floats
 from hdcs._warnings import listing
 from hdcs._wording import code
 from hdcs.fitting._families import GAUSSIAN
+from hdcs.inference.checks._causes import (
+    feedback_in,
+    fixed_effects,
+    for_feedback,
+    for_fixed_effects,
+)
 from hdcs.inference.checks._statistics import (
     NO_FINDING,
     Finding,
@@ -87,6 +93,13 @@ def diagnose(model: DebiasedModel) -> pd.DataFrame:
             else _FOR_PREDICTION,
         ),
     }
+    if (found := fixed_effects(model)).pvalue < _FLAGGED:
+        test = "least p-value of a feature's cluster means, when they are added to the fit"
+        checks["fixed effects"] = (test, found, False, for_fixed_effects(model))
+    if (feedback := feedback_in(model)).features.size:
+        found = Finding(*feedback[1:], listing(model.features.labels[feedback.features], 3))
+        test = "largest z of a feature against the residuals of other periods"
+        checks["feedback"] = (test, found, model.corrects_feedback, for_feedback(model))
     table = []
     for test, finding, allowed, remedy in checks.values():
         failed = finding.pvalue < _FLAGGED

@@ -129,23 +129,29 @@ def unabsorbed(method: Basis) -> Residuals:
     return LeastSquares(sample, columns[kept]).residuals if phi else method.residuals
 
 
+def has_an_order(residuals: Residuals, y: Floats) -> bool:
+    """Rows that are sorted by ``y``, as cases and controls often are, have no order of their own to
+    test. Nor do those of a table with a row for each outcome."""
+    in_a_table = residuals.rows.cells is not None and residuals.rows.trials is None
+    return not (in_a_table or (np.diff(y) >= 0).all() or (np.diff(y) <= 0).all())
+
+
 def serial_correlation(residuals: Residuals, y: Floats) -> Finding:
     """The lag-one autocorrelation, against a variance that allows for unequal noise.
 
-    Neighbours in one cluster are left out, since their correlation is allowed for. Rows that are
-    sorted by ``y``, as cases and controls often are, have no order of their own to test. Nor do
-    those of a table with a row for each outcome.
+    Neighbours in one cluster are left out, since their correlation is allowed for.
     """
-    in_a_table = residuals.rows.cells is not None and residuals.rows.trials is None
-    if in_a_table or (np.diff(y) >= 0).all() or (np.diff(y) <= 0).all():
+    if not has_an_order(residuals, y):
         return NO_FINDING
     residuals = residuals.merged
     r, U, clusters = residuals.values, residuals.basis, residuals.rows.clusters
     pairs = np.ones(r.size - 1, bool) if clusters is None else np.diff(clusters) != 0
     # Projection alone gives neighbours the covariance -sigma^2 H[t, t + 1].
-    products = (
-        r[1:] * r[:-1] + np.einsum("ij,ij->i", U[1:], U[:-1]) * (r @ r) / min(residuals.df, r.size)
-    )[pairs]
+    shared = np.einsum("ij,ij->i", U[1:], U[:-1])
+    if (levels := residuals.rows.absorbed) is not None:
+        own = residuals.rows.absorbed_leverage(r.size)
+        shared += np.sqrt(own[1:] * own[:-1]) * (np.diff(levels) == 0)
+    products = (r[1:] * r[:-1] + shared * (r @ r) / min(residuals.df, r.size))[pairs]
     if not products.any():
         return NO_FINDING
     size = products.sum() / np.linalg.norm(products)
@@ -172,14 +178,32 @@ def bent_mean(model: DebiasedModel) -> Finding:
     prediction = model.fit.chosen._replace(intercepts=np.zeros(1)).predict(model.sample.Xt)[0]
     lines = np.vstack([prediction.round(12), model.feature_sample.Xt[leading]])
     residuals = model.method.residuals
-    squares = model.whitened(
-        replace(model.sample, Xt=lines**2, scaling=Scaling(*np.ones((2, len(lines)))))
-    ).Xt
-    rest = squares - squares @ residuals.basis @ residuals.basis.T
-    rest[np.linalg.norm(rest, axis=1) < 1e-6 * np.linalg.norm(squares, axis=1)] = 0.0
-    rest *= reciprocal(np.linalg.norm(rest, axis=1))[:, None]
+    sizes = np.abs(added_scores(residuals, unexplained(residuals, as_working(model, lines**2))))
+    k = int(np.argmax(sizes))
+    where = listing(model.features.labels[leading[[k - 1]]]) if k else "the prediction"
+    return Finding(float(sizes[k]), _bonferroni(sizes[k], len(lines)), where)
+
+
+def as_working(model: DebiasedModel, columns: Floats) -> Floats:
+    """New columns, weighted and whitened as the model's own are."""
+    unscaled = Scaling(*np.ones((2, len(columns))))
+    return np.asarray(model.whitened(replace(model.sample, Xt=columns, scaling=unscaled)).Xt)
+
+
+def unexplained(residuals: Residuals, columns: Floats) -> Floats:
+    """What the fit does not explain of each column, at length 1; zeros if that is nothing."""
+    rest = residuals.rows.within(columns, weighted=True)
+    rest = rest - rest @ residuals.basis @ residuals.basis.T
+    lengths = np.linalg.norm(rest, axis=1)
+    return np.asarray(
+        rest * reciprocal(lengths * (lengths > 1e-6 * np.linalg.norm(columns, axis=1)))[:, None]
+    )
+
+
+def added_scores(residuals: Residuals, rest: Floats) -> Floats:
+    """The robust z value that each of these `unexplained` columns would have in the fit."""
     slopes = rest @ residuals.values
-    # HC3 errors of each square's own slope: with the bend left in, they would hide it.
+    # HC3 errors of each column's own slope: with its effect left in, they would hide it.
     leverage = residuals.leverage + rest**2 / residuals.repeats
     scores = rest * (residuals.values - slopes[:, None] * rest) / np.maximum(1 - leverage, 1e-8)
     parts = (
@@ -187,9 +211,6 @@ def bent_mean(model: DebiasedModel) -> Finding:
         if residuals.rows.clusters is None
         else cluster_sums(scores, residuals.rows.clusters)
     )
-    # A few rows make a square's robust error noisy, so it may not fall under the usual one.
+    # A few rows make a column's robust error noisy, so it may not fall under the usual one.
     errors = np.maximum(np.linalg.norm(parts, axis=1), np.sqrt(residuals.variance))
-    sizes = np.abs(slopes) / errors
-    k = int(np.argmax(sizes))
-    where = listing(model.features.labels[leading[[k - 1]]]) if k else "the prediction"
-    return Finding(float(sizes[k]), _bonferroni(sizes[k], len(lines)), where)
+    return np.asarray(slopes / errors)

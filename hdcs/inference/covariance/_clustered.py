@@ -185,6 +185,15 @@ class _Adjustment:
         return m * (m + 1) / (total - same_cluster((B @ B.swapaxes(1, 2)).real) + same_cluster(own))
 
 
+def _nested_effects(rows: RowStructure) -> int:
+    """The absorbed effects whose level lies within one cluster. They cost a cluster's score
+    nothing."""
+    if rows.absorbed is None or rows.clusters is None:
+        return 0
+    pairs = np.unique(np.column_stack([rows.absorbed, rows.clusters]), axis=0)
+    return min(int(np.sum(np.bincount(pairs[:, 0]) == 1)), rows.effects)
+
+
 def cr2(weights: Floats, residuals: Residuals) -> Uncertainty:
     """``sum_g (a_g' A_g r_g)^2``, which is unbiased if the working model holds."""
     adjustment, parts = _Adjustment(residuals), []
@@ -192,7 +201,9 @@ def cr2(weights: Floats, residuals: Residuals) -> Uncertainty:
         scores = adjustment.scores(weights[part])
         parts.append((scores.raw * scores.scale, scores.df(), scores.seen.sum(axis=1)))
     factor, df, seen = map(np.concatenate, zip(*parts, strict=True))
-    selection = residuals.inflation * np.sqrt(residuals.df / residuals.count)
+    # Absorbed effects that cross the clusters are allowed for by their number, as in CR1.
+    n, nested = residuals.count + residuals.rows.effects, _nested_effects(residuals.rows)
+    selection = residuals.inflation * np.sqrt(residuals.df / n * (n - nested) / residuals.count)
     variances = 1.0 if adjustment.variances is None else adjustment.variances
     unseen = (total := np.einsum("ij,ij->i", weights * variances, weights)) - seen
     joint_df = partial(adjustment.joint_df, weights)
@@ -203,6 +214,12 @@ def cr1(weights: Floats, residuals: Residuals) -> Uncertainty:
     """Stata's: ``sum_g (a_g' r_g)^2 G (n - 1) / ((G - 1) df)``, on ``G - 1`` degrees of freedom."""
     adjustment = _Adjustment(residuals)
     parts = [adjustment.scores(weights[part], False).raw for part in adjustment.parts(len(weights))]
-    count, n = parts[0].shape[1], residuals.count
-    scale = residuals.inflation * np.sqrt(count / (count - 1) * (n - 1) / n)
+    count, n, nested = (
+        parts[0].shape[1],
+        residuals.count + residuals.rows.effects,
+        _nested_effects(residuals.rows),
+    )
+    scale = residuals.inflation * np.sqrt(
+        count / (count - 1) * (n - 1) / n * residuals.df / (residuals.df + nested)
+    )
     return Uncertainty(np.vstack(parts) * scale, count - 1, None, cr2(weights, residuals).unseen)

@@ -105,3 +105,17 @@ def learn_dependence(residual: Floats, root: Floats, rows: RowStructure) -> Depe
     if not rows.in_time_order:
         return None
     return Autoregression.learn(residual * root, None if rows.trials is None else rows.merger)
+
+
+def persistence(series: Floats) -> Floats:
+    """The lag-one autocorrelation of each row."""
+    series = series - series.mean(axis=1, keepdims=True)
+    products = np.sum(series[:, 1:] * series[:, :-1], axis=1)
+    return np.asarray(products / np.maximum(np.sum(series**2, axis=1), 1e-300))
+
+
+def chance_ratio(first: Any, second: Any) -> Any:
+    """How many times larger chance correlations are between two AR(1) series with these
+    autocorrelations than between independent draws. It is not taken below 1."""
+    product = np.clip(first * second, 0.0, _MOST_AUTOCORRELATION**2)
+    return np.sqrt((1 + product) / (1 - product))

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-from scipy import fft
+from scipy import fft, signal
 
 from hdcs._typing import Floats, Ints
 from hdcs.inference.covariance._clustered import cr1, cr2
@@ -38,13 +38,17 @@ def _same_df(df: float, chosen: Ints) -> float:
     return df
 
 
+def _cosine_count(n: int) -> int:
+    return max(int(0.4 * n ** (2 / 3)), 1)
+
+
 def _cosines(weights: Floats, residuals: Residuals) -> Uncertainty:
     """The mean square of ``sqrt(2) sum_t a_t r_t cos(pi j (t - 1/2) / n)`` over ``j = 1, ..., df``.
 
     With ``df = 0.4 n^(2/3)``, this is the equal-weighted cosine estimator of Lazarus, Lewis, Stock
     and Watson, "HAR inference: recommendations for practice".
     """
-    df = max(int(0.4 * residuals.values.size ** (2 / 3)), 1)
+    df = _cosine_count(residuals.values.size)
     sums = fft.dct(weights * residuals.values, axis=1)[:, 1 : df + 1]
     return Uncertainty(sums * (residuals.inflation / np.sqrt(2 * df)), df, partial(_same_df, df))
 
@@ -76,3 +80,25 @@ def covariance(cov_type: str, weights: Floats, residuals: Residuals) -> Uncertai
     alone = weights**2 @ (merged.leverage > 1 - 1e-6)  # Such a row's residual is 0 by construction.
     unseen = alone * reciprocal(np.einsum("ij,ij->i", weights, weights))
     return COVARIANCES[cov_type](weights, merged)._replace(unseen=unseen)
+
+
+def cosine_shortfall(weights: Floats, residuals: Residuals, phi: float) -> Floats:
+    """Each estimate's variance over the mean of its cosine estimate, if the noise is AR(1).
+
+    With ``c = sqrt(2) a cos(...)``, ``M = I - UU'`` and the noise's correlations ``R``, that is
+    ``a'Ra`` over the mean of ``c'MRMc n / df``. It is large if many persistent columns are fitted,
+    since they take the slow part of the noise out of the residuals.
+    """
+    if residuals.rows.trials is not None:
+        weights, residuals = weights @ residuals.rows.merger, residuals.merged
+    U, n = residuals.basis, residuals.values.size
+
+    def variance(a: Floats) -> Floats:
+        return np.asarray(np.sum(a * (2 * signal.lfilter([1], [1, -phi], a) - a), axis=1))
+
+    count = _cosine_count(n)
+    sampled, seen = np.linspace(1, count, min(count, 12)).round(), np.zeros(len(weights))
+    for j in sampled:
+        c = weights * np.sqrt(2) * np.cos(np.pi * j * (np.arange(n) + 0.5) / n)
+        seen += variance(c - c @ U @ U.T) / sampled.size
+    return variance(weights) * reciprocal(seen * n / residuals.df)

@@ -49,12 +49,19 @@ class Residuals:
     @cached_property
     def leverage(self) -> Floats:
         """The leverage of one observation in each row."""
-        return np.asarray(np.einsum("ij,ij->i", self.basis, self.basis) / self.repeats)
+        own = np.einsum("ij,ij->i", self.basis, self.basis)
+        if (
+            self.rows.absorbed is not None
+        ):  # The levels span the intercept, which is in the basis too.
+            weights = np.ones(own.size) if self.rows.weights is None else self.rows.weights
+            own = own + self.rows.absorbed_leverage(own.size) - weights / weights.sum()
+        return np.asarray(own / self.repeats)
 
     @property
     def inflation(self) -> float:
         """How far the residuals understate the noise: ``sqrt(n / df)`` for least squares."""
-        return float(np.sqrt(self.variance * self.count / (self.values @ self.values)))
+        observations = self.count + self.rows.effects
+        return float(np.sqrt(self.variance * observations / (self.values @ self.values)))
 
 
 class Uncertainty(NamedTuple):

@@ -1,12 +1,19 @@
 """Bias from overlooked features: how much one could cause, and the evidence that many do."""
 
+from typing import Any
+
 import numpy as np
 
 from hdcs._inputs._scaling import Sample
 from hdcs._typing import Floats
 from hdcs.inference.covariance._residuals import Residuals
+from hdcs.inference.debiasing._influence import Basis, Influence
+from hdcs.inference.debiasing._pilot import Pilot
 from hdcs.solvers.storage._design import reciprocal
 from hdcs.solvers.storage._stored import combination
+
+# The ranges over which `allow_for_left_out` is phased in: non-zeros for each row, and exposure.
+_DENSE, _EXPOSED = (0.2, 0.35), (0.9, 1.2)
 
 
 def bias_exposure(sample: Sample, x: Floats, weights: Floats, visible: Floats) -> Floats:
@@ -47,3 +54,24 @@ def confounding_scores(
     robust = np.linalg.norm(w * r / np.sqrt(residuals.repeats), axis=1)
     errors = np.maximum(length * np.sqrt(residuals.variance), robust)
     return np.asarray(w @ r * reciprocal(errors * (length > 1e-6 * size_of_w)))
+
+
+def allow_for_left_out(method: Basis, x: Any, influence: Influence, pilot: Pilot) -> Influence:
+    """Add to each variance the squared bias that the cross-validated lasso's other features imply.
+
+    On a sparse truth those features are noise, and on a good design they do no harm. So this is
+    phased in as the lasso uses more of the rows, and as the estimate's ``exposure`` passes 1.
+    """
+    if pilot.lasso is None:
+        return influence
+    sample, weights = method.sample, influence.weights
+    share = np.interp(np.count_nonzero(pilot.lasso) / sample.count, _DENSE, (0, 1))
+    if share == 0:
+        return influence
+    left_out = np.where(np.isin(np.arange(pilot.lasso.size), pilot.features), 0.0, pilot.lasso)
+    bias = weights @ combination(left_out[None], sample.Xt)[0] - x @ left_out
+    variances = np.einsum("ij,ij->i", weights, weights) * method.residuals.variance
+    added = (
+        share * np.interp(influence.exposure, _EXPOSED, (0, 1)) * bias**2 * reciprocal(variances)
+    )
+    return influence._replace(weights=weights * np.sqrt(1 + added)[:, None])

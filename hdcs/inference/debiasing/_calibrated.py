@@ -4,7 +4,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 
 from hdcs._inputs import _memory
 from hdcs._threads import Workers
@@ -46,6 +46,17 @@ class Calibrated:
     def exposure(self, x: Floats, weights: Floats) -> Floats:
         return bias_exposure(self.sample, x, weights, self._visible)
 
+    def controls(self, j: int) -> Floats:
+        """An orthonormal basis of the columns that the estimate of coefficient ``j`` adjusts
+        for."""
+        Xt, unit = self.sample.Xt, 1.0 * (np.arange(len(self.sample.Xt)) == j)
+        if isinstance(Xt, Stored):
+            found = stored_nodewise_weights(Xt, unit, self.support, self._noise)
+        else:
+            found = nodewise_weights(plain_design(Xt, NO_GRAM), unit, self.support, self._noise)
+        columns = np.union1d(found.controls, [*self.support, j]).astype(int)
+        return np.asarray(linalg.orth(np.vstack([Xt[columns], self.sample.constant]).T))
+
     def estimate(self, loadings: Any, workers: Workers) -> Influence:
         """``x'b + a'(y - Xb)``, for the pilot's ``b`` and the nodewise weights ``a``."""
         Xt, support, count = self.sample.Xt, self._pilot.columns, loadings.shape[0]
@@ -65,7 +76,7 @@ class Calibrated:
         def solve(x: Floats) -> Influence:
             sizes, weights = np.linalg.norm(x, axis=1), np.zeros((len(x), n))
             for i in np.flatnonzero(sizes):
-                weights[i] = sizes[i] * nodewise(x[i] / sizes[i], support, self._noise)
+                weights[i] = sizes[i] * nodewise(x[i] / sizes[i], support, self._noise).weights
             estimates = x[:, support] @ self._pilot.coef + weights @ self.residuals.values
             estimable = weights.any(axis=1) | (sizes == 0)
             evidence = confounding_scores(Xt, kinship, x, self.residuals)

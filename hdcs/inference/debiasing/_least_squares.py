@@ -72,6 +72,16 @@ class LeastSquares:
         variance += _CV_SHARE * max(cv_error * n / sample.count - variance, 0.0)
         self.residuals = Residuals(residual, whole, variance, df, sample.rows)
 
+    @property
+    def unit_variances(self) -> Floats:
+        """The diagonal of ``(X'X)^+``."""
+        return np.asarray(np.sum((self._right / self._values[:, None]) ** 2, axis=0))
+
+    def controls(self, j: int) -> Floats:
+        """An orthonormal basis of the columns that the estimate of coefficient ``j`` adjusts
+        for."""
+        return self.residuals.basis
+
     def estimate(self, loadings: Any, workers: Workers) -> Influence:
         """``a = X (X'X)^+ x``, if ``x`` lies in the row space of ``X``."""
         x = dense(loadings[:, self.columns])

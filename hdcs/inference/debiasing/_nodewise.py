@@ -18,6 +18,8 @@ Replicates raise ``n``, but do not make the columns less correlated. If no stren
 Finally ``z`` is made exactly orthogonal to the columns that the pilot fit selected.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from hdcs._jit import ZERO, add_row, dot_row, kernel
@@ -38,6 +40,13 @@ _FIRST_COLUMNS = 2000
 
 # The correlation that pure noise would reach, by the observations and by the distinct rows.
 Noise = tuple[float, float]
+
+
+class Nodewise(NamedTuple):
+    """The row weights, and the columns that the lasso used."""
+
+    weights: Floats
+    controls: Ints
 
 
 @kernel
@@ -101,7 +110,7 @@ def _project_out(design: Design, support: Ints, z: Floats) -> None:
             add_row(-work[a], columns, face.members[a], z, ZERO, z.size)
 
 
-def nodewise_weights(plain: Design, u: Floats, support: Ints, noise: Noise) -> Floats:
+def nodewise_weights(plain: Design, u: Floats, support: Ints, noise: Noise) -> Nodewise:
     """Row weights ``a`` with ``a'Xu = 1`` and ``a'X_k = u_k`` on the support; zero if none exist.
 
     ``a'y`` then estimates ``u'beta``, without bias if ``beta`` lies on the support.
@@ -111,7 +120,7 @@ def nodewise_weights(plain: Design, u: Floats, support: Ints, noise: Noise) -> F
     response = combine(plain, used, u[None, used])
     size = np.sqrt(response[0] @ response[0])
     if size < 1e-8:
-        return np.zeros(root.size)
+        return Nodewise(np.zeros(root.size), support)
     if plain.gram.size and used.size == 1:
         anchored = plain.gram[used[0]] * u[used[0]]
     else:
@@ -122,7 +131,7 @@ def nodewise_weights(plain: Design, u: Floats, support: Ints, noise: Noise) -> F
 
 def _weights(
     design: Design, response: Floats, support: Ints, noise: Noise, most: int
-) -> tuple[Floats, Floats]:
+) -> tuple[Nodewise, Floats]:
     """The weights, and the two lassos' residuals. ``response`` is ``Xu``, and ``u`` the design's
     shift."""
     root, u, size = design.root, design.shift, np.sqrt(response @ response)
@@ -139,21 +148,21 @@ def _weights(
     z = residual[0].copy()
     length = np.sqrt(z @ z)
     if length < 1e-5 and 2 * active.size <= root.size:  # A few other columns explain it exactly.
-        return np.zeros(root.size), residual
+        return Nodewise(np.zeros(root.size), active), residual
     if support.size:
         _project_out(design, support, z)
     overlap = z @ response
     found = abs(overlap) > 1e-9 * length * size
-    return z * root / overlap if found else np.zeros(root.size), residual
+    return Nodewise(z * root / overlap if found else np.zeros(root.size), active), residual
 
 
-def stored_nodewise_weights(Xt: Stored, u: Floats, support: Ints, noise: Noise) -> Floats:
+def stored_nodewise_weights(Xt: Stored, u: Floats, support: Ints, noise: Noise) -> Nodewise:
     """`nodewise_weights`, on the columns that could enter the lasso. More join until no other is
     more correlated with ``z`` than those in it."""
     n = Xt.shape[1]
     root, anchor = np.full(n, n**-0.5), u @ Xt
     if anchor @ anchor < 1e-16 * n:
-        return np.zeros(n)
+        return Nodewise(np.zeros(n), support)
     anchored, inside = Xt @ anchor / n, np.isin(np.arange(u.size), support)
     sizes = np.abs(anchored - u * (anchor @ anchor / n))
     inside[np.argsort(-sizes)[:_FIRST_COLUMNS]] = True
@@ -162,7 +171,7 @@ def stored_nodewise_weights(Xt: Stored, u: Floats, support: Ints, noise: Noise) 
         design = Design(
             Xt[columns], root, anchor, u[columns], np.ones(columns.size), NO_GRAM, anchored[columns]
         )
-        weights, z = _weights(
+        (weights, active), z = _weights(
             design,
             anchor * root,
             np.searchsorted(columns, support),
@@ -173,6 +182,6 @@ def stored_nodewise_weights(Xt: Stored, u: Floats, support: Ints, noise: Noise) 
         sizes = np.abs(z * root @ Xt.T - np.outer(z * root @ anchor, u))
         sizes = (sizes / (sizes[:, inside].max(axis=1, keepdims=True) + _TOLERANCE)).max(axis=0)
         if sizes.max() <= 1:
-            return weights
+            return Nodewise(weights, columns[active])
         wanted = np.flatnonzero(~inside & (sizes > 0.9))
         inside[wanted[np.argsort(-sizes[wanted])[: columns.size // 2]]] = True

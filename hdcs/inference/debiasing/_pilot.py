@@ -18,10 +18,12 @@ from hdcs.solvers.collinearity._basis import independent
 
 
 class Pilot(NamedTuple):
-    """The features, strongest first, and the lasso's cross-validated error variance."""
+    """The features, strongest first, and the cross-validated lasso's error variance and
+    coefficients."""
 
     features: Ints
     cv_error: float
+    lasso: Floats | None = None
 
 
 def prune(
@@ -53,25 +55,27 @@ def prune(
     return owner
 
 
-def _cv_error(sample: WorkingSample, usual: FitOptions, fit: TunedFit) -> float:
-    """The least CV error of a lasso on the working sample, with the fit's own folds."""
+def _usual_lasso(sample: WorkingSample, usual: FitOptions, fit: TunedFit) -> TunedFit:
+    """A cross-validated lasso on the working sample, with the fit's own folds."""
     root = 1.0 if sample.rows.relative is None else np.sqrt(sample.rows.relative)
     # With the weights taken out again, a fold counts a row of frequency 2 as two rows.
     Xt = sample.Xt if sample.rows.relative is None else sample.Xt * (1 / root)
     centre = sample.centre and not sample.decorrelated
     plain = Sample(Xt, sample.y / root, sample.scaling, 0.0, 1.0, centre, sample.rows)
-    again = fit_penalised(plain, replace(usual, cv=fit.fold_pairs), starts=fit.problem.starts)
-    return float(again.path.error.min())
+    return fit_penalised(plain, replace(usual, cv=fit.fold_pairs), starts=fit.problem.starts)
 
 
-def select_pilot(sample: WorkingSample, options: FitOptions, fit: TunedFit) -> Pilot:
-    """The pilot of a linear model. Whatever penalty the user chose, it is the same."""
+def select_pilot(
+    sample: WorkingSample, options: FitOptions, fit: TunedFit, factor: Floats | None
+) -> Pilot:
+    """The pilot of a linear model. Whatever penalty the user chose, it is the same. ``factor``
+    replaces the penalty factors in the selection."""
     usual = options.as_usual_lasso()
-    if options.is_usual_lasso and not sample.decorrelated:
-        variance = float(fit.path.error.min())
-    else:
-        variance = _cv_error(sample, usual, fit)
-    return Pilot(strong_features(sample, usual, fit.problem.starts, variance), variance)
+    if sample.decorrelated or not options.is_usual_lasso:
+        fit = _usual_lasso(sample, usual, fit)
+    variance, best = float(fit.path.error.min()), replace(fit, index=int(fit.path.error.argmin()))
+    usual = replace(usual, penalty_factor=factor)
+    return Pilot(strong_features(sample, usual, fit.problem.starts, variance), variance, best.coef)
 
 
 def strong_features(
@@ -91,7 +95,10 @@ def strong_features(
         np.arange(p) if starts is None else np.repeat(np.arange(starts.size - 1), np.diff(starts))
     )
     with serial_blas:
-        lasso = fit_at(usual.engine.path, problem, np.sqrt(variance) * universal_strength(problem))
+        noise = np.sqrt(
+            variance * (n + sample.rows.effects) / n
+        )  # Absorbed effects took their share.
+        lasso = fit_at(usual.engine.path, problem, noise * universal_strength(problem))
         sizes = np.bincount(owner[lasso.columns], lasso.values[0] ** 2, problem.factor.size)
         fixed = np.flatnonzero(problem.factor == 0)
         sizes = np.where(problem.factor == 0, np.inf, sizes)

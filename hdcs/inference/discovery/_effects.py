@@ -178,7 +178,7 @@ def infer_effects(model: DebiasedModel, features: Any) -> Estimates:
         raise ValueError("infer_effect has no published recipe. Fit with recipe='calibrated'.")
     sample, chosen = model.working, model.features.locate(features)
     if model.is_low_dimensional(sample) or chosen.size == 0:  # Least squares leaves out nothing.
-        return infer_coefficients(model, features)
+        return infer_coefficients(model, features, causal=True)
     if model.options.family is not GAUSSIAN:
         raise ValueError(
             "With this many features, infer_effect is for the linear model only: small effects "
@@ -223,5 +223,7 @@ def infer_effects(model: DebiasedModel, features: Any) -> Estimates:
         np.zeros(chosen.size),
     )
     penalized = model.sample.original(model.fit.coef)[0][chosen]
-    target = Target("Effects", model.features.labels[chosen], penalized, warnings, lost)
+    target = Target(
+        "Effects", model.features.labels[chosen], penalized, warnings, lost, causal=True
+    )
     return assemble(model, _AmongConfounders(sample, effects[0].residuals), target, influence, law)

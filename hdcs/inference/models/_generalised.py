@@ -30,7 +30,8 @@ from hdcs.inference.debiasing._influence import Method, dense
 from hdcs.inference.debiasing._interval_options import IntervalOptions
 from hdcs.inference.debiasing._least_squares import APPROXIMATE, LeastSquares
 from hdcs.inference.debiasing._pilot import Pilot, prune, strong_features
-from hdcs.inference.debiasing._working_sample import whiten
+from hdcs.inference.debiasing._working_sample import WorkingSample, whiten
+from hdcs.inference.models._attenuation import attenuation
 from hdcs.inference.models._event_counts import EventCounts
 from hdcs.inference.models._linear import DebiasedModel
 from hdcs.inference.models._separation import open_directions, separates_alone, warn_of_separation
@@ -44,7 +45,10 @@ from hdcs.solvers.storage._design import reciprocal
 # With this many events for each feature, all are fitted: by maximum likelihood (the usual rule of
 # thumb), or with Firth's correction, which keeps the bias small down to about the second.
 _PLENTY, _ENOUGH = 10, 4
-_MOST_REVISIONS = 40
+# Strong effects bias maximum likelihood even with plenty. This many standard errors cost a point of
+# coverage.
+_MOST_BIAS = 0.3
+_MOST_REVISIONS, _MOST_REFITS = 40, 30
 
 
 @dataclass(frozen=True)
@@ -58,7 +62,7 @@ class GeneralisedModel(DebiasedModel):
         """The cross-validated lasso's linear predictor for the counts, and its held-out one."""
         fit, counts = self.fit, self._counts
         usual = self.options.is_usual_lasso and counts.log_exposure is None
-        if usual or self.is_low_dimensional(self.sample):
+        if usual or self._has_rows_for(self.sample):
             shift = 0.0 if counts.log_exposure is None else counts.log_exposure
             return fit.fitted + shift, fit.honest_fitted + shift
         options = replace(self.options.as_usual_lasso(), cv=fit.fold_pairs)
@@ -107,11 +111,19 @@ class GeneralisedModel(DebiasedModel):
         return self._about(best.response, best.eta + self._fold.loss.offset)
 
     @cached_property
+    def _first_form(self) -> tuple[Floats, Floats]:
+        eta, shift = self._lasso[0], self._counts.log_exposure
+        return self._about(self.sample.y, eta if shift is None else eta - shift)
+
+    @cached_property
     def _dispersion(self) -> float:
+        return self._held_out_variance(self.whitening)
+
+    def _held_out_variance(self, dependence: Dependence | None) -> float:
         """The mean square of the whitened, held-out Pearson residuals. A 0/1 response cannot be
         overdispersed, so for that it is only what whitening takes away."""
         errors, rows = self._pearson * self._counts.sample.roots, self.sample.rows
-        white = errors if self.dependence is None else self.dependence.whiten(errors)
+        white = errors if dependence is None else dependence.whiten(errors)
         if self._rows_may_vary:
             return float(np.mean((white @ rows.merger) ** 2) * rows.unit_variance)
         own = np.mean(errors**2) if self.options.family is BINOMIAL else 1.0
@@ -123,8 +135,8 @@ class GeneralisedModel(DebiasedModel):
         Columns with ``|t| < 2`` are dropped. If there are none, the best other column is added,
         provided that its score statistic passes ``sqrt(2 log p)``.
         """
-        best = unpenalised(self._fold, columns, self._counts.observations)[1]
-        sample = whiten(self.sample, *self._about_maximum(best), self.dependence)
+        best = self.firth(columns)
+        sample = whiten(self.sample, *self._about_maximum(best), self.whitening)
         fixed, p, n = np.flatnonzero(self.fit.problem.factor == 0), sample.width, sample.y.size
         if may_drop and columns.size:
             kept = prune(sample.Xt, sample.y, columns, columns, fixed, sample.count, 4.0)
@@ -147,10 +159,10 @@ class GeneralisedModel(DebiasedModel):
         """An effect that is left out shrinks all the others' odds ratios, even if it is unrelated
         to them. So the lasso's choice is revised by score tests. The ``cv_error`` is 0, since
         held-out Pearson residuals are too wild to temper a variance."""
-        eta, shift = self._lasso[0], self._counts.log_exposure
-        eta = eta if shift is None else eta - shift
-        sample = whiten(self.sample, *self._about(self.sample.y, eta), self.dependence)
-        usual = replace(self.options.as_usual_lasso(), family=GAUSSIAN)
+        sample = whiten(self.sample, *self._first_form, self.whitening)
+        usual = replace(
+            self.options.as_usual_lasso(), family=GAUSSIAN, penalty_factor=self._selection_factor
+        )
         columns = strong_features(sample, usual, None, self._dispersion / sample.y_spread**2)
         seen: list[set[int]] = []
         with serial_blas:
@@ -173,10 +185,64 @@ class GeneralisedModel(DebiasedModel):
             plenty = self.options.lam == 0 or (
                 few and _PLENTY * columns.size <= self._events + 1e-9
             )
-            if plenty and not plain.separated.any():
+            usable = plenty and not plain.separated.any()
+            if usable and self.options.lam == 0:
                 return columns, plain, plain.separated
-            firth = unpenalised(self._fold, columns, self._counts.observations)[1]
-            return columns, firth, plain.separated
+            firth = self.firth(columns)
+            unbiased = usable and self._bias(columns, plain, firth) < _MOST_BIAS
+            return columns, plain if unbiased else firth, plain.separated
+
+    def firth(self, columns: Ints) -> Maximum:
+        return unpenalised(self._fold, columns, self._counts.observations)[1]
+
+    def _bias(self, columns: Ints, plain: Maximum, firth: Maximum) -> float:
+        """The most standard errors by which Firth's correction moves a coefficient, or a bound on
+        that if it is small."""
+        weights = self._about_maximum(plain)[1] * self._counts.observations / plain.eta.size
+        if (bound := np.sqrt(weights @ (plain.eta - firth.eta) ** 2)) < _MOST_BIAS:
+            return float(bound)
+        A = np.vstack(
+            [self._fold.standardised(columns), np.ones((int(self.sample.centre), weights.size))]
+        )
+        variances = np.linalg.pinv(A * weights @ A.T, hermitian=True).diagonal()
+        return float(
+            np.max(
+                (np.abs(plain.coef - firth.coef) / np.sqrt(variances))[: columns.size], initial=0.0
+            )
+        )
+
+    def deviance(self, fit: Maximum) -> float:
+        loss = self._fold.loss
+        return float(
+            self.sample.count
+            * (loss.weights @ self.options.family.deviance(loss.y, fit.eta + loss.offset))
+        )
+
+    @cached_property
+    def about_covariates(self) -> WorkingSample:
+        """The least-squares form about the model of the unpenalised features alone. Its t
+        statistics are score tests, which keep their power where events are few."""
+        fixed = np.flatnonzero((self.fit.problem.factor == 0) & self.sample.scaling.live)
+        with serial_blas:
+            eta = (
+                self.firth(fixed).eta + self._fold.loss.offset
+                if fixed.size or self.sample.centre
+                else self._fold.loss.offset
+            )
+        return whiten(self.sample, *self._about(self.sample.y, eta), self.whitening)
+
+    @cached_property
+    def attenuation(self) -> float:
+        if self.options.family is not BINOMIAL or self.is_low_dimensional(self.sample):
+            return 1.0
+        (columns, best, _), drops = self._refit, None
+        with serial_blas:
+            if 1 < columns.size + self.sample.centre <= _MOST_REFITS:
+                without = [self.deviance(self.firth(columns[columns != j])) for j in columns]
+                drops = np.maximum(np.array(without) - self.deviance(best), 0.0)
+            return attenuation(
+                LeastSquares(self.working, columns), self.sample.scaling.spread, drops
+            )
 
     def convergence_warnings(self) -> tuple[str, ...]:
         message = (

@@ -13,8 +13,6 @@ from typing import Any, Self
 import numpy as np
 
 from hdcs._inputs import _options
-from hdcs._inputs._copies import row_codes
-from hdcs._inputs._scaling import Sample
 from hdcs._inputs._training import Training
 from hdcs._threads import serial_blas, thread_pool
 from hdcs._typing import Floats
@@ -23,26 +21,25 @@ from hdcs._wording import code
 from hdcs.fitting._columns import Columns
 from hdcs.fitting._fit_options import FitOptions
 from hdcs.fitting._model import FittedRegression, fit_regression
-from hdcs.inference.covariance._dependence import Dependence, learn_dependence
+from hdcs.inference.covariance._dependence import (
+    Autoregression,
+    chance_ratio,
+)
 from hdcs.inference.debiasing._calibrated import Calibrated
 from hdcs.inference.debiasing._influence import Basis, Influence, Method
 from hdcs.inference.debiasing._interval_options import IntervalOptions
 from hdcs.inference.debiasing._least_squares import AfterSelection, LeastSquares
 from hdcs.inference.debiasing._pilot import Pilot, select_pilot
 from hdcs.inference.debiasing._published import Published
-from hdcs.inference.debiasing._working_sample import WorkingSample, whiten
+from hdcs.inference.debiasing._series import feedback_bias
+from hdcs.inference.models._route import RoutedFit
 from hdcs.solvers.collinearity._basis import independent
-from hdcs.solvers.collinearity._relations import RelationSearch
-
-# With fewer distinct rows than this, nothing can be learnt from sparsity.
-_FEWEST_DISTINCT = 20
 
 
 @dataclass(frozen=True)
-class DebiasedModel(FittedRegression):
-    """A fit with the options for its intervals. Each step is taken once, on first use."""
+class DebiasedModel(RoutedFit):
+    """Each step is taken once, on first use."""
 
-    intervals: IntervalOptions
     seed: int
 
     @classmethod
@@ -50,31 +47,20 @@ class DebiasedModel(FittedRegression):
         seed = int(_options.generator(fitted.options.random_state).integers(2**31))
         return cls(**vars(fitted), intervals=intervals, seed=seed)
 
-    @cached_property
-    def _least_squares_form(self) -> tuple[Floats, Floats | None]:
-        """The working response, and its weights."""
-        return self.sample.y, self.sample.weights
-
-    @cached_property
-    def dependence(self) -> Dependence | None:
-        """How the rows are correlated. It is learnt from held-out residuals, since the fit's own
-        have lost the shared noise."""
-        residual = self.sample.y - self.fit.honest_fitted
-        return learn_dependence(residual, self.sample.roots, self.sample.rows)
-
-    def whitened(self, sample: Sample) -> WorkingSample:
-        """Least squares is left as it is known: weighted, but not adjusted for dependence."""
-        plain = self.is_low_dimensional(self.sample) or self.intervals.recipe != "calibrated"
-        adjusted = self.sample.rows.dependent and not plain
-        return whiten(sample, *self._least_squares_form, self.dependence if adjusted else None)
-
-    @cached_property
-    def working(self) -> WorkingSample:
-        return self.whitened(self.sample)
+    @property
+    def _selection_factor(self) -> Floats | None:
+        """The pilot's penalty factors. Without whitening, a persistent feature needs more evidence
+        to be selected; one with feedback needs none."""
+        if self.feature_persistence is None or not isinstance(self.dependence, Autoregression):
+            return self.options.penalty_factor
+        factor = self.fit.problem.factor * chance_ratio(
+            self.dependence.phi, self.feature_persistence
+        )
+        return np.where(np.isin(np.arange(factor.size), self.feedback.features), 0.0, factor)
 
     @cached_property
     def pilot(self) -> Pilot:
-        return select_pilot(self.working, self.options, self.fit)
+        return select_pilot(self.working, self.options, self.fit, self._selection_factor)
 
     @cached_property
     def method(self) -> Method:
@@ -93,45 +79,6 @@ class DebiasedModel(FittedRegression):
                 self.distinct_rows,
             )
 
-    @cached_property
-    def relations(self) -> RelationSearch:
-        return RelationSearch(self.feature_sample.Xt, self.feature_sample.centre)
-
-    def _has_observations_for(self, columns: int) -> bool:
-        """With two for each coefficient, least squares costs little and assumes least."""
-        return columns <= min(self.sample.count / 2, self.sample.count - 3)
-
-    @cached_property
-    def distinct_rows(self) -> int:
-        """How many rows differ in their features."""
-        return int(row_codes(self.feature_sample.Xt.T).max()) + 1
-
-    @cached_property
-    def _redundant_columns(self) -> int:
-        """About how many columns only repeat or add up others, as a full set of dummies does."""
-        with thread_pool(self.options.threads) as workers:
-            found = self.relations.around(np.arange(len(self.features.labels)), workers)
-        return int(self.relations.copies.shape[0] + found.shape[0])
-
-    def is_low_dimensional(self, sample: Sample) -> bool:
-        """Whether every column is fitted freely.
-
-        Replicates add observations, but they cannot identify more coefficients than there are
-        distinct rows. A small or overparametrised factorial design has that many columns too, but
-        is no sparse problem: least squares gives its contrasts exactly.
-        """
-        columns = sample.width
-        if self.options.lam == 0 or not self._has_observations_for(columns):
-            return self.options.lam == 0
-        if columns < _FEWEST_DISTINCT:
-            return True
-        excess = columns + sample.centre - self.distinct_rows
-        return (
-            excess <= 0
-            or self.distinct_rows < _FEWEST_DISTINCT
-            or excess <= self._redundant_columns
-        )
-
     def convergence_warnings(self) -> tuple[str, ...]:
         """Warn if a refit that inference rests on did not converge."""
         return ()
@@ -141,9 +88,29 @@ class DebiasedModel(FittedRegression):
         """The noise's standard deviation, if the standard errors need not estimate it."""
         return self.intervals.sigma
 
+    @cached_property
+    def feedback_bias(self) -> Floats:
+        """Its inner product with an estimate's row weights is that estimate's bias."""
+        return feedback_bias(self.method, self.feedback.features)
+
+    @property
+    def corrects_feedback(self) -> bool:
+        """It does in a declared series, if each feature is one column."""
+        plain = self.columns.starts is None and self.sample.rows.trials is None
+        return not self.is_textbook and plain and self.feedback.features.size > 0
+
     def influence(self, loadings: Any, method: Method | None = None) -> Influence:
         with thread_pool(self.options.threads) as workers:
-            return (method or self.method).estimate(loadings, workers)
+            found = (method or self.method).estimate(loadings, workers)
+        if method not in (None, self.method) or not self.corrects_feedback:
+            return found
+        return found._replace(estimates=found.estimates - found.weights @ self.feedback_bias)
+
+    @property
+    def attenuation(self) -> float:
+        """The factor by which omitted effects shrink the coefficients. Only odds ratios have
+        one."""
+        return 1.0
 
     @property
     def sigma(self) -> float:

@@ -3,7 +3,8 @@
 
 # Arguments with a value for each row. They are looked up among the data's columns, and lose the rows
 # that `subset` and `na.action` drop. Each is the keyword of Python's `fit` given here.
-ROW_ARGUMENTS <- c(weights = "sample_weight", cluster = "groups", offset = "offset", trials = "trials")
+ROW_ARGUMENTS <- c(weights = "sample_weight", cluster = "groups", offset = "offset", trials = "trials",
+                   absorb = "absorb")
 
 # What other packages, and Python, call these.
 OTHER_NAMES <- c(clusters = "cluster", groups = "cluster", cluster_id = "cluster", id = "cluster",
@@ -33,12 +34,15 @@ column_expression <- function(expression, name, value) {
   if (!named && !inherits(given, "formula")) return(expression)
   columns <- if (named) lapply(given, as.name) else term_variables(stats::terms(given))
   if (length(columns) != 1) {
-    refuse("`", name, "` must be one column.", if (name == "cluster") paste0(" ", ONE_WAY))
+    refuse("`", name, "` must be one column.", if (name %in% names(ONE_WAY)) paste0(" ", ONE_WAY[[name]]))
   }
   columns[[1]]
 }
 
-ONE_WAY <- "Two-way clusters are not supported: give the outermost of nested clusters, or a panel's units."
+ONE_WAY <- c(
+  cluster = "Two-way clusters are not supported: give the outermost of nested clusters, or a panel's units.",
+  absorb = "Only one factor can be absorbed: give the one with the most levels, and put the others in the formula."
+)
 
 formula_design <- function(formula, data, na.action, arguments, caller) {
   finish_design(from_formula(formula, data, na.action, arguments, caller), arguments$options)
@@ -78,6 +82,7 @@ matrix_design <- function(x, y, arguments, caller) {
   rows <- list(y = y[positions], given = n, positions = positions, by_row = lapply(by_row, `[`, positions))
   design$classes <- classes
   design$imputed <- imputed
+  design$absorb_call <- arguments$by_row[["absorb"]]
   finish_design(c(design, rows), arguments$options)
 }
 
@@ -100,7 +105,8 @@ finish_design <- function(design, options) {
   }
   if (!is.null(by_row[["weights"]])) by_row$weights <- as_row_weights(by_row$weights)
   if (!is.null(by_row[["trials"]])) by_row$trials <- as.double(by_row$trials)
-  if (!is.null(by_row[["cluster"]])) by_row$cluster <- cluster_codes(by_row$cluster)
+  if (!is.null(by_row[["absorb"]])) design$absorbed <- as.character(unique(by_row$absorb))
+  for (name in intersect(names(ONE_WAY), names(by_row))) by_row[[name]] <- label_codes(by_row[[name]], name)
   if (!is.null(design$terms) && attr(design$terms, "intercept") == 0) options$fit_intercept <- FALSE
   if (is.atomic(options[["cv"]]) && length(options[["cv"]]) == design$given) {
     options$cv <- options$cv[design$positions]
@@ -118,12 +124,12 @@ as_row_weights <- function(weights) {
   as.double(weights)
 }
 
-cluster_codes <- function(cluster) {
-  if (NCOL(cluster) != 1 || is.language(cluster)) {
-    refuse("`cluster` must be one column of labels, as in cluster = site. ", ONE_WAY)
+label_codes <- function(labels, name) {
+  if (NCOL(labels) != 1 || is.language(labels)) {
+    refuse("`", name, "` must be one column of labels, as in ", name, " = site. ", ONE_WAY[[name]])
   }
-  if (anyNA(cluster)) refuse("`cluster` has missing labels.")
-  as.double(match(cluster, unique(cluster)))
+  if (anyNA(labels)) refuse("`", name, "` has missing labels.")
+  as.double(match(labels, unique(labels)))
 }
 
 warn_of_leak <- function(x, y) {

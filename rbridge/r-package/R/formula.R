@@ -22,9 +22,12 @@ from_formula <- function(formula, data, na.action, arguments, caller) {
   explained <- function(code) tryCatch(code, error = function(e) explain(e, used, data, value))
 
   n <- explained(NROW(value(formula[[2]])))
-  terms <- explained(stats::terms(formula, data = without_response(data, formula, value)))
-  refuse_bars(terms, value)
   arguments$by_row <- Map(column_expression, arguments$by_row, names(arguments$by_row), list(value))
+  others <- without_response(data, formula, value)
+  # `.` leaves out the absorbed factor, whose dummies would all be redundant.
+  if (is.list(others)) others <- others[!names(others) %in% setdiff(all.vars(arguments$by_row[["absorb"]]), used)]
+  terms <- explained(stats::terms(formula, data = others))
+  refuse_bars(terms, value)
   request <- as.call(c(
     quote(stats::model.frame), alist(terms, data, na.action = na.action, drop.unused.levels = TRUE),
     arguments$by_row, list(position = seq_len(n))
@@ -53,6 +56,7 @@ from_formula <- function(formula, data, na.action, arguments, caller) {
   )
   found$classes <- response$classes
   found$offset_call <- arguments$by_row[["offset"]]
+  found$absorb_call <- arguments$by_row[["absorb"]]
   found
 }
 

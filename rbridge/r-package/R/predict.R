@@ -5,7 +5,7 @@ predict.hdcs_fit <- function(object, newdata = NULL,
                              method = c("debiased", "conformal", "adaptive"), ..., newx = NULL,
                              s = NULL, type = c("response", "link", "class"),
                              side = c("both", "lower", "upper"), weights = NULL, offset = NULL,
-                             newoffset = NULL) {
+                             newoffset = NULL, absorb = NULL) {
   no_others(...)
   if (!is.null(newoffset)) {
     if (!is.null(offset)) refuse("Give `offset` or `newoffset`, not both.")
@@ -35,8 +35,9 @@ predict.hdcs_fit <- function(object, newdata = NULL,
   x <- if (is.null(newdata)) object$recipe$x else new_rows(object, newdata)
   weights <- new_weights(object, weights, newdata, nrow(x))
   offset <- new_offset(object, offset, newdata, nrow(x))
+  absorb <- new_levels(object, absorb, newdata, nrow(x))
   result <- at_strengths(object, s, function(fit) {
-    predict_rows(fit, x, interval, alpha, method, side, weights, type, offset)
+    predict_rows(fit, x, interval, alpha, method, side, weights, type, offset, absorb)
   })
   if (is.null(newdata)) stats::napredict(object$na.action, result) else result
 }
@@ -52,15 +53,42 @@ new_weights <- function(object, weights, newdata, count) {
   rep_len(as_row_weights(weights), count)
 }
 
+# Each new row's place among the absorbed levels. NULL stands for the average effect.
+new_levels <- function(object, absorb, newdata, count) {
+  if (is.null(object[["absorbed"]])) {
+    if (!is.null(absorb)) refuse("The fit absorbed no fixed effects, so these rows take no `absorb`.")
+    return(NULL)
+  }
+  if (is.null(absorb)) {
+    if (is.null(newdata)) return(object$recipe$extra$fit$absorb)
+    used <- all.vars(object$absorb_call)
+    if (!length(used) || !all(used %in% names(newdata))) return(NULL)
+    absorb <- eval(object$absorb_call, as.list(newdata), baseenv())
+  }
+  if (length(absorb) != count) refuse("`absorb` needs one entry for each row.")
+  places <- match(as.character(absorb), object$absorbed)
+  if (any(unknown <- !is.na(absorb) & is.na(fixed_effects(object)[places]))) {
+    refuse("No training row has the level(s) ", toString(utils::head(unique(absorb[unknown]))), " of `absorb`, ",
+           "so their fixed effects are unknown. Without that column, predict gives the average effect.")
+  }
+  places
+}
+
+fixed_effects <- function(object) {
+  if (!inherits(object, "hdcs") || is.null(object[["absorbed"]])) refuse("`object` must be a fit with `absorb`.")
+  effects <- query(object, "fixed effects")
+  stats::setNames(effects[match(seq_along(object$absorbed), as.numeric(names(effects)))], object$absorbed)
+}
+
 predict_rows <- function(object, x, interval = "none", alpha = 0.05, method = "debiased",
                          side = "both", weights = NULL, type = "response",
-                         offset = object$recipe$extra$fit$offset) {
+                         offset = object$recipe$extra$fit$offset, absorb = object$recipe$extra$fit$absorb) {
   if (is_generalised(object)) return(predict_generalised(object, x, interval, alpha, side, type, offset))
   result <- matrix(NA_real_, nrow(x), 3, dimnames = list(rownames(x), c("fit", "lwr", "upr")))
   if (any(complete <- stats::complete.cases(x))) {
     x <- x[complete, , drop = FALSE]
     result[complete, ] <- switch(interval,
-      none = query(object, "predict", x),
+      none = query(object, "predict", x) + if (is.null(absorb)) 0 else fixed_effects(object)[absorb[complete]],
       prediction = if (side == "both" && is.null(weights)) {
         query(object, "prediction", x, alpha, method)
       } else {

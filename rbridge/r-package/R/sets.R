@@ -17,7 +17,7 @@ set_design <- function(x, y, caller, ..., formula, data = NULL, na.action = getO
 
 new_set <- function(kind, design, options, level, extra = list()) {
   if (!is.null(design$extra$fit)) {
-    refuse("`weights` and `cluster` are not supported: a confidence set needs independent rows ",
+    refuse("`weights` and `cluster` are not supported, nor is `absorb`: a confidence set needs independent rows ",
            "with equal noise. hdcs() takes them.")
   }
   options <- c(options, design$options)

@@ -60,11 +60,13 @@ augment.hdcs_fit <- function(x, data = NULL, newdata = NULL,
   rows <- if (is.null(data)) x$recipe$x else new_rows(x, data)
   observed <- observed_response(x, data, rows)
   offset <- new_offset(x, NULL, data, nrow(rows))
+  absorb <- new_levels(x, NULL, data, nrow(rows))
   if (x$recipe$kind == "binomial" && interval == "prediction") refuse("For sets of classes, use predict().")
   if (is.null(data)) data <- if (is.null(x[["model"]])) rows else x$model
   if (!is.data.frame(data)) data <- as.data.frame(if (is.null(dim(data))) rows else as.matrix(data))
   attr(data, "terms") <- attr(data, "na.action") <- NULL
-  predicted <- unname(cbind(predict_rows(x, rows, interval, error_rate(conf.level), offset = offset)))
+  predicted <- unname(cbind(predict_rows(x, rows, interval, error_rate(conf.level), offset = offset,
+                                         absorb = absorb)))
   data$.fitted <- predicted[, 1]
   if (interval != "none") data[c(".lower", ".upper")] <- list(predicted[, 2], predicted[, 3])
   if (!is.null(observed)) data$.resid <- observed - data$.fitted

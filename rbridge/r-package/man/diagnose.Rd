@@ -1,11 +1,15 @@
 \name{diagnose}
 \alias{diagnose}
+\alias{fixed_effects}
 \title{Weights, Clusters, Time Order, and Checks for Them}
 \description{
 \code{diagnose} checks a fit for unequal variance, serial correlation, repeated rows, influential
 rows and a bent mean, and names the argument to use for each.
 }
-\usage{diagnose(object)}
+\usage{
+diagnose(object)
+fixed_effects(object)
+}
 \arguments{\item{object}{A fit of \code{\link{hdcs}} or \code{\link{hdcs_additive}}.}}
 \details{
 These arguments of the fitting functions allow for such rows.
@@ -16,11 +20,16 @@ These arguments of the fitting functions allow for such rows.
   \item{\code{cluster}}{Each row's group. Folds keep groups whole, and errors are CR2 with their own
     degrees of freedom, as in the package clubSandwich; \code{cov_type = "CR1"} gives Stata's.
     Prediction intervals are for rows of new groups.}
+  \item{\code{absorb}}{A factor, such as a panel's units, whose fixed effects are removed without
+    forming dummies. It is for the gaussian family. The intercept is then the average effect, and
+    \code{fixed_effects} gives each level's difference from it. \code{predict} adds them if
+    \code{newdata} has the factor or it is given as \code{absorb}, and gives no intervals.}
   \item{\code{cov_type}}{\code{"HC3"} for unequal variance, or \code{"HAC"} for rows in time order.}
 }
 }
 \value{
-A data frame with a row for each check. \code{flagged} marks those that fail at the 1\% level and
+A data frame with a row for each check; those for fixed effects and for feedback from a lagged
+response appear only if these are found. \code{flagged} marks those that fail at the 1\% level and
 that the fit does not allow for. \code{test} says what \code{statistic} is, \code{where} names the
 feature or row, and \code{use} the way out.
 }

@@ -28,7 +28,7 @@ hdcs_additive(x, ...)
         method = c("debiased", "conformal", "adaptive"), ..., newx = NULL,
         s = NULL, type = c("response", "link", "class"),
         side = c("both", "lower", "upper"), weights = NULL, offset = NULL,
-        newoffset = NULL)
+        newoffset = NULL, absorb = NULL)
 \method{fitted}{hdcs_fit}(object, ..., s = NULL)
 \method{residuals}{hdcs_fit}(object, ..., s = NULL, type = "response")
 }
@@ -39,8 +39,8 @@ hdcs_additive(x, ...)
     failures)}, or a proportion with its trials as \code{weights}. As in \code{\link{glm}}, the
     first of two labels is the failure, unless \code{event} names it.}
   \item{formula, data, na.action}{As in \code{\link{lm}}.}
-  \item{...}{\code{subset} and \code{weights}, as in \code{\link{lm}}, and \code{cluster}, each
-    row's group; they also work with \code{x} and \code{y}. A column may be given as \code{site},
+  \item{...}{\code{subset} and \code{weights}, as in \code{\link{lm}}, \code{cluster}, each
+    row's cluster, and \code{absorb}, a factor with fixed effects; they also work with \code{x} and \code{y}. A column may be given as \code{site},
     \code{~site} or \code{"site"}. See \code{\link{diagnose}}.
     \code{family} (\code{binomial} or \code{poisson}) and \code{offset}, as in \code{\link{glm}}.
     For the binomial family, \code{event}, the label whose odds are reported, or \code{trials}, if
@@ -63,6 +63,7 @@ hdcs_additive(x, ...)
   \item{type}{The probability or mean count, the linear predictor, or the likelier class. Unlike in
     \code{predict.glm}, the default is the response's scale.}
   \item{offset, newoffset}{The new rows' offset, if \code{newdata} does not hold it.}
+  \item{absorb}{The new rows' levels of an absorbed factor, if \code{newdata} does not hold them.}
   \item{interval}{For a new response (\code{"prediction"}), or for the mean
     (\code{"confidence"}).}
   \item{level}{The coverage.}

@@ -102,3 +102,29 @@ test_that("advice is R code, and the summary has Python's words", {
   saved[c("report", "table")] <- NULL
   expect_equal(capture.output(print(saved, max_rows = 2)), printed)
 })
+
+test_that("absorbed effects equal lm's dummies, and clubSandwich's errors", {
+  needs_python()
+  d <- transform(chicks, Chick = factor(as.character(Chick)), late = Time > 10)[c("weight", "Time", "late", "Chick", "w")]
+  d$Time[7] <- NA
+  fit <- hdcs(weight ~ . - w, d, absorb = Chick, weights = w, lam = 0)
+  ols <- lm(weight ~ Time + late + Chick, d, weights = w)
+  expect_named(coef(fit), c("(Intercept)", "Time", "lateTRUE"))
+  expect_equal(confint(fit, 2:3), confint(ols, 2:3))
+  expect_equal(fitted(fit), fitted(ols))
+  expect_equal(residuals(fit), residuals(ols))
+  new <- d[c(300, 5), ]
+  expect_equal(predict(fit, new), predict(ols, new))
+  expect_equal(augment(fit, newdata = new)$.fitted, unname(predict(ols, new)))
+  expect_equal(predict(fit, new[1:3], absorb = new$Chick), predict(ols, new))
+  expect_equal(unname(diff(fixed_effects(fit)[c("1", "10")])), coef(ols)[["Chick10"]])
+  expect_output(print(summary(fit)), "Fixed effects")
+  expect_error(predict(fit, transform(new, Chick = "none")), "fixed effects are unknown")
+  expect_error(predict(fit, new, "prediction"), "not available after absorb")
+  expect_error(hdcs(weight ~ Time, d, absorb = ~ Chick + late), "Only one factor")
+  expect_error(hdcs(late ~ weight, d, absorb = Chick, family = binomial), "for the linear model")
+  skip_if_not_installed("clubSandwich")
+  table <- tidy(hdcs(weight ~ Time + late, d, absorb = "Chick", cluster = Chick, lam = 0))
+  theirs <- clubSandwich::coef_test(lm(weight ~ Time + late + Chick, d), "CR2", cluster = d$Chick[-7], coefs = 2:3)
+  expect_equal(table$std.error[2:3], theirs$SE)
+})

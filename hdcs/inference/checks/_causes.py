@@ -1,0 +1,200 @@
+"""Biases whose cause the data can name: feedback, fixed effects, and confounding by a bend."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from hdcs._threads import Workers, serial_blas
+from hdcs._typing import Bools, Floats, Ints
+from hdcs._warnings import listing
+from hdcs._wording import agreeing, code
+from hdcs.fitting._families import GAUSSIAN
+from hdcs.inference.checks._statistics import (
+    NO_FINDING,
+    Finding,
+    added_scores,
+    as_working,
+    has_an_order,
+    strongest_features,
+    unexplained,
+)
+from hdcs.inference.covariance._dependence import cluster_sums
+from hdcs.inference.covariance._feedback import NO_FEEDBACK, Feedback, find_feedback
+from hdcs.inference.covariance._joint import tail
+from hdcs.inference.debiasing._influence import Basis
+from hdcs.inference.debiasing._series import feedback_bias
+from hdcs.inference.models._linear import DebiasedModel
+from hdcs.solvers.storage._design import reciprocal
+from hdcs.solvers.storage._stored import by_strips
+
+# The share of calls on sound data in which each cause is named.
+_FALSE_ALARMS = 0.01
+# A bias of this many standard errors brings a 95% interval down to 92%.
+_HARMFUL = 0.5
+# Products are formed among as many features as this many multiplications allow; a few are tested.
+_PRODUCT_WORK, _PRODUCTS_TESTED = 2e9, 3
+
+
+class Cause(NamedTuple):
+    """A warning, and the estimates that it is about."""
+
+    message: str
+    harmed: Bools
+
+
+def feedback_in(model: DebiasedModel) -> Feedback:
+    """Unless a series was declared, only the strongest features are examined."""
+    rows, residuals = model.sample.rows, model.method.residuals
+    if rows.in_time_order:
+        return model.feedback
+    if rows.repeats is not None or not has_an_order(residuals, model.sample.y):
+        return NO_FEEDBACK
+    leading = strongest_features(model)
+    return find_feedback(model.feature_sample.Xt, residuals, leading, leading)
+
+
+def for_feedback(model: DebiasedModel) -> str:
+    rows = model.sample.rows
+    if rows.clusters is not None or rows.absorbed is not None:
+        return "a dynamic-panel estimator, such as Arellano and Bond's, which hdcs does not have"
+    if model.columns.starts is not None or rows.trials is not None:
+        return "few controls, since it is not corrected for curves or for rows of trials"
+    if not rows.in_time_order:
+        return "cov_type='HAC' with infer_coef, which corrects it"
+    return "infer_coef, which corrects it" + " unless lam is 0" * model.is_textbook
+
+
+def _feedback(
+    model: DebiasedModel, method: Basis, labels: pd.Index, weights: Floats
+) -> Cause | None:
+    features = feedback_in(model).features
+    if features.size == 0 or (model.corrects_feedback and method is model.method):
+        return None
+    # Where the bias cannot be computed, only a wide design is suspected.
+    harmed = np.full(len(labels), not model.is_low_dimensional(model.sample))
+    if model.columns.starts is None and model.sample.rows.trials is None:
+        errors = np.linalg.norm(weights, axis=1) * np.sqrt(method.residuals.variance)
+        harmed = np.abs(weights @ feedback_bias(model.method, features)) > _HARMFUL * errors
+    if method is not model.method:  # It adjusts for every control, so its bias is greater.
+        harmed |= labels.isin(model.features.labels[features])
+    message = (
+        f"{listing(model.features.labels[features], 3)} {agreeing(features, 'follows', 'follow')} "
+        "the noise of nearby rows, as a lagged response does. With this many controls, that "
+        f"feedback biases the estimate for {listing(labels[harmed], 3)}. Use {for_feedback(model)}."
+    )
+    return Cause(message, harmed)
+
+
+def _between_clusters(model: DebiasedModel, method: Basis, weights: Floats) -> Floats:
+    """For each estimate, the p-value of Mundlak's test that comparisons within clusters and
+    between them agree: the cluster means of its row weights are added to the fit."""
+    residuals, clusters = method.residuals, method.residuals.rows.clusters
+    assert clusters is not None
+    constant = method.sample.constant if method.sample.centre else model.sample.roots
+    shares = cluster_sums(weights * constant, clusters) / np.bincount(clusters, constant**2)
+    between, own = shares[:, clusters] * constant, unexplained(residuals, weights)
+    rest = unexplained(residuals, between - np.sum(between * own, axis=1, keepdims=True) * own)
+    # A feature with next to no variation of one kind has nothing to compare.
+    share = np.sum(between**2, axis=1) * reciprocal(np.sum(weights**2, axis=1))
+    sizes = added_scores(residuals, rest) * (share > 1e-6) * (share < 0.9)
+    masses = cluster_sums(rest**2, clusters)
+    return tail(sizes, np.maximum(reciprocal(np.sum(masses**2, axis=1)), 1.0))
+
+
+def _may_need_fixed_effects(model: DebiasedModel) -> bool:
+    rows = model.sample.rows
+    return rows.clusters is not None and rows.absorbed is None and model.columns.starts is None
+
+
+def for_fixed_effects(model: DebiasedModel) -> str:
+    if model.options.family is GAUSSIAN:
+        return "absorb= with the clusters' labels, which fits a fixed effect for each"
+    return "those features' cluster means as further features, with penalty_factor 0"
+
+
+def fixed_effects(model: DebiasedModel) -> Finding:
+    """Mundlak's test for the strongest features: those within a factor of four of the first."""
+    leading, sizes = strongest_features(model), np.abs(model.fit.coef)
+    if not _may_need_fixed_effects(model) or leading.size == 0:
+        return NO_FINDING
+    leading = leading[sizes[leading] > sizes.max() / 4]
+    units = 1.0 * (np.arange(len(model.features.labels)) == leading[:, None])
+    with serial_blas:
+        weights = model.method.estimate(units, Workers()).weights
+    pvalues = _between_clusters(model, model.method, weights)
+    worst = np.argsort(pvalues, kind="stable")[:1]
+    pvalue = float(pvalues[worst[0]])
+    return Finding(
+        pvalue, min(pvalue * leading.size, 1.0), listing(model.features.labels[leading[worst]])
+    )
+
+
+def _fixed_effects(
+    model: DebiasedModel, method: Basis, labels: pd.Index, weights: Floats
+) -> Cause | None:
+    if not _may_need_fixed_effects(model):
+        return None
+    harmed = _between_clusters(model, method, weights) < _FALSE_ALARMS / len(labels)
+    message = (
+        "The clusters' own effects are correlated with the features, which biases the estimate "
+        f"for {listing(labels[harmed], 3)}: comparisons within clusters and between them disagree. "
+        f"Use {for_fixed_effects(model)}."
+    )
+    return Cause(message, harmed)
+
+
+def _products_like(Xt: Floats, a: Floats, controls: Ints) -> list[Ints]:
+    """The pairs of controls whose products, or squares, follow the row weights ``a`` most."""
+    most = int(np.sqrt(_PRODUCT_WORK / a.size))
+    if controls.size > most:
+        sizes = by_strips(Xt, lambda x: np.abs(x**2 @ a), controls)
+        controls = controls[np.argsort(-sizes)[:most]]
+    X = Xt[controls]
+    spreads = np.sqrt(np.maximum(X**2 @ X.T**2 - (X @ X.T) ** 2 / a.size, 0.0).round(6))
+    sizes = np.triu(np.abs(X * a @ X.T) * reciprocal(spreads))
+    # The square of a column with two values is no bend.
+    two_valued = ((X.min(axis=1)[:, None] == X) | (X.max(axis=1)[:, None] == X)).all(axis=1)
+    sizes[two_valued, two_valued] = 0.0
+    best = np.argsort(-sizes, axis=None)[:_PRODUCTS_TESTED]
+    return [controls[list(divmod(k, len(X)))] for k in best if sizes.flat[k] > 0]
+
+
+def _bends(model: DebiasedModel, method: Basis, labels: pd.Index, weights: Floats) -> Cause:
+    """A product confounds if it moves both the treatment and the response. It is chosen by the
+    first, which does not involve the noise, so only a few tests of the second are needed."""
+    Xt, names, residuals = model.feature_sample.Xt, model.features.labels, method.residuals
+    harmed, terms = np.zeros(len(labels), bool), []
+    for i, a in enumerate(weights):
+        controls = np.flatnonzero(model.sample.scaling.live & (names != labels[i]))
+        for pair in _products_like(Xt, a * model.sample.roots, controls):
+            product = as_working(model, Xt[pair].prod(axis=0)[None])
+            rest = unexplained(residuals, product)
+            if (
+                tail(added_scores(residuals, rest), np.inf)[0]
+                < _FALSE_ALARMS / weights.shape[0] / _PRODUCTS_TESTED
+            ):
+                slope = rest[0] @ residuals.values / (rest[0] @ product[0])
+                if abs(slope * (a @ product[0])) > _HARMFUL * np.sqrt(a @ a * residuals.variance):
+                    harmed[i] = True
+                    kind = "square" if pair[0] == pair[1] else "interaction"
+                    terms.append(f"the {kind} of {listing(names[np.unique(pair)])}")
+    message = (
+        "The confounding is not linear, which biases the estimate for "
+        f"{listing(labels[harmed], 3)}. Both the treatment and the response follow "
+        f"{'; '.join(list(dict.fromkeys(terms))[:3])}. Add such terms as features, as "
+        f"{code('I(a**2)', 'I(a^2)')} and a:b do in a formula."
+    )
+    return Cause(message, harmed)
+
+
+def named_causes(
+    model: DebiasedModel, method: Basis, labels: pd.Index, weights: Floats, causal: bool
+) -> list[Cause]:
+    """Those that harm any of these estimates. ``causal`` says that they are treatments' effects."""
+    if len(labels) == 0 or model.intervals.recipe != "calibrated":
+        return []
+    checks = (_feedback, _fixed_effects, *[_bends] * causal)
+    with serial_blas:
+        found = [check(model, method, labels, weights) for check in checks]
+    return [cause for cause in found if cause is not None and cause.harmed.any()]

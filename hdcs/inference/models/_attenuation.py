@@ -1,0 +1,125 @@
+"""How far the effects that a logistic model leaves out shrink the odds ratios that it keeps.
+
+If the omitted part of the log odds has the variance ``t`` on the fitted model's scale, every
+coefficient is too small by the factor ``sqrt(1 - 0.346 t)``, even without any confounding: see
+Zeger, Liang and Albert, "Models for longitudinal data: a generalized estimating equation approach".
+
+``t`` is learnt from the features' z values. Each is its true value plus standard normal noise. A
+true value is a small, Gaussian background effect plus, for a few features, a large Gaussian one.
+The background's size, and the number and size of the large effects, are averaged over by their
+likelihood. So a few clear effects imply that little is left out, and many marginal ones that much
+is.
+"""
+
+import numpy as np
+from scipy import special
+
+from hdcs._typing import Bools, Floats, Ints
+from hdcs._warnings import CoverageWarning, warn
+from hdcs.inference.debiasing._least_squares import LeastSquares
+from hdcs.solvers.storage._design import reciprocal
+
+_LOGISTIC_CONSTANT = (16 * np.sqrt(3) / (15 * np.pi)) ** 2
+# Beyond this share of the logistic scale, the factor is too uncertain to use: it stops at 2.
+_MOST_OMITTED = 0.75
+# The prior probability that there is any background.
+_BACKGROUND_PRIOR = 0.1
+# The standard deviations that large effects' z values may have.
+_LARGE = np.geomspace(2.5, 25.0, 8)
+# The redundancy of the columns is measured on this many of the strongest.
+_SAMPLED = 32
+# Factors under the first are within the noise of sparse data, and are ignored.
+_PHASED_IN = (1.08, 1.12)
+_CLEAR_OF_ZERO = 1.5
+# Odds ratios that need a larger factor than this can miss in spite of it.
+_ROUGH = 1.25
+
+
+def _z_values(refit: LeastSquares, variance: float) -> tuple[Floats, Bools]:
+    """Score statistics outside the fit and Wald's within it; and the columns that it leaves out."""
+    sample, residuals = refit.sample, refit.residuals
+    n = sample.y.size
+    rest = n * sample.scaling.live - ((sample.Xt @ refit.basis) ** 2).sum(axis=1)
+    z = sample.Xt @ residuals.values * np.sqrt(reciprocal(rest * (rest > 1e-6 * n)))
+    z[refit.columns] = refit.coef * np.sqrt(reciprocal(refit.unit_variances))
+    return z / np.sqrt(variance), rest > 1e-6 * n
+
+
+def _redundancy(refit: LeastSquares, strongest: Ints) -> float:
+    """How many columns' z values one effect shows in: the sum of its squared correlations."""
+    sample = refit.sample
+    squares = (sample.Xt @ sample.Xt[strongest].T / sample.y.size) ** 2
+    return max(float(squares.sum(axis=0).mean()) - sample.width / sample.count, 1.0)
+
+
+def attenuation(refit: LeastSquares, spreads: Floats, drops: Floats | None) -> float:
+    """The posterior mean of the factor, 1 or more, by which the refit's coefficients are too small.
+    ``spreads`` are the columns' standard deviations before they were weighted. ``drops`` holds, if
+    it is known, the deviance that each fitted column explains; Wald's statistic understates a
+    strong effect."""
+    sample, rows = refit.sample, refit.sample.rows
+    # Residuals that an overfitted model has made small do not make the evidence any stronger.
+    binomial = sample.y.size / sample.count / sample.y_spread**2
+    variance = max(refit.residuals.variance, binomial)
+    if rows.cells is None and rows.weights is not None and rows.repeats is None:
+        variance *= (
+            np.mean(rows.weights**2) / rows.weights.mean() ** 2
+        )  # These weights are no counts.
+    else:
+        variance *= sample.count / rows.effective_count(sample.y.size)
+    z, omitted = _z_values(refit, variance)
+    if drops is not None:
+        z[refit.columns] = np.sqrt(drops * binomial / variance)
+    if not omitted.any():
+        return 1.0
+    redundancy = _redundancy(
+        refit, np.argsort(-np.abs(z) * omitted)[: min(_SAMPLED, omitted.sum())]
+    )
+    # What a z value of 1 adds to 0.346 t.
+    ratio = np.median(spreads[omitted] / sample.scaling.spread[omitted]) * sample.y_spread
+    unit = _LOGISTIC_CONSTANT * ratio**2 * variance / sample.y.size / redundancy
+
+    # Equal z values, to two decimals, are handled together.
+    seen = omitted | np.isin(np.arange(z.size), refit.columns)
+    places = np.unique(np.rint(100 * np.abs(z[seen])), return_inverse=True)[1]
+    counts, left_out = np.bincount(places), np.bincount(places, omitted[seen])
+    squares = np.bincount(places, z[seen] ** 2) / counts
+
+    # The axes are the background's variance, the large effects' share and variance, and z.
+    small = np.linspace(0, _MOST_OMITTED, 12)[:, None, None, None] / (unit * omitted.sum())
+    share = np.geomspace(0.5, max(seen.sum() / 4, 0.5), 12)[:, None, None] / (seen.sum() + 1)
+    variances = np.broadcast_arrays(small, small + _LARGE[:, None] ** 2)
+    log_densities = [
+        np.log(weight) - (np.log1p(variance) + squares / (1 + variance)) / 2
+        for weight, variance in zip((1 - share, share), variances, strict=True)
+    ]
+    total = np.logaddexp(*log_densities)
+    # Given its prior variance v, a true value's mean square is s + s^2 z^2, with s = v / (1 + v).
+    shrunk = [variance / (1 + variance) for variance in variances]
+    true_squares = sum(
+        np.exp(density - total) * (s + s**2 * squares)
+        for density, s in zip(log_densities, shrunk, strict=True)
+    )
+    factors = 1 / np.sqrt(1 - np.minimum(unit * (true_squares @ left_out), _MOST_OMITTED))
+    prior = np.where(small[..., 0] > 0, _BACKGROUND_PRIOR / (len(small) - 1), 1 - _BACKGROUND_PRIOR)
+    factor = np.sum(factors * special.softmax(np.log(prior) + total @ counts / redundancy))
+    return float(1 + (factor - 1) * np.interp(factor, _PHASED_IN, (0, 1)))
+
+
+def stretches(factor: float, tvalues: Floats) -> Floats:
+    """The factor for each estimate. One near 0 has next to no bias, so it is left as it is."""
+    return np.asarray(1 + (factor - 1) * np.fmin(np.abs(tvalues) / _CLEAR_OF_ZERO, 1.0) ** 4)
+
+
+def describe_attenuation(factor: float) -> tuple[dict[str, str], tuple[str, ...]]:
+    """What a summary says of the factor, and any warning."""
+    if factor == 1:
+        return {}, ()
+    facts = {"Omitted effects": f"corrected for; they shrink log odds ratios {factor:.2f} times"}
+    message = (
+        "Many features seem to matter, more than these events can pick out. Leaving them out "
+        "shrinks odds ratios towards 1, and the correction for that is large and rough, so "
+        "intervals may still lie too near 1. The p-values do not depend on it. For sharper "
+        "intervals, use fewer features: with four events for each, all are fitted."
+    )
+    return facts, (warn(message, CoverageWarning),) if factor > _ROUGH else ()
