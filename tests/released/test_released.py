@@ -17,12 +17,15 @@ RELEASES = sorted(path.parent.name for path in freeze.HERE.glob("*/numbers.json"
 each_release = pytest.mark.parametrize("release", RELEASES)
 
 # Wrong results that a later release corrected, as the changelog lists them: a pattern of the calls'
-# names, the result, and which of its numbers. The table of checks has three numbers a row.
+# names, the result, and which of its numbers, or None for the whole result. The table of checks has
+# three numbers a row.
 CORRECTED = {
     "7221d0a": [
         ("structured.*frequency", "adaptive", slice(None)),
         ("structured.*frequency", "checks", slice(3)),  # Unequal variance.
         ("generalised", "checks", slice(12, None)),  # The bent mean.
+        ("generalised.counts=False", "discoveries", None),  # They had too little power.
+        ("generalised.counts=False", "names", None),
     ]
 }
 
@@ -55,12 +58,19 @@ def test_the_signature_check_sees_a_break():
 def test_seeded_calls_keep_their_numbers(release, name):
     results = calls.CALLS[name]()
     for key, expected in frozen(release, "numbers")[name].items():
+        corrected = [
+            part
+            for pattern, result, part in CORRECTED.get(release, ())
+            if re.match(pattern, name) and key == result
+        ]
+        if None in corrected:
+            continue
         if key == "names":
             assert calls.flat(results[key]) == expected
             continue
         found, held = np.array(calls.flat(results[key])), np.ones(len(expected), bool)
-        for pattern, result, numbers in CORRECTED.get(release, ()):
-            held[numbers] &= not (re.match(pattern, name) and key == result)
+        for part in corrected:
+            held[part] = False
         np.testing.assert_allclose(found[held], np.array(expected)[held], 1e-6, 1e-7, err_msg=key)
 
 

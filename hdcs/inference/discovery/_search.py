@@ -1,6 +1,5 @@
 """Which features matter: select large effects, and grow each into a group that must hold one."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,12 +13,21 @@ from hdcs._threads import chunks, thread_pool
 from hdcs._typing import Bools, Floats
 from hdcs._warnings import listing
 from hdcs._wording import counted
+from hdcs.fitting._families import GAUSSIAN, POISSON
 from hdcs.inference.checks._advice import failed_checks
-from hdcs.inference.covariance._estimators import covariance
-from hdcs.inference.covariance._joint import normal_scores, tail
-from hdcs.inference.covariance._residuals import Residuals
+from hdcs.inference.checks._causes import named_causes
+from hdcs.inference.covariance._joint import tail
 from hdcs.inference.discovery._background import Spectrum
-from hdcs.inference.discovery._groups import Group, disjoint, grow_group
+from hdcs.inference.discovery._evidence import Evidence
+from hdcs.inference.discovery._groups import (
+    CAUTIOUS,
+    USUAL,
+    Group,
+    Rules,
+    Standard,
+    disjoint,
+    grow_group,
+)
 from hdcs.inference.discovery._result import Discoveries
 from hdcs.inference.discovery._stepwise import Partial, Whitened, large_effects
 from hdcs.inference.models._linear import DebiasedModel
@@ -29,35 +37,37 @@ from hdcs.report._summary import Summary, percent
 _DRAWS, _LEAST_BEYOND = 2000, 20
 
 
-def _threshold(data: Whitened, candidates: Bools, alpha: float, seed: int) -> tuple[float, float]:
+def _largest_null(data: Whitened, candidates: Bools, seed: int) -> Floats:
+    """Draws of the largest z value among the candidates, when none has an effect."""
+    Xt, largest = data.spectrum.Xt, np.zeros(_DRAWS)
+    noise = np.random.default_rng(seed).standard_normal((Xt.shape[1], _DRAWS), np.float32)
+    places, root = np.flatnonzero(candidates), np.sqrt(data.precision)
+    for part in progress(chunks(places.size, 1024), "threshold"):
+        units = Xt[places[part]] * root / np.sqrt(data.lengths[places[part], None])
+        largest = np.maximum(largest, np.abs(units.astype(np.float32) @ noise).max(axis=0))
+    return largest
+
+
+def _threshold(largest: Floats, count: float, alpha: float) -> tuple[float, float]:
     """The z value that the largest null one exceeds with probability ``alpha``, and how many
-    independent tests would have it. Bonferroni's takes over where the draws run out."""
-    count = float(np.count_nonzero(candidates))
+    independent tests would have it. Bonferroni's ``count`` takes over where the draws run out."""
     if count > 1 and alpha * _DRAWS >= _LEAST_BEYOND:
-        Xt, largest = data.spectrum.Xt, np.zeros(_DRAWS)
-        noise = np.random.default_rng(seed).standard_normal((Xt.shape[1], _DRAWS), np.float32)
-        places, root = np.flatnonzero(candidates), np.sqrt(data.precision)
-        for part in progress(chunks(places.size, 1024), "threshold"):
-            units = Xt[places[part]] * root / np.sqrt(data.lengths[places[part], None])
-            largest = np.maximum(largest, np.abs(units.astype(np.float32) @ noise).max(axis=0))
         simulated = alpha / tail(np.asarray(np.quantile(largest, 1 - alpha)), np.inf)
         count = float(np.clip(simulated, 1, count))
     return two_sided(alpha / count, np.inf), count
 
 
-def _regression(model: DebiasedModel, partial_model: Partial, j: int) -> tuple[Floats, Residuals]:
-    data = partial_model.data
-    columns = data.spectrum.Xt[[j, *partial_model.columns]]
-    return data.spectrum.regression(model.working, columns, 1 / data.precision)
+def _standards(model: DebiasedModel) -> tuple[Standard, ...]:
+    """The first decides which groups are found. A group that passes a later one as it is gets that
+    test's z value and p-value.
 
-
-def _robust_z(model: DebiasedModel, partial_model: Partial, j: int) -> float:
-    if model.intervals.cov_type == "nonrobust":
-        return np.inf
-    weights, residuals = _regression(model, partial_model, j)
-    law = covariance(model.intervals.cov_type, weights[None], residuals)
-    slope = partial_model.scores[j] / partial_model.rest[j]
-    return float(normal_scores(slope / np.linalg.norm(law.factor, axis=1), law.df)[0])
+    Counts are scanned about their pilot's fit, which flatters the features in it, so they need
+    caution.
+    """
+    family = model.options.family
+    return (
+        (USUAL, CAUTIOUS) if family is GAUSSIAN else (CAUTIOUS,) if family is POISSON else (USUAL,)
+    )
 
 
 def _guarantee(model: DebiasedModel, alpha: float) -> str:
@@ -77,31 +87,33 @@ def _guarantee(model: DebiasedModel, alpha: float) -> str:
 
 
 def _table(
-    model: DebiasedModel, groups: list[Group], given: list[Partial], layout: Layout, tests: float
+    evidence: Evidence, groups: list[Group], given: list[Partial], layout: Layout
 ) -> pd.DataFrame:
     """``given`` holds, for each group, the model of the other signals."""
-    sample, leads = model.working, [group.lead for group in groups]
-    slopes = [others.scores[j] / others.rest[j] for others, j in zip(given, leads, strict=True)]
-    sizes = np.array([group.z for group in groups])
+    leads = [group.lead for group in groups]
     return pd.DataFrame(
         {
-            "lead": model.features.labels[leads],
+            "lead": evidence.model.features.labels[leads],
             "size": np.array([group.members.size for group in groups], int),
             **layout.spans([group.members for group in groups], leads),
-            "effect": np.array(slopes) * sample.y_spread * sample.scaling.inverse[leads],
-            "z": sizes,
-            "adjusted_pvalue": np.minimum(2 * tests * tail(sizes, np.inf), 1.0),
+            "effect": np.array([evidence.effect(*pair) for pair in zip(given, leads, strict=True)]),
+            "z": np.array([group.z for group in groups]),
+            "adjusted_pvalue": np.array([group.pvalue for group in groups]),
         }
     )
 
 
 def _failed_checks(
-    model: DebiasedModel, groups: list[Group], given: list[Partial]
+    evidence: Evidence, groups: list[Group], given: list[Partial]
 ) -> tuple[str, ...]:
-    leads = [group.lead for group in groups]
-    weights = [_regression(model, *pair)[0] for pair in zip(given, leads, strict=True)]
+    model, leads = evidence.model, [group.lead for group in groups]
+    weights = [evidence.regression(*pair)[0] for pair in zip(given, leads, strict=True)]
     labels = model.features.labels[leads]
-    return failed_checks(model, model.method, labels, np.array(weights), False) if leads else ()
+    if not leads:
+        return ()
+    causes = named_causes(model, model.method, labels, np.array(weights), False)
+    lines = failed_checks(model, model.method, labels, np.array(weights), False)
+    return (*(cause.message for cause in causes), *lines)
 
 
 def _facts(model: DebiasedModel, base: Partial, threshold: float) -> dict[str, Any]:
@@ -119,28 +131,49 @@ def _facts(model: DebiasedModel, base: Partial, threshold: float) -> dict[str, A
 
 def discover(model: DebiasedModel, alpha: float, by: Any, positions: Any) -> Discoveries:
     alpha, labels = _options.error_rate(alpha), model.features.labels
-    penalised, sample = model.fit.problem.factor > 0, model.working
+    penalised, evidence = model.fit.problem.factor > 0, Evidence(model)
+    sample = evidence.sample
     fixed, candidates = np.flatnonzero(~penalised), penalised & sample.scaling.live
     if not candidates.any():
         raise ValueError("There is nothing to discover: every feature is unpenalised or constant.")
     layout = Layout.read(by, positions, model.features, penalised)
     with thread_pool(model.options.threads) as workers:
         spectrum = Spectrum.of(sample, candidates, workers)
-        # Half of the error rate is for noise that passes, and half for effects that are misplaced.
-        bonferroni = two_sided(alpha / 2 / int(candidates.sum()), np.inf)
-        base, chosen = large_effects(spectrum, spectrum.y, fixed, candidates, bonferroni)
-        threshold, tests = _threshold(base.data, candidates, alpha / 2, model.seed)
-        fuller = base.plus(*chosen).forward(candidates, threshold)
-        chosen, robust = list(fuller.columns[len(base.columns) :]), partial(_robust_z, model)
-        grown = workers.map(
-            lambda j: grow_group(base, chosen, j, layout, threshold, robust), chosen, "groups"
-        )
-    groups = disjoint([group for group in grown if group is not None])
+        count = float(candidates.sum())
+        bonferroni = two_sided(alpha / 2 / count, np.inf)
+        base, clear = large_effects(spectrum, spectrum.y, fixed, candidates, bonferroni)
+        largest = _largest_null(base.data, candidates, model.seed)
+
+        def search(standard: Standard) -> tuple[float, list[int], list[Group | None]]:
+            threshold, tests = _threshold(largest, count, standard.for_noise * alpha)
+            fuller = evidence.complete(
+                base.plus(*clear), candidates, threshold, standard.least_tail
+            )
+            chosen = list(fuller.columns[len(base.columns) :])
+            rules = Rules(standard, alpha, threshold, tests, evidence)
+            return (
+                threshold,
+                chosen,
+                workers.map(lambda j: grow_group(base, chosen, j, layout, rules), chosen, "groups"),
+            )
+
+        (threshold, chosen, grown), *later = map(search, _standards(model))
+    sturdy = {tuple(group.members): group for *_, found in later for group in found if group}
+    groups = disjoint(
+        [sturdy.get(tuple(group.members), group) for group in grown if group and group.members.size]
+    )
     given = [base.plus(*(j for j in chosen if j != group.lead)) for group in groups]
     unplaced = labels[[j for j, group in zip(chosen, grown, strict=True) if group is None]]
     note = (
         f"The z value of {listing(unplaced)} passed the threshold, but distant features explain "
         "the response as well, so the effect cannot be placed in a group."
+    )
+    doubtful = labels[
+        [group.lead for group in grown if group is not None and not group.members.size]
+    ]
+    doubt = (
+        f"{listing(doubtful)} stood out in the scan, but not on a closer look, which allows for "
+        "rare values, skewed or unequal noise, and the background."
     )
     legend = (
         "'lead' is a group's best single feature. Its 'effect' was selected for being large, so it "
@@ -150,9 +183,9 @@ def discover(model: DebiasedModel, alpha: float, by: Any, positions: Any) -> Dis
         "Groups that hold an effect",
         _facts(model, base, threshold),
         _guarantee(model, alpha),
-        _table(model, groups, given, layout, tests),
-        (legend,) * bool(groups) + (note,) * bool(len(unplaced)),
-        model.warnings + model.convergence_warnings() + _failed_checks(model, groups, given),
+        _table(evidence, groups, given, layout),
+        (legend,) * bool(groups) + (note,) * bool(len(unplaced)) + (doubt,) * bool(len(doubtful)),
+        model.warnings + model.convergence_warnings() + _failed_checks(evidence, groups, given),
     )
     members = [group.members for group in groups]
     return Discoveries(

@@ -166,7 +166,7 @@ def test_clear_effects_are_not_taken_for_a_background(n, p, count):
 
 
 def test_groups_follow_the_positions_and_not_the_columns_order():
-    sim = hdcs.datasets.make_sparse_linear(150, 200, correlation=0.97, signal=0.4)
+    sim = hdcs.datasets.make_sparse_linear(150, 200, correlation=0.99, signal=0.25)
     X, places = pd.DataFrame(sim.data).add_prefix("x"), np.arange(200)
     layout = {"by": pd.Series(places // 20, X.columns), "positions": pd.Series(places, X.columns)}
     found = [

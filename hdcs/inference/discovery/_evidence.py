@@ -1,0 +1,115 @@
+"""A second look at a feature that passed the scan, which took the noise to be equal and
+Gaussian."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hdcs._typing import Bools, Floats
+from hdcs.fitting._families import BINOMIAL
+from hdcs.inference.covariance._estimators import covariance
+from hdcs.inference.covariance._joint import normal_scores
+from hdcs.inference.covariance._residuals import Residuals
+from hdcs.inference.debiasing._least_squares import LeastSquares
+from hdcs.inference.debiasing._working_sample import WorkingSample
+from hdcs.inference.discovery._stepwise import Partial
+from hdcs.inference.discovery._tails import tail_ratio
+from hdcs.inference.models._generalised import GeneralisedModel
+from hdcs.inference.models._linear import DebiasedModel
+
+# At most this many columns just under the threshold get a second look, in each step.
+_RECONSIDERED = 6
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """Each method takes a model of other features, and the column ``j`` that would join it."""
+
+    model: DebiasedModel
+
+    @property
+    def _logistic(self) -> GeneralisedModel | None:
+        model = self.model
+        return (
+            model
+            if isinstance(model, GeneralisedModel) and model.options.family is BINOMIAL
+            else None
+        )
+
+    @property
+    def sample(self) -> WorkingSample:
+        """What is scanned."""
+        return self.model.working if self._logistic is None else self._logistic.about_covariates
+
+    def regression(self, others: Partial, j: int) -> tuple[Floats, Residuals]:
+        data = others.data
+        columns = data.spectrum.Xt[[j, *others.columns]]
+        return data.spectrum.regression(self.sample, columns, 1 / data.precision)
+
+    def effect(self, others: Partial, j: int) -> float:
+        """The coefficient, on the user's scale."""
+        if (model := self._logistic) is not None:
+            return float(
+                model.firth(np.array([j, *others.columns])).coef[0]
+                * model.sample.scaling.inverse[j]
+            )
+        sample = self.sample
+        return float(
+            others.scores[j] / others.rest[j] * sample.y_spread * sample.scaling.inverse[j]
+        )
+
+    def _likelihood_ratio(self, others: Partial, j: int) -> float:
+        """The root of the likelihood ratio statistic, over the scan's z value without a
+        background. The scan is linear, so it could mistake the logistic curve of one effect for
+        another."""
+        if (model := self._logistic) is None:
+            return 1.0
+        smaller, larger = np.array(others.columns, int), np.array([j, *others.columns])
+        if smaller.size == 0 and not model.sample.centre:
+            return 1.0
+        drop = model.deviance(model.firth(smaller)) - model.deviance(model.firth(larger))
+        linear = LeastSquares(self.sample, larger)
+        t = linear.coef[0] / np.sqrt(linear.unit_variances[0] * linear.residuals.variance)
+        return float(
+            np.sqrt(max(drop, 0.0)) / max(float(normal_scores(t, linear.residuals.df)), 1e-8)
+        )
+
+    def z(self, others: Partial, j: int, least_tail: float) -> float:
+        """The scan's z value, or for a binary trait the likelihood's; unless the sandwich or the
+        noise's own tail gives less. The tail counts if it leaves under the share ``least_tail``."""
+        weights, residuals = self.regression(others, j)
+        slope, z = others.scores[j] / others.rest[j], others.z(others.gains[j])
+        errors = residuals.values + slope * weights / (weights @ weights)
+        ratio, of_tail = (
+            self._likelihood_ratio(others, j),
+            tail_ratio(weights, errors, residuals.repeats),
+        )
+        z *= of_tail if of_tail < least_tail * ratio else ratio
+        if self.model.intervals.cov_type == "nonrobust":
+            return z
+        law = covariance(self.model.intervals.cov_type, weights[None], residuals)
+        return min(z, float(normal_scores(slope / np.linalg.norm(law.factor, axis=1), law.df)[0]))
+
+    @property
+    def slack(self) -> float:
+        """How far the scan may understate `z`. It does so where few events meet a skewed
+        feature."""
+        return 0.0 if self._logistic is None else 0.6
+
+    def complete(
+        self, fitted: Partial, allowed: Bools, threshold: float, least_tail: float
+    ) -> Partial:
+        """Add the columns that pass, including any that only pass on this second look."""
+        fitted = fitted.forward(allowed, threshold)
+        while self.slack and fitted.has_room:
+            scan = fitted.scan() * allowed
+            close = [
+                int(j)
+                for j in np.argsort(-scan)[:_RECONSIDERED]
+                if scan[j] > max(threshold - self.slack, 0)
+            ]
+            sizes = [self.z(fitted, j, least_tail) for j in close]
+            if max(sizes, default=0.0) <= threshold:
+                break
+            fitted = fitted.plus(close[int(np.argmax(sizes))]).forward(allowed, threshold)
+        return fitted
