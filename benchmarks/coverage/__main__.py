@@ -2,10 +2,21 @@
 
 import argparse
 
-from benchmarks.coverage import adaptive, discovery, effects, families, intervals, rows, sets
+from benchmarks.coverage import (
+    adaptive,
+    coverage_map,
+    discovery,
+    effects,
+    families,
+    intervals,
+    rows,
+    sets,
+)
 from hdcs.studies._runner import Runner
 
 STUDIES = {
+    "map": (coverage_map.coverage_map, 100),
+    "hard": (coverage_map.hard, 300),
     "prediction": (intervals.prediction, 200),
     "adaptive": (adaptive.adaptive, 100),
     "mapie": (adaptive.against_mapie, 20),
@@ -15,7 +26,8 @@ STUDIES = {
     "loadings": (intervals.loadings, 1000),
     "coefficients": (intervals.coefficients, 1000),
     "familywise": (intervals.familywise, 500),
-    "discovery": (discovery.discovery, 500),
+    "discovery": (discovery.discovery, 100),
+    "traits": (discovery.traits, 300),
     "effects": (effects.effects, 200),
     "effect-peers": (effects.against_peers, 20),
     "families": (families.families, 500),

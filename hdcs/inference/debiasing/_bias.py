@@ -14,6 +14,8 @@ from hdcs.solvers.storage._stored import combination
 
 # The ranges over which `allow_for_left_out` is phased in: non-zeros for each row, and exposure.
 _DENSE, _EXPOSED = (0.2, 0.35), (0.9, 1.2)
+# A squared bias below this share of the variance costs about a point of coverage, and is ignored.
+_HARMFUL = (0.1, 0.2)
 
 
 def bias_exposure(sample: Sample, x: Floats, weights: Floats, visible: Floats) -> Floats:
@@ -74,4 +76,5 @@ def allow_for_left_out(method: Basis, x: Any, influence: Influence, pilot: Pilot
     added = (
         share * np.interp(influence.exposure, _EXPOSED, (0, 1)) * bias**2 * reciprocal(variances)
     )
+    added *= np.interp(added, _HARMFUL, (0, 1))
     return influence._replace(weights=weights * np.sqrt(1 + added)[:, None])

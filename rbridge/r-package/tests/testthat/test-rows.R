@@ -116,7 +116,7 @@ test_that("absorbed effects equal lm's dummies, and clubSandwich's errors", {
   new <- d[c(300, 5), ]
   expect_equal(predict(fit, new), predict(ols, new))
   expect_equal(augment(fit, newdata = new)$.fitted, unname(predict(ols, new)))
-  expect_equal(predict(fit, new[1:3], absorb = new$Chick), predict(ols, new))
+  expect_equal(predict(fit, new[-4], absorb = new$Chick), predict(ols, new))
   expect_equal(unname(diff(fixed_effects(fit)[c("1", "10")])), coef(ols)[["Chick10"]])
   expect_output(print(summary(fit)), "Fixed effects")
   expect_error(predict(fit, transform(new, Chick = "none")), "fixed effects are unknown")

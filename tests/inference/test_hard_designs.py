@@ -1,0 +1,48 @@
+"""The hard designs of the coverage page either cover or warn."""
+
+import matplotlib.pyplot as plt
+import pytest
+
+from benchmarks.coverage import coverage_map
+from hdcs.studies._runner import Runner
+from tests.support import assert_covers, assert_rate, needs_data
+
+# The least coverage and the greatest mean length; None where a warning is due instead.
+PROMISES = {
+    "Persistent series, 200 x 30": (0.92, 0.36),
+    "Six-step forecast": (0.9, 0.6),
+    "Local projection": (0.92, 0.7),
+    "Lagged response": (0.9, 0.33),
+    "Lagged response, 60 columns": (0.9, 0.33),
+    "Lagged response, without HAC": None,
+    "Panel, absorbed": (0.92, 0.4),
+    "Panel, not absorbed": None,
+    "Logistic, five strong effects": (0.92, 0.42),
+    "Logistic, ten effects": (0.9, 1.8),
+    "Logistic, a background": (0.9, 0.85),
+    "Confounding by a bend": None,
+    "Decaying effects on genes": (0.9, 2.4),
+}
+
+
+@pytest.mark.parametrize(
+    "replicates",
+    [pytest.param(40, marks=pytest.mark.long), pytest.param(300, marks=pytest.mark.slow)],
+)
+@pytest.mark.parametrize("name", coverage_map.HARD)
+def test_each_covers_or_warns(name, replicates):
+    if "genes" in name:
+        needs_data("riboflavin")
+    (row,) = coverage_map.hard(Runner(1), replicates, [name]).itertuples()
+    if PROMISES[name] is None:
+        assert_rate(row.warned, replicates, 0.9)
+    else:
+        assert_covers(row, PROMISES[name][0])
+        assert row.length < PROMISES[name][1]
+
+
+@pytest.mark.long
+def test_the_map_has_a_row_for_each_point_and_draws_them(tmp_path):
+    table = coverage_map.coverage_map(Runner(1), 2, tmp_path / "map.png")
+    assert len(table) == sum(len(values) for *_, values in coverage_map.DIALS.values())
+    assert plt.imread(tmp_path / "map.png").std() > 0.05
