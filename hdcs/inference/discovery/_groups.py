@@ -11,10 +11,9 @@ that can only befall the columns near it, so against a near rival there are only
 allow for.
 
 If a group is null, its outside holds all the real effects, so these tests hold for every group at
-once. So groups may be chosen after seeing
-the data, and need not come from a fixed tree as in Meinshausen's "Hierarchical testing of variable
-importance", or Mandozzi and Bühlmann's "Hierarchical testing in the high-dimensional setting with
-correlated variables".
+once. Groups may therefore be chosen after seeing the data, and need not come from a fixed tree as
+in Meinshausen's "Hierarchical testing of variable importance", or Mandozzi and Bühlmann's
+"Hierarchical testing in the high-dimensional setting with correlated variables".
 """
 
 from typing import NamedTuple
@@ -116,9 +115,8 @@ def _challenge(
     z = float(sizes[rival])
     if np.exp(_log_tail(z + rules.evidence.slack)) * tests[rival] < rules.alpha:
         z = rules.confirm(refit, int(champions[np.argmax(gains[:, rival])]))
-    least = (
-        z * sizes.min() / max(sizes[rival], 1e-300)
-    )  # Another rival may leave less, but need less.
+    # Another rival may leave a smaller z value, but against fewer tests.
+    least = z * sizes.min() / max(sizes[rival], 1e-300)
     return float(least), float(np.exp(_log_tail(z)) * tests[rival]), used
 
 

@@ -62,9 +62,8 @@ def attenuation(refit: LeastSquares, spreads: Floats, drops: Floats | None) -> f
     binomial = sample.y.size / sample.count / sample.y_spread**2
     variance = max(refit.residuals.variance, binomial)
     if rows.cells is None and rows.weights is not None and rows.repeats is None:
-        variance *= (
-            np.mean(rows.weights**2) / rows.weights.mean() ** 2
-        )  # These weights are no counts.
+        # These weights are no counts, so they inflate a score's variance by Kish's factor.
+        variance *= np.mean(rows.weights**2) / rows.weights.mean() ** 2
     else:
         variance *= sample.count / rows.effective_count(sample.y.size)
     z, omitted = _z_values(refit, variance)

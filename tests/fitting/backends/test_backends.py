@@ -25,6 +25,7 @@ FIT = "import hdcs; hdcs.PenalizedRegression(backend='r', lam=.1).fit([[1], [2],
 
 
 @pytest.mark.parametrize(("packages", "backend", "options"), agreement.CASES, ids=str)
+@pytest.mark.long
 def test_results_agree_with_the_native_back_end(packages, backend, options):
     needs(*packages.replace(" (R)", "").split(", "))
     assert max(agreement.differences(backend, options, 0).values()) < 1e-4
@@ -90,6 +91,7 @@ def test_import_starts_nothing():
     assert "hdcs" in loaded and not {"rpy2", "glmnet", "matplotlib", "formulaic"} & set(loaded)
 
 
+@pytest.mark.long
 def test_each_missing_part_names_its_remedy(tmp_path):
     assert "apt-get install r-base-core" in python(FIT, R_HOME=str(tmp_path)).stderr
     hosted = "import os; os.environ['R_SESSION_INITIALIZED'] = f'PID={os.getpid()}:NAME=R'; "
@@ -134,6 +136,7 @@ def test_threads_and_processes_are_safe_and_memory_is_steady():
         np.testing.assert_allclose(coef, expected, atol=1e-6)
 
 
+@pytest.mark.long
 def test_ctrl_c_still_works_after_r_starts_in_a_thread():
     needs()
     code = (

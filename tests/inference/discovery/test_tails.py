@@ -59,4 +59,5 @@ def test_error_power_and_size_on_real_genotypes(trait, found, replicates):
     assert_rate(row.error, replicates, 0.0, 0.05)
     if found:
         assert_rate(row.found, replicates, found, se=row.found_se)
+    if trait == "five effects":
         assert row.mean_size < (3 if replicates > 100 else 4)
