@@ -7,21 +7,22 @@ from benchmarks.coverage import coverage_map
 from hdcs.studies._runner import Runner
 from tests.support import assert_covers, assert_rate, needs_data
 
-# The least coverage and the greatest mean length; None where a warning is due instead.
+# The least coverage, and the range of the mean length; None where a warning is due instead. A few
+# replicates of coverage would pass an interval a third too short, but the least length would not.
 PROMISES = {
-    "Persistent series, 200 x 30": (0.92, 0.36),
-    "Six-step forecast": (0.9, 0.6),
-    "Local projection": (0.92, 0.7),
-    "Lagged response": (0.9, 0.33),
-    "Lagged response, 60 columns": (0.9, 0.33),
+    "Persistent series, 200 x 30": (0.92, 0.26, 0.36),
+    "Six-step forecast": (0.9, 0.39, 0.6),
+    "Local projection": (0.92, 0.45, 0.7),
+    "Lagged response": (0.9, 0.21, 0.33),
+    "Lagged response, 60 columns": (0.9, 0.23, 0.33),
     "Lagged response, without HAC": None,
-    "Panel, absorbed": (0.92, 0.4),
+    "Panel, absorbed": (0.92, 0.28, 0.4),
     "Panel, not absorbed": None,
-    "Logistic, five strong effects": (0.92, 0.42),
-    "Logistic, ten effects": (0.9, 1.8),
-    "Logistic, a background": (0.9, 0.85),
+    "Logistic, five strong effects": (0.92, 0.3, 0.42),
+    "Logistic, ten effects": (0.9, 1.19, 1.8),
+    "Logistic, a background": (0.9, 0.58, 0.85),
     "Confounding by a bend": None,
-    "Decaying effects on genes": (0.9, 2.4),
+    "Decaying effects on genes": (0.9, 1.7, 2.4),
 }
 
 
@@ -38,7 +39,7 @@ def test_each_covers_or_warns(name, replicates):
         assert_rate(row.warned, replicates, 0.9)
     else:
         assert_covers(row, PROMISES[name][0])
-        assert row.length < PROMISES[name][1]
+        assert PROMISES[name][1] < row.length < PROMISES[name][2]
 
 
 @pytest.mark.long
