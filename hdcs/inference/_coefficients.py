@@ -15,6 +15,7 @@ from hdcs.inference._estimates import Estimates
 from hdcs.inference.checks._identification import separated, unidentified_contrasts
 from hdcs.inference.debiasing._bias import allow_for_left_out
 from hdcs.inference.debiasing._calibrated import Calibrated
+from hdcs.inference.debiasing._influence import picks
 from hdcs.inference.models._linear import DebiasedModel
 from hdcs.report._summary import Summary
 
@@ -46,12 +47,6 @@ def _combinations(
     penalized = model.sample.y_spread * (loadings @ model.fit.coef)
     target = Target(name, labels, penalized, warnings, unidentified, causal=causal)
     return assemble(model, model.method, target, influence)
-
-
-def picks(chosen: Ints, p: int) -> Any:
-    """The sparse loadings that pick these coefficients."""
-    entries = (np.ones(chosen.size), chosen, np.arange(chosen.size + 1))
-    return sparse.csr_array(entries, shape=(chosen.size, p))
 
 
 def infer_coefficients(model: DebiasedModel, features: Any, causal: bool = False) -> Estimates:

@@ -22,7 +22,7 @@ from hdcs.inference.checks._statistics import (
 from hdcs.inference.covariance._dependence import cluster_sums
 from hdcs.inference.covariance._feedback import NO_FEEDBACK, Feedback, find_feedback
 from hdcs.inference.covariance._joint import tail
-from hdcs.inference.debiasing._influence import Basis
+from hdcs.inference.debiasing._influence import Basis, picks
 from hdcs.inference.debiasing._series import feedback_bias
 from hdcs.inference.models._linear import DebiasedModel
 from hdcs.solvers.storage._design import reciprocal
@@ -119,7 +119,7 @@ def fixed_effects(model: DebiasedModel) -> Finding:
     if not _may_need_fixed_effects(model) or leading.size == 0:
         return NO_FINDING
     leading = leading[sizes[leading] > sizes.max() / 4]
-    units = 1.0 * (np.arange(len(model.features.labels)) == leading[:, None])
+    units = picks(leading, len(model.features.labels))
     with serial_blas:
         weights = model.method.estimate(units, Workers()).weights
     pvalues = _between_clusters(model, model.method, weights)

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from hdcs._threads import Workers, chunks
-from hdcs._typing import Bools, Floats
+from hdcs._typing import Bools, Floats, Ints
 from hdcs.inference.covariance._residuals import Residuals
 from hdcs.inference.debiasing._working_sample import WorkingSample
 
@@ -40,6 +40,12 @@ class Method(Basis, Protocol):
     """A way to estimate any functional on ``sample``."""
 
     def estimate(self, loadings: Any, workers: Workers) -> Influence: ...
+
+
+def picks(chosen: Ints, p: int) -> Any:
+    """The sparse loadings that pick these coefficients."""
+    entries = (np.ones(chosen.size), chosen, np.arange(chosen.size + 1))
+    return sparse.csr_array(entries, shape=(chosen.size, p))
 
 
 def dense(rows: Any) -> Floats:

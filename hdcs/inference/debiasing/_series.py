@@ -8,7 +8,7 @@ from hdcs.inference.covariance._dependence import persistence
 from hdcs.inference.covariance._estimators import cosine_shortfall
 from hdcs.inference.covariance._feedback import feedback_drift
 from hdcs.inference.debiasing._calibrated import Calibrated
-from hdcs.inference.debiasing._influence import Basis
+from hdcs.inference.debiasing._influence import Basis, picks
 from hdcs.inference.debiasing._least_squares import LeastSquares
 from hdcs.inference.debiasing._working_sample import WorkingSample
 from hdcs.solvers.storage._stored import by_strips
@@ -16,16 +16,12 @@ from hdcs.solvers.storage._stored import by_strips
 _EXAMINED = 8
 
 
-def _units(columns: Ints, p: int) -> Floats:
-    return 1.0 * (np.arange(p) == columns[:, None])
-
-
 def worst_shortfall(sample: WorkingSample, phi: float) -> float:
     """The largest `cosine_shortfall` of least squares, among the most persistent columns."""
     live = np.flatnonzero(sample.scaling.live)
     examined = live[np.argsort(-phi * by_strips(sample.Xt, persistence, live))[:_EXAMINED]]
     method = LeastSquares(sample, live)
-    weights = method.estimate(_units(examined, len(sample.Xt)), Workers()).weights
+    weights = method.estimate(picks(examined, len(sample.Xt)), Workers()).weights
     return float(cosine_shortfall(weights, method.residuals, phi).max(initial=1.0))
 
 
@@ -38,7 +34,7 @@ def feedback_bias(method: Basis, features: Ints) -> Floats:
     assert isinstance(method, LeastSquares | Calibrated)
     Xt = method.sample.Xt
     with serial_blas:
-        weights = method.estimate(_units(features, len(Xt)), Workers()).weights
+        weights = method.estimate(picks(features, len(Xt)), Workers()).weights
         drifts = [
             feedback_drift(Xt[[j]][0], method.controls(j), method.residuals) for j in features
         ]

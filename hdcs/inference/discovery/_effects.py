@@ -25,13 +25,13 @@ from hdcs._typing import Floats
 from hdcs._wording import code
 from hdcs.fitting._families import GAUSSIAN
 from hdcs.inference._assemble import Target, assemble
-from hdcs.inference._coefficients import infer_coefficients, picks
+from hdcs.inference._coefficients import infer_coefficients
 from hdcs.inference._estimates import Estimates
 from hdcs.inference.checks._identification import unidentified_contrasts
 from hdcs.inference.covariance._estimators import covariance
 from hdcs.inference.covariance._residuals import Residuals, Uncertainty
 from hdcs.inference.debiasing._bias import bias_exposure
-from hdcs.inference.debiasing._influence import Influence
+from hdcs.inference.debiasing._influence import Influence, picks
 from hdcs.inference.debiasing._working_sample import WorkingSample
 from hdcs.inference.discovery._background import Spectrum, restricted_likelihood
 from hdcs.inference.discovery._stepwise import large_effects
