@@ -12,6 +12,7 @@ from tests.support import assert_rate
 
 
 @pytest.mark.parametrize("bootstrap", [False, True])
+@pytest.mark.long
 def test_copies_share_a_fold_so_that_prediction_intervals_cover(bootstrap):
     rng, rates = np.random.default_rng(0), []
     for _ in range(30):

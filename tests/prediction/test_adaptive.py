@@ -25,6 +25,7 @@ METHODS = ["debiased", "conformal", "adaptive"]
         *(pytest.param(data, 100, marks=pytest.mark.slow) for data in adaptive.DATA),
     ],
 )
+@pytest.mark.long
 def test_coverage_and_length(data, replicates):
     needs_data(data)
     plain, ours = (row for _, row in adaptive.adaptive(RUNNER, replicates, [data]).iterrows())
@@ -41,6 +42,7 @@ def test_coverage_and_length(data, replicates):
 
 @pytest.mark.parametrize("kind", [hdcs.DebiasedRegression, hdcs.SparseAdditiveRegression])
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.long
 def test_each_one_sided_bound_holds_under_skew(kind, method):
     rng = np.random.default_rng(0)
     X = rng.uniform(size=(6000, 3))
@@ -75,6 +77,7 @@ def test_a_new_rows_precision_sets_its_width(method):
 
 
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.long
 def test_sampling_weights_give_the_populations_coverage(method):
     """Noisy rows are a tenth of the sample, and half of the population."""
     rng = np.random.default_rng(0)

@@ -116,6 +116,7 @@ def test_a_dask_cluster_that_loses_a_worker(expected, tmp_path):
     ("delay", "adaptive"),
     [(0, False), pytest.param(12, False, marks=pytest.mark.long), (0, True)],
 )
+@pytest.mark.long
 def test_a_dask_cluster_whose_workers_start_late(expected, capsys, delay, adaptive):
     if not find_spec("distributed"):
         missing("distributed is not installed")

@@ -102,6 +102,7 @@ print(json.dumps([gap, [a == b for a, b in zip(before, state())], library, _inst
     ["spin()", "with ThreadPoolExecutor(2) as pool: [pool.submit(spin) for _ in 'ab'][0].result()"],
     ids=["main thread", "one thread in R and one waiting"],
 )
+@pytest.mark.long
 def test_ctrl_c_stops_r_and_the_next_call_works(work, tmp_path):
     needs()
     code = f"""{SPIN}
@@ -123,6 +124,7 @@ except KeyboardInterrupt:
 
 
 @pytest.mark.parametrize("name", ["SIGINT", "SIGKILL"])
+@pytest.mark.long
 def test_r_ends_with_its_host(name, tmp_path):
     needs()
     code = SPIN + "threading.Thread(target=spin).start(); threading.Event().wait()"

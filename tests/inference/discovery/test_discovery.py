@@ -103,6 +103,7 @@ def test_frequency_weights_equal_repeated_rows(linked):
     )
 
 
+@pytest.mark.long
 def test_clusters_keep_shared_noise_from_being_discovered():
     errors = np.zeros(2)
     for rng in np.random.default_rng(0).spawn(12):
@@ -132,6 +133,7 @@ def test_a_collinear_summary_leads_with_what_matters(linked):
         *(pytest.param(design, 500, marks=pytest.mark.slow) for design in studies.PLANTED),
     ],
 )
+@pytest.mark.long
 def test_family_wise_error_and_power(design, replicates):
     needs_data(design)
     table = studies.discovery(RUNNER, replicates, [design]).set_index("truth")

@@ -30,6 +30,7 @@ def confounded():
     ],
     ids=str,
 )
+@pytest.mark.long
 def test_coverage_length_and_the_warning(setting, replicates):
     coef, effect = studies.effects(RUNNER, replicates, [setting]).itertuples()
     assert_rate(effect.coverage, replicates, 0.93)

@@ -22,6 +22,7 @@ def test_strong_effects_get_firths_correction_unless_lam_is_zero():
 
 
 @pytest.mark.parametrize("background", [0.0, 1.0, 1.5])
+@pytest.mark.long
 def test_the_attenuation_is_that_of_the_omitted_variance(background):
     case = draw(0, n=3000, p=600, background=background)
     model = hdcs.DebiasedLogisticRegression(cv=3).fit(case.X, case.y)._model

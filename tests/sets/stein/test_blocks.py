@@ -15,6 +15,7 @@ def test_each_half_is_chosen_without_its_own_response(sim):
 
 
 @pytest.mark.parametrize("sigma", [1.0, None])
+@pytest.mark.long
 def test_split_and_swap_covers_all_rows(sigma):
     rng, hits = np.random.default_rng(0), []
     X = rng.standard_normal((41, 30))

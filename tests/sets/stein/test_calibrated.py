@@ -10,6 +10,7 @@ from tests.support import assert_rate
     ("n", "k", "criterion"),
     [(20, 2, "volume"), (50, 0, "volume"), (50, 20, "diameter"), (200, 10, "volume")],
 )
+@pytest.mark.long
 def test_known_sigma_is_exact_at_the_worst_weak_signal(n, k, criterion):
     rng, candidate, rates = (
         np.random.default_rng(0),
@@ -27,6 +28,7 @@ def test_known_sigma_is_exact_at_the_worst_weak_signal(n, k, criterion):
 
 
 @pytest.mark.parametrize("n", [3, 20, 200])
+@pytest.mark.long
 def test_the_sigma_free_ball_is_exact_at_its_worst_offset(n):
     rng, rates = np.random.default_rng(0), []
     for size in (0.3, 1.0, 3.0):

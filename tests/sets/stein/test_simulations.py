@@ -17,6 +17,7 @@ LONG = ({"n": 200, "truth": "dense"}, {"n": 200, "truth": "mice"})
     ids=lambda s: f"{s['n']}-{s['truth']}",
 )
 @pytest.mark.parametrize("replicates", [40, pytest.param(500, marks=SLOW)])
+@pytest.mark.long
 def test_coverage(setting, replicates):
     needs_data(setting["truth"])
     for row in sets.honesty(RUNNER, replicates, [setting]).itertuples():

@@ -81,6 +81,7 @@ def test_the_exact_hull_covers_on_a_grid_and_is_tight(C):
 
 @pytest.mark.parametrize("setting", sets.UNIFORM, ids=lambda s: "-".join(map(str, s.values())))
 @pytest.mark.parametrize("replicates", [200, pytest.param(2000, marks=pytest.mark.slow)])
+@pytest.mark.long
 def test_coverage(setting, replicates):
     (row,) = sets.uniform(RUNNER, replicates, [setting]).itertuples()
     assert_rate(row.ellipse, replicates, 0.95, 0.95)
