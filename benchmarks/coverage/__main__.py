@@ -15,7 +15,7 @@ from benchmarks.coverage import (
 from hdcs.studies._runner import Runner
 
 STUDIES = {
-    "map": (coverage_map.coverage_map, 100),
+    "map": (coverage_map.coverage_map, 300),
     "hard": (coverage_map.hard, 300),
     "prediction": (intervals.prediction, 200),
     "adaptive": (adaptive.adaptive, 100),

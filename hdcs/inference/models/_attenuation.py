@@ -32,7 +32,7 @@ _SAMPLED = 32
 _PHASED_IN = (1.08, 1.12)
 _CLEAR_OF_ZERO = 1.5
 # Odds ratios that need a larger factor than this can miss in spite of it.
-_ROUGH = 1.25
+_ROUGH = 1.2
 
 
 def _z_values(refit: LeastSquares, variance: float) -> tuple[Floats, Bools]:
