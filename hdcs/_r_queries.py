@@ -14,6 +14,7 @@ from hdcs.inference._assemble import Target, assemble
 from hdcs.inference._coefficients import collinearity_notes, listed_first
 from hdcs.inference._estimates import ranking, rows_shown
 from hdcs.inference._means import infer_means
+from hdcs.inference.posterior._results import infer_average_means
 from hdcs.report._summary import Summary
 
 
@@ -24,7 +25,8 @@ def _table(estimates: hdcs.Estimates, alpha: float, simultaneous: bool = False) 
         "method": summary.title,
         "guarantee": summary.guarantee,
         "notes": "\n".join(summary.warnings),
-        "covariance": summary.facts["Covariance"],
+        "covariance": summary.facts.get("Covariance"),
+        "remarks": "\n".join(estimates._about.notes),
     }
 
 
@@ -36,6 +38,13 @@ def _intercept(model: Any) -> hdcs.Estimates:
         warnings.simplefilter("ignore", hdcs.ExtrapolationWarning)
         warnings.simplefilter("ignore", hdcs.CoverageWarning)
         return infer_means(model._fitted(), model._new_rows(origin), linear=True)
+
+
+def _average(model: Any, x: Any, offset: Any) -> hdcs.Estimates:
+    """Means that cover on average, on the scale of the linear predictor."""
+    if not hasattr(model, "_new_rows_and_offset"):
+        return model.infer_mean(x, "average")
+    return infer_average_means(model._fitted(), *model._new_rows_and_offset(x, offset), linear=True)
 
 
 def _spline_coefficients(model: Any) -> list[hdcs.Estimates]:
@@ -154,6 +163,8 @@ QUERIES: dict[str, Any] = {
     "linear mean": lambda model, _, x, alpha, offset: _table(
         infer_means(model._fitted(), *model._new_rows_and_offset(x, offset), linear=True), alpha
     ),
+    "average mean": lambda model, _, x, alpha, offset: _table(_average(model, x, offset), alpha),
+    "explained variance": lambda model, _, alpha: _table(model.explained_variance(), alpha),
     "classes": lambda model, _, x, alpha, offset: model.prediction_set(x, alpha, offset=offset),
     "counts": lambda model, _, x, alpha, side, offset: model.prediction_interval(
         x, alpha, side=side, offset=offset

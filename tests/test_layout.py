@@ -21,6 +21,7 @@ LAYERS = [
     ["hdcs/inference/checks"],
     ["hdcs/inference", "hdcs/sets"],
     ["hdcs/inference/discovery"],
+    ["hdcs/inference/posterior"],
     ["hdcs/prediction", "hdcs/sets/stein", "hdcs/sets/uniform", "hdcs/sets/sparsity"],
     ["hdcs/regression"],
     ["hdcs/studies"],

@@ -9,6 +9,7 @@ from benchmarks.coverage import (
     effects,
     families,
     intervals,
+    means,
     rows,
     sets,
 )
@@ -23,6 +24,7 @@ STUDIES = {
     "dependent": (rows.dependent, 500),
     "placebos": (rows.placebos, 100),
     "checks": (rows.checks, 500),
+    "means": (means.means, 200),
     "loadings": (intervals.loadings, 1000),
     "coefficients": (intervals.coefficients, 300),
     "familywise": (intervals.familywise, 500),

@@ -15,7 +15,7 @@ from hdcs._inputs._scaling import Sample
 from hdcs._inputs._tables import Table, densely, is_compact
 from hdcs._inputs._training import Training
 from hdcs._threads import chunks
-from hdcs._typing import Floats, Ints
+from hdcs._typing import Bools, Floats, Ints
 from hdcs._warnings import DesignWarning, listing, warn, warn_of_constants
 from hdcs._wording import code
 from hdcs.fitting._columns import Columns
@@ -45,6 +45,12 @@ class FittedRegression:
     def feature_sample(self) -> Sample:
         """``sample`` with one column for each feature, before any expansion."""
         return self.columns.unexpanded(self.sample)
+
+    @cached_property
+    def kept_columns(self) -> Bools:
+        """The columns of the features that are not penalised."""
+        kept = self.columns.columns_of(np.flatnonzero(self.fit.problem.factor == 0))
+        return np.isin(np.arange(len(self.sample.Xt)), kept)
 
     @cached_property
     def extent(self) -> tuple[float, Ints, Floats, Floats]:

@@ -27,6 +27,17 @@ _ADJUSTMENTS = {
     "fdr_bh": "fdr_bh",
     "fdr_by": "fdr_by",
 }
+_LEGEND = (
+    "Report 'estimate' and its interval, from which the penalty's shrinkage is removed. "
+    "'penalized' is the shrunken value that predictions use. 'max bias' is the most that "
+    "one undetected effect could bias the estimate, in standard errors; up to 0.5 is "
+    "harmless. P-values are not adjusted for multiple testing."
+)
+_POSTERIOR_LEGEND = (
+    "'estimate' is the posterior mean, under a prior that allows for a few large effects and for "
+    "many small ones. 'penalized' is the same quantity from the penalised fit. A p-value is the "
+    "least error rate at which the interval leaves out 0."
+)
 
 
 def ranking(tvalues: Floats, first: Bools | None) -> Ints:
@@ -55,6 +66,8 @@ class Description:
     exact: bool = False
     curve: bool = False
     ratio: str = ""
+    notes: tuple[str, ...] = ()
+    posterior: bool = False  # Whether the estimates are posterior means, which have no exposure.
 
 
 @documented_methods
@@ -160,14 +173,17 @@ class Estimates:
     @property
     def pvalues(self) -> pd.Series:
         """Two-sided p-values for the value zero, not adjusted for multiplicity."""
-        return self._series(tail(self._studentised(), self._df), "pvalue")
+        return self._series(self._pvalues(), "pvalue")
+
+    def _pvalues(self, null: Any = 0.0) -> Floats:
+        return tail(self._studentised(null), self._df)
 
     @property
     def bias_exposure(self) -> pd.Series:
         """The bias, in standard errors, that one feature too weak to be selected could cause.
 
         It is a worst case over the features. At 0.5 a 95% interval would still cover 92% of
-        the time; at 1, 83%. Least squares has none.
+        the time; at 1, 83%. Least squares has none, and it is NaN for posterior estimates.
         """
         return self._series(self._exposure, "bias_exposure")
 
@@ -187,6 +203,11 @@ class Estimates:
         each = float(tail(np.array(self._max_t.critical(alpha)), np.inf)) if jointly else alpha
         return -special.stdtrit(self._df, each / 2)
 
+    def _ends(self, alpha: float, jointly: bool) -> tuple[Floats, Floats]:
+        half = self._errors * self._critical(alpha, jointly)
+        lower, upper = self._values - half, self._values + half
+        return np.minimum(lower, lower / self._stretch), np.maximum(upper, upper / self._stretch)
+
     def conf_int(
         self, alpha: float = 0.05, simultaneous: bool = False, exponentiate: bool = False
     ) -> pd.DataFrame:
@@ -199,12 +220,9 @@ class Estimates:
         """
         alpha = _options.error_rate(alpha)
         jointly = _options.flag("simultaneous", simultaneous)
-        half = self._errors * self._critical(alpha, jointly)
-        shown = self._exponentiated(exponentiate)._scale.mean
-        lower, upper = self._values - half, self._values + half
-        lower, upper = (
-            np.minimum(lower, lower / self._stretch),
-            np.maximum(upper, upper / self._stretch),
+        shown, (lower, upper) = (
+            self._exponentiated(exponentiate)._scale.mean,
+            self._ends(alpha, jointly),
         )
         bounds = {"lower": shown(lower), "upper": shown(upper)}
         return pd.DataFrame(bounds, index=self._labels)
@@ -246,6 +264,8 @@ class Estimates:
             An adjusted p-value for each estimate.
         """
         method = _ADJUSTMENTS[_options.choice("method", method, _ADJUSTMENTS)]
+        if len(self) == 1 and self._about.posterior:
+            return self.pvalues.rename("adjusted_pvalue")
         adjusted, tvalues = np.ones(len(self)), self._studentised()
         if method == "max-t":
             adjusted[self._random] = self._max_t.pvalues(
@@ -286,6 +306,8 @@ class Estimates:
         tvalues = self._studentised(null)[self._random]
         if tvalues.size == 0:
             raise ValueError("There is nothing to test: none of these quantities is identified.")
+        if len(self) == 1 and self._about.posterior:
+            return JointTest(float(tvalues[0] ** 2), float(self._pvalues(null)[0]), 1, "wald")
         if method == "wald" or (method == "auto" and (self._about.exact or tvalues.size <= 5)):
             if test := wald(self._law, np.flatnonzero(self._random), tvalues):
                 return test
@@ -349,15 +371,12 @@ class Estimates:
         frame.columns = ["penalized", "estimate", "std err", "t", "P>|t|", *ends, "exposure"]
         if own_df is not None:
             frame.insert(4, "df", own_df.round(1).to_numpy())
-        notes = [
-            "Report 'estimate' and its interval, from which the penalty's shrinkage is removed. "
-            "'penalized' is the shrunken value that predictions use. 'max bias' is the most that "
-            "one undetected effect could bias the estimate, in standard errors; up to 0.5 is "
-            "harmless. P-values are not adjusted for multiple testing."
-        ]
+        about = self._about
+        notes = [_POSTERIOR_LEGEND if about.posterior else _LEGEND, *about.notes]
+        if about.posterior:
+            del frame["exposure"]
         if len(frame) < len(self):
             notes.append(rows_shown(len(frame), len(self), first is not None))
-        about = self._about
         facts = about.facts | {"Intervals": _interval_label(alpha, simultaneous)}
         interval = ("penalized", "estimate", *ends)
         return Summary(

@@ -15,12 +15,12 @@ from hdcs.fitting._families import POISSON, Family
 from hdcs.fitting._fit_options import FitOptions
 from hdcs.fitting._scale_checks import check_new_offset
 from hdcs.inference._estimates import Estimates
-from hdcs.inference._means import infer_means
 from hdcs.inference.debiasing._interval_options import IntervalOptions
 from hdcs.inference.models._generalised import GeneralisedModel, fit_generalised
 from hdcs.regression._check_methods import CheckMethods
 from hdcs.regression._coefficient_methods import CoefficientMethods
 from hdcs.regression._discovery_methods import DiscoveryMethods
+from hdcs.regression._mean_methods import means_by
 from hdcs.regression._path_estimator import PathEstimator
 
 _OFFSET_NEEDED = (
@@ -146,14 +146,22 @@ class GeneralisedRegression(CoefficientMethods, DiscoveryMethods, CheckMethods, 
         rows, offset = self._new_rows_and_offset(X, offset, lone_row)
         return rows, self._fitted().linear_predictor(rows) + offset
 
-    def infer_mean(self, X: Any, *, offset: Any = None) -> Estimates:
+    def infer_mean(self, X: Any, method: str = "each", *, offset: Any = None) -> Estimates:
         """Estimate the probability of the event, or the mean count, at each row of ``X``.
 
         Intervals are made for the linear predictor, and p-values test that it is 0.
+
+        Parameters
+        ----------
+        method : {"each", "average"}
+            With ``"each"``, every interval covers for its own row; with more features than rows
+            that makes it long. With ``"average"``, ``1 - alpha`` of the intervals cover among rows
+            drawn like the training rows, and they are several times shorter. That runs a sampler,
+            seeded by ``random_state``, once for each fit. It takes no sampling weights.
 
         Returns
         -------
         Estimates
             One for each row, with standard errors, intervals and tests.
         """
-        return infer_means(self._fitted(), *self._new_rows_and_offset(X, offset))
+        return means_by(method)(self._fitted(), *self._new_rows_and_offset(X, offset))

@@ -8,10 +8,11 @@ import pandas as pd
 from hdcs._help._complete import documented_methods
 from hdcs._inputs._tables import Table, read_response
 from hdcs.inference._estimates import Estimates
-from hdcs.inference._means import infer_means
 from hdcs.inference.models._linear import DebiasedModel
+from hdcs.inference.posterior._results import explained_variance
 from hdcs.prediction._intervals import prediction_intervals
 from hdcs.regression._check_methods import CheckMethods
+from hdcs.regression._mean_methods import means_by
 from hdcs.report import _plots
 from hdcs.report._summary import percent
 
@@ -57,8 +58,16 @@ class RowMethods(CheckMethods):
         weights = self._for_new_rows(X, "sample_weight", sample_weight, precision)
         return prediction_intervals(self._fitted(), rows, alpha, method, side, weights)
 
-    def infer_mean(self, X: Any) -> Estimates:
+    def infer_mean(self, X: Any, method: str = "each") -> Estimates:
         """Estimate the mean response at each row of ``X``, intercept included.
+
+        Parameters
+        ----------
+        method : {"each", "average"}
+            With ``"each"``, every interval covers for its own row; with more features than rows
+            that makes it long. With ``"average"``, ``1 - alpha`` of the intervals cover among rows
+            drawn like the training rows, and they are several times shorter. That runs a sampler,
+            seeded by ``random_state``, once for each fit. It takes no sampling weights.
 
         Returns
         -------
@@ -66,7 +75,22 @@ class RowMethods(CheckMethods):
             One for each row, with standard errors, intervals and tests.
         """
         self._fitted().refuse_fixed_effects("Intervals for means")
-        return infer_means(self._fitted(), self._new_rows(X))
+        return means_by(method)(self._fitted(), self._new_rows(X))
+
+    def explained_variance(self) -> Estimates:
+        """Estimate the share of the response's variance that the features explain.
+
+        It is ``var(Xb) / (var(Xb) + sigma^2)`` on the training rows, for the true ``b``; for SNPs,
+        the heritability. Unpenalised features and absorbed effects are covariates: they are taken
+        out first, and count in neither variance. It shares its sampler with
+        ``infer_mean(X, method="average")``.
+
+        Returns
+        -------
+        Estimates
+            One estimate, whose interval lies between 0 and 1.
+        """
+        return explained_variance(self._fitted())
 
     def plot_predictions(
         self,

@@ -35,6 +35,8 @@ from hdcs.inference.models._linear import DebiasedModel
 _FLAGGED, _CLEAR = 0.01, 0.001
 # A true variance this many times the stated one brings a 95% interval down to 92%.
 _HARMFUL = 1.25
+# An autocorrelation below this raises the variance of a mean by less than that.
+_PERSISTENT = 0.11
 
 _FOR_VARIANCE = "cov_type='HC3'"
 _FOR_PREDICTION = "method='adaptive' for prediction intervals"
@@ -159,9 +161,31 @@ def failed_checks(
         cause = "Neighbouring rows have correlated noise"
         harmed = (1 + c) * fuller.variance > _HARMFUL * (1 - c) * residuals.variance
         lines += _too_short(labels, harmed, cause, _for_order())
-    if of_mean and model.columns.starts is None and (bend := bent_mean(model)).pvalue < _CLEAR:
+    return lines + _bend(model) if of_mean else lines
+
+
+def _bend(model: DebiasedModel) -> tuple[str, ...]:
+    if model.columns.starts is not None or (bend := bent_mean(model)).pvalue >= _CLEAR:
+        return ()
+    cause = f"The mean is not linear in {bend.where}, so these means are biased."
+    return (f"{cause} Use {_for_a_bend(model)}.",)
+
+
+def doubts_of_the_model(model: DebiasedModel) -> tuple[str, ...]:
+    """One line for each check that clearly fails, for results that rest on the whole likelihood."""
+    if model.intervals.recipe != "calibrated":
+        return ()
+    lines, rows = _bend(model), model.sample.rows
+    serial = serial_correlation(unabsorbed(model.method), model.sample.y)
+    if serial.pvalue < _CLEAR and serial.statistic > _PERSISTENT and not rows.dependent:
         lines += (
-            f"The mean is not linear in {bend.where}, so these means are biased. Use "
-            f"{_for_a_bend(model)}.",
+            "Neighbouring rows have correlated noise, which can pass for signal. Use "
+            f"{_for_order()}.",
         )
+    if model.options.family is not GAUSSIAN and model.known_sigma:
+        found = overdispersion(model, model.method)
+        if found.pvalue < _CLEAR and found.statistic > _HARMFUL:
+            lines += (
+                f"The counts are overdispersed, which passes for signal. Use {_FOR_VARIANCE}.",
+            )
     return lines

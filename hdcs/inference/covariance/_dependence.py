@@ -51,6 +51,10 @@ class RandomIntercept:
         ]
         return cls(clusters, root, float(ratios[np.argmin(costs)]))
 
+    @property
+    def strength(self) -> float:
+        return self.ratio
+
     def whiten(self, values: Floats) -> Floats:
         """Take from each cluster the share ``1 - 1 / sqrt(1 + ratio m)`` of its mean."""
         mass = np.bincount(self.clusters, self.root**2)
@@ -82,6 +86,10 @@ class Autoregression:
         residual = residual if merger is None else residual @ merger
         phi = residual[1:] @ residual[:-1] / max(residual @ residual, 1e-300)
         return cls(float(np.clip(phi, -_MOST_AUTOCORRELATION, _MOST_AUTOCORRELATION)), merger)
+
+    @property
+    def strength(self) -> float:
+        return self.phi
 
     def whiten(self, values: Floats) -> Floats:
         """The transform of Prais and Winsten."""

@@ -91,7 +91,7 @@ class GeneralisedModel(DebiasedModel):
         return _ENOUGH * columns <= self._events + 1e-9
 
     @property
-    def _rows_may_vary(self) -> bool:
+    def rows_may_vary(self) -> bool:
         """Whether each row of successes out of trials may have noise of its own, beyond chance."""
         rows = self.sample.rows
         robust = self.intervals.cov_type != "nonrobust"
@@ -111,23 +111,32 @@ class GeneralisedModel(DebiasedModel):
         return self._about(best.response, best.eta + self._fold.loss.offset)
 
     @cached_property
-    def _first_form(self) -> tuple[Floats, Floats]:
+    def first_form(self) -> tuple[Floats, Floats]:
         eta, shift = self._lasso[0], self._counts.log_exposure
         return self._about(self.sample.y, eta if shift is None else eta - shift)
 
     @cached_property
     def _dispersion(self) -> float:
-        return self._held_out_variance(self.whitening)
+        return self.held_out_variance(self.whitening)
 
-    def _held_out_variance(self, dependence: Dependence | None) -> float:
+    def held_out_variance(self, dependence: Dependence | None) -> float:
         """The mean square of the whitened, held-out Pearson residuals. A 0/1 response cannot be
         overdispersed, so for that it is only what whitening takes away."""
         errors, rows = self._pearson * self._counts.sample.roots, self.sample.rows
         white = errors if dependence is None else dependence.whiten(errors)
-        if self._rows_may_vary:
+        if self.rows_may_vary:
             return float(np.mean((white @ rows.merger) ** 2) * rows.unit_variance)
         own = np.mean(errors**2) if self.options.family is BINOMIAL else 1.0
         return float(np.mean(white**2) / own)
+
+    @property
+    def least_dispersion(self) -> float:
+        """The noise variance of the whitened least-squares form, without any overdispersion."""
+        sample = self.sample
+        whitening = self.held_out_variance(self.dependence) / self.held_out_variance(None)
+        if self.known_sigma:
+            return whitening / sample.rows.unit_variance
+        return whitening * sample.y.size / self._counts.observations
 
     def _revised(self, columns: Ints, may_drop: bool) -> Ints:
         """Take one step of stepwise selection, about Firth's fit on ``columns``.
@@ -144,7 +153,7 @@ class GeneralisedModel(DebiasedModel):
                 return kept
         refit = LeastSquares(sample, columns)
         variance = refit.residuals.variance
-        if self._rows_may_vary:
+        if self.rows_may_vary:
             variance = refit.residuals.merged.variance
         elif self.options.family is BINOMIAL:
             variance = self._dispersion * n / sample.count / sample.y_spread**2
@@ -159,7 +168,7 @@ class GeneralisedModel(DebiasedModel):
         """An effect that is left out shrinks all the others' odds ratios, even if it is unrelated
         to them. So the lasso's choice is revised by score tests. The ``cv_error`` is 0, since
         held-out Pearson residuals are too wild to temper a variance."""
-        sample = whiten(self.sample, *self._first_form, self.whitening)
+        sample = whiten(self.sample, *self.first_form, self.whitening)
         usual = replace(
             self.options.as_usual_lasso(), family=GAUSSIAN, penalty_factor=self._selection_factor
         )
@@ -296,6 +305,13 @@ class GeneralisedModel(DebiasedModel):
         """The features that take part in a separation."""
         everything = sparse.eye_array(len(self.sample.Xt), format="csr")
         return self.features.labels[self.unbounded(everything, False)]
+
+    def separating_covariates(self) -> pd.Index:
+        """The unpenalised features, if they separate some rows by themselves."""
+        kept = np.flatnonzero(self.kept_columns & self.sample.scaling.live)
+        with serial_blas:
+            separate = kept.size > 0 and unpenalised(self._fold, kept)[1].separated.any()
+        return self.features.labels[kept if separate else []]
 
     def attributes(self) -> dict[str, Any]:
         return FittedRegression.attributes(self)

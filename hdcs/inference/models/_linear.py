@@ -47,6 +47,11 @@ class DebiasedModel(RoutedFit):
         seed = int(_options.generator(fitted.options.random_state).integers(2**31))
         return cls(**vars(fitted), intervals=intervals, seed=seed)
 
+    @cached_property
+    def remembered(self) -> dict[str, Any]:
+        """Costly results that later steps keep with the fit."""
+        return {}
+
     @property
     def _selection_factor(self) -> Floats | None:
         """The pilot's penalty factors. Without whitening, a persistent feature needs more evidence

@@ -53,11 +53,11 @@ class RoutedFit(FittedRegression):
         return learn_dependence(residual, self.sample.roots, self.sample.rows)
 
     @cached_property
-    def _first_form(self) -> tuple[Floats, Floats | None]:
+    def first_form(self) -> tuple[Floats, Floats | None]:
         """The least-squares form that is at hand before the pilot is."""
         return self._least_squares_form
 
-    def _held_out_variance(self, dependence: Dependence | None) -> float:
+    def held_out_variance(self, dependence: Dependence | None) -> float:
         """The noise variance of that form, once whitened."""
         errors = (self.sample.y - self.fit.honest_fitted) * self.sample.roots
         return float(np.mean((errors if dependence is None else dependence.whiten(errors)) ** 2))
@@ -68,12 +68,12 @@ class RoutedFit(FittedRegression):
         in the residuals of a whitened fit, which are right if there are none."""
         if not self.sample.rows.in_time_order:
             return NO_FEEDBACK
-        sample = whiten(self.sample, *self._first_form, self.dependence)
+        sample = whiten(self.sample, *self.first_form, self.dependence)
         live = np.flatnonzero(self.feature_sample.scaling.live)
         usual, leading = replace(self.options.as_usual_lasso(), family=GAUSSIAN), live
         if not self._has_rows_for(self.sample):
             variance = (
-                self._held_out_variance(self.dependence)
+                self.held_out_variance(self.dependence)
                 / (sample.y_spread / self.sample.y_spread) ** 2
             )
             leading = strong_features(sample, usual, self.fit.problem.starts, variance)
@@ -98,7 +98,7 @@ class RoutedFit(FittedRegression):
         if not isinstance(self.dependence, Autoregression):
             return None
         with serial_blas:
-            sample = whiten(self.sample, *self._first_form, None)
+            sample = whiten(self.sample, *self.first_form, None)
             shortfall = worst_shortfall(sample, self.dependence.phi)
         return self.dependence if shortfall > _MOST_SHORTFALL else None
 

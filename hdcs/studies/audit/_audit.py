@@ -178,6 +178,7 @@ def audit(
     sample_weight: Any = None,
     y: Any = None,
     placebos: int = 0,
+    mean_method: str = "each",
 ) -> Audit:
     """Simulate responses on your own design, and measure how often ``model`` covers.
 
@@ -228,6 +229,9 @@ def audit(
     placebos : int
         With ``y``: leave it as it is, add this many random columns, and score their intervals
         against zero. They are assigned by cluster, or have ``serial_correlation``, if given.
+    mean_method : {"each", "average"}
+        The ``method`` of ``infer_mean``. With ``"average"``, every held-out row's mean is scored,
+        and for a continuous response so is ``explained_variance``.
 
     Returns
     -------
@@ -268,6 +272,10 @@ def audit(
         serial_correlation=serial_correlation,
         placebos=placebos,
     )
+    if _options.choice("mean_method", mean_method, ("each", "average")) == "average" and (
+        scenario.placebos or not isinstance(model, CheckMethods)
+    ):
+        raise ValueError("mean_method is for a model with infer_mean, and not with placebos.")
     if is_classifier(model):
         model = clone(model).set_params(event=None)  # From here on, the event is coded as 1.
     family = getattr(model, "_family", GAUSSIAN)
@@ -320,6 +328,7 @@ def audit(
         _options.number("sigma", sigma),
         _options.error_rate(alpha),
         scenario,
+        mean_method,
     )
     path = None if checkpoint is None else Path(checkpoint)
     name = f"audit {simulation.fingerprint()}" if path else "audit"

@@ -62,6 +62,7 @@ class Simulation:
     sigma: float
     alpha: float
     scenario: Scenario
+    mean_method: str = "each"
 
     @property
     def _in_time_order(self) -> bool:
@@ -96,6 +97,7 @@ class Simulation:
         scenario = list(map(_plain, vars(self.scenario).values()))
         if scenario != list(map(_plain, vars(Scenario()).values())):
             given += scenario
+        given += [self.mean_method] * (self.mean_method != "each")
         text = repr([type(self.model).__name__, options, *map(_plain, given)])
         return hashlib.sha256(text.encode()).hexdigest()[:32]
 
@@ -194,11 +196,25 @@ class Simulation:
             new = _score(
                 "", model.prediction_interval(self.X[test], self.alpha, **weights), y[test]
             )
-        means = model.infer_mean(self.X[test[:_EACH]]).conf_int(self.alpha)
+        each = self.mean_method == "each"
+        test = test[:_EACH] if each else test
+        means = model.infer_mean(self.X[test], self.mean_method).conf_int(self.alpha)
         return [
             {**new, "target": "new response"},
-            _score("mean", means, mean[test[:_EACH]]),
+            _score("mean" if each else "mean, on average", means, mean[test]),
         ]
+
+    def _explained(self, model: Any, mean: Floats) -> dict[str, Any]:
+        """The truth is what the unpenalised features leave of the mean, against the noise."""
+        weights, residual = self.scenario.weights, self.scenario.residual
+        roots = np.ones(mean.size) if weights is None else np.sqrt(weights)
+        kept = self.X[:, model._fitted().fit.problem.factor == 0]
+        covariates = np.column_stack([np.ones(mean.size), kept]) * roots[:, None]
+        rest = roots * mean - covariates @ np.linalg.lstsq(covariates, roots * mean, None)[0]
+        signal = np.mean(rest**2) * (np.abs(rest).max() > 1e-9 * np.abs(roots * mean).max())
+        noise = self.sigma**2 if residual is None else np.mean((roots * residual) ** 2)
+        interval = model.explained_variance().conf_int(self.alpha)
+        return _score("explained variance", interval, signal / (signal + noise))
 
     def _singly(self, model: Any, kind: str, chosen: Ints, coef: Floats) -> dict[str, Any]:
         if isinstance(model, SparseAdditiveRegression):
@@ -233,6 +249,8 @@ class Simulation:
                     chosen := rng.permutation(np.flatnonzero(among & (self.unit > 0)))[:_EACH]
                 ).size:
                     rows.append(self._singly(model, kind, chosen, coef))
+        if self.mean_method == "average" and self._family is GAUSSIAN and model.fit_intercept:
+            rows.append(self._explained(model, mean))
         if isinstance(model, CheckMethods):
             return self._held_out(model, rng, mean, y) + rows
         region, of_mean = model.confidence_set(self.alpha), isinstance(model, MeanSetEstimator)

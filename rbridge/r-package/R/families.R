@@ -92,7 +92,7 @@ new_offset <- function(object, offset, newdata, count) {
   rep_len(as.double(offset), count)
 }
 
-predict_generalised <- function(object, x, interval, alpha, side, type, offset) {
+predict_generalised <- function(object, x, interval, alpha, side, type, offset, method) {
   binary <- object$recipe$kind == "binomial"
   if (type == "class" && (!binary || interval != "none")) refuse("type = \"class\" is for a binomial fit, without an interval.")
   complete <- stats::complete.cases(x, offset)
@@ -104,7 +104,7 @@ predict_generalised <- function(object, x, interval, alpha, side, type, offset) 
     offset <- offset[complete]
     result[complete, ] <- switch(if (sets) "sets" else interval,
       none = query(object, "linear", x, offset),
-      confidence = query(object, "linear mean", x, alpha, offset)$table[, c("estimate", "lower", "upper")],
+      confidence = mean_bounds(object, x, alpha, method, offset),
       sets = query(object, "classes", x, alpha, offset),
       prediction = query(object, "counts", x, alpha, side, offset)
     )

@@ -2,8 +2,8 @@
 
 predict.hdcs_fit <- function(object, newdata = NULL,
                              interval = c("none", "prediction", "confidence"), level = 0.95,
-                             method = c("debiased", "conformal", "adaptive"), ..., newx = NULL,
-                             s = NULL, type = c("response", "link", "class"),
+                             method = c("debiased", "conformal", "adaptive", "each", "average"), ...,
+                             newx = NULL, s = NULL, type = c("response", "link", "class"),
                              side = c("both", "lower", "upper"), weights = NULL, offset = NULL,
                              newoffset = NULL, absorb = NULL) {
   no_others(...)
@@ -12,16 +12,22 @@ predict.hdcs_fit <- function(object, newdata = NULL,
     offset <- newoffset
   }
   type <- match.arg(type)
+  interval <- match.arg(interval)
+  for_responses <- !missing(method)
+  # "a" meant "adaptive" before there was an "average".
+  method <- if (identical(method, "a")) "adaptive" else match.arg(method)
+  if (method %in% c("each", "average")) {
+    if (interval != "confidence") refuse("method = \"", method, "\" is for interval = \"confidence\".")
+    for_responses <- FALSE
+  }
   if (is_generalised(object)) {
     one_sided <- object$recipe$kind == "binomial" && match.arg(side) != "both"
-    if (!missing(method) || !is.null(weights) || one_sided) {
+    if (for_responses || !is.null(weights) || one_sided) {
       refuse("`method` and `weights` are for the gaussian family, and a set of classes has no `side`.")
     }
   } else if (type == "class" || !is.null(offset)) {
     refuse("type = \"class\" and `offset` are not for the gaussian family.")
   }
-  interval <- match.arg(interval)
-  method <- match.arg(method)
   side <- match.arg(side)
   if (interval != "prediction" && (side != "both" || !is.null(weights))) {
     refuse("`side` and `weights` are for interval = \"prediction\".")
@@ -83,7 +89,7 @@ fixed_effects <- function(object) {
 predict_rows <- function(object, x, interval = "none", alpha = 0.05, method = "debiased",
                          side = "both", weights = NULL, type = "response",
                          offset = object$recipe$extra$fit$offset, absorb = object$recipe$extra$fit$absorb) {
-  if (is_generalised(object)) return(predict_generalised(object, x, interval, alpha, side, type, offset))
+  if (is_generalised(object)) return(predict_generalised(object, x, interval, alpha, side, type, offset, method))
   result <- matrix(NA_real_, nrow(x), 3, dimnames = list(rownames(x), c("fit", "lwr", "upr")))
   if (any(complete <- stats::complete.cases(x))) {
     x <- x[complete, , drop = FALSE]
@@ -94,10 +100,26 @@ predict_rows <- function(object, x, interval = "none", alpha = 0.05, method = "d
       } else {
         query(object, "sided prediction", x, alpha, method, side, weights[complete])
       },
-      confidence = query(object, "mean", x, alpha)$table[, c("estimate", "lower", "upper")]
+      confidence = mean_bounds(object, x, alpha, method)
     )
   }
   if (interval == "none") stats::setNames(result[, "fit"], rownames(result)) else result
+}
+
+# Intervals for means, on the scale of the linear predictor.
+mean_bounds <- function(object, x, alpha, method, offset = NULL) {
+  result <- if (method == "average") query(object, "average mean", x, alpha, offset)
+            else if (is_generalised(object)) query(object, "linear mean", x, alpha, offset)
+            else query(object, "mean", x, alpha)
+  if (method != "each" && isTRUE(nzchar(result$remarks))) message(paste(strwrap(result$remarks), collapse = "\n"))
+  result$table[, c("estimate", "lower", "upper")]
+}
+
+explained_variance <- function(object, level = 0.95) {
+  if (!inherits(object, "hdcs_fit") || is_generalised(object)) refuse("`object` must be a fit of the gaussian family.")
+  result <- query(object, "explained variance", error_rate(level))
+  frame <- as_tidy(result$table)[c("term", "estimate", "std.error", "p.value", "conf.low", "conf.high")]
+  structure(frame, guarantee = result$guarantee)
 }
 
 fitted.hdcs_fit <- function(object, ..., s = NULL) {

@@ -25,7 +25,8 @@ hdcs_additive(x, ...)
 
 \method{predict}{hdcs_fit}(object, newdata = NULL,
         interval = c("none", "prediction", "confidence"), level = 0.95,
-        method = c("debiased", "conformal", "adaptive"), ..., newx = NULL,
+        method = c("debiased", "conformal", "adaptive", "each", "average"), ...,
+        newx = NULL,
         s = NULL, type = c("response", "link", "class"),
         side = c("both", "lower", "upper"), weights = NULL, offset = NULL,
         newoffset = NULL, absorb = NULL)
@@ -67,7 +68,9 @@ hdcs_additive(x, ...)
   \item{interval}{For a new response (\code{"prediction"}), or for the mean
     (\code{"confidence"}).}
   \item{level}{The coverage.}
-  \item{method}{For prediction intervals. \code{"adaptive"} follows the noise's size and skew;
+  \item{method}{For confidence intervals, \code{"each"} (the default) covers every row's own mean, and
+    \code{"average"} covers on average over rows and is much shorter if there are many features.
+    The others are for prediction intervals. \code{"adaptive"} follows the noise's size and skew;
     \code{"debiased"} has one width, and \code{"conformal"} is CV+.}
   \item{side}{For one prediction bound alone; the other is infinite.}
   \item{weights}{The new rows' precision, as in \code{\link{predict.lm}}.}

@@ -1,0 +1,146 @@
+"""Means that cover on average, and explained variance, from the posterior's draws."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from hdcs._inputs import _memory
+from hdcs._inputs._tables import Table
+from hdcs._typing import Floats
+from hdcs._warnings import ConvergenceWarning, warn
+from hdcs._wording import code
+from hdcs.fitting._families import GAUSSIAN
+from hdcs.inference._estimates import Description, Estimates
+from hdcs.inference.checks._advice import doubts_of_the_model
+from hdcs.inference.checks._extrapolation import flag_far_rows
+from hdcs.inference.covariance._residuals import Uncertainty
+from hdcs.inference.models._linear import DebiasedModel
+from hdcs.inference.posterior._fit import Posterior, posterior
+
+# The prior cannot be right for every truth, so intervals are widened to a t law's with these
+# degrees of freedom: by 4% at 95%. The coverage tables of docs/means.md are the evidence for it.
+_DF = 30.0
+_FOR_MEANS = (
+    "on average over data sets, and over rows drawn like the training rows, the intervals cover "
+    "about as often as they state, whether few features matter or many. Nothing is promised for "
+    "one chosen row or for an unusual kind of row, and in one data set the share that covers can "
+    "be well above or below. This rests on simulations, not on a proof, and the model must be "
+    "right."
+)
+_FOR_VARIANCE = (
+    "the interval covers about as often as it states, whether few features matter or many, if the "
+    "effects are additive and their sizes have nothing to do with the features' correlations. It "
+    "is for these rows and these features: what they do not measure counts as noise."
+)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class _Share(Estimates):
+    """A share's law is skewed and bounded, so its interval and p-value come from its draws."""
+
+    _draws: Floats = field(kw_only=True)
+
+    def _ends(self, alpha: float, jointly: bool) -> tuple[Floats, Floats]:
+        tail = special.ndtr(special.stdtrit(self._df, alpha / 2))
+        return np.quantile(self._draws, [tail]), np.quantile(self._draws, [1 - tail])
+
+    def _pvalues(self, null: Any = 0.0) -> Floats:
+        """The least ``alpha`` whose interval leaves out ``null``."""
+        fewer = min(np.sum(self._draws <= null), np.sum(self._draws >= null))
+        tail = min((fewer + 0.5) / (self._draws.size + 1), 0.5)
+        return np.array([2 * special.stdtr(self._df, special.ndtri(tail))])
+
+
+def _describe(
+    model: DebiasedModel, found: Posterior, title: str, guarantee: str, warnings: tuple[str, ...]
+) -> Description:
+    draws, family = found.draws, model.options.family
+    if not found.converged:
+        cause = (
+            f"The sampler's two chains still disagree after {draws.sweeps} sweeps (R-hat is "
+            f"{draws.disagreement:.2f}), as they can with nearly identical features"
+            if found.settled
+            else "The approximation to the likelihood did not settle, as when a feature nearly "
+            "separates the classes"
+        )
+        message = f"{cause}. Compare the result with that of another random_state."
+        warnings += (warn(message, ConvergenceWarning),)
+    noise = (
+        np.sqrt(np.median(draws.noise) * model.sample.rows.unit_variance) * model.sample.y_spread
+    )
+    facts = {
+        **model.row_facts,
+        "Features": len(model.features.labels),
+        **({"Sigma": f"{noise:.4g}"} if family is GAUSSIAN else {"Family": family.name}),
+        "Sampler": f"2 chains of {draws.sweeps} sweeps, with R-hat {draws.disagreement:.2f}",
+    }
+    warnings = model.warnings + warnings + doubts_of_the_model(model)
+    return Description(title, guarantee, facts, warnings, ratio=family.ratio, posterior=True)
+
+
+def _from_draws(model: DebiasedModel, draws: Floats) -> dict[str, Any]:
+    """The fields of `Estimates` for quantities with a row of draws each."""
+    clusters, centres = model.sample.rows.clusters, draws.mean(axis=1)
+    factor = (draws - centres[:, None]) / np.sqrt(draws.shape[1] - 1)
+    return {
+        "_values": centres,
+        "_law": Uncertainty(factor, _DF if clusters is None else min(_DF, float(clusters.max()))),
+        "_shape": factor,
+        "_identified": np.ones(centres.size, bool),
+        "_exposure": np.full(centres.size, np.nan),
+        "_seed": model.seed,
+    }
+
+
+def infer_average_means(
+    model: DebiasedModel, rows: Table, offset: Floats | float = 0.0, *, linear: bool = False
+) -> Estimates:
+    """On the response's scale or, if ``linear``, on that of the linear predictor."""
+    found, sample = posterior(model, "method='average'"), model.sample
+    count, coef = len(rows.rows), found.draws.coef
+    _memory.require(
+        3.0 * count * len(coef), f"Inference on {count} means", "Ask for fewer at once."
+    )
+    warnings = flag_far_rows(model, rows)[1]
+    parts = [model.loadings(piece) @ coef.T + found.draws.intercepts for piece in rows.pieces()]
+    values = sample.y_mean + sample.y_spread * np.vstack(parts) + np.reshape(offset, (-1, 1))
+    title = "Means: posterior, covering on average over rows"
+    return Estimates(
+        _labels=rows.rows,
+        _penalized=model.linear_predictor(rows) + offset,
+        _about=_describe(model, found, title, _FOR_MEANS, warnings),
+        _scale=GAUSSIAN if linear else model.options.family,
+        **_from_draws(model, values),
+    )
+
+
+def explained_variance(model: DebiasedModel) -> Estimates:
+    """``var(Xb) / (var(Xb) + sigma^2)``, for what the kept features leave of ``Xb``."""
+    sample, kept = model.sample, model.kept_columns & model.sample.scaling.live
+    if not sample.centre:
+        raise ValueError("Explained variance is about the mean, so the model needs an intercept.")
+    if (kept == sample.scaling.live).all():
+        raise ValueError(
+            f"Every feature is unpenalised, and those are covariates: they do not count towards "
+            f"{code('explained_variance()', 'explained_variance(fit)')}."
+        )
+    found = posterior(model, "Explained variance")
+    draws = found.draws
+    shares = draws.explained / (draws.explained + draws.noise * sample.count / sample.y.size)
+    fitted = (model.fit.coef * ~kept) @ sample.Xt * sample.roots
+    span = np.linalg.qr((sample.Xt[np.flatnonzero(kept)] * sample.roots).T)[0]
+    explained = np.mean((fitted - span @ (fitted @ span)) ** 2)
+    about = _describe(model, found, "Explained variance: posterior", _FOR_VARIANCE, ())
+    if kept.any():
+        count = np.count_nonzero(model.columns.by_feature(1.0 * kept))
+        about = replace(about, facts=about.facts | {"Covariates": f"{count}, taken out first"})
+    return _Share(
+        _labels=pd.Index(["explained variance"]),
+        _penalized=np.array([explained / (explained + model.held_out_variance(None))]),
+        _about=about,
+        _draws=shares,
+        **_from_draws(model, shares[None]),
+    )
