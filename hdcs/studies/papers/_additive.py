@@ -7,12 +7,21 @@ from hdcs.regression._additive import SparseAdditiveRegression
 from hdcs.studies._checkpoint import Rows
 from hdcs.studies._runner import Runner
 from hdcs.studies.papers._chao_ning_liu import (
+    AT_ANY_CONSTANT,
+    AT_EACH_CONSTANT,
     CHAO_NING_LIU,
     COLUMN_RECIPES,
     OTHER_COLUMNS,
+    WITHOUT_N,
     score_both_targets,
 )
-from hdcs.studies.papers._constants import printed_constants, score_constants, table_by_constant
+from hdcs.studies.papers._constants import (
+    add_reading_without_n,
+    printed_constants,
+    score_constants,
+    table_by_constant,
+)
+from hdcs.studies.papers._layout import lay_out
 from hdcs.studies.papers._report import Report
 from hdcs.studies.papers._sweep_figure import sweep_figure
 
@@ -32,14 +41,19 @@ def _additive(rng: np.random.Generator, components: int) -> Rows:
     return rows
 
 
-def _at_constants(rng: np.random.Generator, components: int, test_rows: int) -> Rows:
+def _at_constants(
+    rng: np.random.Generator, components: int, test_rows: int, without_n: bool = False
+) -> Rows:
     sim = datasets.make_sparse_additive(100 + test_rows, n_nonzero=components, random_state=rng)
-    constants = [*printed_constants("additive", components=components), *_SWEEP]
+    constants = [
+        *printed_constants("additive", components=components),
+        *(() if without_n else _SWEEP),
+    ]
     model = SparseAdditiveRegression(
         6, recipe="paper", lam_prime_constant=constants[0], n_jobs=1
     ).fit(sim.data[:100], sim.target[:100])
     truths = {"mean": sim.mean[100:], "new response": sim.target[100:]}
-    return score_constants(model, sim.data[100:], truths, constants)
+    return score_constants(model, sim.data[100:], truths, constants, without_n)
 
 
 def additive(runner: Runner, replicates: int, quick: bool) -> Report:
@@ -49,16 +63,37 @@ def additive(runner: Runner, replicates: int, quick: bool) -> Report:
         "additive", _at_constants, [s | {"test_rows": count} for s in settings], replicates
     )
     table = table_by_constant("additive", swept, fixed, ["target", "components"])
+    other = [s | {"test_rows": count, "without_n": True} for s in settings]
+    rows = runner.run("additive", _at_constants, other, replicates).rename(
+        columns={"C": "printed_C"}
+    )
+    table, _ = add_reading_without_n(table, rows, ["target", "components"])
+    ratios = table["without_n_length"] / table["printed_length"]
     notes = [
-        "paper_* has lam' = C sqrt(log(6d) / n) on six cubic B-splines for each feature, centred "
-        "but not rescaled, and the direction (3.4). The paper fixes one new row that it does not "
-        f"print; each replicate draws {count} (ten for the other columns). The text leaves the new "
-        "row's splines uncentred, but then the printed C are infeasible, so they are centred.",
+        "'as written' has lam' = C sqrt(log(6d) / n) on six cubic B-splines for each feature, "
+        "centred but not rescaled, and the direction (3.4). The paper fixes one new row that it "
+        f"does not print; each replicate draws {count} (ten for the other columns). The text "
+        "leaves the new row's splines uncentred, but then the printed C are infeasible, so they "
+        "are centred.",
         "The printed lengths are not reproduced: at the printed C ours are far shorter. The "
         "figure follows them along C.",
         "The algorithm adds two standard deviations, as ours does, so Table 4 should exceed "
         "Table 3 by 2 z sigma, about 3.6. It does so by about 0.6, which fits added variances.",
+        "'without 1/n' is the reading that fits Table 6: the standard error lacks the 1 / n under "
+        f"its root. Here its lengths are {ratios.min():.1f} to {ratios.max():.1f} times the "
+        "printed ones.",
         OTHER_COLUMNS,
     ]
     figures = {"sweep": sweep_figure(swept, table, "target", "components")}
-    return Report(f"Tables 3 and 4 of {CHAO_NING_LIU}", table, notes, figures)
+    layouts = [
+        lay_out(
+            f"Table {number}: coverage (length) of 95% intervals for a {target}",
+            table[table["target"] == target],
+            ["printed_C"],
+            ["components"],
+            AT_EACH_CONSTANT | WITHOUT_N,
+            AT_ANY_CONSTANT,
+        )
+        for number, target in [(3, "mean"), (4, "new response")]
+    ]
+    return Report(f"Tables 3 and 4 of {CHAO_NING_LIU}", table, notes, figures, layouts)

@@ -8,6 +8,8 @@ from hdcs import datasets
 from hdcs.studies._checkpoint import Rows
 from hdcs.studies._runner import Runner
 from hdcs.studies.papers._chao_ning_liu import (
+    AT_ANY_CONSTANT,
+    AT_EACH_CONSTANT,
     CHAO_NING_LIU,
     COLUMN_RECIPES,
     OTHER_COLUMNS,
@@ -15,6 +17,7 @@ from hdcs.studies.papers._chao_ning_liu import (
     score_held_out,
 )
 from hdcs.studies.papers._constants import printed_constants, score_constants, table_by_constant
+from hdcs.studies.papers._layout import lay_out
 from hdcs.studies.papers._report import Report
 from hdcs.studies.papers._sweep_figure import sweep_figure
 
@@ -42,11 +45,11 @@ def boston(runner: Runner, replicates: int, quick: bool) -> Report:
     )
     table = table_by_constant("boston", swept, fixed, ["d", "n"], spread=True)
     notes = [
-        "paper_* has lam' = C lambda_max(X'X / n) sqrt(log(d) / n) on the columns as they are, "
-        "with no intercept, and the least CV error on glmnet's usual grid. Each replicate is a "
-        f"new split with new padding, scored on {count} of its test rows. The paper has one "
-        "split: *_p5 and *_p95 are percentiles over ours. Those of coverage are wider than they "
-        "would be with all the test rows.",
+        "'as written' has lam' = C lambda_max(X'X / n) sqrt(log(d) / n) on the columns as they "
+        "are, with no intercept, and the least CV error on glmnet's usual grid. Each replicate "
+        f"is a new split with new padding, scored on {count} of its test rows. The paper has one "
+        "split: in the CSV, *_p5 and *_p95 are percentiles over ours. Those of coverage are "
+        "wider than they would be with all the test rows.",
         "Without scaling, the grid ends while only the largest columns are in the fit. That, and "
         "not the direction, is why these intervals are longer than the default's.",
         "At the two smallest C the printed intervals are longer than ours, most of all for the "
@@ -54,4 +57,6 @@ def boston(runner: Runner, replicates: int, quick: bool) -> Report:
         OTHER_COLUMNS,
     ]
     figures = {"sweep": sweep_figure(swept, table, "d", "n")}
-    return Report(f"Table 5 of {CHAO_NING_LIU}", table, notes, figures)
+    caption = "Table 5: coverage (length) of 95% prediction intervals"
+    layout = lay_out(caption, table, ["printed_C"], ["d", "n"], AT_EACH_CONSTANT, AT_ANY_CONSTANT)
+    return Report(f"Table 5 of {CHAO_NING_LIU}", table, notes, figures, [layout])

@@ -11,11 +11,15 @@ COLUMN_RECIPES = {"paper": "paper", "default": "calibrated"}
 MEASURES = ["coverage", "length"]
 CHAO_NING_LIU = 'Chao, Ning and Liu, "On high dimensional post-regularization prediction intervals"'
 OTHER_COLUMNS = (
-    "paper_feasible is the share of new rows for which that C is feasible; the others take the "
-    "least feasible lam'. fraction_* is the paper recipe as it comes: standardised columns, and "
-    "lam' at 0.85 of the new row's largest entry. It and default_* do not depend on C, and have "
-    "their own random draws."
+    "A new row for which C is infeasible takes the least feasible lam'; in the CSV, paper_feasible "
+    "is the share of the others. 'fraction' is recipe='paper' as it comes: standardised columns, "
+    "and lam' at 0.85 of the new row's largest entry. It and 'default' do not depend on C, and "
+    "have their own random draws."
 )
+# The lines of a table, each with the prefix of its columns in the CSV.
+AT_EACH_CONSTANT = {"printed": "printed_", "as written": "paper_"}
+WITHOUT_N = {"without 1/n": "without_n_"}
+AT_ANY_CONSTANT = {"fraction": "fraction_", "default": "default_"}
 
 
 def fit_on_raw_columns(X: Floats, y: Floats, constant: float) -> DebiasedRegression:

@@ -29,12 +29,17 @@ def printed_constants(name: str, **setting: Any) -> list[float]:
 
 
 def score_constants(
-    estimator: Any, x: Floats, truths: dict[str, Floats], constants: Iterable[float]
+    estimator: Any,
+    x: Floats,
+    truths: dict[str, Floats],
+    constants: Iterable[float],
+    without_n: bool = False,
 ) -> Rows:
     """Score 95% intervals for the ``"mean"`` or ``"new response"`` at each constant, from one fit.
 
     The estimator's own methods refuse an infeasible constant. Here such a row takes the least
-    feasible one, and ``feasible`` is the share of rows that did not have to.
+    feasible one, and ``feasible`` is the share of rows that did not have to. ``without_n`` takes
+    ``sqrt(w'Gw)`` for the standard error, where the paper has ``sqrt(w'Gw / n)``.
     """
     model, rows = estimator._fitted(), []
     sample, n = model.sample, model.sample.y.size
@@ -46,7 +51,7 @@ def score_constants(
         scores[feasible], used = scores_at_constant(solver, pending, constant, Workers())
         feasible[np.flatnonzero(feasible)] = used == constant
         centre = loadings @ model.fit.coef + scores @ model.fit.residual / n
-        spread = np.linalg.norm(scores, axis=1) / n
+        spread = np.linalg.norm(scores, axis=1) / (np.sqrt(n) if without_n else n)
         halves = {
             "mean": two_sided(0.05, np.inf) * model.sigma * np.sqrt(spread**2 + sample.centre / n),
             "new response": published_half_width(model.sigma, spread, 0.05),
@@ -63,6 +68,17 @@ def score_constants(
                 }
             )
     return rows
+
+
+def add_reading_without_n(
+    table: pd.DataFrame, rows: pd.DataFrame, keys: list[str]
+) -> tuple[pd.DataFrame, float]:
+    """The table with ``without_n_*``, and the median of ``|log(that length / the printed
+    one)|``."""
+    by = [*keys, "printed_C"]
+    ours = average(rows, by, MEASURES).drop(columns="replicates").set_index(by)
+    table = table.join(ours.add_prefix("without_n_"), on=by)
+    return table, float(np.log(table["without_n_length"] / table["printed_length"]).abs().median())
 
 
 def table_by_constant(

@@ -9,6 +9,7 @@ from hdcs import datasets
 from hdcs._progress import progress
 from hdcs._typing import Floats
 from hdcs.studies._runner import Runner
+from hdcs.studies.papers._layout import by_measure
 from hdcs.studies.papers._report import Report, panels
 from hdcs.studies.papers._sparsity import BALL_RECIPES, CARPENTIER, ball_sizes, fit_ball
 
@@ -57,4 +58,6 @@ def image(runner: Runner, replicates: int, quick: bool) -> Report:
         "sparsity. The paper prints n = 36000 where 5% is 360000. Its images are not available, "
         "so these are drawn in code. The figure shows the default recipe, in square-root greys.",
     ]
-    return Report(f"Figure 2 of {CARPENTIER}", pd.DataFrame(rows), notes, {"figure2": figure})
+    table = pd.DataFrame(rows)
+    layout = by_measure("The test and the ball for each image", table, ["image"], list(outcome))
+    return Report(f"Figure 2 of {CARPENTIER}", table, notes, {"figure2": figure}, [layout])

@@ -10,12 +10,15 @@ from hdcs.regression._naive import NaivePostLasso
 from hdcs.studies._checkpoint import Rows
 from hdcs.studies._runner import Runner
 from hdcs.studies.papers._chao_ning_liu import (
+    AT_ANY_CONSTANT,
+    AT_EACH_CONSTANT,
     CHAO_NING_LIU,
     COLUMN_RECIPES,
     OTHER_COLUMNS,
     score_both_targets,
 )
 from hdcs.studies.papers._constants import printed_constants, score_constants, table_by_constant
+from hdcs.studies.papers._layout import lay_out
 from hdcs.studies.papers._report import Report
 from hdcs.studies.papers._sweep_figure import sweep_figure
 
@@ -67,10 +70,10 @@ def linear(runner: Runner, replicates: int, quick: bool) -> Report:
     )
     table = table_by_constant("linear", swept, fixed, ["target", "penalty", "mu"])
     notes = [
-        "paper_* has lam' = C lambda_max(X'X / n) sqrt(log(d) / n), the direction (2.2) and no "
-        "intercept. The lasso is tuned by the one-standard-error rule, as in cv.glmnet, and SCAD "
-        "by the least CV error, as in cv.ncvreg. The paper fixes one new row that it does not "
-        f"print. Each replicate draws {count} (five for the other columns) and scales them to "
+        "'as written' has lam' = C lambda_max(X'X / n) sqrt(log(d) / n), the direction (2.2) and "
+        "no intercept. The lasso is tuned by the one-standard-error rule, as in cv.glmnet, and "
+        "SCAD by the least CV error, as in cv.ncvreg. The paper fixes one new row that it does "
+        f"not print. Each replicate draws {count} (five for the other columns) and scales them to "
         "length 1, as the paper's theory does; unscaled, every printed C is infeasible.",
         "Up to mu = 3 the lasso's line of Table 2 is reproduced; the printed lengths then grow "
         "with mu, and ours do not. Table 1 is not: the lasso's lengths are of the printed size but "
@@ -78,7 +81,7 @@ def linear(runner: Runner, replicates: int, quick: bool) -> Report:
         f"mu = {_SWEPT_SIGNAL:g} along C.",
         "The paper also puts lam' at 0.8 to 0.9 of the row's largest entry, where its formula "
         "gives about half. At that value the direction is nearly zero, so the standard error "
-        "vanishes and the bias stays: see fraction_*.",
+        "vanishes and the bias stays: see 'fraction'.",
         "The printed post-lasso lengths equal the lasso's, which suggests that they share its "
         "sigma; ours has its own. 'naive' is Post-Lasso 2, which has no default counterpart; "
         "where it selects nothing its interval for the mean has no width.",
@@ -86,4 +89,18 @@ def linear(runner: Runner, replicates: int, quick: bool) -> Report:
     ]
     shown = swept[(swept["mu"] == _SWEPT_SIGNAL) & swept["C"].notna()]
     figure = sweep_figure(shown, table[table["mu"] == _SWEPT_SIGNAL], "target", "penalty")
-    return Report(f"Tables 1 and 2 of {CHAO_NING_LIU}", table, notes, {"sweep": figure})
+    ordered = table.sort_values(
+        "penalty", key=lambda names: names.map([*_RULES, "naive"].index), kind="stable"
+    )
+    layouts = [
+        lay_out(
+            f"Table {number}: coverage (length) of 95% intervals for a {target}",
+            ordered[ordered["target"] == target],
+            ["penalty", "printed_C"],
+            ["mu"],
+            AT_EACH_CONSTANT,
+            AT_ANY_CONSTANT,
+        )
+        for number, target in [(1, "mean"), (2, "new response")]
+    ]
+    return Report(f"Tables 1 and 2 of {CHAO_NING_LIU}", table, notes, {"sweep": figure}, layouts)

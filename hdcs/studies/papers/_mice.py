@@ -11,16 +11,27 @@ from hdcs.fitting._screening import screen
 from hdcs.studies._checkpoint import Rows
 from hdcs.studies._runner import Runner
 from hdcs.studies.papers._chao_ning_liu import (
+    AT_ANY_CONSTANT,
+    AT_EACH_CONSTANT,
     CHAO_NING_LIU,
     OTHER_COLUMNS,
+    WITHOUT_N,
     fit_on_raw_columns,
     score_held_out,
 )
-from hdcs.studies.papers._constants import printed_constants, score_constants, table_by_constant
+from hdcs.studies.papers._constants import (
+    add_reading_without_n,
+    printed_constants,
+    score_constants,
+    table_by_constant,
+)
+from hdcs.studies.papers._layout import lay_out
 from hdcs.studies.papers._report import Report
 from hdcs.studies.papers._sweep_figure import sweep_figure
 
 _SCREENED = 146
+# In the reading without 1 / n, the constants for d = 1000 are taken to have a zero too many.
+_MISPRINT = {1000: 10, 2000: 1}
 # For each d, constants beside the printed ones, up to where the direction vanishes at n = 200.
 _SWEEP = {1000: (0.003, 0.005, 0.008, 0.014), 2000: (0.007,)}
 # Test rows for each d. At d = 1000 the printed constants are so small that a row takes seconds.
@@ -49,14 +60,20 @@ def _mice(rng: np.random.Generator, d: int, n: int) -> Rows:
     return rows
 
 
-def _at_constants(rng: np.random.Generator, d: int, n: int, test_rows: int) -> Rows:
+def _at_constants(
+    rng: np.random.Generator, d: int, n: int, test_rows: int, without_n: bool = False
+) -> Rows:
     X, y, leaked = _mice_data()
     order, fillers = rng.permutation(y.size)[: n + test_rows], rng.permutation(X.shape[1])
     columns = np.append(leaked, fillers[~np.isin(fillers, leaked)])[:d]
     X, y = X[np.ix_(order, columns)].astype(float), y[order]
-    constants = [*printed_constants("mice", d=d, n=n), *_SWEEP[d]]
-    model = fit_on_raw_columns(X[:n], y[:n], constants[0])
-    return score_constants(model, X[n:], {"new response": y[n:]}, constants)
+    printed = printed_constants("mice", d=d, n=n)
+    model, truth = fit_on_raw_columns(X[:n], y[:n], printed[0]), {"new response": y[n:]}
+    if not without_n:
+        return score_constants(model, X[n:], truth, [*printed, *_SWEEP[d]])
+    meant = {constant * _MISPRINT[d]: constant for constant in printed}
+    rows = score_constants(model, X[n:], truth, meant, without_n)
+    return [row | {"printed_C": meant[row["C"]]} for row in rows]
 
 
 def mice(runner: Runner, replicates: int, quick: bool) -> Report:
@@ -69,19 +86,38 @@ def mice(runner: Runner, replicates: int, quick: bool) -> Report:
         "mice", _at_constants, [s | {"test_rows": counts[s["d"]]} for s in settings], replicates
     )
     table = table_by_constant("mice", swept, fixed, ["d", "n"])
+    other = [s | {"test_rows": counts[2000], "without_n": True} for s in settings]
+    rows = runner.run("mice", _at_constants, other, replicates)
+    table, distance = add_reading_without_n(table, rows, ["d", "n"])
     notes = [
-        "paper_* is set up as for Boston: genotypes of 0, 1 and 2, no intercept, and lam' = C "
+        "'as written' is set up as for Boston: genotypes of 0, 1 and 2, no intercept, and lam' = C "
         f"lambda_max(X'X / n) sqrt(log(d) / n). Each split is scored on {counts[1000]} of its test "
         f"rows at d = 1000, and on {counts[2000]} at d = 2000.",
-        "The printed lengths are not reproduced: nearly all of ours are far shorter. They fall as "
-        "C grows, where C is feasible. At d = 1000 the printed C are feasible only for n = 1000. "
-        "The figure goes on to larger C. lambda_max is nearly proportional to d, so the constants "
-        "printed for d = 1000 give a tenth of the lam' of those for d = 2000, although the "
-        "printed lengths are alike. They may have a zero too many.",
+        "As written, the printed lengths are not reproduced: nearly all of ours are far shorter. "
+        "They fall as C grows, where C is feasible. At d = 1000 the printed C are feasible only "
+        "for n = 1000. The figure goes on to larger C. lambda_max is nearly proportional to d, "
+        "so the constants printed for d = 1000 give a tenth of the lam' of those for d = 2000, "
+        "although the printed lengths are alike. They may have a zero too many.",
+        "'without 1/n' is not the paper's text, but a guess at its code: the half-width is z sigma "
+        "(1 + sqrt(w'Gw)), without the 1 / n under the root, and C is ten times the printed one at "
+        f"d = 1000. Each split is scored on {counts[2000]} rows. The median of |log(ours / "
+        f"printed)| over its lengths is {distance:.3f}. The guess was made by looking at this "
+        "table, so it explains the table and is not confirmed by it.",
         "The paper screens 146 SNPs on all the mice, which leaks the test rows, and so does the "
         "paper recipe here (by marginal correlation). The default screens on a quarter of the "
         "training rows and fits on the rest, so its cross-validation has not seen the screening.",
         OTHER_COLUMNS,
     ]
     figures = {"sweep": sweep_figure(swept, table, "d", "n")}
-    return Report(f"Table 6 of {CHAO_NING_LIU}", table, notes, figures)
+    layouts = [
+        lay_out(
+            f"Table 6, d = {d}: coverage (length) of 95% prediction intervals",
+            own,
+            ["printed_C"],
+            ["n"],
+            AT_EACH_CONSTANT | WITHOUT_N,
+            AT_ANY_CONSTANT,
+        )
+        for d, own in table.groupby("d")
+    ]
+    return Report(f"Table 6 of {CHAO_NING_LIU}", table, notes, figures, layouts)

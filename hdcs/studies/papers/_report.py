@@ -11,12 +11,14 @@ from hdcs.studies._runner import average
 
 @dataclass(frozen=True)
 class Report:
-    """``figures`` maps file stems to matplotlib figures."""
+    """``figures`` maps file stems to matplotlib figures. ``layouts`` are the text of the paper's
+    tables; without any, ``table`` is shown as it is."""
 
     title: str
     table: pd.DataFrame
     notes: list[str]
     figures: dict[str, Any] = field(default_factory=dict)
+    layouts: list[str] = field(default_factory=list)
 
 
 def printed(name: str, keys: list[str]) -> pd.DataFrame:

@@ -11,6 +11,7 @@ from hdcs.studies._runner import Runner
 from hdcs.studies.papers._additive import additive
 from hdcs.studies.papers._boston import boston
 from hdcs.studies.papers._image import image
+from hdcs.studies.papers._layout import WIDTH
 from hdcs.studies.papers._linear import linear
 from hdcs.studies.papers._mice import mice
 from hdcs.studies.papers._report import Report
@@ -21,7 +22,7 @@ from hdcs.studies.papers._uniform_lasso import uniform_lasso
 # Each study, with its replicates in full and under --quick.
 STUDIES: dict[str, tuple[Callable[[Runner, int, bool], Report], int, int]] = {
     "boston": (boston, 40, 8),
-    "mice": (mice, 6, 2),
+    "mice": (mice, 20, 2),
     "linear": (linear, 30, 10),
     "additive": (additive, 40, 10),
     "stein": (stein, 100, 2),
@@ -63,9 +64,11 @@ def reproduce(
     )
     notes = list(report.notes)
     if "replicates" in report.table:
-        notes.insert(0, f"{count} replicates, seed {seed}. Monte Carlo errors are in brackets.")
-    table = _readable(report.table.drop(columns="replicates", errors="ignore"))
-    text = "\n\n".join([report.title, table, *(textwrap.fill(note, 100) for note in notes)])
+        where = f"{name}.csv" if report.layouts else "brackets"
+        notes.insert(0, f"{count} replicates, seed {seed}. Monte Carlo errors are in {where}.")
+    tables = report.layouts or [_readable(report.table.drop(columns="replicates", errors="ignore"))]
+    title, *notes = (textwrap.fill(text, WIDTH) for text in (report.title, *notes))
+    text = "\n\n".join([title, *tables, *notes])
     report.table.to_csv(out / f"{name}.csv", index=False, float_format="%.6g")
     (out / f"{name}.txt").write_text(text + "\n", encoding="utf-8")
     for stem, figure in report.figures.items():

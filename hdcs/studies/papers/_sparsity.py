@@ -11,6 +11,7 @@ from hdcs.sets.sparsity._estimator import SparsityAdaptiveBall
 from hdcs.sets.sparsity._sparsity_set import SparsitySet
 from hdcs.studies._checkpoint import Rows
 from hdcs.studies._runner import Runner
+from hdcs.studies.papers._layout import by_measure
 from hdcs.studies.papers._report import Report, panels, printed, side_by_side
 
 CARPENTIER = 'Carpentier, "Implementable confidence sets in high dimensional regression"'
@@ -88,4 +89,5 @@ def sparsity(runner: Runner, replicates: int, quick: bool) -> Report:
     ]
     table = side_by_side("sparsity", rows, _KEYS, values)
     figures = {"figure1": prior_figure(draws, runner.seed)}
-    return Report(f"Figure 1 and Table 2 of {CARPENTIER}", table, notes, figures)
+    layout = by_measure("Table 2: means over the replicates", table, _KEYS, values)
+    return Report(f"Figure 1 and Table 2 of {CARPENTIER}", table, notes, figures, [layout])

@@ -13,6 +13,7 @@ from hdcs.sets.uniform._signs import sign_vectors
 from hdcs.solvers.least_squares._small_lasso import lasso_rows
 from hdcs.studies._checkpoint import Rows
 from hdcs.studies._runner import Runner
+from hdcs.studies.papers._layout import lay_out, number
 from hdcs.studies.papers._report import Report, panels, printed
 
 _PAPER = 'Ewald and Schneider, "Uniformly valid confidence sets based on the Lasso"'
@@ -138,4 +139,12 @@ def uniform_lasso(runner: Runner, replicates: int, quick: bool) -> Report:
         f"over the grid of Figure 4 is {least:.4f}, with a Monte Carlo error of "
         f"{np.sqrt(least * (1 - least) / (1000 * replicates)):.4f}.",
     ]
-    return Report(f"Table 1 and Figures 1 to 6 of {_PAPER}", table, notes, figures)
+    layout = lay_out(
+        "Table 1: half-lengths of the 95% interval for one coefficient",
+        table,
+        ["lambda_bar"],
+        ["c12"],
+        {"printed": "printed_", "ours": ""},
+        cell=lambda line, prefix: number(line[prefix + "half_length"]),
+    )
+    return Report(f"Table 1 and Figures 1 to 6 of {_PAPER}", table, notes, figures, [layout])

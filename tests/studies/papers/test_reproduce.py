@@ -17,7 +17,9 @@ def test_reproductions_write_their_files(name, tmp_path, capsys):
     command = f"reproduce {name} --quick --replicates 2 --jobs 1 --out"
     assert main([*command.split(), str(tmp_path)]) == 0
     table = pd.read_csv(tmp_path / f"{name}.csv")
-    assert capsys.readouterr().out == (tmp_path / f"{name}.txt").read_text()
+    text = (tmp_path / f"{name}.txt").read_text()
+    assert capsys.readouterr().out == text
+    assert max(map(len, text.splitlines())) <= 100
     assert table.columns.str.startswith("printed").any() != name.startswith("stein")
     figures = {"stein": 5, "stein-dense": 3, "uniform-lasso": 6}.get(name, 1)
     assert len(list(tmp_path.iterdir())) == 2 + figures
