@@ -14,6 +14,7 @@ RESULTS = {
     "Summary": "A summary",
     "JointTest": "A joint test",
     "Audit": "An audit",
+    "Genotypes": "Mapped genotypes",
     "MeanSet": "A set for the mean",
     "UniformSet": "A uniform lasso set",
     "SparsitySet": "An adaptive ball",

@@ -115,6 +115,16 @@ n_features : int
     The number of columns.
 n_nonzero : int
     The number of features that affect the response.
+phenotypes : path or DataFrame
+    A table with FID and IID or with one id column, to be matched to the samples by id. A file
+    may have commas, tabs or spaces, a header or none, and may be compressed. -9 is missing.
+phenotype_id : str or pair of str
+    The id column of ``phenotypes``, or its FID and IID columns, if their names or their
+    leading place do not tell. Without a header, columns are numbered from 1.
+zero : {"missing", "value"}
+    What 0 means in a file's column of only 0, 1 and 2. PLINK reads such a column as controls
+    (1) and cases (2), with 0 for unknown. So does the default, which warns, since the column
+    may be a count. A column of only 0 and 1, and a DataFrame, always keep their zeros.
 download : bool
     Whether to download the file into the cache if it is in none of those places.
 """

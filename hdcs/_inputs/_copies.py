@@ -6,10 +6,12 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from hdcs._inputs._scaling import standardise_columns
 from hdcs._threads import chunks
 from hdcs._typing import Floats, Ints
 from hdcs._warnings import DesignWarning, warn
 from hdcs._wording import code
+from hdcs.solvers.storage._blocks import Blocks
 from hdcs.solvers.storage._design import reciprocal
 from hdcs.solvers.storage._stored import Transposed
 
@@ -24,6 +26,8 @@ def _pairs(codes: Ints) -> float:
 
 def row_codes(X: Any) -> Ints:
     """Equal for equal rows. Each row is summed in the same order, so equal rows round alike."""
+    if isinstance(X, Blocks):
+        X = standardise_columns(X, True)[0].T
     if isinstance(X, Transposed):
         sums = np.random.default_rng(0).standard_normal(len(X.T)) @ X.T
         return pd.factorize(sums.round(7))[0]

@@ -8,6 +8,7 @@ import pandas as pd
 from pandas.api import types
 from scipy import sparse
 
+from hdcs._inputs._genotypes import Genotypes
 from hdcs._inputs._tables import Table, as_array, as_pandas, read_table, read_vector
 from hdcs._typing import Floats, Ints
 from hdcs._warnings import listing
@@ -36,7 +37,9 @@ class Features:
             else:
                 data = data.to_frame().T.infer_objects()
         elif (
-            lone_row and not isinstance(as_pandas(data), pd.DataFrame) and not sparse.issparse(data)
+            lone_row
+            and not isinstance(as_pandas(data), pd.DataFrame | Genotypes)
+            and not sparse.issparse(data)
         ):
             data = as_array(data, name)
             if data.ndim == 1 and (data.size in (0, p) or p == 1):

@@ -10,7 +10,8 @@ from hdcs._inputs._tables import is_compact
 from hdcs._threads import chunks
 from hdcs._typing import Bools, Floats
 from hdcs.solvers.storage._design import fold_design, moments, reciprocal
-from hdcs.solvers.storage._stored import Stored, store
+from hdcs.solvers.storage._kinds import store
+from hdcs.solvers.storage._stored import Stored
 
 
 @dataclass(frozen=True)

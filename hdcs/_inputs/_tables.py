@@ -13,10 +13,12 @@ from scipy import sparse
 from sklearn.exceptions import DataConversionWarning
 
 from hdcs._inputs import _memory
+from hdcs._inputs._genotypes import Genotypes
 from hdcs._threads import chunks
 from hdcs._typing import Floats
 from hdcs._warnings import listing, warn
 from hdcs._wording import code
+from hdcs.solvers.storage._blocks import Blocks, as_slice
 
 _DECIMAL_COMMA = re.compile(r"\s*[-+]?[\d. ]*\d,\d+([eE][-+]?\d+)?\s*")
 
@@ -49,11 +51,13 @@ LARGE = 2e7
 
 
 def is_compact(values: Any) -> bool:
-    return sparse.issparse(values) or (values.dtype.kind in "fiub" and values.dtype.itemsize < 8)
+    if sparse.issparse(values) or isinstance(values, Blocks):
+        return True
+    return bool(values.dtype.kind in "fiub" and values.dtype.itemsize < 8)
 
 
 def densely(values: Any) -> Floats:
-    return np.asarray(values.toarray() if sparse.issparse(values) else values, dtype=float)
+    return np.asarray(values.toarray() if hasattr(values, "toarray") else values, dtype=float)
 
 
 def _is_polars(data: Any) -> bool:
@@ -125,6 +129,11 @@ def as_array(data: Any, name: str) -> Any:
 
 
 def _require_finite(values: Any, columns: pd.Index | None, name: str) -> None:
+    if isinstance(values, Blocks):
+        for places, block in values.parts:
+            if isinstance(block, np.ndarray):
+                _require_finite(block, None if columns is None else columns[places], name)
+        return
     if values.dtype.kind != "f":
         return
     with np.errstate(invalid="ignore", over="ignore"):
@@ -158,20 +167,27 @@ def _own_storage(data: Any) -> Any:
         matrix = sparse.csr_array(data, dtype=float, copy=True)
         matrix.sum_duplicates()
         return matrix if 4 * matrix.nnz < np.prod(data.shape) else None
+    if isinstance(data, Genotypes):
+        return data._blocks
     kinds = set(data.dtypes) if isinstance(data, pd.DataFrame) else {data.dtype}
     if not all(isinstance(kind, np.dtype) and kind.kind in "fiub" for kind in kinds):
         return None
-    common = np.result_type(*kinds)
-    if common.itemsize < 8:
-        return np.asarray(data, common)
-    return None
+    if len(kinds) == 1:
+        return np.asarray(data) if kinds.pop().itemsize < 8 else None
+    dtypes = data.dtypes.to_numpy()
+    places = {kind: np.flatnonzero(dtypes == kind) for kind in sorted(kinds, key=str)}
+    if sum(kind.itemsize * own.size for kind, own in places.items()) > 6 * dtypes.size:
+        return None
+    return Blocks(
+        [(own, data.iloc[:, as_slice(own)].to_numpy()) for own in places.values()], len(data)
+    )
 
 
 def read_table(data: Any, name: str = "X", compact: bool = False) -> Table:
     """A matrix of any accepted kind. With ``compact``, a large one keeps a small storage."""
-    indexed = isinstance(data, pd.DataFrame)
+    indexed = isinstance(data, pd.DataFrame | Genotypes)
     data = as_pandas(data)
-    if not isinstance(data, pd.DataFrame) and not sparse.issparse(data):
+    if not isinstance(data, pd.DataFrame | Genotypes) and not sparse.issparse(data):
         data = as_array(data, name)
     if data.ndim != 2:
         raise ValueError(
@@ -190,7 +206,8 @@ def read_table(data: Any, name: str = "X", compact: bool = False) -> Table:
             ),
         )
         data = data.toarray() if sparse.issparse(data) else data
-    named = isinstance(data, pd.DataFrame)
+        data = data.to_frame() if isinstance(data, Genotypes) else data
+    named = isinstance(data, pd.DataFrame | Genotypes)
     rows = data.index if named else pd.RangeIndex(n)
     columns = data.columns if named else default_names(p)
     if columns.has_duplicates:

@@ -1,4 +1,4 @@
-"""The genotypes of a .bed file: checked against its companions, then decoded by bed-reader."""
+"""The genotypes of a .bed file: checked against its companions, then decoded or mapped."""
 
 import os
 from collections.abc import Iterator
@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from hdcs._warnings import DesignWarning, listing, warn
+from hdcs.solvers.storage._two_bits import Calls
 
 MISSING = ("raise", "mean")
 _SUFFIXES = (".bed", ".bim", ".fam")
@@ -80,6 +81,13 @@ def read_bed(file: Path, n: int, p: int, dtype: str) -> np.ndarray:
         return bed.read(dtype=dtype, order="F")
 
 
+def map_bed(file: Path, n: int, p: int) -> Calls:
+    """The file's own bytes, mapped into memory. A missing call is 0 for now."""
+    _check(file, n, p)
+    packed = np.memmap(file, np.uint8, "r", _HEADER, (p, (n + 3) // 4))
+    return Calls(np.asarray(packed), np.zeros(p), np.arange(n))
+
+
 def _gaps(calls: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
     """Each run of columns that has missing calls, and where they are in it."""
     step = max(_CHUNK // len(calls), 1)
@@ -96,20 +104,28 @@ def plan_imputation(calls: np.ndarray, names: pd.Index, missing: str) -> tuple[A
         counts[columns] = absent.sum(axis=0)
         if missing == "mean":
             totals[columns] = np.where(absent, 0, calls[:, columns]).sum(axis=0, dtype=float)
-    if not (count := int(counts.sum())):
+    if (note := describe_gaps(counts, len(calls), names, missing)) is None:
         return None, None
+    return (totals / np.maximum(len(calls) - counts, 1)).astype(np.float32), note
+
+
+def describe_gaps(counts: np.ndarray, n: int, names: pd.Index, missing: str) -> str | None:
+    """A note of each variant's ``counts`` of missing calls, if there are any; or their refusal."""
+    if not (count := int(counts.sum())):
+        return None
     if missing == "raise":
+        size = n * counts.size
         raise ValueError(
-            f"{count} of {calls.size} genotypes ({100 * count / calls.size:.2g}%) are missing, in "
+            f"{count} of {size} genotypes ({100 * count / size:.2g}%) are missing, in "
             f'variant(s) {listing(names[counts > 0], 3)}. Pass missing="mean" to fill in each '
             "variant's mean, or impute or filter them first (`plink --geno 0 --make-bed`)."
         )
     note = "1 genotype, by its" if count == 1 else f"{count} genotypes, by their"
     note += " variant's mean"
-    if (uncalled := counts == len(calls)).any():
+    if (uncalled := counts == n).any():
         note += f" (0 in {uncalled.sum()} variant(s) with no calls)"
         warn(f"Variant(s) {listing(names[uncalled])} have no calls, and are all 0.", DesignWarning)
-    return (totals / np.maximum(len(calls) - counts, 1)).astype(np.float32), note
+    return note
 
 
 def fill(calls: np.ndarray, means: np.ndarray) -> None:

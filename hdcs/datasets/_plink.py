@@ -13,14 +13,22 @@ from hdcs.datasets._phenotypes import read_phenotypes
 from hdcs.datasets._plink_tables import read_bim, read_fam
 
 
-def read_parts(
-    prefix: Any, missing: str, phenotypes: Any, phenotype_id: Any, dtype: str, zero: str | None
-) -> Bunch:
-    """As `read_plink`, with an array for ``data``, whose gaps ``means`` is yet to fill."""
+def read_choices(
+    missing: str, zero: str | None, phenotypes: Any, phenotype_id: Any
+) -> tuple[str, str]:
+    """The checked ``missing`` and ``zero``."""
     missing = _options.choice("missing", missing, MISSING)
     zero = "warn" if zero is None else _options.choice("zero", zero, ("missing", "value"), "None")
     if phenotypes is None and phenotype_id is not None:
         raise ValueError("phenotype_id names a column of phenotypes, and none were given.")
+    return missing, zero
+
+
+def read_parts(
+    prefix: Any, missing: str, phenotypes: Any, phenotype_id: Any, dtype: str, zero: str | None
+) -> Bunch:
+    """As `read_plink`, with an array for ``data``, whose gaps ``means`` is yet to fill."""
+    missing, zero = read_choices(missing, zero, phenotypes, phenotype_id)
     bed, bim, fam = find_files(prefix)
     samples, variants = read_fam(fam, zero), read_bim(bim)
     if phenotypes is not None:
@@ -54,16 +62,6 @@ def read_plink(
         Refuse missing genotypes, or fill in their variant's mean. With ``"mean"``, ``data`` is
         float32, and ``data.attrs["imputed"]`` counts what was filled, if anything was. A variant
         with no calls becomes a column of zeros, with a warning.
-    phenotypes : path or DataFrame
-        A table with FID and IID or with one id column, to be matched to the samples by id. A file
-        may have commas, tabs or spaces, a header or none, and may be compressed. -9 is missing.
-    phenotype_id : str or pair of str
-        The id column of ``phenotypes``, or its FID and IID columns, if their names or their
-        leading place do not tell. Without a header, columns are numbered from 1.
-    zero : {"missing", "value"}
-        What 0 means in a file's column of only 0, 1 and 2. PLINK reads such a column as controls
-        (1) and cases (2), with 0 for unknown. So does the default, which warns, since the column
-        may be a count. A column of only 0 and 1, and a DataFrame, always keep their zeros.
 
     Returns
     -------

@@ -121,3 +121,9 @@ def read_bim(file: Path) -> pd.DataFrame:
         f"{block}:{place}" for block, place in zip(unnamed["chr"], unnamed["position"], strict=True)
     ]
     return table.set_axis(_unique(labels, "variant"))
+
+
+def join_maps(maps: list[pd.DataFrame]) -> pd.DataFrame:
+    """The variants of several files, with a label each that no other has."""
+    table = pd.concat(maps)
+    return table.set_axis(_unique(pd.Series(table.index), "variant"))

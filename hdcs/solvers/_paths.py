@@ -12,12 +12,14 @@ from hdcs._wording import code
 from hdcs.solvers.least_squares._dense_path import coordinate_path
 from hdcs.solvers.least_squares._group_path import GroupFold, group_path
 from hdcs.solvers.least_squares._quadratic import SOLVED
-from hdcs.solvers.least_squares._sparse_path import sparse_path
 from hdcs.solvers.likelihood._likelihood_path import likelihood_path
+from hdcs.solvers.likelihood._ridge_path import ridge_path
+from hdcs.solvers.likelihood._sparse_path import sparse_path
 from hdcs.solvers.likelihood._unpenalised import Maximum, maximise
 from hdcs.solvers.problem._fold import Fold
 from hdcs.solvers.problem._links import IDENTITY, means_and_slopes
 from hdcs.solvers.problem._loss import starting_intercept
+from hdcs.solvers.problem._penalties import PENALTIES
 from hdcs.solvers.problem._problem import (
     PathSolver,
     Problem,
@@ -28,25 +30,37 @@ from hdcs.solvers.problem._problem import (
 )
 from hdcs.solvers.programmes._simplex import solve_programme
 from hdcs.solvers.storage._design import correlate
-from hdcs.solvers.storage._stored import Sparse, Stored
+from hdcs.solvers.storage._kinds import Sparse
+from hdcs.solvers.storage._stored import Stored
 
 # The length and the spans of the grid are glmnet's, so that paths can be compared with it.
 GRID_SIZE = 100
 
 
-def native_path(problem: Problem, train: Bools, grid: Floats) -> Iterator[Solutions]:
-    """A `PathSolver` for the lasso, SCAD, MCP, their group forms and the Dantzig selector."""
+def _route(problem: Problem, train: Bools) -> PathSolver:
+    """The quickest solver for this family, penalty, storage and shape."""
+    linear, convex = problem.link == IDENTITY, not PENALTIES[problem.penalty].concave
     if problem.starts is not None:
-        return group_path(problem, train, grid)
+        return group_path
     if problem.penalty == "dantzig":
-        return _dantzig(problem, train, grid)
-    if problem.link == IDENTITY and isinstance(problem.Xt, Sparse):
-        return sparse_path(problem, train, grid)
-    if problem.link != IDENTITY or problem.l1_ratio < 1:
-        return likelihood_path(problem, train, grid)
-    if isinstance(problem.Xt, Stored) and problem.gram_design(train) is None:
-        return likelihood_path(problem, train, grid)  # It needs only a few dense columns at a time.
-    return coordinate_path(problem, train, grid)
+        return _dantzig
+    if problem.gram_design(train) is not None:
+        return coordinate_path
+    if problem.l1_ratio == 0:
+        return ridge_path
+    if isinstance(problem.Xt, Sparse) and (convex or linear):
+        return sparse_path
+    return coordinate_path if linear and not isinstance(problem.Xt, Stored) else likelihood_path
+
+
+def native_path(problem: Problem, train: Bools, grid: Floats) -> Iterator[Solutions]:
+    """A `PathSolver` for every family and penalty. Where a quick route gives up, the general one
+    goes on."""
+    for block in _route(problem, train)(problem, train, grid):
+        grid = grid[block.intercepts.size :]
+        yield block
+    if grid.size and problem.starts is None:
+        yield from (ridge_path if problem.l1_ratio == 0 else likelihood_path)(problem, train, grid)
 
 
 def _dantzig(problem: Problem, train: Bools, grid: Floats) -> Iterator[Solutions]:

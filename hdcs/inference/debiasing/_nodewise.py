@@ -63,7 +63,7 @@ def _auxiliary_fit(
     p, top = linear.size, 0.0
     for j in range(p):
         top = max(top, abs(linear[j]) / slope[j])
-    objective, state = Objective(linear, slope, slope, np.inf, np.inf), start(linear)
+    objective, state = Objective(linear, slope, slope, np.inf, np.inf, np.zeros(0)), start(linear)
     best, least = np.zeros(p), np.inf
     if top <= noise:
         least = 1.0 + (_LEAK_PRICE * top / noise) ** 2

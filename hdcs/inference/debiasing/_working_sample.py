@@ -1,7 +1,6 @@
 """The least-squares problem that inference runs on: its rows have equal, uncorrelated noise."""
 
 import dataclasses
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -11,9 +10,9 @@ import numpy as np
 from hdcs._inputs._scaling import Sample, Scaling
 from hdcs._threads import chunks
 from hdcs._typing import Floats
-from hdcs.inference.covariance._dependence import Dependence
+from hdcs.inference.covariance._dependence import Autoregression, Dependence
 from hdcs.solvers.storage._design import reciprocal
-from hdcs.solvers.storage._stored import Stored, Transformed, by_strips
+from hdcs.solvers.storage._stored import Map, Stored, Transformed, by_strips
 
 
 @dataclass(frozen=True)
@@ -55,12 +54,17 @@ def _whitened_rows(root: Floats, dependence: Dependence | None, values: Floats) 
     return values * root if dependence is None else dependence.whiten(values * root)
 
 
+def _adjoint(root: Floats, dependence: Dependence | None, values: Floats) -> Floats:
+    """That of `_whitened_rows`, for clusters, whose whitening is symmetric."""
+    return root * (values if dependence is None else dependence.whiten(values))
+
+
 def _whitened_columns(
-    Xt: Any, transform: Callable[[Floats], Floats], constant: Floats
+    Xt: Any, transform: Map, constant: Floats, adjoint: Map | None = None
 ) -> tuple[Any, Floats, Floats]:
     """The transformed columns, with the coefficients and spreads that `_residualise` found."""
     if isinstance(Xt, Stored):
-        mapped = Transformed(Xt, transform)
+        mapped = Transformed(Xt, transform, adjoint)
         shift, spread = by_strips(mapped, lambda part: np.transpose(_residualise(part, constant))).T
         return mapped.scaled(shift, reciprocal(spread), constant), shift, spread
     out = np.empty(Xt.shape)
@@ -76,11 +80,13 @@ def whiten(
     n, fields = response.size, {f.name: getattr(sample, f.name) for f in dataclasses.fields(Sample)}
     if weights is None and dependence is None:
         return WorkingSample(**fields, intercept_weights=np.full(n, sample.centre / n))
-    transform = partial(
-        _whitened_rows, np.ones(n) if weights is None else np.sqrt(weights), dependence
+    root = np.ones(n) if weights is None else np.sqrt(weights)
+    transform = partial(_whitened_rows, root, dependence)
+    adjoint = (
+        None if isinstance(dependence, Autoregression) else partial(_adjoint, root, dependence)
     )
     constant = transform(np.full(n, 1.0 * sample.centre))
-    Xt, shift, spread = _whitened_columns(sample.Xt, transform, constant)
+    Xt, shift, spread = _whitened_columns(sample.Xt, transform, constant, adjoint)
     y, (y_shift,), (y_spread,) = _whitened_columns(response[None], transform, constant)
     old = sample.scaling
     fields |= {

@@ -6,6 +6,7 @@ the ratios ``1 + theta k``. Everything here is in those coordinates.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -21,6 +22,20 @@ _SHARES = np.linspace(0, 0.98, 50)
 THETAS = _SHARES / (1 - _SHARES)
 
 
+def spanning(
+    sample: WorkingSample, small: Bools, values: Floats, basis: Floats
+) -> tuple[Floats, Floats, float]:
+    """A `Spectrum`'s basis, values and dimension, from the ``small`` columns' eigenvectors."""
+    others = np.vstack([sample.Xt[~small & sample.scaling.live], sample.y])
+    rest = others - others @ basis.T @ basis
+    outside = np.linalg.norm(rest, axis=1) > 1e-6 * np.linalg.norm(others, axis=1)
+    if outside.any():
+        basis = np.vstack([basis, ordered_basis(rest[outside], 1e-6)[0]])
+    dimension = sample.count - sample.centre
+    values = np.pad(values * dimension / (values.sum() or 1.0), (0, len(basis) - values.size))
+    return basis, values, dimension
+
+
 @dataclass(frozen=True)
 class Spectrum:
     """A working sample along the rows of ``basis``, which span all its columns and ``y``.
@@ -31,7 +46,7 @@ class Spectrum:
 
     basis: Floats
     values: Floats
-    Xt: Floats
+    Xt: Any
     y: Floats
     dimension: float
 
@@ -44,19 +59,23 @@ class Spectrum:
             f"The background of {p} features on {n} rows",
             "Keep fewer features, such as every fifth marker.",
         )
-        values, basis = eigenvectors(np.asarray(sample.Xt)[small], workers)
-        others = np.vstack([sample.Xt[~small], sample.y])
-        rest = others - others @ basis.T @ basis
-        outside = np.linalg.norm(rest, axis=1) > 1e-6 * np.linalg.norm(others, axis=1)
-        basis = np.vstack([basis, ordered_basis(rest[outside], 1e-6)[0]])
-        dimension, Xt = sample.count - sample.centre, np.empty((p, len(basis)))
+        values, basis = eigenvectors(sample.Xt[small], workers)
+        basis, values, dimension = spanning(sample, small, values, basis)
+        Xt = np.empty((p, len(basis)))
 
         def rotate(rows: slice) -> None:
             Xt[rows] = sample.Xt[rows] @ basis.T
 
         workers.map(rotate, chunks(p, 512))
-        values = np.pad(values * dimension / (values.sum() or 1.0), (0, len(basis) - values.size))
         return cls(basis, values, Xt, basis @ sample.y, dimension)
+
+    def lengths(self, theta: float) -> Floats:
+        """Each column's ``x' V^-1 x``, for ``V = 1 + theta k``."""
+        return np.asarray(np.einsum("ji,ji,i->j", self.Xt, self.Xt, 1 / (1 + theta * self.values)))
+
+    def unrotated(self, vectors: Floats) -> tuple[Any, Floats]:
+        """Two factors of ``Xt @ vectors``, the first of which is cheap to read in strips."""
+        return self.Xt, vectors
 
     def regression(
         self, sample: WorkingSample, columns: Floats, variances: Floats

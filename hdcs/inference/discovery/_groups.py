@@ -98,7 +98,7 @@ def _challenge(
     if champions.size == 0:
         return 0.0, 1.0, used
     # Each champion's gain once the rival k is in: (s_j - o_jk s_k / r_k)^2 / (r_j - o_jk^2 / r_k).
-    overlaps = np.array([refit.overlaps(j) for j in champions])
+    overlaps = np.array(refit.data.rows(champions)) - refit.along[:, champions].T @ refit.along
     slopes = overlaps * reciprocal(refit.rest * ~inside)
     rest = refit.rest[champions, None] - slopes * overlaps
     rest *= rest > EXPLAINED * refit.data.lengths[champions, None]

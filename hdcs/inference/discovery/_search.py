@@ -7,9 +7,8 @@ import pandas as pd
 
 from hdcs._inputs import _options
 from hdcs._inputs._layout import Layout
-from hdcs._progress import progress
 from hdcs._quantiles import two_sided
-from hdcs._threads import chunks, thread_pool
+from hdcs._threads import Workers, chunks, thread_pool
 from hdcs._typing import Bools, Floats
 from hdcs._warnings import listing
 from hdcs._wording import counted
@@ -17,6 +16,7 @@ from hdcs.fitting._families import GAUSSIAN, POISSON
 from hdcs.inference.checks._advice import failed_checks
 from hdcs.inference.checks._causes import named_causes
 from hdcs.inference.covariance._joint import tail
+from hdcs.inference.debiasing._working_sample import WorkingSample
 from hdcs.inference.discovery._background import Spectrum
 from hdcs.inference.discovery._evidence import Evidence
 from hdcs.inference.discovery._groups import (
@@ -30,22 +30,32 @@ from hdcs.inference.discovery._groups import (
 )
 from hdcs.inference.discovery._result import Discoveries
 from hdcs.inference.discovery._stepwise import Partial, Whitened, large_effects
+from hdcs.inference.discovery._stored_spectrum import StoredSpectrum
 from hdcs.inference.models._linear import DebiasedModel
 from hdcs.report._summary import Summary, percent
+from hdcs.solvers.storage._stored import Stored
 
 # Draws of the largest null statistic, and the least number of them that may lie beyond a quantile.
 _DRAWS, _LEAST_BEYOND = 2000, 20
 
 
-def _largest_null(data: Whitened, candidates: Bools, seed: int) -> Floats:
+def _spectrum(sample: WorkingSample, small: Bools, threads: int, workers: Workers) -> Spectrum:
+    if isinstance(sample.Xt, Stored) and small.sum() > sample.y.size:
+        return StoredSpectrum.of_stored(sample, small, threads)
+    return Spectrum.of(sample, small, workers)
+
+
+def _largest_null(data: Whitened, candidates: Bools, seed: int, workers: Workers) -> Floats:
     """Draws of the largest z value among the candidates, when none has an effect."""
-    Xt, largest = data.spectrum.Xt, np.zeros(_DRAWS)
-    noise = np.random.default_rng(seed).standard_normal((Xt.shape[1], _DRAWS), np.float32)
-    places, root = np.flatnonzero(candidates), np.sqrt(data.precision)
-    for part in progress(chunks(places.size, 1024), "threshold"):
-        units = Xt[places[part]] * root / np.sqrt(data.lengths[places[part], None])
-        largest = np.maximum(largest, np.abs(units.astype(np.float32) @ noise).max(axis=0))
-    return largest
+    noise = np.random.default_rng(seed).standard_normal((data.precision.size, _DRAWS), np.float32)
+    Xt, noise = data.spectrum.unrotated(noise * np.sqrt(data.precision)[:, None])
+    places, noise = np.flatnonzero(candidates), noise.astype(np.float32)
+
+    def largest(part: slice) -> Floats:
+        units = Xt[places[part]] / np.sqrt(data.lengths[places[part], None])
+        return np.asarray(np.abs(units.astype(np.float32) @ noise).max(axis=0), float)
+
+    return np.asarray(np.max(workers.map(largest, chunks(places.size, 1024), "threshold"), axis=0))
 
 
 def _threshold(largest: Floats, count: float, alpha: float) -> tuple[float, float]:
@@ -138,11 +148,11 @@ def discover(model: DebiasedModel, alpha: float, by: Any, positions: Any) -> Dis
         raise ValueError("There is nothing to discover: every feature is unpenalised or constant.")
     layout = Layout.read(by, positions, model.features, penalised)
     with thread_pool(model.options.threads) as workers:
-        spectrum = Spectrum.of(sample, candidates, workers)
+        spectrum = _spectrum(sample, candidates, model.options.threads, workers)
         count = float(candidates.sum())
         bonferroni = two_sided(alpha / 2 / count, np.inf)
         base, clear = large_effects(spectrum, spectrum.y, fixed, candidates, bonferroni)
-        largest = _largest_null(base.data, candidates, model.seed)
+        largest = _largest_null(base.data, candidates, model.seed, workers)
 
         def search(standard: Standard) -> tuple[float, list[int], list[Group | None]]:
             threshold, tests = _threshold(largest, count, standard.for_noise * alpha)

@@ -1,5 +1,6 @@
 """Stepwise selection of large effects against a background of small ones."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -24,13 +25,16 @@ class Whitened:
             theta,
             1 / (1 + theta * spectrum.values),
         )
-        self.lengths = np.einsum("ji,ji,i->j", spectrum.Xt, spectrum.Xt, self.precision)
+        self.lengths = spectrum.lengths(theta)
         self._rows: dict[int, Floats] = {}
 
-    def row(self, j: int) -> Floats:
-        if j not in self._rows:
-            self._rows[j] = self.spectrum.Xt @ (self.spectrum.Xt[j] * self.precision)
-        return self._rows[j]
+    def rows(self, columns: Iterable[int]) -> list[Floats]:
+        """Those that are not yet known take one pass over the design together."""
+        columns, Xt = list(columns), self.spectrum.Xt
+        if new := [j for j in columns if j not in self._rows]:
+            found = Xt @ (Xt[new] * self.precision).T
+            self._rows.update(zip(new, np.ascontiguousarray(found.T), strict=True))
+        return [self._rows[j] for j in columns]
 
     def empty_model(self, y: Floats) -> "Partial":
         Xt, weighted = self.spectrum.Xt, y * self.precision
@@ -56,11 +60,12 @@ class Partial:
 
     def overlaps(self, j: int) -> Floats:
         """The inner products of what is left of column ``j`` with every column."""
-        return np.asarray(self.data.row(j) - self.along[:, j] @ self.along)
+        return np.asarray(self.data.rows([j])[0] - self.along[:, j] @ self.along)
 
     def plus(self, *columns: int) -> "Partial":
         """The model with these columns too. Each takes one Gram-Schmidt step."""
         model = self
+        self.data.rows(columns)
         for j in columns:
             if model.rest[j] > 0:
                 root = np.sqrt(model.rest[j])

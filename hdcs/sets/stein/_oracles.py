@@ -49,7 +49,7 @@ def _gram_lassos(problem: Problem, responses: Floats, strengths: Floats) -> Iter
     for linear, lam in zip(responses @ Xt.T * design.scale / n, strengths, strict=True):
         steps = int(np.log(max(np.abs(linear).max() / lam, 1.0)) / np.log(_STRIDE))
         grid = lam * _STRIDE ** np.arange(steps, -1, -1)
-        objective, state = Objective(linear, *scales, *problem.knots), start(linear)
+        objective, state = Objective(linear, *scales, *problem.knots, np.zeros(0)), start(linear)
         for block in chunks(grid.size, BLOCK):
             state, _, _ = advance(design, objective, state, grid[block], TOLERANCE)
         yield fold.solutions(state.coef[None])

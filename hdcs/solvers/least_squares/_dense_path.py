@@ -1,5 +1,5 @@
-"""The least-squares path of the lasso, SCAD and MCP, by the route that suits the problem's
-shape."""
+"""The least-squares path of the lasso, the elastic net, SCAD and MCP, by the route that suits the
+problem's shape."""
 
 from collections.abc import Iterator
 from itertools import islice
@@ -21,6 +21,9 @@ from hdcs.solvers.storage._design import correlate
 _LARGE, _LONG = 60, 600
 # The strengths within this ratio are then solved together.
 _SPAN = 0.8
+# An elastic net can have more non-zeros than rows. Beyond twice as many, kept within these bounds,
+# their Gram matrix costs more than it saves.
+_CROWDED = (300, 1500)
 
 
 def _is_large(fold: Fold, state: State) -> bool:
@@ -57,18 +60,22 @@ def _restart(objective: Objective, coef: Floats) -> State:
 
 
 def coordinate_path(problem: Problem, train: Bools, grid: Floats) -> Iterator[Solutions]:
-    """A `PathSolver`, for a dense design or one that its Gram matrix stands in for."""
+    """A `PathSolver`, for a dense design or one that its Gram matrix stands in for. It ends
+    early if an elastic net gets too many non-zeros."""
     fold: Fold
     if found := problem.gram_design(train):
-        design, linear, intercept = found
-        fold = GramFold(problem, design, intercept)
+        fold, linear = GramFold(problem, train, found), found.linear
     else:
         fold = Fold(problem, train)
         linear = correlate(fold.design, fold.response[None])[0]
-    objective = Objective(linear, *fold.penalty_scales(), *problem.knots)
+    slope, knot_scale, ridge, _, _ = fold.penalties()
+    ridged = problem.l1_ratio < 1
+    objective = Objective(linear, slope, knot_scale, *problem.knots, ridge if ridged else ridge[:0])
     state, large, last = start(linear), None, np.zeros(linear.size)
     for block in chunks(grid.size, BLOCK):
-        if large is None and _is_large(fold, state):
+        if ridged and np.count_nonzero(last) > np.clip(2 * train.size, *_CROWDED):
+            return
+        if large is None and not ridged and _is_large(fold, state):
             large, state = (
                 _on_a_large_face(fold, objective.slope, state, grid[block.start :]),
                 start(linear),
@@ -78,9 +85,8 @@ def coordinate_path(problem: Problem, train: Bools, grid: Floats) -> Iterator[So
         if len(coefs) < lams.size:
             if large is not None:  # A degenerate face stopped it, and this route copes with those.
                 large, state = None, _restart(objective, coefs[-1] if len(coefs) else last)
-            state, rest, status = advance(
-                fold.design, objective, state, lams[len(coefs) :], TOLERANCE
-            )
+            tol = fold.tolerance(lams[-1], TOLERANCE) if ridged else TOLERANCE
+            state, rest, status = advance(fold.design, objective, state, lams[len(coefs) :], tol)
             coefs = np.vstack([coefs, rest]) if len(coefs) else rest
         last = coefs[-1]
         yield fold.solutions(coefs, status == SOLVED)

@@ -47,7 +47,7 @@ def _small_path(
                 lams[v] * slope[j],
             )
         problem = Quadratic(gram, grad, coef, strength, never, never)
-        solved &= minimise(problem, face, seen, YES, TOLERANCE / 4) == SOLVED
+        solved &= minimise(problem, face, seen, YES, TOLERANCE / 4, ZERO) == SOLVED
         for j in range(size):
             out[v, j] = coef[j]
     return out, solved

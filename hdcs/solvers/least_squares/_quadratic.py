@@ -214,15 +214,18 @@ def _newton(problem: Quadratic, face: Face, cautious: bool, work: Floats) -> boo
 
 
 @helper
-def minimise(problem: Quadratic, face: Face, seen: Bools, convex: bool, tol: float) -> int:
+def minimise(
+    problem: Quadratic, face: Face, seen: Bools, convex: bool, tol: float, patience: int
+) -> int:
     """Iterate until no KKT condition is off by more than ``tol``; return the status.
 
     ``seen`` marks the variables that have been non-zero earlier on the path. A non-convex fit
     converges on those before it admits others (Breheny and Huang, "Coordinate descent
-    algorithms for nonconvex penalized regression").
+    algorithms for nonconvex penalized regression"). A convex one makes ``patience`` sweeps before
+    its first Newton step.
     """
     work = np.empty(problem.coef.size)
-    due, pause = 0 if convex else 1, 1
+    due, pause = patience if convex else 1, 1
     for sweep in range(_MAX_SWEEPS):
         if sweep >= due:
             if not _sync(problem, face, convex, work, tol):

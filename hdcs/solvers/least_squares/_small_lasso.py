@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hdcs._jit import YES, kernel
+from hdcs._jit import YES, ZERO, kernel
 from hdcs._typing import Floats
 from hdcs.solvers.least_squares._face import new_face
 from hdcs.solvers.least_squares._quadratic import Quadratic, minimise
@@ -20,6 +20,11 @@ def lasso_rows(gram: Floats, linears: Floats, strengths: Floats) -> Floats:
             grad[j], never[j], face.held[j] = linears[row, j], np.inf, False
             size = max(size, abs(grad[j]))
         minimise(
-            Quadratic(gram, grad, out[row], strengths, never, never), face, seen, YES, 1e-11 * size
+            Quadratic(gram, grad, out[row], strengths, never, never),
+            face,
+            seen,
+            YES,
+            1e-11 * size,
+            ZERO,
         )
     return out

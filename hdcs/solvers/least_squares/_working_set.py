@@ -38,7 +38,8 @@ class Objective(NamedTuple):
 
     At strength ``lam`` the penalty on ``b[j]`` starts with slope ``lam * slope[j]``, and flattens
     between ``inner`` and ``outer`` times ``lam * knot_scale[j]``. Both are infinite for the
-    lasso. An infinite slope keeps a column out.
+    lasso. An infinite slope keeps a column out. ``ridge`` is empty, or else the penalty also has
+    ``lam * ridge[j] * b[j]^2 / 2``.
     """
 
     linear: Floats
@@ -46,6 +47,7 @@ class Objective(NamedTuple):
     knot_scale: Floats
     inner: float
     outer: float
+    ridge: Floats
 
 
 class State(NamedTuple):
@@ -104,7 +106,7 @@ def _choose(keep: Bools, score: Floats, floor: float, extra: int) -> Ints:
 
 
 @helper
-def _regroup(design: Design, state: State, columns: Ints) -> State:
+def _regroup(design: Design, state: State, columns: Ints, ridged: bool) -> State:
     """Move to a new working set, computing only the Gram entries that the old one lacks."""
     width, old = columns.size, state.columns
     was, now = np.zeros(width, np.int64), np.zeros(old.size, np.int64)
@@ -128,7 +130,10 @@ def _regroup(design: Design, state: State, columns: Ints) -> State:
                 gram[a, b] = block[-was[b] - 1, a]
             else:
                 gram[a, b] = state.gram[was[a], was[b]]
-    face, size = new_face(width, min(width, design.root.size)), state.face.size[0]
+    face, size = (
+        new_face(width, width if ridged else min(width, design.root.size)),
+        state.face.size[0],
+    )
     face.size[0] = size
     for i in range(size):
         face.members[i] = now[state.face.members[i]]
@@ -137,6 +142,30 @@ def _regroup(design: Design, state: State, columns: Ints) -> State:
         for c in range(i, size):
             face.factor[i, c] = state.face.factor[i, c]
     return State(state.coef, state.grad, state.trend, state.seen, columns, gram, face)
+
+
+@helper
+def _change_ridge(problem: Quadratic, state: State, ridge: Floats, change: float) -> int:
+    """Add ``change`` times the ridge to the problem, empty its face, and count its non-zeros."""
+    count = state.face.size[0] = 0
+    for a in range(state.columns.size):
+        problem.gram[a, a] += change * ridge[state.columns[a]]
+        problem.grad[a] -= change * ridge[state.columns[a]] * problem.coef[a]
+        state.face.held[a] = False
+        count += problem.coef[a] != 0.0
+    return count
+
+
+@helper
+def _extrapolate(problem: Quadratic, older: Floats, pace: float) -> None:
+    """The path is nearly straight, so the last step is taken again."""
+    coef = problem.coef
+    for a in range(coef.size):
+        ahead = coef[a] + min(pace, 1.0) * (coef[a] - older[a])
+        if coef[a] != 0.0:
+            ahead = ahead if ahead * coef[a] > 0.0 else 0.0
+            add_row(coef[a] - ahead, problem.gram, a, problem.grad, ZERO, coef.size)
+            coef[a] = ahead
 
 
 @helper
@@ -155,18 +184,31 @@ def _solve_on_working_set(
         if coef[a] != 0.0:
             add_row(-coef[a], state.gram, a, grad, ZERO, width)
     out, worst = np.empty((lams.size, width)), SOLVED
-    convex = objective.inner == np.inf
+    convex, added, patience = objective.inner == np.inf, 0.0, ZERO
     for v in range(lams.size):
+        if objective.ridge.size:
+            # The ridge is in the Gram matrix, so each strength needs a new factor. Descent is tried
+            # first, for about as long as that would take.
+            patience, added = (
+                _change_ridge(problem, state, objective.ridge, lams[v] - added) // 4,
+                lams[v],
+            )
+            if v >= 2:
+                _extrapolate(
+                    problem, out[v - 2], (lams[v] - lams[v - 1]) / (lams[v - 1] - lams[v - 2])
+                )
         for a in range(width):
             strength[a] = lams[v] * objective.slope[columns[a]]
             knot = lams[v] * objective.knot_scale[columns[a]]
             inner[a] = objective.inner * knot if strength[a] > 0.0 else np.inf
             outer[a] = objective.outer * knot if strength[a] > 0.0 else np.inf
-        worst = max(worst, minimise(problem, state.face, seen, convex, tol))
+        worst = max(worst, minimise(problem, state.face, seen, convex, tol, patience))
         if worst == UNBOUNDED:
             break
         for a in range(width):
             out[v, a] = coef[a]
+    if objective.ridge.size:
+        _change_ridge(problem, state, objective.ridge, -added)
     return out, worst
 
 
@@ -189,7 +231,9 @@ def advance(
         for i in range(state.face.size[0]):
             keep[state.columns[state.face.members[i]]] = True
         # Steps 2 to 4.
-        state = _regroup(design, state, _choose(keep, score, floor, extra))
+        state = _regroup(
+            design, state, _choose(keep, score, floor, extra), objective.ridge.size > 0
+        )
         columns = state.columns
         coefs, status = _solve_on_working_set(objective, state, lams[done:], tol)
         if status == UNBOUNDED:

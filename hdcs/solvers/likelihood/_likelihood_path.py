@@ -1,6 +1,7 @@
 """The path of a generalised linear model or an elastic net, on a working set that grows.
 
-The steps are those of `least_squares._working_set`, with `descend` as the solver on the set:
+The steps are those of `least_squares._working_set`, with `descend` as the solver on the set, or
+`descend_together` if that is long:
 
 1. Take the non-zero columns, and those whose score was nearest to entering (`_leading`).
 2. Solve on them at each of a block's penalty strengths.
@@ -13,9 +14,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from hdcs._jit import kernel
-from hdcs._threads import Workers, chunks
+from hdcs._threads import chunks
 from hdcs._typing import Bools, Floats, Ints
-from hdcs.solvers.collinearity._basis import eigenvectors
+from hdcs.solvers.likelihood._block_newton import descend_together, is_long
 from hdcs.solvers.likelihood._proximal_newton import descend
 from hdcs.solvers.problem._fold import Fold
 from hdcs.solvers.problem._loss import starting_intercept
@@ -72,42 +73,18 @@ def _leading(score: Floats, keep: Bools, floor: float, room: float) -> Bools:
     return chosen
 
 
-def _ridge_path(fold: Fold, grid: Floats) -> Iterator[Solutions]:
-    """A ridge is the same in any rotation, so it is solved on the columns' principal components: no
-    more than there are rows, and orthogonal."""
-    ridge, live = fold.ridges(), fold.design.scale > 0
-    free, shrunk = np.flatnonzero(live & (ridge == 0)), np.flatnonzero(live & (ridge > 0))
-    root = ridge[shrunk] ** -0.5
-    A = fold.standardised(shrunk) * root[:, None]
-    turn = eigenvectors((A * fold.design.root).T, Workers())[1]
-    A = np.vstack([turn @ A, _with_intercept(fold, free)])
-    none, coef = np.zeros(len(A)), np.zeros(len(A))
-    penalties = Penalties(none, none, 1.0 * (np.arange(len(A)) < len(turn)), np.inf, np.inf)
-    coef[len(turn) + free.size :] = starting_intercept(fold.loss)
-    for block in chunks(grid.size, BLOCK):
-        found, _, solved = descend(
-            A, fold.loss, penalties, coef, grid[block], fold.tolerance(grid[block][-1], _TOLERANCE)
-        )
-        turned, own, intercepts = np.split(found, [len(turn), len(turn) + free.size], axis=1)
-        columns, values = np.append(shrunk, free), np.hstack([turned @ turn * root, own])
-        order = np.argsort(columns)
-        yield fold.solutions(values[:, order], solved, columns[order], intercepts.sum(axis=1))
-
-
 def likelihood_path(problem: Problem, train: Bools, grid: Floats) -> Iterator[Solutions]:
     """A `PathSolver`. Every column outside the working set has its KKT condition checked."""
     fold = Fold(problem, train)
-    if problem.l1_ratio == 0:
-        yield from _ridge_path(fold, grid)
-        return
-    (slope, knot_scale), ridge = fold.penalty_scales(), fold.ridges()
+    slope, knot_scale, ridge, _, _ = fold.penalties()
     live = np.isfinite(slope)
-    slope = np.where(live, slope, 0.0) * problem.l1_ratio
+    slope = np.where(live, slope, 0.0)
     loss = fold.loss
     inverse = reciprocal(slope)
     # The intercept is one more column, the last, without a penalty.
     p, scales = slope.size, np.pad([slope, knot_scale, ridge], ((0, 0), (0, 1)))
     coef, last = np.append(np.zeros(p), starting_intercept(loss)), np.full(int(problem.centre), p)
+    hessians: dict[bytes, list[Floats]] = {}  # The last long working set's, under its columns.
     del knot_scale, ridge
 
     def solve(columns: Ints, lams: Floats) -> tuple[Floats, Floats, bool]:
@@ -117,18 +94,26 @@ def likelihood_path(problem: Problem, train: Bools, grid: Floats) -> Iterator[So
         )
         own = scales.take(picks, axis=1)
         penalties = Penalties(own[0], own[1], own[2], *problem.knots)
-        found, left, solved = descend(
-            A, loss, penalties, coef[picks], lams, fold.tolerance(lams[-1], _TOLERANCE)
-        )
+        arguments = A, loss, penalties, coef[picks], lams, fold.tolerance(lams[-1], _TOLERANCE)
+        if penalties.inner == np.inf and is_long(*A.shape):
+            known = hessians.pop(key := columns.tobytes(), [])
+            hessians.clear()
+            found, left, solved = descend_together(*arguments, hessians.setdefault(key, known))
+        else:
+            found, left, solved = descend(*arguments)
         return found, fold.scores(left), solved
 
     # The wider the design, the dearer a failed check is beside a larger working set.
     free, room = live & (slope == 0), float(np.clip(p / 2500, 1, 5))
+    # In a tall one, a failed check costs nearly as much as the first solution did.
+    tall = is_long(p, train.size) and problem.knots[0] == np.inf
+    room = 10.0 if tall else room
     del slope
     score = np.abs(solve(np.flatnonzero(free), grid[:1])[1][0]) * inverse
     for block in chunks(grid.size, BLOCK):
         lams, parts, tol = grid[block], [], fold.tolerance(grid[block][-1], _TOLERANCE)
-        inside = _leading(score, free | (coef[:p] != 0), 2 * lams[-1] - 1.2 * lams[0], room)
+        floor = 0.5 * lams[-1] if tall else 2 * lams[-1] - 1.2 * lams[0]
+        inside = _leading(score, free | (coef[:p] != 0), floor, room)
         while lams.size:
             columns = inside.nonzero()[0]
             found, scores, solved = solve(columns, lams)

@@ -205,7 +205,12 @@ def descend(
             if not done:
                 model = _part(whole, gram, used)
                 minimise(
-                    model, face, model.coef != 0.0, convex or tangent, max(1e-2 * worst, tol / 2)
+                    model,
+                    face,
+                    model.coef != 0.0,
+                    convex or tangent,
+                    max(1e-2 * worst, tol / 2),
+                    ZERO,
                 )
             move[:] = 0.0
             for a in range(used.size):

@@ -7,6 +7,7 @@ import numpy as np
 from hdcs._typing import Bools, Floats, Ints
 from hdcs.solvers.problem._links import IDENTITY, LOG
 from hdcs.solvers.problem._loss import Loss
+from hdcs.solvers.problem._penalties import Penalties
 from hdcs.solvers.problem._problem import Problem, Solutions
 from hdcs.solvers.storage._design import (
     Design,
@@ -16,6 +17,7 @@ from hdcs.solvers.storage._design import (
     reciprocal,
 )
 from hdcs.solvers.storage._stored import Stored
+from hdcs.solvers.storage._tall import FoldSums
 
 
 class Fold:
@@ -29,6 +31,7 @@ class Fold:
             float(np.average(problem.y[train], weights=weights)) if problem.centre else 0.0
         )
         self.response = (problem.y - self.intercept) * self.design.root
+        self.spread = float(np.linalg.norm(self.response))
 
     def penalty_scales(self) -> tuple[Floats, Floats]:
         """Each standardised column's ``slope`` and ``knot_scale``, as `Objective` defines them."""
@@ -57,9 +60,15 @@ class Fold:
         does not depend on the units of ``y``.
         """
         problem = self.problem
-        spread = np.linalg.norm(self.response) if problem.link == IDENTITY else 1.0
+        spread = self.spread if problem.link == IDENTITY else 1.0
         inverse = self.design.scale * reciprocal(problem.unit) if problem.unit is not None else 1.0
         return (1 - problem.l1_ratio) * problem.factor * inverse**2 / (spread or 1.0)
+
+    def penalties(self) -> Penalties:
+        """A column that is constant in the fold has an infinite slope."""
+        slope, knot_scale = self.penalty_scales()
+        np.multiply(slope, self.problem.l1_ratio, out=slope, where=np.isfinite(slope))
+        return Penalties(slope, knot_scale, self.ridges(), *self.problem.knots)
 
     def standardised(self, columns: Ints) -> Floats:
         """The chosen columns on all rows, one to a row, without the rows' weights."""
@@ -86,6 +95,11 @@ class Fold:
             along = np.outer(vectors.sum(axis=1), self.design.shift)
             return np.asarray((vectors @ Xt.T - along) * self.design.scale)
         return correlate(self._unweighted, vectors)
+
+    def combinations(self, coefs: Floats) -> Floats:
+        """For each row of ``coefs``, that combination of all the standardised columns."""
+        scaled = coefs * self.design.scale
+        return np.asarray(scaled @ self.problem.Xt - (scaled @ self.design.shift)[:, None])
 
     def arrays(self, columns: Ints) -> tuple[Floats, Floats]:
         """The chosen standardised columns and the centred response, on the training rows.
@@ -116,5 +130,6 @@ class Fold:
 class GramFold(Fold):
     """A fold that is known by its Gram matrix alone."""
 
-    def __init__(self, problem: Problem, design: Design, intercept: float) -> None:
-        self.problem, self.design, self.intercept = problem, design, intercept
+    def __init__(self, problem: Problem, train: Bools, sums: FoldSums) -> None:
+        self.problem, self.train = problem, train
+        self.design, _, self.intercept, self.spread = sums

@@ -38,3 +38,17 @@ def safe_share(move: float) -> float:
     1 (Bach, "Self-concordant analysis for logistic regression").
     """
     return 1.0 if move <= 1.0 else np.log1p(move) / move
+
+
+def many_means(link: int, eta: Floats) -> tuple[Floats, Floats]:
+    """`means_and_slopes` for an array of any shape. NumPy's exponential is the faster on long
+    ones."""
+    if link == IDENTITY:
+        return eta, np.broadcast_to(1.0, eta.shape)
+    if link == LOG:
+        means = np.exp(np.minimum(eta, 200.0))
+        return means, means
+    odds = np.exp(np.minimum(eta, 200.0))
+    against = 1.0 / (1.0 + odds)
+    odds *= against
+    return odds, odds * against

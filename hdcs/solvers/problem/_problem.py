@@ -13,11 +13,11 @@ from hdcs.solvers.problem._links import IDENTITY
 from hdcs.solvers.problem._penalties import PENALTIES
 from hdcs.solvers.storage._design import (
     NO_GRAM,
-    Design,
     gram_matrix,
 )
-from hdcs.solvers.storage._stored import Sparse, Stored
-from hdcs.solvers.storage._tall import Moments, is_tall
+from hdcs.solvers.storage._kinds import Sparse
+from hdcs.solvers.storage._stored import Stored
+from hdcs.solvers.storage._tall import FoldSums, Moments, is_tall
 
 # Paths are handed over this many strengths at a time: enough for the KKT check to be a matrix
 # product, and few enough to stop soon after the CV curve turns.
@@ -70,7 +70,7 @@ class Problem:
             else None
         )
 
-    def gram_design(self, train: Bools) -> tuple[Design, Floats, float] | None:
+    def gram_design(self, train: Bools) -> FoldSums | None:
         """`Moments.design` of these rows; None unless the problem is tall, and they allow it."""
         return None if self.moments is None else self.moments.design(train, self.centre)
 

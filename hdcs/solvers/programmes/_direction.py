@@ -41,7 +41,7 @@ DirectionSolver = Callable[[Floats, Floats, Floats], Direction]
 def qp_direction(Xt: Floats, x: Floats, bounds: Floats) -> Direction:
     """Below the smallest feasible bound the dual is unbounded, which the kernel detects."""
     design, ones = plain_design(Xt), np.ones(x.size)
-    objective, state = Objective(x, ones, ones, np.inf, np.inf), start(x)
+    objective, state = Objective(x, ones, ones, np.inf, np.inf, np.zeros(0)), start(x)
     best = Direction(np.zeros(x.size), 1.0)
     for bound in bounds[1:]:
         state, coefs, status = advance(design, objective, state, np.array([bound]), TOLERANCE)

@@ -13,16 +13,16 @@ from functools import partial
 from typing import Any, Self
 
 import numpy as np
-from scipy import sparse
 
 from hdcs._threads import chunks
 from hdcs._typing import Floats, Ints
 from hdcs.solvers.storage._design import moments, products
-from hdcs.solvers.storage._two_bits import packed_products, unpack
 
 # Entries in a strip, which then stays in the cache.
 _STRIP = 2**17
 _MANY_COLUMNS, _MANY_ENTRIES = 300, 2_000_000
+# A linear map of the observations, which lie along the last axis.
+Map = Callable[[Floats], Floats]
 
 
 class Stored:
@@ -135,7 +135,7 @@ class Stored:
 
     def __mul__(self, factors: Floats) -> "Stored":
         """With each observation multiplied by its factor."""
-        return Transformed(self, partial(np.multiply, factors))
+        return Transformed(self, *[partial(np.multiply, factors)] * 2)
 
     @property
     def T(self) -> "Transposed":
@@ -157,109 +157,42 @@ class Transposed:
         return (self.T @ vectors.T).T
 
 
-class Narrow(Stored):
-    """A copy in the data's own small type."""
+class Transformed(Stored):
+    """Another stored matrix, with a linear map of the observations applied to each column.
 
-    def __init__(self, values: Any) -> None:
-        super().__init__(*values.shape[::-1])
-        self._values = np.empty(self.shape, values.dtype)
-        for rows in chunks(len(values), len(values) if values.flags.f_contiguous else 256):
-            self._values[:, rows] = values[rows].T
-
-    def _raw(self, columns: Any) -> Floats:
-        return self._values[columns].astype(float)
-
-
-class Packed(Stored):
-    """Whole numbers from 0 to 3, such as genotypes, at four to a byte."""
-
-    def __init__(self, values: Any) -> None:
-        super().__init__(*values.shape[::-1])
-        self._bytes = np.zeros((len(self), -(-len(values) // 4)), np.uint8)
-        for part in chunks(len(self), 1024):
-            for k in range(4):
-                quarter = values[k::4, part].T.astype(np.uint8)
-                self._bytes[part, : quarter.shape[1]] |= quarter << 2 * k
-
-    def _raw(self, columns: Any) -> Floats:
-        return unpack(np.ascontiguousarray(self._bytes[columns]), self.shape[1])
-
-    def _raw_products(self, vectors: Floats) -> Floats:
-        return packed_products(self._bytes, vectors)
-
-    def _raw_moments(self, root: Floats, centre: bool) -> tuple[Floats, Floats]:
-        mean, square = (packed_products(self._bytes, root[:, None] ** 2, k)[:, 0] for k in (1, 2))
-        variance = square - centre * mean**2
-        mean, spread = mean * centre, np.sqrt(np.maximum(variance, 0.0))
-        # This difference cannot tell a constant column from a very rare allele.
-        close = np.flatnonzero(variance < 1e-6 * square)
-        mean[close], spread[close] = self._dense_moments(close, root, centre)
-        return mean, spread
-
-
-class Sparse(Stored):
-    """With an intercept, a column that is over half full is held less its median. Sums over the
-    non-zeros would otherwise lose a column of dates in rounding, or give a column of ones a spread.
+    Given the map's ``adjoint``, products go through the source's own, which are far quicker.
     """
 
-    def __init__(self, values: Any, centre: bool) -> None:
-        super().__init__(*values.shape[::-1])
-        self.matrix = sparse.csr_array(values.T, dtype=float, copy=True)
-        p, n = self.shape
-        full = np.flatnonzero(2 * np.diff(self.matrix.indptr) > n)
-        if centre and full.size:
-            self.origin = np.zeros(p)
-            for part in self.strips(full.size):
-                self.origin[full[part]] = np.quantile(self._raw(full[part]), 0.5, 1, method="lower")
-            self.matrix -= sparse.csr_array(self.origin[:, None]) @ sparse.csr_array(
-                np.ones((1, n))
-            )
-
-    def _raw(self, columns: Any) -> Floats:
-        return np.asarray(self.matrix[columns].toarray())
-
-    def _raw_products(self, vectors: Floats) -> Floats:
-        return np.asarray(self.matrix @ vectors)
-
-    def _raw_combination(self, columns: Ints, coefs: Floats) -> Floats:
-        return np.asarray(coefs @ self.matrix[columns])
-
-    def _raw_moments(self, root: Floats, centre: bool) -> tuple[Floats, Floats]:
-        """The zeros' share is added apart, so that no large sums cancel."""
-        X, weights = self.matrix, root**2
-        mean, owner = X @ weights * centre, np.repeat(np.arange(len(self)), np.diff(X.indptr))
-        own = weights[X.indices]
-        rest = 1 - np.bincount(owner, own, len(self))
-        squares = np.bincount(owner, own * (X.data - mean[owner]) ** 2, len(self))
-        spread = np.sqrt(squares + np.maximum(rest, 0.0) * mean**2)
-        # Where the zeros have next to no weight, as can happen in a fold, ``rest`` is rounding.
-        full = np.flatnonzero(rest < 1e-6)
-        mean[full], spread[full] = self._dense_moments(full, root, centre)
-        return mean, spread * (spread > 1e-14 * np.abs(mean + self.origin))
-
-
-class Transformed(Stored):
-    """Another stored matrix, with a linear map of the observations applied to each column."""
-
-    def __init__(self, source: Stored, transform: Callable[[Floats], Floats]) -> None:
+    def __init__(self, source: Stored, transform: Map, adjoint: Map | None = None) -> None:
         super().__init__(*source.shape)
-        self._source, self._transform = source, transform
+        self._source, self._transform, self._adjoint = source, transform, adjoint
         self.inverse = 1.0 * source.any(axis=1)
 
     def _raw(self, columns: Any) -> Floats:
         return np.ascontiguousarray(self._transform(self._source[columns]))
+
+    def _raw_products(self, vectors: Floats) -> Floats:
+        if self._adjoint is None:
+            return super()._raw_products(vectors)
+        return self._source @ self._adjoint(vectors.T).T
 
     def moments(self, root: Floats, centre: bool) -> tuple[Floats, Floats]:
         parts = [moments(self[part], root, centre) for part in self.strips(len(self))]
         return np.concatenate([m for m, _ in parts]), np.concatenate([s for _, s in parts])
 
 
-def store(values: Any, centre: bool) -> Stored:
-    """The user's matrix, rows by features, in the smallest storage that holds it exactly."""
-    if sparse.issparse(values):
-        return Sparse(values, centre)
-    genotypes = values.dtype.kind in "iub" and values.min() >= 0 and values.max() <= 3
-    return Packed(values) if genotypes else Narrow(values)
+class Rotated(Stored):
+    """Another stored matrix, with each column's coordinates along the rows of ``basis``."""
+
+    def __init__(self, source: Stored, basis: Floats) -> None:
+        super().__init__(len(source), len(basis))
+        self.source, self.basis = source, basis
+
+    def _raw(self, columns: Any) -> Floats:
+        return np.asarray(self.source[columns] @ self.basis.T)
+
+    def _raw_products(self, vectors: Floats) -> Floats:
+        return self.source @ (self.basis.T @ vectors)
 
 
 def by_strips(Xt: Any, function: Callable[[Floats], Any], columns: Ints | None = None) -> Any:

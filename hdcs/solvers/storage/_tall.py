@@ -4,7 +4,7 @@ again."""
 import hashlib
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,6 +21,16 @@ def is_tall(p: int, n: int) -> bool:
     """Below this size the rows are as quick to use; above this width, the matrices are too
     large."""
     return n >= 5 * p and p <= 1000 and n * p >= 400_000
+
+
+class FoldSums(NamedTuple):
+    """A fold as a design that has no rows, its columns' products with ``y``, and the mean and the
+    spread of ``y``."""
+
+    design: Design
+    linear: Floats
+    mean: float
+    spread: float
 
 
 class Moments:
@@ -72,9 +82,8 @@ class Moments:
         rows = vectors[:, kept] * np.sqrt(values[kept] * kept.sum() / self._y.size)
         return np.ascontiguousarray(rows[:-2]), rows[-1]
 
-    def design(self, train: Bools, centre: bool) -> tuple[Design, Floats, float] | None:
-        """A fold as a design that has no rows, its columns' products with ``y``, and the mean of
-        ``y``. None if a column is nearly constant in it, since the rows are then needed."""
+    def design(self, train: Bools, centre: bool) -> FoldSums | None:
+        """None if a column is nearly constant in the fold, since the rows are then needed."""
         sums = self.whole - self.of(np.flatnonzero(~train))
         sums = sums / sums[-2, -2]
         p, squares = len(sums) - 2, sums.diagonal()[:-2]
@@ -86,7 +95,8 @@ class Moments:
         # The kernels take a design's mass and the most that a face can hold from these.
         root, gram = np.full(p + 1, (p + 1) ** -0.5), sums[:p, :p].copy()
         design = Design(NO_GRAM, root, np.ones(p + 1), shift, scale, gram, shift)
-        return design, scale * (sums[-1, :p] - shift * means[-1]), float(means[-1])
+        linear, spread = scale * (sums[-1, :p] - shift * means[-1]), sums[-1, -1] - means[-1] ** 2
+        return FoldSums(design, linear, float(means[-1]), max(float(spread), 0.0) ** 0.5)
 
 
 def mean_squared_error(sums: Floats, columns: Ints, values: Floats, intercepts: Floats) -> Floats:

@@ -1,59 +1,149 @@
-"""Kernels for whole numbers from 0 to 3, held at four to a byte with the first in the lowest
-bits."""
+"""Genotypes at four to a byte, coded as in PLINK's .bed files.
 
+From the lowest bits up, the codes 0, 2 and 3 stand for 2, 1 and 0. The code 1, PLINK's missing
+call, stands for a value that each column has of its own: its ``fill``.
+"""
+
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
 from hdcs._jit import kernel
 from hdcs._threads import chunks
-from hdcs._typing import Floats
+from hdcs._typing import Floats, Ints
 
-_UNPACKED = (np.arange(256)[:, None] >> np.arange(0, 8, 2) & 3).astype(float)
+_VALUES, _FILLED = np.array([2.0, 0.0, 1.0, 0.0]), 1
+_CODES = np.arange(256)[:, None] >> np.arange(0, 8, 2) & 3
+_UNPACKED = _VALUES[_CODES]
 # The tables of this many bytes stay in the cache together.
 _TILE = 8
 
 
 @kernel
-def unpack(packed: Any, n: int) -> Floats:
-    out = np.empty((len(packed), n))
+def _unpack(packed: Any, fill: Floats, rows: Ints) -> Floats:
+    out, values = np.empty((len(packed), rows.size)), _VALUES.copy()
     for j in range(len(packed)):
-        for b in range(n // 4):
-            for k in range(4):
-                out[j, 4 * b + k] = _UNPACKED[packed[j, b], k]
-        for i in range(n - n % 4, n):
-            out[j, i] = _UNPACKED[packed[j, i // 4], i % 4]
+        values[_FILLED] = fill[j]
+        for i in range(rows.size):
+            row = np.uint64(rows[i])
+            shift = np.uint64(2) * (row & np.uint64(3))
+            out[j, i] = values[np.uint64(packed[j, row >> np.uint64(2)]) >> shift & np.uint64(3)]
     return out
+
+
+@kernel
+def _add_filled(packed: Any, fill: Floats, vectors: Floats, out: Floats) -> None:
+    """Add the filled entries' share of ``out = columns @ vectors``. They are few, so they are
+    sought eight bytes at a time."""
+    width, one, eight = np.uint64(packed.shape[1]), np.uint64(1), np.uint64(8)
+    for j in range(len(packed)):
+        for first in range(np.uint64(0), width * np.uint64(fill[j] != 0.0), eight):
+            word = np.uint64(0)
+            if first + eight <= width:
+                for k in range(8):
+                    word |= np.uint64(packed[j, first + np.uint64(k)]) << np.uint64(8 * k)
+            else:
+                for b in range(first, width):
+                    word |= np.uint64(packed[j, b]) << eight * (b - first)
+            marks = word & ~(word >> one) & np.uint64(0x5555555555555555)
+            while marks:
+                bit = np.uint64(trailing_zeros(marks))  # type: ignore[call-arg]
+                i = np.uint64(4) * first + (bit >> one)
+                marks &= marks - one
+                for v in range(out.shape[1]):
+                    out[j, v] += fill[j] * vectors[i, v]
 
 
 @partial(kernel, fastmath=False)  # Reordered, the sums become gathers, which take twice as long.
 def _add_entries(packed: Any, first: int, tables: Floats, out: Floats) -> None:
     """``out[j] += sum_b tables[b, packed[j, first + b]]``, for eight sums at once."""
-    for j in range(np.uint64(len(packed))):
-        s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = 0.0
-        for b in range(np.uint64(len(tables))):
-            k = np.uint64(packed[j, np.uint64(first) + b])
-            s0, s1, s2 = s0 + tables[b, k, 0], s1 + tables[b, k, 1], s2 + tables[b, k, 2]
-            s3, s4, s5 = s3 + tables[b, k, 3], s4 + tables[b, k, 4], s5 + tables[b, k, 5]
-            s6, s7 = s6 + tables[b, k, 6], s7 + tables[b, k, 7]
-        for v, total in enumerate((s0, s1, s2, s3, s4, s5, s6, s7)):
-            out[j, v] += total
+    for start in range(0, len(tables), _TILE):
+        for j in range(np.uint64(len(packed))):
+            s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = 0.0
+            for b in range(np.uint64(start), np.uint64(min(start + _TILE, len(tables)))):
+                k = np.uint64(packed[j, np.uint64(first) + b])
+                s0, s1, s2 = s0 + tables[b, k, 0], s1 + tables[b, k, 1], s2 + tables[b, k, 2]
+                s3, s4, s5 = s3 + tables[b, k, 3], s4 + tables[b, k, 4], s5 + tables[b, k, 5]
+                s6, s7 = s6 + tables[b, k, 6], s7 + tables[b, k, 7]
+            for v, total in enumerate((s0, s1, s2, s3, s4, s5, s6, s7)):
+                out[j, v] += total
 
 
-def packed_products(packed: Any, vectors: Floats, power: int = 1) -> Floats:
-    """``unpack(packed)^power @ vectors``. A byte's share of each product is looked up, not
-    multiplied."""
-    out, values = np.empty((len(packed), vectors.shape[1])), _UNPACKED**power
-    for some in chunks(vectors.shape[1], 8):
-        padded, sums = np.zeros((4 * packed.shape[1], 8)), np.zeros((len(packed), 8))
-        padded[: len(vectors), : some.stop - some.start] = vectors[:, some]
-        for wide in chunks(packed.shape[1], 16 * _TILE):
-            tables = values @ padded.reshape(-1, 4, 8)[wide]
-            for columns in chunks(len(packed), 2048):  # Their bytes and sums stay in the cache too.
-                for part in chunks(len(tables), _TILE):
-                    _add_entries(
-                        packed[columns], wide.start + part.start, tables[part], sums[columns]
-                    )
-        out[:, some] = sums[:, : some.stop - some.start]
-    return out
+@dataclass(frozen=True)
+class Calls:
+    """A matrix of genotypes. ``packed`` has a row of bytes for each column, and may be a mapped
+    file. Row ``i`` of the matrix is sample ``rows[i]`` of those bytes."""
+
+    packed: Any
+    fill: Floats
+    rows: Ints
+
+    @classmethod
+    def pack(cls, values: Any) -> "Calls | None":
+        """None unless each column holds only 0, 1, 2 and one other value."""
+        n, p = values.shape
+        packed, fill = np.zeros((p, -(-n // 4)), np.uint8), np.zeros(p)
+        for part in chunks(p, 1 + 2**20 // max(n, 1)):
+            strip = np.asarray(values[:, part]).T
+            others = (strip != 0) & (strip != 1) & (strip != 2)
+            own = strip[np.arange(len(strip)), others.argmax(axis=1)] * others.any(axis=1)
+            if (others & (strip != own[:, None])).any():
+                return None
+            codes = 3 * (strip == 0).view(np.uint8) + 2 * (strip == 1).view(np.uint8) + others
+            fill[part] = own
+            for k in range(4):
+                packed[part, : codes[:, k::4].shape[1]] |= codes[:, k::4] << 2 * k
+        packed.flags.writeable = False  # As a mapped file is, so that one kernel serves both.
+        return cls(packed, fill, np.arange(n))
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.rows.size, self.fill.size
+
+    def __getitem__(self, key: tuple[Any, Any]) -> "Calls":
+        rows, columns = key
+        packed = np.ascontiguousarray(self.packed[columns])
+        packed.flags.writeable = False
+        return Calls(packed, self.fill[columns], np.ascontiguousarray(self.rows[rows]))
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> Floats:
+        return _unpack(self.packed, np.ascontiguousarray(self.fill), self.rows).T
+
+    def _spread_out(self, vectors: Floats) -> Floats:
+        """With a row for each place in the bytes."""
+        padded = np.zeros((4 * self.packed.shape[1], vectors.shape[1]))
+        np.add.at(padded, self.rows, vectors)
+        return padded
+
+    def filled_counts(self) -> Ints:
+        """How many of each column's entries have its fill."""
+        counts = np.zeros((self.fill.size, 1))
+        ones = self._spread_out(np.ones((self.rows.size, 1)))
+        _add_filled(self.packed, np.ones(self.fill.size), ones, counts)
+        return counts[:, 0].astype(np.int64)
+
+    def with_means(self, filled: Ints) -> "Calls":
+        """Each column's fill becomes the mean of its other entries, in single precision."""
+        totals = replace(self, fill=np.zeros(filled.size)).products(np.ones((self.rows.size, 1)))
+        means = (totals[:, 0] / np.maximum(self.rows.size - filled, 1)).astype(np.float32)
+        return replace(self, fill=np.where(filled > 0, means, 0.0).astype(float))
+
+    def products(self, vectors: Floats, power: int = 1) -> Floats:
+        """``columns^power @ vectors``. A byte's share of each product is looked up, not
+        multiplied."""
+        packed, out = self.packed, np.empty((self.fill.size, vectors.shape[1]))
+        for some in chunks(vectors.shape[1], 8):
+            count, sums = some.stop - some.start, np.zeros((len(packed), 8))
+            padded = self._spread_out(np.pad(vectors[:, some], ((0, 0), (0, 8 - count))))
+            for wide in chunks(packed.shape[1], 16 * _TILE):
+                tables = _UNPACKED**power @ padded.reshape(-1, 4, 8)[wide]
+                for columns in chunks(
+                    len(packed), 2048
+                ):  # Their bytes and sums stay in the cache too.
+                    _add_entries(packed[columns], wide.start, tables, sums[columns])
+            _add_filled(packed, self.fill**power, padded, sums)
+            out[:, some] = sums[:, :count]
+        return out

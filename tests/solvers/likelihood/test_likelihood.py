@@ -7,10 +7,13 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import sparse
 from scipy.special import expit
 from scipy.stats import zscore
 
 import hdcs
+from hdcs._inputs import _tables
+from hdcs.fitting._families import BINOMIAL, GAUSSIAN, POISSON
 from tests.solvers.test_paths import FOLDS, X, Y, problems
 from tests.support import needs
 
@@ -94,3 +97,39 @@ def test_a_saturated_concave_fit_stops_and_says_so():
     with pytest.warns(hdcs.DesignWarning, match="arbitrarily large"):
         model = hdcs.DebiasedLogisticRegression("mcp", 0.002, cv=2).fit(X, Y > 0)
     assert model.score(X, Y > 0) == 1 and np.isfinite(model.coef_).all()
+
+
+def kkt_violation(model, X, y, weights, family):
+    """The largest, along the whole path, as a share of the first strength's lasso part."""
+    shares = weights / weights.sum()
+    spread = np.sqrt(shares @ (X - shares @ X) ** 2)
+    eta = model.intercept_path_[:, None] + model.coef_path_ @ X.T
+    left = shares * (y - family.mean(eta))
+    coefs, lams, ratio = model.coef_path_ * spread, model.lam_path_[:, None], model.l1_ratio
+    scale = np.sqrt(shares @ (y - shares @ y) ** 2) if family.name == "gaussian" else 1.0
+    grad = left @ X / spread - lams * model.penalty_factor * (1 - ratio) * coefs / scale
+    strength = lams * model.penalty_factor * ratio
+    off = np.where(coefs == 0, np.abs(grad) - strength, np.abs(grad - strength * np.sign(coefs)))
+    return max(off.max(), np.abs(left.sum(axis=1)).max())
+
+
+@pytest.mark.parametrize("family", [GAUSSIAN, BINOMIAL, POISSON], ids=lambda family: family.name)
+@pytest.mark.parametrize("l1_ratio", [1.0, 0.02, 0.0])
+@pytest.mark.parametrize(
+    "n, p, stored", [(60, 500, False), (2100, 30, False), (20_000, 20, False), (150, 200, True)]
+)
+def test_every_route_meets_the_kkt_conditions(family, l1_ratio, n, p, stored, monkeypatch):
+    rng = np.random.default_rng(n)
+    X = (rng.normal(1, 1, (n, p)) + rng.standard_normal((n, 1))) * (rng.random((n, p)) < 0.2)
+    X[:, 4] = X[:, 3]
+    eta, weights = X[:, :4] @ [0.5, -0.5, 0.4, 0.3], rng.uniform(0.5, 2, n)
+    kind, y = {
+        "gaussian": (hdcs.PenalizedRegression, eta + rng.standard_normal(n)),
+        "binomial": (hdcs.DebiasedLogisticRegression, rng.random(n) < family.mean(eta)),
+        "poisson": (hdcs.DebiasedPoissonRegression, rng.poisson(np.exp(eta))),
+    }[family.name]
+    monkeypatch.setattr(_tables, "LARGE", 0)
+    factor = np.append([0.0, 2.0], np.ones(p - 2))
+    model = kind("elastic-net", 0.02, l1_ratio=l1_ratio, penalty_factor=factor, cv=2)
+    model.fit(sparse.csr_array(X) if stored else X, y, sample_weight=weights)
+    assert kkt_violation(model, X, 1.0 * y, weights, family) < 1e-7

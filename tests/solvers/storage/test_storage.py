@@ -16,18 +16,27 @@ from hdcs.solvers.storage import _stored
 N, P = 81, 130
 
 
+def mixed(rng, n, p):
+    """Genotypes in bytes, genotypes with a filled mean in float32, and one column of float64."""
+    frame = pd.DataFrame(rng.binomial(2, 0.3, (n, p)).astype("int8"))
+    filled = frame.iloc[:, 1::3].astype("float32").mask(lambda f: rng.random(f.shape) < 0.1, 0.6)
+    frame[filled.columns], frame[5] = filled, rng.normal(50, 1, n)
+    return frame
+
+
 def draw(kind, n=N, p=P):
     rng = np.random.default_rng(0)
     X = {
         "Sparse": lambda: sparse.csc_array(rng.normal(2, 1, (n, p)) * (rng.random((n, p)) < 0.2)),
         "Packed": lambda: pd.DataFrame(rng.binomial(2, 0.3, (n, p)).astype("int8")),
         "Narrow": lambda: rng.normal(50, 1, (n, p)).astype("float32"),
+        "Joined": lambda: mixed(rng, n, p),
     }[kind]()
     dense = _tables.densely(X)
     return X, dense, 2 * (dense[:, 0] - dense[:, 5]) + rng.standard_normal(n)
 
 
-KINDS = ["Sparse", "Packed", "Narrow"]
+KINDS = ["Sparse", "Packed", "Narrow", "Joined"]
 BY_ROW = {"sample_weight": 1 + np.arange(N) % 3, "groups": np.arange(N) // 3}
 
 
@@ -52,8 +61,9 @@ def answers(model, X, y, **by_row):
         (hdcs.DebiasedRegression("mcp", 0.4, cv=3, fit_intercept=False), {}),
         (hdcs.DebiasedRegression("post-lasso", 0.4, cv=3, cov_type="HAC"), {}),
         (hdcs.DebiasedLogisticRegression(cv=3), {}),
+        (hdcs.DebiasedLogisticRegression("elastic-net", l1_ratio=0, cv=3), BY_ROW),
     ],
-    ids=["lasso", "weights and groups", "net", "mcp", "series", "logistic"],
+    ids=["lasso", "weights and groups", "net", "mcp", "series", "logistic", "logistic ridge"],
 )
 def test_results_equal_those_of_the_dense_copy(monkeypatch, kind, model, by_row):
     X, dense, y = draw(kind)

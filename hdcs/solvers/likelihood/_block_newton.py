@@ -1,0 +1,104 @@
+"""A convex penalised likelihood on a long working set, for a block of strengths at once.
+
+With many rows for each column, reading the rows is nearly all the cost. So each step serves every
+strength:
+
+1. Their gradients come from one matrix product with the columns.
+2. Their Hessians are interpolated between those at the two ends of the block.
+3. Each quadratic model is minimised as a least-squares problem is, by `minimise`.
+
+The gradients are exact, so the solutions are too.
+"""
+
+import numpy as np
+
+from hdcs._jit import YES, kernel
+from hdcs._threads import chunks
+from hdcs._typing import Floats
+from hdcs.solvers.least_squares._face import new_face
+from hdcs.solvers.least_squares._quadratic import Quadratic, minimise, violation
+from hdcs.solvers.likelihood._proximal_newton import descend
+from hdcs.solvers.problem._links import many_means, safe_share
+from hdcs.solvers.problem._loss import Loss
+from hdcs.solvers.problem._penalties import Penalties
+from hdcs.solvers.storage._design import products
+
+_MOST_STEPS = 25
+# These affect only speed. A working set is long with this many rows, and this many for each column.
+# The Hessian at a block's end is rebuilt once eta has drifted this far, in root mean square.
+_ROWS, _ROWS_EACH, _DRIFT = 2000, 5, 0.05
+
+
+def is_long(width: int, n: int) -> bool:
+    return n >= max(_ROWS, _ROWS_EACH * width)
+
+
+@kernel
+def _newton_step(hessian: Floats, grad: Floats, coef: Floats, strength: Floats, tol: float) -> bool:
+    """Move ``coef`` to the model's minimum; or return True if it meets the KKT conditions."""
+    size, worst = coef.size, 0.0
+    for j in range(size):
+        worst = max(worst, violation(grad[j], coef[j], strength[j], np.inf, np.inf))
+    if worst > tol:
+        never = np.full(size, np.inf)
+        model, face = Quadratic(hessian, grad, coef, strength, never, never), new_face(size, size)
+        minimise(model, face, coef != 0.0, YES, max(1e-3 * worst, tol / 4), size // 4)
+    return worst <= tol
+
+
+def _hessian(A: Floats, curvature: Floats) -> Floats:
+    """It only steers, so single precision will do. Its diagonal is raised by more than that
+    loses."""
+    total, root = np.zeros((len(A), len(A))), np.sqrt(curvature / curvature.max(), dtype=np.float32)
+    for rows in chunks(root.size, max(2**17 // max(len(A), 1), 512)):  # Each stays in the cache.
+        scaled = A[:, rows].astype(np.float32)
+        scaled *= root[rows]
+        total += scaled @ scaled.T
+    total[np.diag_indices(len(A))] *= 1 + 3e-6
+    return np.asarray(total * curvature.max())
+
+
+def descend_together(
+    A: Floats,
+    loss: Loss,
+    penalties: Penalties,
+    coef: Floats,
+    lams: Floats,
+    tol: float,
+    known: list[Floats],
+) -> tuple[Floats, Floats, bool]:
+    """As `descend`, which takes over if these steps do not converge, as near a separation.
+
+    ``known`` is empty, or holds an earlier ``eta`` and the Hessian of these columns at it. It is
+    left with the latest.
+    """
+    waiting = np.arange(lams.size)
+    coefs, etas = np.tile(coef, (lams.size, 1)), np.tile(loss.offset + coef @ A, (lams.size, 1))
+    left, diagonal = np.empty(etas.shape), np.diag_indices(len(A))
+    for step in range(_MOST_STEPS):
+        # Every strength starts at the same point, so the first step needs only one's residuals.
+        for v in waiting if step else waiting[-1:]:
+            means, slopes = many_means(loss.link, etas[v])
+            np.multiply(loss.weights, loss.y - means, out=left[v])
+        drift = loss.weights @ (etas[-1] - known[0]) ** 2 if known else np.inf
+        if waiting[-1] == lams.size - 1 and drift > _DRIFT**2:
+            known[:] = etas[-1].copy(), _hessian(A, loss.weights * slopes)
+        if step == 0:
+            left[:], near = left[-1], known[1]
+        grads = products(A, left[waiting] if step else left[:1])
+        before, solved = coefs[waiting], np.zeros(waiting.size, bool)
+        grads = grads - np.outer(lams[waiting], penalties.ridge) * before
+        for k, v in enumerate(waiting):
+            hessian = near + (known[1] - near) * ((v + 1) / lams.size)
+            hessian[diagonal] += lams[v] * penalties.ridge + 1e-14
+            solved[k] = _newton_step(hessian, grads[k], coefs[v], lams[v] * penalties.slope, tol)
+        if solved.all():
+            return coefs, left, True
+        waiting = waiting[~solved]
+        steps = coefs[waiting] - before[~solved]
+        for v, own, move in zip(waiting, steps, steps @ A, strict=True):
+            largest = max(move.max(), -move.min())
+            share = 1.0 if largest < 2 else safe_share(np.abs(move[loss.weights > 0]).max() / 2)
+            coefs[v] -= (1 - share) * own
+            etas[v] += move if share == 1 else share * move
+    return descend(A, loss, penalties, coef, lams, tol)
