@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 import hdcs
-from hdcs import _doctor
+from hdcs import _compile, _doctor
 from hdcs.studies.papers._reproduce import STUDIES, reproduce
 
 
@@ -14,6 +14,7 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=hdcs.__version__)
     commands = parser.add_subparsers(dest="command", required=True)
     commands.add_parser("doctor", help="list versions, and which back ends work")
+    commands.add_parser("compile", help="compile every solver now, and not at its first use")
     run = commands.add_parser("reproduce", help="rerun a paper's tables or figures")
     run.add_argument("name", choices=STUDIES)
     run.add_argument("--quick", action="store_true", help="fewer settings and replicates")
@@ -32,11 +33,11 @@ def _parser() -> argparse.ArgumentParser:
 def main(argv: list[str] | None = None) -> int:
     options = vars(_parser().parse_args(argv))
     try:
-        if options.pop("command") == "doctor":
-            for line in _doctor.report():
-                print(line, flush=True)
-        else:
+        if (command := options.pop("command")) == "reproduce":
             print(reproduce(**options))
+        else:
+            for line in _doctor.report() if command == "doctor" else _compile.compile_all():
+                print(line, flush=True)
     except (OSError, ValueError, ImportError, MemoryError) as error:
         print(f"hdcs: {error}", file=sys.stderr)
         return 1

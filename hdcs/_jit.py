@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+import sys
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -9,7 +10,9 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 from numba import njit
+from numba.core import event
 
+from hdcs._progress import is_watched
 from hdcs._typing import Floats
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -35,6 +38,29 @@ def _source_digest(module: str, file: str) -> str:
             sources[name] = path.read_bytes()
             waiting += re.findall(rf"(?m)^from ({package}\.\S+) import", sources[name].decode())
     return hashlib.sha256(repr(sorted(sources.items())).encode()).hexdigest()
+
+
+class _Notice(event.Listener):
+    """Says once, where someone is watching, why the first call is slow."""
+
+    given = False
+
+    def on_start(self, happening: Any) -> None:
+        ours = happening.data["dispatcher"].py_func.__module__.startswith("hdcs.")
+        if ours and not self.given and is_watched():
+            self.given = True
+            print(
+                "hdcs is compiling its solvers. This happens once for each installation, and "
+                "`hdcs compile` does it all ahead.",
+                file=sys.stderr,
+            )
+
+    def on_end(self, happening: Any) -> None:
+        pass
+
+
+NOTICE = _Notice()
+event.register("numba:compile", NOTICE)
 
 
 def kernel(function: F, **changes: Any) -> F:

@@ -1,0 +1,77 @@
+"""``hdcs compile``: fill the cache of machine code, by taking every route on small data."""
+
+import time
+import warnings
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from scipy import sparse
+
+import hdcs
+from hdcs._inputs._scaling import Sample
+from hdcs._jit import NOTICE
+from hdcs.fitting._families import BINOMIAL
+from hdcs.fitting._fit_options import FitOptions
+from hdcs.fitting._tuned_fit import fit_penalised
+
+
+def _linear() -> None:
+    sim = hdcs.datasets.make_sparse_linear(60, 90)
+    model = hdcs.DebiasedRegression(cv=3).fit(sim.data, sim.target)
+    model.summary(), model.discover(), model.infer_effect(0), model.explained_variance()
+    for method in ("debiased", "adaptive", "conformal"):
+        model.prediction_interval(sim.data[:2], method=method)
+    model.set_params(penalty="dantzig", recipe="paper", direction="lp")
+    model.fit(sim.data, sim.target).prediction_interval(sim.data[:2])
+
+
+def _families() -> None:
+    sim = hdcs.datasets.make_sparse_linear(80, 90)
+    for kind in (hdcs.DebiasedLogisticRegression, hdcs.DebiasedPoissonRegression):
+        kind(cv=3).fit(sim.data, 1.0 * (sim.target > 0)).infer_coef(0)
+
+
+def _large_designs() -> None:
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((700, 200))
+    hdcs.PenalizedRegression(cv=3).fit(X, X.sum(axis=1) + rng.standard_normal(700))
+    X = rng.standard_normal((2000, 90))
+    hdcs.DebiasedLogisticRegression(cv=3).fit(X, X[:, 0] + rng.standard_normal(2000) > 0)
+    counts, y = rng.binomial(2, 0.1, (60, 90)).astype(np.int8), 1.0 * (np.arange(60) % 2)
+    wide_indices = sparse.csr_array(counts)
+    wide_indices.indices, wide_indices.indptr = (
+        part.astype(np.int64) for part in (wide_indices.indices, wide_indices.indptr)
+    )
+    for values in (counts, X[:60].astype(np.float32), sparse.csr_array(counts), wide_indices):
+        sample = Sample.of(values, y, True)  # Unlike an estimator, it keeps any storage.
+        fit_penalised(sample, FitOptions(cv=3))
+        fit_penalised(
+            Sample.unscaled(values, y, True, sample.rows), FitOptions(cv=3, family=BINOMIAL)
+        )
+
+
+def _curves_and_sets() -> None:
+    sim = hdcs.datasets.make_sparse_linear(80, 4)
+    hdcs.SparseAdditiveRegression(cv=3).fit(sim.data, sim.target).infer_component(0)
+    hdcs.TwoStepStein(1.0).fit(sim.data, sim.target).confidence_set()
+    model = hdcs.UniformLasso(0.1, sigma=1.0).fit(sim.data[:, :2], sim.target)
+    model.minimal_coverage(model.confidence_set())
+
+
+_STEPS: dict[str, Callable[[], None]] = {
+    "linear models": _linear,
+    "logistic and Poisson models": _families,
+    "large designs": _large_designs,
+    "additive models and confidence sets": _curves_and_sets,
+}
+
+
+def compile_all() -> Iterator[str]:
+    """A line for each step, once it is done."""
+    NOTICE.given = True
+    for name, step in _STEPS.items():
+        start = time.perf_counter()
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", hdcs.HdcsWarning)
+            step()
+        yield f"Ready for {name} ({time.perf_counter() - start:.0f} s)."
