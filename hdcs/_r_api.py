@@ -14,11 +14,11 @@ import numpy as np
 import pandas as pd
 
 import hdcs
+from hdcs import _r_plink
 from hdcs._inputs import _options
+from hdcs._inputs._genotypes import Genotypes
 from hdcs._r_queries import QUERIES
 from hdcs._wording import advice_for_r
-from hdcs.datasets._plink import read_parts
-from hdcs.datasets._sample_ids import match_rows
 
 # Raised when a change here would break an installed R package.
 PROTOCOL = 1
@@ -52,6 +52,10 @@ def _decode(value: Any) -> Any:
         return [_decode(item) for item in value]
     if not isinstance(value, dict):
         return value
+    if "plink request" in value:
+        genotypes = _r_plink.requested(_decode(value["plink request"]))
+        genotypes.attrs["request"] = hashlib.sha256(pickle.dumps(value)).hexdigest()
+        return genotypes
     if "bytes" not in value:
         return {name: _decode(item) for name, item in value.items()}
     array = np.frombuffer(value["bytes"], "<f8").reshape(value["shape"], order="F")
@@ -102,7 +106,9 @@ def _describe(model: Any, region: Any) -> dict[str, Any]:
 
 
 def _fit(*arguments: Any) -> dict[str, Any]:
-    key = hashlib.sha256(pickle.dumps(arguments)).hexdigest()
+    # Mapped genotypes are known by their request, so that they need not be read for this.
+    known = (item.attrs["request"] if isinstance(item, Genotypes) else item for item in arguments)
+    key = hashlib.sha256(pickle.dumps(tuple(known))).hexdigest()
     _cache[key] = _build(*arguments)
     while len(_cache) > _KEPT:
         _cache.popitem(last=False)
@@ -121,39 +127,15 @@ def _dataset(name: str, options: Any) -> dict[str, Any]:
     return {"x": bunch.data, "y": bunch.target, "source": bunch.source}
 
 
-def _columns(table: pd.DataFrame) -> dict[str, Any]:
-    """A table of numbers and text. Missing text crosses as an empty string."""
-    columns = {
-        str(j): column.to_numpy() if column.dtype.kind in "if" else column.fillna("").tolist()
-        for j, (_, column) in enumerate(table.items())
-    }
-    return {"rows": table.index.tolist(), "names": table.columns.tolist(), "columns": columns}
-
-
-def _plink(
-    prefix: str, missing: str, file: Any, frame: Any, ids: Any, zero: str | None = None
-) -> dict[str, Any]:
-    """Genotypes cross at a byte each, and R fills the gaps. R also keeps its own data frame of
-    phenotypes: it sends the text, and learns which rows and columns to take."""
-    bed = read_parts(prefix, missing, file, None if frame else ids, "int8", zero)
-    tables = {name: bed[name] for name in ("map", "samples", "phenotypes") if bed[name] is not None}
-    reply = {name: _columns(table) for name, table in tables.items()}
-    if frame:
-        table = pd.DataFrame(frame["columns"], index=frame["names"]).T
-        rows, kept = match_rows(table[table.ne("").any(axis=1)], bed.samples, ids)
-        filled = np.flatnonzero(table.ne("").any(axis=1)) + 1
-        reply["take"] = {"rows": np.where(rows < 0, np.nan, filled[rows]), "names": kept}
-    facts = {name: bed[name] for name in ("means", "imputed", "source")}
-    return reply | facts | {"calls": bytearray(bed.data.T.data)}
-
-
 def call(operation: str, arguments: list[Any]) -> dict[str, Any]:
     """Run one operation. Errors and warnings come back as text, for R to raise as its own."""
     operations: dict[str, Any] = {
         "fit": _fit,
         "query": _query,
         "dataset": _dataset,
-        "plink": _plink,
+        "plink": _r_plink.read,
+        "open plink": _r_plink.describe,
+        "genotypes": lambda genotypes: genotypes.to_frame().to_numpy(),
     }
     with advice_for_r(_reader["uses R"]), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)

@@ -52,7 +52,7 @@ matrix_design <- function(x, y, arguments, caller) {
   if (missing(y)) refuse("Give the response `y`, or a formula such as y ~ a + b.")
   if (is_formula(y)) refuse("The formula comes first, and then its data.")
   imputed <- attr(x, "imputed")
-  x <- if (is.data.frame(x)) as.data.frame(x) else as_numeric_matrix(x)
+  x <- if (is.data.frame(x)) as.data.frame(x) else if (is_genotypes(x)) x else as_numeric_matrix(x)
   n <- nrow(x)
   by_row <- Map(function(name, expression) {
     uses_columns <- is.data.frame(x) && any(all.vars(expression) %in% names(x))
@@ -74,7 +74,9 @@ matrix_design <- function(x, y, arguments, caller) {
   by_row <- Filter(Negate(is.null), by_row)
   if (length(y) != n) refuse("`y` has ", length(y), " entries, and `x` has ", n, " rows.")
   for (name in names(by_row)[lengths(by_row) != n]) refuse("`", name, "` needs one entry for each row.")
-  design <- if (is.data.frame(x) && !all(vapply(x, is_numbers, NA))) {
+  design <- if (is_genotypes(x)) {
+    list(x = x, named = TRUE)
+  } else if (is.data.frame(x) && !all(vapply(x, is_numbers, NA))) {
     from_mixed_frame(x)
   } else {
     list(x = with_names(as_numeric_matrix(x)), named = !is.null(colnames(x)))
@@ -133,7 +135,7 @@ label_codes <- function(labels, name) {
 }
 
 warn_of_leak <- function(x, y) {
-  if (!length(y)) return()
+  if (!length(y) || is_genotypes(x)) return()
   for (j in which(x[1, ] == y[1])) {
     if (isTRUE(all(x[, j] == y))) {
       warning("Column '", colnames(x)[j], "' is the response itself. Leave it out of the features.",

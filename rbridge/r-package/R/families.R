@@ -95,7 +95,7 @@ new_offset <- function(object, offset, newdata, count) {
 predict_generalised <- function(object, x, interval, alpha, side, type, offset, method) {
   binary <- object$recipe$kind == "binomial"
   if (type == "class" && (!binary || interval != "none")) refuse("type = \"class\" is for a binomial fit, without an interval.")
-  complete <- stats::complete.cases(x, offset)
+  complete <- complete_rows(x, offset)
   sets <- binary && interval == "prediction"
   columns <- if (sets) object$classes else c("fit", "lwr", "upr")
   result <- matrix(NA_real_, nrow(x), length(columns), dimnames = list(rownames(x), columns))

@@ -3,6 +3,10 @@
 new_rows <- function(object, newdata) {
   labels <- colnames(object$recipe$x)
   plain <- is.null(object$terms) && is.null(object[["codes"]])
+  if (is_genotypes(newdata)) {
+    refuse_lacking(labels, colnames(newdata))
+    return(newdata[, labels])
+  }
   if (isS4(newdata)) newdata <- as.matrix(newdata)
   encoded <- is.matrix(newdata) && is.numeric(newdata) && identical(colnames(newdata), labels) &&
     !any(labels %in% names(object$xlevels))

@@ -53,20 +53,26 @@ genotype_matrix <- function(reply) {
 hdcs_read_plink <- function(prefix, missing = c("raise", "mean"), phenotypes = NULL,
                             phenotype_id = NULL, zero = NULL) {
   if (!is_path(prefix)) refuse("`prefix` must be one path.")
+  ask_plink("plink", path.expand(unname(prefix)), match.arg(missing), phenotypes, phenotype_id, zero,
+            function(reply, tables) list(x = genotype_matrix(reply)))
+}
+
+# The tables of the files, after what `genotypes` makes of them and of Python's reply.
+ask_plink <- function(operation, prefix, missing, phenotypes, phenotype_id, zero, genotypes) {
   file <- if (is_path(phenotypes)) path.expand(unname(phenotypes))
   frame <- if (is.data.frame(phenotypes)) table_as_text(phenotypes)
   if (!is.null(phenotypes) && is.null(file) && is.null(frame)) {
     refuse("`phenotypes` must be a path or a data frame.")
   }
   ids <- if (!is.null(phenotype_id)) as.list(unname(phenotype_id))
-  arguments <- list("plink", path.expand(unname(prefix)), match.arg(missing), file, frame, ids)
+  arguments <- list(operation, prefix, missing, file, frame, ids)
   reply <- do.call(python_call, c(arguments, unname(zero)))
-  list(
-    x = genotype_matrix(reply),
+  tables <- list(
     map = table_from_columns(reply$map),
     samples = table_from_columns(reply$samples),
     phenotypes = if (!is.null(frame)) take_phenotypes(phenotypes, reply$take, reply$samples$rows)
                  else if (!is.null(file)) table_from_columns(reply$phenotypes),
     source = reply$source
   )
+  c(genotypes(reply, tables), tables)
 }

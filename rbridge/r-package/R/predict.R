@@ -91,7 +91,7 @@ predict_rows <- function(object, x, interval = "none", alpha = 0.05, method = "d
                          offset = object$recipe$extra$fit$offset, absorb = object$recipe$extra$fit$absorb) {
   if (is_generalised(object)) return(predict_generalised(object, x, interval, alpha, side, type, offset, method))
   result <- matrix(NA_real_, nrow(x), 3, dimnames = list(rownames(x), c("fit", "lwr", "upr")))
-  if (any(complete <- stats::complete.cases(x))) {
+  if (any(complete <- complete_rows(x))) {
     x <- x[complete, , drop = FALSE]
     result[complete, ] <- switch(interval,
       none = query(object, "predict", x) + if (is.null(absorb)) 0 else fixed_effects(object)[absorb[complete]],

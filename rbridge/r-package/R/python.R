@@ -53,6 +53,7 @@ pack <- function(x) {
 # A lone number without a name is a scalar, unless it is in I().
 encode <- function(x) {
   if (is.null(x)) return(NULL)
+  if (is_genotypes(x)) x <- plink_request(x)
   if (is.data.frame(x)) x <- as_numeric_matrix(x)
   if (is.list(x)) return(lapply(x, encode))
   if (is.factor(x)) x <- as.character(x)

@@ -1,16 +1,23 @@
 \name{hdcs_read_plink}
 \alias{hdcs_read_plink}
+\alias{hdcs_open_plink}
 \title{Read Genotypes from PLINK Files}
 \description{
 Reads PLINK 1's \file{.bed}, \file{.bim} and \file{.fam} files, and matches phenotypes to the
-samples by id. The Python package needs its extra \code{plink}, which is bed-reader.
+samples by id. \code{hdcs_read_plink} returns a matrix, and the Python package needs its extra
+\code{plink} for it. \code{hdcs_open_plink} leaves the genotypes in their files, at two bits each.
 }
 \usage{
 hdcs_read_plink(prefix, missing = c("raise", "mean"), phenotypes = NULL,
                 phenotype_id = NULL, zero = NULL)
+hdcs_open_plink(prefix, phenotypes = NULL, covariates = NULL,
+                missing = c("mean", "raise"), phenotype_id = NULL, zero = NULL)
 }
 \arguments{
-  \item{prefix}{The path of the three files, with or without one of their suffixes.}
+  \item{prefix}{The path of the three files, with or without one of their suffixes.
+    \code{hdcs_open_plink} also takes one for each chromosome, all with the same samples.}
+  \item{covariates}{Names of columns of the phenotypes or the samples, to put after the variants. Text
+    becomes an indicator for each level but the first.}
   \item{missing}{Refuse missing genotypes, or fill in their variant's mean. A variant with no calls
     then becomes a column of zeros, with a warning.}
   \item{phenotypes}{A data frame, or the path of a text table, which may be compressed, with FID and IID or with one id
@@ -29,7 +36,10 @@ A variant named \code{.} is labelled \code{chr:position}, and the repeats of a l
 \value{
 A list.
   \item{x}{Counts of allele 1, samples by variants: an integer matrix. If any were filled in, it is
-    a double matrix whose attribute \code{imputed} says how many.}
+    a double matrix whose attribute \code{imputed} says how many. From \code{hdcs_open_plink} it only
+    refers to the files, as does any fit to it, so they must stay as they are. \code{\link{hdcs}} and
+    \code{predict} take it; choose from it with \code{x[i, j]}, and copy it with \code{as.matrix}.}
+  \item{covariates}{From \code{hdcs_open_plink}, the names of the columns that are not variants.}
   \item{map}{Each variant's \code{chr}, \code{name}, \code{cm}, \code{position}, \code{allele1} and
     \code{allele2}.}
   \item{samples}{Each sample's \code{fid}, \code{iid}, \code{father}, \code{mother}, \code{sex} and

@@ -81,3 +81,29 @@ test_that("a fit to imputed genotypes says so", {
   attr(d$x, "imputed") <- "3 genotypes, by their variant's mean"
   expect_output(print(summary(hdcs(d$x, d$y, cv = 3))), "Imputed: +3 genotypes")
 })
+
+test_that("mapped genotypes fit as their matrix does, and a saved fit finds them again", {
+  needs_python()
+  set.seed(1)
+  counts <- matrix(rbinom(80 * 30, 2, 0.4), 80)
+  ids <- paste0("s", 1:80)
+  table <- data.frame(id = ids, age = c(NA, rnorm(79)), site = c("a", "b"), y = 2 * counts[, 20] + rnorm(80))
+  counts[3, 2] <- NA
+  files <- c(write_plink(counts[, 1:12], ids), write_plink(counts[, 13:30], ids))
+  bed <- hdcs_open_plink(files, table, c("age", "site"))
+  expect_identical(bed$covariates, c("age", "site_b"))
+  dense <- as.matrix(bed$x)
+  counts[3, 2] <- mean(counts[, 2], na.rm = TRUE)
+  expect_equal(unname(dense), cbind(counts, table$age, 0:1), tolerance = 1e-6)
+  expect_output(print(bed$x[-1, "age"]), "79 samples, in 1 columns")
+  fit <- function(x) hdcs(x, table$y, subset = -1, cv = 3, penalty_factor = 1 * !colnames(x) %in% bed$covariates)
+  mapped <- fit(bed$x)
+  expect_equal(coef(mapped), coef(fit(dense)))
+  expect_equal(predict(mapped, bed$x[1:3, 32:1]), predict(mapped, dense[1:3, ]))
+  expect_equal(augment(mapped)$.fitted, unname(fitted(mapped)))
+  expect_identical(discover(mapped, by = stats::setNames(bed$map$chr, rownames(bed$map)))$groups, list(colnames(dense)[20]))
+  mapped$key <- "forgotten"
+  expect_equal(confint(mapped, "age"), confint(fit(dense), "age"))
+  expect_error(hdcs(bed$x, table$y), "NaN .missing. value.s. in column 'age'")
+  expect_error(hdcs_open_plink(files, table, "agee"), "no covariate 'agee'")
+})

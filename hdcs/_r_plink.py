@@ -1,0 +1,78 @@
+"""What the R package can ask of PLINK files."""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.utils import Bunch
+
+from hdcs._inputs._genotypes import Genotypes
+from hdcs.datasets._open_plink import open_plink
+from hdcs.datasets._plink import read_parts
+from hdcs.datasets._sample_ids import match_rows
+from hdcs.solvers.storage._blocks import Blocks
+
+
+def _columns(table: pd.DataFrame) -> dict[str, Any]:
+    """A table of numbers and text. Missing text crosses as an empty string."""
+    columns = {
+        str(j): column.to_numpy() if column.dtype.kind in "if" else column.fillna("").tolist()
+        for j, (_, column) in enumerate(table.items())
+    }
+    return {"rows": table.index.tolist(), "names": table.columns.tolist(), "columns": columns}
+
+
+def _tables(bed: Bunch, frame: Any, ids: Any) -> dict[str, Any]:
+    """R keeps its own data frame of phenotypes: it sends the text, and learns which rows and
+    columns to take."""
+    tables = {name: bed[name] for name in ("map", "samples", "phenotypes") if bed[name] is not None}
+    reply = {name: _columns(table) for name, table in tables.items()}
+    if frame:
+        table = pd.DataFrame(frame["columns"], index=frame["names"]).T
+        rows, kept = match_rows(table[table.ne("").any(axis=1)], bed.samples, ids)
+        filled = np.flatnonzero(table.ne("").any(axis=1)) + 1
+        reply["take"] = {"rows": np.where(rows < 0, np.nan, filled[rows]), "names": kept}
+    return reply
+
+
+def read(
+    prefix: str, missing: str, file: Any, frame: Any, ids: Any, zero: str | None = None
+) -> dict[str, Any]:
+    """Genotypes cross at a byte each, and R fills the gaps."""
+    bed = read_parts(prefix, missing, file, None if frame else ids, "int8", zero)
+    facts = {name: bed[name] for name in ("means", "imputed", "source")}
+    return _tables(bed, frame, ids) | facts | {"calls": bytearray(bed.data.T.data)}
+
+
+def describe(
+    prefixes: list[str], missing: str, file: Any, frame: Any, ids: Any, zero: str | None = None
+) -> dict[str, Any]:
+    """The tables alone. R refers to the genotypes by a request, which `requested` answers."""
+    bed = open_plink(
+        prefixes, missing=missing, phenotypes=file, phenotype_id=None if frame else ids, zero=zero
+    )
+    return _tables(bed, frame, ids) | {
+        "imputed": bed.data.attrs.get("imputed"),
+        "source": bed.source,
+    }
+
+
+@lru_cache(maxsize=2)
+def _mapped(prefixes: tuple[str, ...], stamp: str) -> Any:
+    """``stamp`` changes when the files do."""
+    return open_plink(prefixes, zero="missing").data
+
+
+def requested(request: dict[str, Any]) -> Genotypes:
+    """Some rows and columns of the files' variants and, after them, R's own covariates."""
+    whole, extra = (
+        _mapped(tuple(request["prefixes"]), request["stamp"]),
+        request["covariates"].to_numpy(),
+    )
+    if list(whole.shape) != request["size"].tolist():
+        raise ValueError("The PLINK files have changed since hdcs_open_plink(). Open them again.")
+    parts = [*whole._blocks.parts, (whole.shape[1] + np.arange(extra.shape[1]), extra)]
+    rows, columns = (np.atleast_1d(request[name]).astype(int) - 1 for name in ("rows", "columns"))
+    index, names = (pd.Index(labels) for labels in request["labels"])
+    return Genotypes(Blocks(parts, len(whole))[rows, columns], index, names, dict(whole.attrs))
