@@ -176,6 +176,13 @@ def doubts_of_the_model(model: DebiasedModel) -> tuple[str, ...]:
     if model.intervals.recipe != "calibrated":
         return ()
     lines, rows = _bend(model), model.sample.rows
+    # In a likelihood, the many small effects that the pilot leaves out bend its prediction too.
+    if (
+        lines
+        and model.options.family is not GAUSSIAN
+        and bent_mean(model).where == "the prediction"
+    ):
+        lines = ()
     serial = serial_correlation(unabsorbed(model.method), model.sample.y)
     if serial.pvalue < _CLEAR and serial.statistic > _PERSISTENT and not rows.dependent:
         lines += (

@@ -26,7 +26,7 @@ def spanning(
     sample: WorkingSample, small: Bools, values: Floats, basis: Floats
 ) -> tuple[Floats, Floats, float]:
     """A `Spectrum`'s basis, values and dimension, from the ``small`` columns' eigenvectors."""
-    others = np.vstack([sample.Xt[~small & sample.scaling.live], sample.y])
+    others = np.vstack([sample.Xt[~small & sample.Xt.any(axis=1)], sample.y])
     rest = others - others @ basis.T @ basis
     outside = np.linalg.norm(rest, axis=1) > 1e-6 * np.linalg.norm(others, axis=1)
     if outside.any():

@@ -16,8 +16,9 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import linalg
 
-from hdcs._threads import chunks
+from hdcs._threads import Workers, chunks
 from hdcs._typing import Bools, Floats
+from hdcs.solvers.collinearity._basis import eigenvectors
 from hdcs.solvers.problem._fold import Fold
 from hdcs.solvers.problem._links import IDENTITY, many_means, safe_share
 from hdcs.solvers.problem._loss import starting_intercept
@@ -26,8 +27,9 @@ from hdcs.solvers.problem._problem import BLOCK, Problem, Solutions
 _TOLERANCE, _MOST_ROUNDS = 1e-9, 3000
 # These affect only speed. A direction is added if it is this share of the largest in the gradients.
 # The Hessian is rebuilt once eta has drifted this far, in root mean square. A likelihood's subspace
-# starts afresh from the last solutions once it has this many directions.
-_SIGNIFICANT, _DRIFT, _CROWDED = 0.02, 0.05, 40
+# starts afresh from the last solutions once it has this many directions. Past the last count, the
+# problem is ill-conditioned.
+_SIGNIFICANT, _DRIFT, _CROWDED, _SLOW = 0.02, 0.05, 40, 150
 
 
 class _Subspace:
@@ -42,6 +44,7 @@ class _Subspace:
         ones = np.ones((int(fold.problem.centre), fold.train.size))
         self.images = np.vstack([ones, fold.standardised(self.unpenalised)])
         self.free, self.directions = len(self.images), np.zeros((0, ridge.size))
+        self.complete = False
         self.reweigh(fold.loss.weights)
 
     def reweigh(self, curvature: Floats) -> None:
@@ -70,6 +73,25 @@ class _Subspace:
         self.directions = turn[self.free :, self.free :] @ self.directions
         self.images, self.hessian = turn @ self.images, turn @ self.hessian @ turn.T
         return np.asarray(coords @ turn.T)
+
+    @property
+    def is_slow(self) -> bool:
+        """Whether so many directions were needed that it is quicker to take them all."""
+        Xt = self.fold.problem.Xt
+        many = len(self.directions) > max(_SLOW, min(Xt.shape) / 8)
+        return many and not self.complete and isinstance(Xt, np.ndarray)
+
+    def take_all(self, coords: Floats) -> Floats:
+        """Take the columns' principal components, and return these solutions' coordinates."""
+        coefs = coords[:, self.free :] @ self.directions
+        A = self.fold.standardised(np.arange(self.root.size)) * self.root[:, None]
+        self.directions = eigenvectors((A * self.fold.design.root).T, Workers())[1]
+        self.images, self.complete = (
+            np.vstack([self.images[: self.free], self.directions @ A]),
+            True,
+        )
+        self.reweigh(self._curvature)
+        return np.hstack([coords[:, : self.free], coefs @ self.directions.T])
 
     def newton_steps(self, slopes: Floats, lams: Floats) -> Floats:
         hessians, diagonal = np.tile(self.hessian, (lams.size, 1, 1)), np.arange(len(self.hessian))
@@ -113,6 +135,9 @@ def _solve(space: _Subspace, coords: Floats, lams: Floats) -> tuple[Floats, bool
             steps, moves = steps * shares, moves * shares
         coords = np.pad(coords, ((0, 0), (0, steps.shape[1] - coords.shape[1]))) + steps
         eta += moves
+        if space.is_slow:
+            coords = space.take_all(coords)
+            eta = coords @ space.images
     return coords, False
 
 
@@ -131,7 +156,7 @@ def ridge_path(problem: Problem, train: Bools, grid: Floats) -> Iterator[Solutio
     coords[:, : int(problem.centre)] = starting_intercept(space.fold.loss)
     for block in chunks(grid.size, BLOCK):
         lams = grid[block]
-        if problem.link != IDENTITY and len(space.directions) > _CROWDED:
+        if problem.link != IDENTITY and len(space.directions) > _CROWDED and not space.complete:
             coords = space.restart(coords)
         coords, solved = _solve(space, _ahead(coords, grid[: block.start], lams), lams)
         yield space.solutions(coords, solved)

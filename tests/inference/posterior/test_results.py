@@ -144,3 +144,12 @@ def test_coverage_and_length(setting, longest):
     row = means.means(Runner(1), 40, [{"design": "toeplitz"} | setting]).iloc[0]
     assert row["coverage"] > 0.94 - 3 * row["coverage_se"] and row["length"] < longest
     assert not row["share_coverage"] < 0.95 - 3 * (0.95 * 0.05 / 40) ** 0.5
+
+
+def test_without_a_penalised_feature_means_are_least_squares():
+    X, y, _ = tall(n=200)
+    model = hdcs.DebiasedRegression(cv=3, penalty_factor=[0, 0, 0]).fit(X, y)
+    expected = sm.OLS(y, sm.add_constant(X)).fit().get_prediction(sm.add_constant(X)[:5])
+    assert_close(model.infer_mean(X[:5], "average").conf_int(), expected.conf_int())
+    with pytest.raises(ValueError, match="Every feature is unpenalised"):
+        model.explained_variance()
