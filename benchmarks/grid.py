@@ -66,6 +66,14 @@ GRID = {
     },
     "entry": {"arrays": None, "formula": None, "R": None},
 }
+# The sizes at which speed is measured: rows, columns, effects, and the share of entries that are
+# not 0.
+TIMED_SHAPES = {
+    "wide": (200, 800, 10, 1.0),
+    "tall": (30_000, 150, 15, 1.0),
+    "many effects": (1000, 3000, 60, 1.0),
+    "sparse": (5000, 20_000, 200, 0.003),
+}
 LIKELIHOODS = ("logistic", "poisson")
 
 

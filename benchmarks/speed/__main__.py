@@ -24,7 +24,7 @@ WORK = {
     "polygenic": (tasks.polygenic, tasks.cross_validate, BOTH),
     "sparse": (tasks.mostly_zeros, tasks.cross_validate, BOTH),
     "logistic": (tasks.logistic, tasks.cross_validate, BOTH),
-    "prostate": (lambda: tasks.Task(*prostate()), tasks.cross_validate, BOTH),
+    "prostate": (lambda: tasks.Task(*prostate(), family="logistic"), tasks.cross_validate, BOTH),
     **{
         penalty: (
             partial(tasks.toeplitz, penalty=penalty, span=0.05),

@@ -12,7 +12,9 @@ x <- if (file.exists(file.path(arguments[2], "rows"))) {
 } else {
   matrix(read("x"), length(y))
 }
-family <- if (all(y %in% 0:1)) "binomial" else "gaussian"
+family <- c("gaussian", "binomial", "poisson")[read("model")[1] + 1]
+alpha <- read("model")[2]
+weights <- if (file.exists(file.path(arguments[2], "weights"))) read("weights")
 folds <- read("folds") + 1
 grid <- read("grid")
 group <- read("groups") + 1
@@ -20,13 +22,13 @@ package <- c(lasso = "glmnet", scad = "ncvreg", mcp = "ncvreg", group = "grpreg"
 if (!requireNamespace(package, quietly = TRUE)) quit(status = 3)
 
 run <- switch(peer,
-  lasso = function() glmnet::cv.glmnet(x, y, family = family, lambda = grid, foldid = folds),
+  lasso = function() glmnet::cv.glmnet(x, y, weights, family = family, alpha = alpha, lambda = grid, foldid = folds),
   group = function() grpreg::cv.grpreg(x, y, group, lambda = grid, fold = folds),
   hdi = function() stats::confint(hdi::lasso.proj(x, y)),
-  function() ncvreg::cv.ncvreg(x, y, penalty = toupper(peer), lambda = grid, fold = folds)
+  function() ncvreg::cv.ncvreg(x, y, family = family, penalty = toupper(peer), lambda = grid, fold = folds)
 )
 times <- numeric()
-while (length(times) < 7 && sum(times) < 5) {
+while (length(times) < 7 && sum(times) < 2) {
   times <- c(times, system.time(fit <- suppressWarnings(suppressMessages(run())))[["elapsed"]])
 }
 answer <- if (peer != "hdi") {

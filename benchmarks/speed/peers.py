@@ -29,7 +29,7 @@ class Result:
 def timed(run):
     """The median time of up to seven runs (fewer if they are slow), and the last result."""
     times = []
-    while len(times) < 7 and sum(times) < 5:
+    while len(times) < 7 and sum(times) < 2:
         start = time.perf_counter()
         result = run()
         times.append(time.perf_counter() - start)
@@ -39,6 +39,8 @@ def timed(run):
 def _in_another_process(command, task):
     """The command gets a folder of raw arrays, and leaves its answer there or exits with 3."""
     X, arrays = task.X, {"y": task.y, "folds": task.folds, "grid": task.grid, "groups": task.groups}
+    arrays |= {"model": [("linear", "logistic", "poisson").index(task.family), task.l1_ratio]}
+    arrays |= {} if task.weights is None else {"weights": task.weights}
     arrays |= (
         {"x": X.data, "rows": X.indices, "starts": X.indptr} if sparse.issparse(X) else {"x": X}
     )

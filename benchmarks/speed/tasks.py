@@ -7,6 +7,7 @@ from scipy import sparse, special
 from scipy.stats import zscore
 
 import hdcs
+from benchmarks import grid
 from benchmarks.speed.peers import Result, timed
 from hdcs.datasets._simulated import toeplitz_rows
 from hdcs.fitting._splines import Splines
@@ -27,6 +28,9 @@ class Task:
     span: float = 0.01
     new: np.ndarray | None = None
     raw: np.ndarray | None = None
+    family: str = "linear"
+    l1_ratio: float = 1.0
+    weights: np.ndarray | None = None
     groups: np.ndarray = field(init=False)
 
     def __post_init__(self):
@@ -38,13 +42,16 @@ class Task:
             self.X = zscore(self.X)
         self.groups = np.arange(p) // (1 if self.raw is None else 6)
         self.folds = np.random.default_rng(0).permutation(n) % 10
-        self.grid = self._sizes(self.X.T @ (self.y - self.y.mean()) / n).max() * np.geomspace(
-            1, self.span, 100
+        self._shares = (
+            np.full(n, 1 / n) if self.weights is None else self.weights / self.weights.sum()
         )
+        means = self._shares @ self.X
+        self._spreads = np.sqrt(np.maximum(self._shares @ self.X**2 - means**2, 1e-300))
+        top = self._sizes(self._gradient(self.y - self._shares @ self.y)).max()
+        self.grid = top / max(self.l1_ratio, 1e-3) * np.geomspace(1, self.span, 100)
 
-    @property
-    def binary(self):
-        return np.isin(self.y, (0, 1)).all()
+    def _gradient(self, residuals):
+        return self.X.T @ (self._shares * residuals) / self._spreads
 
     def _sizes(self, values):
         return np.sqrt(np.bincount(self.groups, values**2) / np.bincount(self.groups))
@@ -53,16 +60,23 @@ class Task:
         """The largest breach of the KKT conditions at the chosen level, as a share of it."""
         if result.coef is None:
             return np.nan
-        b, lam = result.coef, result.lam
-        eta = result.intercept + self.X @ b
-        grad = self.X.T @ (self.y - (special.expit(eta) if self.binary else eta)) / len(self.y)
+        b, lam = result.coef * self._spreads, result.lam * self.l1_ratio
+        eta = result.intercept + self.X @ result.coef
+        means = {"linear": eta, "logistic": special.expit(eta), "poisson": np.exp(eta.clip(max=99))}
+        mean, spread = means[self.family], np.sqrt(np.cov(self.y, aweights=self.weights, ddof=0))
+        ridge = (result.lam - lam) / (spread if self.family == "linear" else 1)
+        grad = self._gradient(self.y - mean) - ridge * b
+        if self.penalty in GAMMA and self.family != "linear":  # These flatten in curvature times b.
+            curvature = mean * (1 - mean) if self.family == "logistic" else mean
+            b = b * ((self._shares * curvature) @ self.X**2)
         size, gamma = self._sizes(b)[self.groups], GAMMA.get(self.penalty, np.inf)
-        slope = {"lasso": lam, "mcp": lam - size / gamma}.get(self.penalty)
+        slope = {"scad": None, "mcp": lam - size / gamma}.get(self.penalty, lam)
         slope = np.clip((gamma * lam - size) / (gamma - 1) if slope is None else slope, 0, lam)
         pull = slope * np.divide(b, size, out=np.zeros(b.size), where=size > 0)
-        return (self._sizes(grad - pull) - lam * (self._sizes(b) == 0)).max() / lam
+        return (self._sizes(grad - pull) - lam * (self._sizes(b) == 0)).max() / result.lam
 
     def options(self, **more):
+        more |= {"l1_ratio": self.l1_ratio} if self.penalty == "elastic-net" else {}
         return {"penalty": self.penalty, "cv": self.folds, "lam_grid": self.grid, **more}
 
 
@@ -111,7 +125,7 @@ def mostly_zeros():
 
 def logistic():
     sim = hdcs.datasets.make_stein_design()
-    return Task(sim.data, 1.0 * (sim.target > 0))
+    return Task(sim.data, 1.0 * (sim.target > 0), family="logistic")
 
 
 def additive():
@@ -121,11 +135,11 @@ def additive():
 
 def cross_validate(task, **options):
     if task.raw is None:
-        kind = hdcs.DebiasedLogisticRegression if task.binary else hdcs.PenalizedRegression
+        kind = grid.GRID["model"]["penalized" if task.family == "linear" else task.family]
         model, X = kind(**task.options(**options)), task.X
     else:  # Our time includes building the splines, and the peer's does not.
         model, X = hdcs.SparseAdditiveRegression(6, **task.options(**options)), task.raw
-    seconds, _ = timed(lambda: model.fit(X, task.y))
+    seconds, _ = timed(lambda: model.fit(X, task.y, sample_weight=task.weights))
     return Result(seconds, model.lam_, model.cv_mean_.min(), model.intercept_, model.coef_)
 
 

@@ -13,8 +13,12 @@ KINDS = {
     "contrast": "contrast",
     "component": "contrast",
     "sets": "sets",
-    **dict.fromkeys(("predict", "mean", "prediction", "adaptive", "conformal"), "response"),
+    **dict.fromkeys(
+        ("predict", "mean", "average", "prediction", "adaptive", "conformal"), "response"
+    ),
 }
+# These have a Monte Carlo error, which changes with the order of the columns.
+SAMPLED = ("average", "share")
 GRID_POINTS = np.array([0.0, 1.0])
 
 
@@ -84,6 +88,21 @@ def _new_responses(model, data, new, own):
     }
 
 
+def _from_the_posterior(model, data, new, own):
+    """The sampler is left off the larger shapes, for time."""
+    cell, found = data.cell, {}
+    if cell["shape"] not in ("few events", "over half", "wide") or cell["weights"] == "sampling":
+        return found
+    try:
+        if "absorb" not in data.by_row:
+            found["average"] = model.infer_mean(new, "average", **own).conf_int()
+        if hasattr(model, "explained_variance") and model.fit_intercept:
+            found["share"] = model.explained_variance().conf_int()
+    except ValueError as error:
+        assert "method='average'" in str(error) or "Explained variance" in str(error)
+    return found
+
+
 def in_python(data, storage="dense", entry="arrays"):
     model, new = _fit(data, storage, entry)
     name, at = data.cell["model"], [data.X.columns.get_loc(name) for name in STUDIED]
@@ -104,6 +123,7 @@ def in_python(data, storage="dense", entry="arrays"):
     if "absorb" not in data.by_row:
         found["mean"] = model.infer_mean(new, **own).conf_int()
         found |= _new_responses(model, data, new, own)
+    found |= _from_the_posterior(model, data, new, own)
     if name == "additive":
         points = GRID_POINTS * data.units.get("x0", 1.0)
         return found | {"component": model.infer_component(at[0], points).conf_int()}

@@ -91,7 +91,7 @@ def differences(first, second, expected, found):
     for name in (found.keys() & expected.keys()) - set(second.ignored):
         kind = answers.KINDS.get(name)
         old, new = first.first_units(kind, expected[name]), second.first_units(kind, found[name])
-        if not agree(old, new, name in second.close):
+        if not agree(old, new, name in (*second.close, *answers.SAMPLED)):
             faults[name] = old, new
     return faults
 

@@ -38,7 +38,7 @@ class StoredSpectrum(Spectrum):
     """``Xt`` is `Rotated`."""
 
     threads: int
-    _lengths: list[Floats] = field(default_factory=list)
+    _losses: list[Floats] = field(default_factory=list)
     _lock: threading.Lock = field(default_factory=threading.Lock)
 
     @classmethod
@@ -59,18 +59,27 @@ class StoredSpectrum(Spectrum):
     def lengths(self, theta: float) -> Floats:
         """One pass over the design gives them for every ``theta``."""
         source = self.Xt.source
+        plain: Floats = source.shape[1] * 1.0 * source.any(axis=1)
         if theta == 0:
-            return np.asarray(source.shape[1] * 1.0 * source.any(axis=1))
-        precisions = 1 / (1 + np.outer(self.values, THETAS))
+            return plain
+        with self._lock:
+            if not self._losses:
+                self._losses.extend(self._all_losses().T)
+        return np.asarray(plain - self._losses[int(np.argmin(np.abs(THETAS - theta)))])
+
+    def _all_losses(self) -> Floats:
+        """``x' (I - V^-1) x`` for each column and ``theta``. The rotation is in single precision,
+        whose errors average out to about 1e-8 of a column's length."""
+        source, basis = self.Xt.source, self.basis.astype(np.float32)
+        shares = 1 - 1 / (1 + np.outer(self.values, THETAS))
 
         def of_strip(part: slice) -> Floats:
-            return np.asarray(np.square(self.Xt[part]) @ precisions)
+            return np.asarray(
+                np.square(source[part].astype(np.float32) @ basis.T, dtype=float) @ shares
+            )
 
-        with self._lock, thread_pool(self.threads) as workers:
-            if not self._lengths:
-                parts = workers.map(of_strip, chunks(len(source), _STRIP), "background")
-                self._lengths.extend(np.vstack(parts).T)
-        return self._lengths[int(np.argmin(np.abs(THETAS - theta)))].copy()
+        with thread_pool(self.threads) as workers:
+            return np.vstack(workers.map(of_strip, chunks(len(source), _STRIP), "background"))
 
     def unrotated(self, vectors: Floats) -> tuple[Stored, Floats]:
         return self.Xt.source, self.basis.T @ vectors

@@ -9,7 +9,10 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from llvmlite import ir
+from numba import types
 from numba.cpython.unsafe.numbers import trailing_zeros
+from numba.extending import intrinsic
 
 from hdcs._jit import kernel
 from hdcs._threads import chunks
@@ -19,7 +22,7 @@ _VALUES, _FILLED = np.array([2.0, 0.0, 1.0, 0.0]), 1
 _CODES = np.arange(256)[:, None] >> np.arange(0, 8, 2) & 3
 _UNPACKED = _VALUES[_CODES]
 # The tables of this many bytes stay in the cache together.
-_TILE = 8
+_TILE = 4
 
 
 @kernel
@@ -57,25 +60,53 @@ def _add_filled(packed: Any, fill: Floats, vectors: Floats, out: Floats) -> None
                     out[j, v] += fill[j] * vectors[i, v]
 
 
+@intrinsic
+def _add_tile(context: Any, codes: Any, tables: Any, sums: Any) -> Any:
+    """At these addresses, ``sums[:8] += sum_b tables[b, codes[b], :8]`` over one tile of bytes.
+
+    Numba does not turn eight sums side by side into vector instructions, so this says so directly.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, addresses: Any) -> None:
+        vector, byte, whole = ir.VectorType(ir.DoubleType(), 8), ir.IntType(8), ir.IntType(64)
+        kinds = zip(addresses, (byte, vector, vector), strict=True)
+        codes, tables, sums = (builder.inttoptr(at, kind.as_pointer()) for at, kind in kinds)
+        total = builder.load(sums, align=8)
+        for b in range(_TILE):
+            code = builder.zext(builder.load(builder.gep(codes, [whole(b)])), whole)
+            entry = builder.gep(tables, [builder.add(code, whole(256 * b))])
+            total = builder.fadd(total, builder.load(entry, align=8))
+        builder.store(total, sums, align=8)
+
+    return types.void(types.int64, types.int64, types.int64), generate
+
+
 @partial(kernel, fastmath=False)  # Reordered, the sums become gathers, which take twice as long.
-def _add_entries(packed: Any, first: int, tables: Floats, out: Floats) -> None:
-    """``out[j] += sum_b tables[b, packed[j, first + b]]``, for eight sums at once."""
-    for start in range(0, len(tables), _TILE):
-        for j in range(np.uint64(len(packed))):
-            s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = 0.0
-            for b in range(np.uint64(start), np.uint64(min(start + _TILE, len(tables)))):
-                k = np.uint64(packed[j, np.uint64(first) + b])
-                s0, s1, s2 = s0 + tables[b, k, 0], s1 + tables[b, k, 1], s2 + tables[b, k, 2]
-                s3, s4, s5 = s3 + tables[b, k, 3], s4 + tables[b, k, 4], s5 + tables[b, k, 5]
-                s6, s7 = s6 + tables[b, k, 6], s7 + tables[b, k, 7]
-            for v, total in enumerate((s0, s1, s2, s3, s4, s5, s6, s7)):
+def _add_entries(packed: Any, tables: Floats, out: Floats) -> None:
+    """``out[j] += sum_b tables[b, packed[j, b]]``, for one sum or for eight at once."""
+    count, _, lanes = tables.shape
+    tiled = count - count % _TILE if lanes == 8 else 0
+    codes, entries, sums = (
+        np.int64(packed.ctypes.data),
+        np.int64(tables.ctypes.data),
+        np.int64(out.ctypes.data),
+    )
+    for b in range(0, tiled, _TILE):
+        for j in range(len(packed)):
+            _add_tile(codes + j * count + b, entries + 64 * 256 * b, sums + 64 * j)  # type: ignore[call-arg]
+    for start in range(tiled, count, 16):
+        for j in range(len(packed)):
+            for v in range(lanes):
+                total = 0.0
+                for b in range(np.uint64(start), np.uint64(min(start + 16, count))):
+                    total += tables[b, np.uint64(packed[j, b]), v]
                 out[j, v] += total
 
 
 @dataclass(frozen=True)
 class Calls:
-    """A matrix of genotypes. ``packed`` has a row of bytes for each column, and may be a mapped
-    file. Row ``i`` of the matrix is sample ``rows[i]`` of those bytes."""
+    """A matrix of genotypes. ``packed`` has a row of bytes for each column, in C order, and may be
+    a mapped file. Row ``i`` of the matrix is sample ``rows[i]`` of those bytes."""
 
     packed: Any
     fill: Floats
@@ -135,15 +166,14 @@ class Calls:
         """``columns^power @ vectors``. A byte's share of each product is looked up, not
         multiplied."""
         packed, out = self.packed, np.empty((self.fill.size, vectors.shape[1]))
-        for some in chunks(vectors.shape[1], 8):
-            count, sums = some.stop - some.start, np.zeros((len(packed), 8))
-            padded = self._spread_out(np.pad(vectors[:, some], ((0, 0), (0, 8 - count))))
-            for wide in chunks(packed.shape[1], 16 * _TILE):
-                tables = _UNPACKED**power @ padded.reshape(-1, 4, 8)[wide]
-                for columns in chunks(
-                    len(packed), 2048
-                ):  # Their bytes and sums stay in the cache too.
-                    _add_entries(packed[columns], wide.start, tables, sums[columns])
+        lanes = 1 if vectors.shape[1] == 1 else 8
+        for some in chunks(vectors.shape[1], lanes):
+            count, sums = some.stop - some.start, np.zeros((len(packed), lanes))
+            padded = self._spread_out(np.pad(vectors[:, some], ((0, 0), (0, lanes - count))))
+            for wide in chunks(packed.shape[1], 128):
+                tables = np.ascontiguousarray(_UNPACKED**power @ padded.reshape(-1, 4, lanes)[wide])
+                for columns in chunks(len(packed), 2048):  # Their bytes and sums stay in the cache.
+                    _add_entries(packed[columns, wide].copy(), tables, sums[columns])
             _add_filled(packed, self.fill**power, padded, sums)
             out[:, some] = sums[:, :count]
         return out

@@ -1,0 +1,117 @@
+"""Time every family, penalty and shape against R: ``python -m benchmarks.speed.cells [WORD ...]``.
+
+Both sides get one thread, the same folds and the same grid. ncvreg takes neither weights nor a
+sparse matrix, so SCAD and MCP have no such cells.
+"""
+
+import argparse
+import warnings
+from itertools import product
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from benchmarks import grid
+from benchmarks.coverage.designs import respond
+from benchmarks.speed import peers, tasks
+from hdcs._progress import progress
+from hdcs.datasets._simulated import toeplitz_rows
+
+PLOT = Path(__file__).parents[2] / "docs/speed-cells.png"
+FAMILIES = ("linear", *grid.LIKELIHOODS)
+PENALTIES = [
+    name
+    for name in grid.GRID["penalty"]
+    if name != "none" and all(grid.is_supported({"model": m, "penalty": name}) for m in FAMILIES)
+]
+# The standard deviation of the linear predictor.
+SIGNAL = {"linear": 1.5, "logistic": 2.0, "poisson": 0.75}
+
+
+def cells():
+    for shape, family, penalty, weights in product(
+        grid.TIMED_SHAPES, FAMILIES, PENALTIES, ("none", "precision")
+    ):
+        if penalty not in tasks.GAMMA or (weights == "none" and shape != "sparse"):
+            yield {"shape": shape, "family": family, "penalty": penalty, "weights": weights}
+
+
+def make_task(shape, family, penalty, weights):
+    (n, p, effects, filled), rng = grid.TIMED_SHAPES[shape], np.random.default_rng(0)
+    if filled < 1:
+        X = sparse.random_array((n, p), density=filled, rng=rng, data_sampler=rng.standard_normal)
+    else:
+        X = toeplitz_rows(n, p, 0.5, rng)
+    coef = np.zeros(p)
+    coef[rng.choice(p, effects, replace=False)] = rng.choice([-1, 1], effects)
+    eta = X @ coef
+    y = 1.0 * respond(rng, family, SIGNAL[family] * eta / eta.std())
+    options = grid.GRID["penalty"][penalty]
+    name = options.get("penalty", "lasso")
+    ends = (0.05, 1e-3) if penalty in tasks.GAMMA else (0.01, 1e-4)  # The peers' own defaults.
+    return tasks.Task(
+        X,
+        y,
+        name,
+        ends[n > p],
+        family=family,
+        l1_ratio=options.get("l1_ratio", 0.5 if name == "elastic-net" else 1.0),
+        weights=None if weights == "none" else rng.uniform(0.5, 2, n),
+    )
+
+
+def compare(cell):
+    task = make_task(**cell)
+    ours = tasks.cross_validate(task, n_jobs=1)
+    theirs = peers.in_r(task.penalty if task.penalty in tasks.GAMMA else "lasso", task)
+    theirs = theirs or peers.Result(np.nan)
+    return cell | {
+        "peer s": theirs.seconds,
+        "hdcs s": ours.seconds,
+        "ratio": theirs.seconds / ours.seconds,
+        "CV ratio": ours.cv_error / theirs.cv_error,
+        "peer KKT": task.violation(theirs),
+        "hdcs KKT": task.violation(ours),
+    }
+
+
+def draw(table, path):
+    shapes = table.groupby("shape", sort=False)
+    figure, axes = plt.subplots(
+        1, len(shapes), figsize=(12, 3.6), sharey=True, layout="constrained"
+    )
+    for ax, (shape, rows) in zip(axes, shapes, strict=True):
+        for (family, weights), own in rows.groupby(["family", "weights"], sort=False):
+            k, plain = FAMILIES.index(family), weights == "none"
+            places = own["penalty"].map(PENALTIES.index) + 0.2 * (k - 1)
+            label = family + ", weighted" * (not plain)
+            ax.plot(places, own["ratio"], "o" if plain else "x", color=f"C{k}", label=label)
+        n, p, *_ = grid.TIMED_SHAPES[shape]
+        ax.axhline(1, color="0.3", linewidth=0.8)
+        ax.axhline(2, color="0.6", linewidth=0.8, linestyle=":")
+        ax.set(title=f"{shape}: {n} x {p}", yscale="log", xlim=(-0.5, len(PENALTIES) - 0.5))
+        ax.set_xticks(range(len(PENALTIES)), PENALTIES, fontsize=9)
+    axes[0].set(ylabel="the peer's time over ours")
+    axes[0].yaxis.set_major_formatter("{x:g}")
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=6)
+    figure.savefig(path, dpi=90)
+
+
+def main():
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.speed.cells", description=__doc__)
+    parser.add_argument("words", nargs="*", help="keep the cells that have all of these values")
+    words = set(parser.parse_args().words)
+    if not (chosen := [cell for cell in cells() if words <= set(cell.values())]):
+        parser.error("no cell has all of those values")
+    warnings.simplefilter("ignore")
+    table = pd.DataFrame(map(compare, progress(chosen, "cells")))
+    print(table.to_string(index=False, float_format="{:.3g}".format))
+    if not words:
+        draw(table, PLOT)
+
+
+if __name__ == "__main__":
+    main()
