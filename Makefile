@@ -34,10 +34,11 @@ test: $(VENV)/.dev
 		test "$$HDCS_REQUIRE_EXTRAS" != 1; \
 	fi
 
+# One test reads the size of its process, so glibc is told to return large blocks at once.
 test-r: $(VENV)/.run
 	mkdir -p build/r
 	R CMD INSTALL --library=build/r rbridge/r-package
-	cd rbridge/r-package/tests && R_LIBS="$(CURDIR)/build/r:$$R_LIBS" RETICULATE_PYTHON=$(BIN)/python Rscript testthat.R
+	cd rbridge/r-package/tests && MALLOC_MMAP_THRESHOLD_=1000000 R_LIBS="$(CURDIR)/build/r:$$R_LIBS" RETICULATE_PYTHON=$(BIN)/python Rscript testthat.R
 
 test-long: $(VENV)/.dev
 	$(BIN)/pytest --quiet --numprocesses auto --maxprocesses 4 --dist worksteal -m 'long and not slow'

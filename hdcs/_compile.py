@@ -33,8 +33,8 @@ def _families() -> None:
 
 def _large_designs() -> None:
     rng = np.random.default_rng(0)
-    X = rng.standard_normal((700, 200))
-    hdcs.PenalizedRegression(cv=3).fit(X, X.sum(axis=1) + rng.standard_normal(700))
+    X = rng.standard_normal((700, 200)) + rng.standard_normal((700, 1))
+    hdcs.PenalizedRegression(cv=3).fit(X, X @ rng.standard_normal(200) + rng.standard_normal(700))
     X = rng.standard_normal((2000, 90))
     hdcs.DebiasedLogisticRegression(cv=3).fit(X, X[:, 0] + rng.standard_normal(2000) > 0)
     counts, y = rng.binomial(2, 0.1, (60, 90)).astype(np.int8), 1.0 * (np.arange(60) % 2)
@@ -55,7 +55,7 @@ def _curves_and_sets() -> None:
     hdcs.SparseAdditiveRegression(cv=3).fit(sim.data, sim.target).infer_component(0)
     hdcs.TwoStepStein(1.0).fit(sim.data, sim.target).confidence_set()
     model = hdcs.UniformLasso(0.1, sigma=1.0).fit(sim.data[:, :2], sim.target)
-    model.minimal_coverage(model.confidence_set())
+    model.minimal_coverage(model.confidence_set(shape="hull"))
 
 
 _STEPS: dict[str, Callable[[], None]] = {

@@ -16,6 +16,10 @@ from tests.support import needs_r_package
 RELEASES = sorted(path.parent.name for path in freeze.HERE.glob("*/numbers.json"))
 each_release = pytest.mark.parametrize("release", RELEASES)
 
+# One released R test reads the size of its process. With this, glibc returns large blocks as soon
+# as they are freed, so that size is what is in use.
+EXACT_MEMORY = {"MALLOC_MMAP_THRESHOLD_": "1000000"}
+
 # Wrong results that a later release corrected, as the changelog lists them: a pattern of the calls'
 # names, the result, and which of its numbers, or None for the whole result. The table of checks has
 # three numbers a row.
@@ -116,7 +120,9 @@ def test_the_released_r_package_works_with_this_python(release, tmp_path):
     done = subprocess.run(
         ["Rscript", "testthat.R"],
         cwd=tmp_path / "source/rbridge/r-package/tests",
-        env=environment | {"HDCS_REQUIRE_EXTRAS": "1", "PYTHONPATH": str(freeze.ROOT)},
+        env=environment
+        | EXACT_MEMORY
+        | {"HDCS_REQUIRE_EXTRAS": "1", "PYTHONPATH": str(freeze.ROOT)},
         capture_output=True,
         text=True,
     )

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from hdcs._inputs._copies import row_codes
 from hdcs._threads import Workers, chunks, thread_pool
 from hdcs._typing import Bools, Floats
 from hdcs._warnings import listing
@@ -43,6 +44,16 @@ class Posterior:
         return self.settled and self.draws.disagreement < AGREEMENT
 
 
+def _seems_noiseless(model: DebiasedModel) -> bool:
+    """Whether the columns can fit every row, although some rows have replicates."""
+    sample, distinct = model.sample, model.distinct_rows
+    observations = sample.count + sample.rows.effects
+    if model.known_sigma or observations <= distinct or sample.width + sample.centre < distinct:
+        return False
+    codes = row_codes(model.feature_sample.Xt.T)
+    return len(np.unique(np.column_stack([codes, sample.y]), axis=0)) == distinct
+
+
 def _require_supported(model: DebiasedModel, what: str) -> None:
     if model.sample.rows.weights_if("sampling") is not None:
         raise ValueError(
@@ -55,6 +66,12 @@ def _require_supported(model: DebiasedModel, what: str) -> None:
             "these are not: see diagnose. Prediction intervals allow for that."
         )
     if not isinstance(model, GeneralisedModel):
+        if _seems_noiseless(model):
+            raise ValueError(
+                f"{what} learns the noise from the data. Here some rows are exact copies, and the "
+                "features can fit all the others, so there would seem to be none. Give each "
+                "distinct row once, with weight_type='precision' if it is a mean of several."
+            )
         return
     if len(separating := model.separating_covariates()):
         raise ValueError(

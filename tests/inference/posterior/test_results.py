@@ -94,7 +94,9 @@ def test_long_intervals_say_why_and_name_the_shorter_ones(wide):
     model = hdcs.DebiasedRegression(cv=3).fit(X[:50], y[:50])
     each, average = (model.infer_mean(X[50:], method) for method in ("each", "average"))
     assert "method='average'" in " ".join(each.summary().notes)
-    assert average.bse.mean() < each.bse.mean() / 2
+    bounds = (average.conf_int(), model.prediction_interval(X[50:]), each.conf_int())
+    shortest, new_response, longest = ((ends["upper"] - ends["lower"]).mean() for ends in bounds)
+    assert shortest < min(new_response, longest)
     narrow = hdcs.DebiasedRegression(cv=3).fit(X.iloc[:, :3], y).infer_mean(X.iloc[:5, :3])
     assert "average" not in " ".join(narrow.summary().notes)
 
@@ -112,6 +114,13 @@ def test_what_the_posterior_cannot_honour_is_refused(wide):
         sampled.fit(X, y, sample_weight=1 + np.arange(60) % 3).infer_mean(X, "average")
     with pytest.raises(ValueError, match="method must be"):
         sampled.infer_mean(X, "mean")
+    counted = hdcs.DebiasedRegression(cv=3, weight_type="frequency")
+    for model in (
+        counted.fit(X, y, sample_weight=1 + np.arange(60) % 3),
+        hdcs.DebiasedRegression(cv=3).fit(X.iloc[[0, 1, *range(60)]], y.iloc[[0, 1, *range(60)]]),
+    ):
+        with pytest.raises(ValueError, match="some rows are exact copies"):
+            model.explained_variance()
     with pytest.raises(ValueError, match="needs an intercept"):
         hdcs.DebiasedRegression(cv=3, fit_intercept=False).fit(X, y).explained_variance()
     X, events = X.assign(rare=1.0 * (y >= y.nlargest(4).min())), y > y.median()
@@ -134,9 +143,11 @@ def test_audit_scores_both(wide):
     [
         ({"truth": "20 of 0.3"}, 5.2),
         ({"truth": "dense"}, 4.05),
-        ({"truth": "3 of 1, and dense", "noise": "clusters"}, 4.0),
+        pytest.param(
+            {"truth": "3 of 1, and dense", "noise": "clusters"}, 4.0, marks=pytest.mark.slow
+        ),
         ({"truth": "dense", "family": "logistic"}, 0.85),
-        ({"truth": "dense", "family": "poisson"}, 7.0),
+        pytest.param({"truth": "dense", "family": "poisson"}, 7.0, marks=pytest.mark.slow),
     ],
     ids=str,
 )

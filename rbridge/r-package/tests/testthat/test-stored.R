@@ -36,12 +36,8 @@ test_that("fifty fits do not grow the process, and the first still answers", {
   first <- run(0)
   before <- predict(first)
   for (i in 1:15) run(i)
-  growth <- function(batch) {
-    start <- megabytes()
-    for (i in 50 * batch + 1:50) run(i)
-    megabytes() - start
-  }
-  # Keeping them all would take 80 MB or more in every batch. The allocator's own jumps come once.
-  expect_true(growth(1) < 40 || growth(2) < 40)
+  start <- megabytes()
+  for (i in 16:65) run(i)
+  expect_lt(megabytes() - start, 40) # Keeping them all would take 80 MB or more.
   expect_equal(predict(first), before)
 })
