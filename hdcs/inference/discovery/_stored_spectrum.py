@@ -16,6 +16,7 @@ from hdcs.solvers.storage._stored import Rotated, Stored
 
 # Columns that are made dense together, and rows of the kinship in one matrix product.
 _STRIP, _ROWS = 1024, 512
+_LEADING = 32
 
 
 def _kinship(Xt: Stored, small: Bools, workers: Workers) -> Floats:
@@ -68,15 +69,21 @@ class StoredSpectrum(Spectrum):
         return np.asarray(plain - self._losses[int(np.argmin(np.abs(THETAS - theta)))])
 
     def _all_losses(self) -> Floats:
-        """``x' (I - V^-1) x`` for each column and ``theta``. The rotation is in single precision,
-        whose errors average out to about 1e-8 of a column's length."""
-        source, basis = self.Xt.source, self.basis.astype(np.float32)
+        """``x' (I - V^-1) x`` for each column and ``theta``.
+
+        The leading directions can hold most of a column, so they are taken out exactly. The rest is
+        rotated in single precision, whose errors average out over its many small parts.
+        """
+        source, single = self.Xt.source, self.basis.astype(np.float32)
         shares = 1 - 1 / (1 + np.outer(self.values, THETAS))
+        leading = np.argsort(-self.values)[:_LEADING]
 
         def of_strip(part: slice) -> Floats:
-            return np.asarray(
-                np.square(source[part].astype(np.float32) @ basis.T, dtype=float) @ shares
-            )
+            columns = source[part]
+            along = columns @ self.basis[leading].T
+            columns -= along @ self.basis[leading]
+            rest = np.square(columns.astype(np.float32) @ single.T, dtype=float)
+            return np.asarray(along**2 @ shares[leading] + rest @ shares)
 
         with thread_pool(self.threads) as workers:
             return np.vstack(workers.map(of_strip, chunks(len(source), _STRIP), "background"))
