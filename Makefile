@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 
-.PHONY: demo docs test test-r test-long test-slow lint
+.PHONY: demo docs test test-python test-r test-r-if-present test-long test-slow lint
 
 $(VENV)/.run: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "hdcs needs Python 3.11 or later: make PYTHON=python3.11")'
@@ -25,8 +25,14 @@ docs: $(VENV)/.docs
 demo: $(VENV)/.run
 	$(BIN)/python vignettes/boston.py
 
+# R uses one core, so it runs beside Python and not after it.
 test: $(VENV)/.dev
+	@$(MAKE) --no-print-directory --jobs 2 test-python test-r-if-present
+
+test-python: $(VENV)/.dev
 	$(BIN)/pytest --quiet --numprocesses auto --maxprocesses 4 --dist worksteal
+
+test-r-if-present:
 	@if Rscript -e 'library(reticulate); library(testthat)' >/dev/null 2>&1; then \
 		$(MAKE) --no-print-directory test-r; \
 	else \

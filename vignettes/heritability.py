@@ -31,7 +31,7 @@ table = values.summary_frame()[["estimate", "lower", "upper"]].sort_values("esti
 print(table.iloc[[0, 1, -2, -1]].round(3))
 
 # %% [markdown]
-# The best and the worst mice differ clearly, and most others cannot be told apart.
+# With so low a heritability, only the most extreme mice can be told apart.
 
 # %%
 table = table.reset_index(drop=True)

@@ -122,19 +122,23 @@ def _newton_step(
             j, old = used[a], coef[a]
             if not convex and fit.seen[j] == admitting:
                 continue
-            score, ridge = _dot(part, a, left) - means[a] * total, lam * penalties.ridge[j]
+            first, last, score = np.uint64(part.starts[a]), np.uint64(part.starts[a + 1]), 0.0
+            for e in range(first, last):
+                score += part.values[e] * left[np.uint64(part.rows[e])]
+            score, ridge = score - means[a] * total, lam * penalties.ridge[j]
             strength, knot = lam * penalties.slope[j], lam * penalties.knot_scale[j]
             inner = penalties.inner * knot if strength > 0.0 else np.inf
             outer = penalties.outer * knot if strength > 0.0 else np.inf
             off = violation(score - ridge * old, old, strength, inner, outer)
-            if off > (tol / 4 if convex else tol):
+            if off > (tol / 4 if progress else tol):
                 coef[a] = threshold(
                     score + squares[a] * old, squares[a] + ridge, strength, inner, outer
                 )
                 worst, fit.seen[j] = max(worst, off), True
-                for e in range(np.uint64(part.starts[a]), np.uint64(part.starts[a + 1])):
-                    left[np.uint64(part.rows[e])] -= (coef[a] - old) * weighted[e]
-                total -= (coef[a] - old) * means[a] * mass
+                step = coef[a] - old
+                for e in range(first, last):
+                    left[np.uint64(part.rows[e])] -= step * weighted[e]
+                total -= step * means[a] * mass
         goal = goal if sweeps else max(tol, progress * worst)
         sweeps += worst > tol
         if worst <= goal and (convex or admitting):
