@@ -92,6 +92,7 @@ def test_scikit_learns_logistic_regression(ratio):
     ],
     ids=["gaussian", "binomial", "poisson"],
 )
+@pytest.mark.long
 def test_glmnets_lambda_alpha_weights_and_penalty_factors(in_r, family, estimator, y):
     ratios = (1, 0.5, 0)
     theirs = in_r(

@@ -57,7 +57,13 @@ def test_the_signature_check_sees_a_break():
 
 
 @pytest.mark.parametrize(
-    ("release", "name"), [(r, name) for r in RELEASES for name in frozen(r, "numbers")]
+    ("release", "name"),
+    [
+        # The second release froze the first one's calls again, so those can wait for test-long.
+        pytest.param(r, name, marks=[pytest.mark.long] * (r == "610593c"))
+        for r in RELEASES
+        for name in frozen(r, "numbers")
+    ],
 )
 def test_seeded_calls_keep_their_numbers(release, name):
     results = calls.CALLS[name]()

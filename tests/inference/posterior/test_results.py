@@ -130,6 +130,7 @@ def test_what_the_posterior_cannot_honour_is_refused(wide):
         model.infer_mean(X, "average")
 
 
+@pytest.mark.long
 def test_audit_scores_both(wide):
     model = hdcs.DebiasedRegression(cv=3)
     table = hdcs.audit(model, wide[0], replicates=6, n_jobs=1, mean_method="average").table

@@ -118,6 +118,7 @@ def kkt_violation(model, X, y, weights, family):
 @pytest.mark.parametrize(
     "n, p, stored", [(60, 500, False), (2100, 30, False), (20_000, 20, False), (150, 200, True)]
 )
+@pytest.mark.long
 def test_every_route_meets_the_kkt_conditions(family, l1_ratio, n, p, stored, monkeypatch):
     rng = np.random.default_rng(n)
     X = (rng.normal(1, 1, (n, p)) + rng.standard_normal((n, 1))) * (rng.random((n, p)) < 0.2)

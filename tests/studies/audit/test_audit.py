@@ -20,6 +20,7 @@ X = hdcs.datasets.make_sparse_linear(40, 6, correlation=0.0).data
     ],
     ids=str,
 )
+@pytest.mark.long
 def test_audit_takes_every_estimator(model, targets):
     result = hdcs.audit(model, X, replicates=25, n_jobs=1)
     assert len(result.table) == targets and not hasattr(model, "n_features_in_")
@@ -92,6 +93,7 @@ def test_audit_simulates_clusters_and_serial_correlation():
     assert_rate(aware, 120)
 
 
+@pytest.mark.long
 def test_audit_starts_from_the_users_fit_and_adds_placebos():
     sim, groups = hdcs.datasets.make_sparse_linear(200, 4, n_nonzero=1), np.arange(200) // 10
     y = sim.mean + (sim.target - sim.mean) * sim.data[:, 0] ** 2 / 3
