@@ -164,8 +164,10 @@ def failed_checks(
     return lines + _bend(model) if of_mean else lines
 
 
-def _bend(model: DebiasedModel) -> tuple[str, ...]:
+def _bend(model: DebiasedModel, excused: str | None = None) -> tuple[str, ...]:
     if model.columns.starts is not None or (bend := bent_mean(model)).pvalue >= _CLEAR:
+        return ()
+    if bend.where == excused:
         return ()
     cause = f"The mean is not linear in {bend.where}, so these means are biased."
     return (f"{cause} Use {_for_a_bend(model)}.",)
@@ -175,14 +177,9 @@ def doubts_of_the_model(model: DebiasedModel) -> tuple[str, ...]:
     """One line for each check that clearly fails, for results that rest on the whole likelihood."""
     if model.intervals.recipe != "calibrated":
         return ()
-    lines, rows = _bend(model), model.sample.rows
     # In a likelihood, the many small effects that the pilot leaves out bend its prediction too.
-    if (
-        lines
-        and model.options.family is not GAUSSIAN
-        and bent_mean(model).where == "the prediction"
-    ):
-        lines = ()
+    excused = None if model.options.family is GAUSSIAN else "the prediction"
+    lines, rows = _bend(model, excused), model.sample.rows
     serial = serial_correlation(unabsorbed(model.method), model.sample.y)
     if serial.pvalue < _CLEAR and serial.statistic > _PERSISTENT and not rows.dependent:
         lines += (

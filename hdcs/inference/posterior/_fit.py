@@ -21,6 +21,7 @@ from hdcs.inference.debiasing._working_sample import WorkingSample, whiten
 from hdcs.inference.models._generalised import GeneralisedModel
 from hdcs.inference.models._linear import DebiasedModel
 from hdcs.inference.posterior._chains import AGREEMENT, Draws, Noise, sample_posterior
+from hdcs.solvers.problem._links import many_means
 
 _MOST_ROUNDS = 12
 # The fit stands still once a round moves the rows' posterior means and spreads by this share of
@@ -131,9 +132,8 @@ def _moments(model: DebiasedModel, draws: Draws) -> Floats:
     sums = np.zeros((4, model.sample.y.size))
     for rows in chunks(count, 1 + 2**20 // sums.shape[1]):
         eta = linear_predictors(model, draws, rows)
-        whole = np.minimum(eta if offset is None else eta + offset, 200.0)
-        variances = family.variance(whole.ravel()).reshape(whole.shape)
-        sums += [each.sum(axis=0) for each in (eta, eta**2, family.mean(whole), variances)]
+        means, variances = many_means(family.link, eta if offset is None else eta + offset)
+        sums += [each.sum(axis=0) for each in (eta, eta**2, means, variances)]
     return sums / count
 
 
