@@ -1,16 +1,20 @@
 """The compiler settings, and the two vector loops that every kernel uses."""
 
+import gc
 import hashlib
 import re
 import sys
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, TypeVar, cast
 
 import numpy as np
-from numba import njit
+from numba import njit, version_info
 from numba.core import event
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 
 from hdcs._progress import is_watched
 from hdcs._typing import Floats
@@ -41,12 +45,19 @@ def _source_digest(module: str, file: str) -> str:
 
 
 class _Notice(event.Listener):
-    """Says once, where someone is watching, why the first call is slow."""
+    """Says once, where someone is watching, why the first call is slow.
+
+    It also pauses the garbage collector, which would take a tenth of that time.
+    """
 
     given = False
+    _paused_for: Any = None
 
     def on_start(self, happening: Any) -> None:
         ours = happening.data["dispatcher"].py_func.__module__.startswith("hdcs.")
+        if ours and gc.isenabled():
+            gc.disable()
+            self._paused_for = happening.data["dispatcher"]
         if ours and not self.given and is_watched():
             self.given = True
             print(
@@ -56,7 +67,9 @@ class _Notice(event.Listener):
             )
 
     def on_end(self, happening: Any) -> None:
-        pass
+        if happening.data["dispatcher"] is self._paused_for:
+            self._paused_for = None
+            gc.enable()
 
 
 NOTICE = _Notice()
@@ -78,9 +91,40 @@ def kernel(function: F, **changes: Any) -> F:
         return cast(F, njit(**_OPTIONS | changes)(function))  # type: ignore[call-overload]
 
 
+class _LinkedOnly(JITCodeLibrary):
+    """A helper's code, which is optimised and assembled only as part of the kernels that call it.
+
+    Numba would do both for every helper, with all that it calls, and so many times over for those
+    at the bottom. These steps are private, so other versions of numba are left to do that.
+    """
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+    @property
+    def codegen(self) -> Any:
+        """Numba would store the function's Python objects beside its machine code. It has
+        neither."""
+        return SimpleNamespace(set_env=lambda *_: None) if self._finalized else self._codegen
+
+
+class _HelperCompiler(Compiler):
+    def compile_extra(self, function: Any) -> Any:
+        self.state.library = _LinkedOnly(self.state.targetctx.codegen(), function.__qualname__)
+        return super().compile_extra(function)
+
+
 def helper(function: F) -> F:
     """Compile a function that only kernels call. It is cached as part of them."""
-    return cast(F, njit(no_cpython_wrapper=True, **_OPTIONS)(function))  # type: ignore[call-overload]
+    compiler = _HelperCompiler if version_info.short == (0, 68) else Compiler
+    options = _OPTIONS | {"no_cpython_wrapper": True, "pipeline_class": compiler}
+    return cast(F, njit(**options)(function))  # type: ignore[call-overload]
 
 
 # Unsigned indices spare the check for negative ones, which would stop vectorisation.

@@ -1,5 +1,6 @@
 """A kernel's cached machine code is renewed when anything that it inlines changes."""
 
+import gc
 import subprocess
 import sys
 
@@ -64,4 +65,5 @@ def test_compiling_is_announced_once_and_only_on_a_terminal(watched, monkeypatch
         function.__module__ = module
         assert _jit.njit(function)(1) == 2
         assert module != "elsewhere" or not _jit.NOTICE.given
+        assert gc.isenabled()
     assert capsys.readouterr().err.count("hdcs is compiling") == watched
