@@ -20,16 +20,21 @@ _LEADING = 32
 
 
 def _kinship(Xt: Stored, small: Bools, workers: Workers) -> Floats:
-    """The upper triangle of ``XX'``, for the ``small`` columns."""
+    """The upper triangle of ``XX'``, for the ``small`` columns.
+
+    Each strip's share is computed in single precision. That is ample for a model of the background,
+    and the basis that comes from it is orthonormal all the same.
+    """
     n, columns = Xt.shape[1], np.flatnonzero(small)
-    kinship, strip = np.zeros((n, n)), np.empty((0, n))
+    kinship, strip = np.zeros((n, n)), np.empty((0, n), np.float32)
 
     def add(rows: slice) -> None:
         kinship[rows, rows.start :] += strip[:, rows].T @ strip[:, rows.start :]
 
     for part in progress(chunks(columns.size, _STRIP), "kinship"):
         own = columns[part]
-        strip = np.vstack(workers.map(Xt.__getitem__, [own[few] for few in chunks(own.size, 64)]))
+        pieces = workers.map(Xt.__getitem__, [own[few] for few in chunks(own.size, 64)])
+        strip = np.vstack(pieces, dtype=np.float32)
         workers.map(add, chunks(n, _ROWS))
     return kinship
 
@@ -53,7 +58,7 @@ class StoredSpectrum(Spectrum):
         with thread_pool(threads) as workers:
             kinship = _kinship(sample.Xt, small, workers)
         values, vectors = linalg.eigh(kinship.T, overwrite_a=True, check_finite=False, driver="evd")
-        first = np.count_nonzero(values <= 1e-11 * values[-1])
+        first = np.count_nonzero(values <= 1e-7 * values[-1])
         basis, values, dimension = spanning(sample, small, values[first:], vectors.T[first:])
         return cls(basis, values, Rotated(sample.Xt, basis), basis @ sample.y, dimension, threads)
 

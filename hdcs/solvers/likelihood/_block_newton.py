@@ -10,6 +10,8 @@ strength:
 The gradients are exact, so the solutions are too.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from hdcs._jit import YES, kernel
@@ -18,10 +20,12 @@ from hdcs._typing import Floats
 from hdcs.solvers.least_squares._face import new_face
 from hdcs.solvers.least_squares._quadratic import Quadratic, minimise, violation
 from hdcs.solvers.likelihood._proximal_newton import descend
+from hdcs.solvers.problem._fold import Fold
 from hdcs.solvers.problem._links import many_means, safe_share
 from hdcs.solvers.problem._loss import Loss
 from hdcs.solvers.problem._penalties import Penalties
-from hdcs.solvers.storage._design import products
+from hdcs.solvers.problem._problem import BLOCK, Solutions
+from hdcs.solvers.storage._design import combinations, products
 
 _MOST_STEPS = 25
 # These affect only speed. A working set is long with this many rows, and this many for each column.
@@ -51,8 +55,7 @@ def _hessian(A: Floats, curvature: Floats) -> Floats:
     loses."""
     total, root = np.zeros((len(A), len(A))), np.sqrt(curvature / curvature.max(), dtype=np.float32)
     for rows in chunks(root.size, max(2**17 // max(len(A), 1), 512)):  # Each stays in the cache.
-        scaled = A[:, rows].astype(np.float32)
-        scaled *= root[rows]
+        scaled = np.multiply(A[:, rows], root[rows], dtype=np.float32)
         total += scaled @ scaled.T
     total[np.diag_indices(len(A))] *= 1 + 3e-6
     return np.asarray(total * curvature.max())
@@ -73,14 +76,16 @@ def descend_together(
     left with the latest.
     """
     waiting = np.arange(lams.size)
-    coefs, etas = np.tile(coef, (lams.size, 1)), np.tile(loss.offset + coef @ A, (lams.size, 1))
-    left, diagonal = np.empty(etas.shape), np.diag_indices(len(A))
+    y, weights, offset = (values.astype(A.dtype) for values in loss[1:])
+    start = offset + combinations(coef[None].astype(A.dtype), A)[0]
+    coefs, etas = np.tile(coef, (lams.size, 1)), np.tile(start, (lams.size, 1))
+    left, diagonal = np.empty(etas.shape, A.dtype), np.diag_indices(len(A))
     for step in range(_MOST_STEPS):
         # Every strength starts at the same point, so the first step needs only one's residuals.
         for v in waiting if step else waiting[-1:]:
             means, slopes = many_means(loss.link, etas[v])
-            np.multiply(loss.weights, loss.y - means, out=left[v])
-        drift = loss.weights @ (etas[-1] - known[0]) ** 2 if known else np.inf
+            np.multiply(weights, y - means, out=left[v])
+        drift = weights @ (etas[-1] - known[0]) ** 2 if known else np.inf
         if waiting[-1] == lams.size - 1 and drift > _DRIFT**2:
             known[:] = etas[-1].copy(), _hessian(A, loss.weights * slopes)
         if step == 0:
@@ -96,9 +101,37 @@ def descend_together(
             return coefs, left, True
         waiting = waiting[~solved]
         steps = coefs[waiting] - before[~solved]
-        for v, own, move in zip(waiting, steps, steps @ A, strict=True):
+        for v, own, move in zip(
+            waiting, steps, combinations(steps.astype(A.dtype), A), strict=True
+        ):
             largest = max(move.max(), -move.min())
             share = 1.0 if largest < 2 else safe_share(np.abs(move[loss.weights > 0]).max() / 2)
             coefs[v] -= (1 - share) * own
             etas[v] += move if share == 1 else share * move
-    return descend(A, loss, penalties, coef, lams, tol)
+    return descend(np.asarray(A, float), loss, penalties, coef.copy(), lams, tol)
+
+
+def tall_path(fold: Fold, start: Floats, grid: Floats, whole: float) -> Iterator[Solutions]:
+    """The rest of a path on every column, from the fold's coefficients and then its intercept.
+
+    It works on the problem's own columns, which the folds share, and moves their standardisation
+    into the penalties. A fold is only scored, so single precision will do for it. ``whole`` is the
+    tolerance on all rows.
+    """
+    problem, scale, p = fold.problem, fold.design.scale, start.size - 1
+    A = problem.with_ones(float) if fold.train.all() else problem.single_with_ones
+    slope, _, ridge, inner, outer = fold.penalties()
+    spread = 1 / np.where(scale > 0, scale, 1.0)
+    own = np.pad([slope * spread, ridge * spread**2], ((0, 0), (0, len(A) - p)))
+    penalties, known = Penalties(own[0], own[0], own[1], inner, outer), list[Floats]()
+    coef = np.append(start[:p] * scale, start[p] - start[:p] * scale @ fold.design.shift)[: len(A)]
+    for block in chunks(grid.size, BLOCK):
+        # So many rows leave a fold's solution well determined, however small the strength is.
+        tol = fold.tolerance(grid[block][-1] if A.dtype == float else np.inf, whole)
+        found, solved = descend_together(A, fold.loss, penalties, coef, grid[block], tol, known)[
+            ::2
+        ]
+        coef = found[-1].copy()
+        yield Solutions(np.arange(p), found[:, :p], found[:, p:].sum(axis=1), solved).take(
+            slice(None)
+        )

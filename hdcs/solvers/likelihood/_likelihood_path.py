@@ -7,6 +7,8 @@ The steps are those of `least_squares._working_set`, with `descend` as the solve
 2. Solve on them at each of a block's penalty strengths.
 3. Check every other column's KKT condition (`_check`). Keep the solutions before the first breach,
    add the columns at fault, and solve the rest again.
+
+Once the set holds a quarter of a tall design's columns, `tall_path` goes on with them all.
 """
 
 from collections.abc import Iterator
@@ -16,7 +18,7 @@ import numpy as np
 from hdcs._jit import kernel
 from hdcs._threads import chunks
 from hdcs._typing import Bools, Floats, Ints
-from hdcs.solvers.likelihood._block_newton import descend_together, is_long
+from hdcs.solvers.likelihood._block_newton import descend_together, is_long, tall_path
 from hdcs.solvers.likelihood._proximal_newton import descend
 from hdcs.solvers.problem._fold import Fold
 from hdcs.solvers.problem._loss import starting_intercept
@@ -84,36 +86,28 @@ def likelihood_path(problem: Problem, train: Bools, grid: Floats) -> Iterator[So
     # The intercept is one more column, the last, without a penalty.
     p, scales = slope.size, np.pad([slope, knot_scale, ridge], ((0, 0), (0, 1)))
     coef, last = np.append(np.zeros(p), starting_intercept(loss)), np.full(int(problem.centre), p)
-    hessians: dict[bytes, list[Floats]] = {}  # The last long working set's, under its columns.
+    convex = problem.knots[0] == np.inf
     del knot_scale, ridge
 
     def solve(columns: Ints, lams: Floats) -> tuple[Floats, Floats, bool]:
-        A, picks = (
-            _with_intercept(fold, columns),
-            np.concatenate([columns, last]),
-        )
+        A, picks = _with_intercept(fold, columns), np.concatenate([columns, last])
         own = scales.take(picks, axis=1)
         penalties = Penalties(own[0], own[1], own[2], *problem.knots)
         arguments = A, loss, penalties, coef[picks], lams, fold.tolerance(lams[-1], _TOLERANCE)
-        if penalties.inner == np.inf and is_long(*A.shape):
-            known = hessians.pop(key := columns.tobytes(), [])
-            hessians.clear()
-            found, left, solved = descend_together(*arguments, hessians.setdefault(key, known))
-        else:
-            found, left, solved = descend(*arguments)
+        together = convex and is_long(*A.shape)
+        found, left, solved = descend_together(*arguments, []) if together else descend(*arguments)
         return found, fold.scores(left), solved
 
     # The wider the design, the dearer a failed check is beside a larger working set.
     free, room = live & (slope == 0), float(np.clip(p / 2500, 1, 5))
-    # In a tall one, a failed check costs nearly as much as the first solution did.
-    tall = is_long(p, train.size) and problem.knots[0] == np.inf
-    room = 10.0 if tall else room
     del slope
     score = np.abs(solve(np.flatnonzero(free), grid[:1])[1][0]) * inverse
     for block in chunks(grid.size, BLOCK):
         lams, parts, tol = grid[block], [], fold.tolerance(grid[block][-1], _TOLERANCE)
-        floor = 0.5 * lams[-1] if tall else 2 * lams[-1] - 1.2 * lams[0]
-        inside = _leading(score, free | (coef[:p] != 0), floor, room)
+        inside = _leading(score, free | (coef[:p] != 0), 2 * lams[-1] - 1.2 * lams[0], room)
+        if convex and is_long(p, train.size) and 4 * np.count_nonzero(inside) > p:
+            yield from tall_path(fold, coef, grid[block.start :], _TOLERANCE)
+            return
         while lams.size:
             columns = inside.nonzero()[0]
             found, scores, solved = solve(columns, lams)

@@ -52,14 +52,6 @@ class _Fit(NamedTuple):
 
 
 @helper
-def _dot(X: _Columns, j: int, vector: Floats) -> float:
-    total = 0.0
-    for e in range(np.uint64(X.starts[j]), np.uint64(X.starts[j + 1])):
-        total += X.values[e] * vector[np.uint64(X.rows[e])]
-    return X.times[j] * total
-
-
-@helper
 def _add(X: _Columns, j: int, factor: float, vector: Floats) -> None:
     for e in range(np.uint64(X.starts[j]), np.uint64(X.starts[j + 1])):
         vector[np.uint64(X.rows[e])] += factor * X.times[j] * X.values[e]
@@ -164,9 +156,9 @@ def _descend(
     lam: float,
     fit: _Fit,
     tol: float,
-) -> tuple[Floats, bool]:
+) -> bool:
     """Solve on the ``used`` columns, from a ``guess`` at their coefficients and then the intercept.
-    Returns every column's gradient, and whether the KKT conditions hold on the used ones."""
+    Returns whether their KKT conditions hold."""
     n, linear = fit.eta.size, loss.link == IDENTITY
     curvature, move, coef, shift = (
         np.empty(n),
@@ -199,10 +191,7 @@ def _descend(
             (sweeps < _SWEEPS) if linear else (sweeps == 0 and abs(shift) * curvature.sum() <= tol)
         )
         budget, guessed = budget - sweeps - 1, False
-    gradient = np.empty(fit.coef.size)
-    for j in range(gradient.size):
-        gradient[j] = _dot(X, j, fit.left)
-    return gradient, solved
+    return solved
 
 
 def sparse_path(problem: Problem, train: Bools, grid: Floats) -> Iterator[Solutions]:
@@ -216,22 +205,24 @@ def sparse_path(problem: Problem, train: Bools, grid: Floats) -> Iterator[Soluti
     level = starting_intercept(loss) * problem.centre
     both = np.append(np.zeros(p), level)  # The coefficients, and then the intercept.
     fit = _Fit(both[:p], both[p:], np.full(n, level), np.empty(n), np.zeros(p, bool))
+    # The processor foresees the end of a column's loop if the last one was as long.
+    order = np.argsort(np.diff(matrix.indptr) * convex, kind="stable")
 
     def solve(lam: float, inside: Bools, guess: Floats) -> tuple[Floats, bool]:
         """The gradient at the solution, and whether it converged."""
         tol = fold.tolerance(lam, TOLERANCE)
         for _ in range(_MOST_CHECKS):
-            used = np.flatnonzero(inside)
-            grad, done = _descend(
-                X, used, guess[np.append(used, p)], loss, penalties, lam, fit, tol
-            )
+            used = order[inside[order]]
+            done = _descend(X, used, guess[np.append(used, p)], loss, penalties, lam, fit, tol)
+            grad = times * (matrix @ fit.left)
             breaches = (np.abs(grad) > lam * slope + tol) & ~inside
             if done and not breaches.any():
                 return grad, True
             inside, guess = inside | breaches, both
         return grad, False
 
-    grad = older_grad = _descend(X, np.zeros(0, int), both[p:], loss, penalties, 1.0, fit, 1e-9)[0]
+    _descend(X, np.zeros(0, int), both[p:], loss, penalties, 1.0, fit, 1e-9)
+    grad = older_grad = times * (matrix @ fit.left)
     older = both.copy()
     for block in chunks(grid.size, BLOCK):
         found, solved = np.empty((block.stop - block.start, p + 1)), True

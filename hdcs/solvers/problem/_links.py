@@ -45,10 +45,9 @@ def many_means(link: int, eta: Floats) -> tuple[Floats, Floats]:
     ones."""
     if link == IDENTITY:
         return eta, np.broadcast_to(1.0, eta.shape)
+    odds = np.exp(np.minimum(eta, 200.0 if eta.dtype == float else 60.0))
     if link == LOG:
-        means = np.exp(np.minimum(eta, 200.0))
-        return means, means
-    odds = np.exp(np.minimum(eta, 200.0))
+        return odds, odds
     against = 1.0 / (1.0 + odds)
     odds *= against
     return odds, odds * against

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hdcs._threads import Workers
+from hdcs._threads import Workers, chunks
 from hdcs._typing import Bools, Floats, Ints
 from hdcs.solvers.problem._links import IDENTITY
 from hdcs.solvers.problem._penalties import PENALTIES
@@ -79,6 +79,18 @@ class Problem:
         """``Xt`` in single precision, for screening."""
         return np.asarray(self.Xt, np.float32)
 
+    def with_ones(self, precision: Any) -> Floats:
+        """A dense copy of ``Xt``, and then the intercept's column if there is one."""
+        p, n = self.Xt.shape
+        out = np.ones((p + self.centre, n), precision)
+        for part in chunks(p, 1 + 2**18 // n):
+            out[part] = self.Xt[part]
+        return out
+
+    @cached_property
+    def single_with_ones(self) -> Floats:
+        return self.with_ones(np.float32)
+
     @cached_property
     def gram(self) -> Floats:
         """The weighted means of the columns' products, which the folds share; empty if too many."""
@@ -91,7 +103,7 @@ class Problem:
 
     def release(self) -> None:
         """Forget the copies that a path needed."""
-        for name in ("moments", "single", "gram"):
+        for name in ("moments", "single", "single_with_ones", "gram"):
             vars(self).pop(name, None)
 
     @property

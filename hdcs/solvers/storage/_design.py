@@ -9,6 +9,9 @@ from hdcs._threads import Workers, chunks
 from hdcs._typing import Bools, Floats, Ints
 
 NO_GRAM = np.empty((0, 0))
+# `products` sums this many rows at a time. The vectors then stay in the cache, and the error of
+# single precision does not grow with the rows.
+_STRIP = 4096
 
 
 class Design(NamedTuple):
@@ -134,14 +137,17 @@ def cross(design: Design, left: Ints, right: Ints) -> Floats:
 
 
 @helper
-def _tile(Xt: Floats, j: int, k: int, vectors: Floats, v: int, out: Floats) -> None:
-    """Two columns against four vectors, with all eight sums in registers."""
+def _tile(Xt: Floats, j: int, k: int, vectors: Floats, v: int, start: int, out: Floats) -> None:
+    """Two columns against four vectors on a strip of rows, with all eight sums in registers."""
     a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = out.dtype.type(0)
-    for i in range(Xt.shape[1]):
+    for i in range(np.uint64(start), np.uint64(min(start + _STRIP, Xt.shape[1]))):
         a, b = Xt[j, i], Xt[k, i]
         w0, w1, w2, w3 = vectors[v, i], vectors[v + 1, i], vectors[v + 2, i], vectors[v + 3, i]
         a0, a1, a2, a3 = a0 + a * w0, a1 + a * w1, a2 + a * w2, a3 + a * w3
         b0, b1, b2, b3 = b0 + b * w0, b1 + b * w1, b2 + b * w2, b3 + b * w3
+    if start:
+        a0, a1, a2, a3 = a0 + out[v, j], a1 + out[v + 1, j], a2 + out[v + 2, j], a3 + out[v + 3, j]
+        b0, b1, b2, b3 = b0 + out[v, k], b1 + out[v + 1, k], b2 + out[v + 2, k], b3 + out[v + 3, k]
     out[v, j], out[v + 1, j], out[v + 2, j], out[v + 3, j] = a0, a1, a2, a3
     out[v, k], out[v + 1, k], out[v + 2, k], out[v + 3, k] = b0, b1, b2, b3
 
@@ -151,19 +157,39 @@ def products(Xt: Floats, vectors: Floats) -> Floats:
     """``vectors @ Xt.T``, in the precision of ``Xt``. For so few vectors, BLAS would spend longer
     repacking the matrix than multiplying by it."""
     count, (p, n) = vectors.shape[0], Xt.shape
-    padded, out = np.zeros((count + 3, n), Xt.dtype), np.empty((count + 3, p), Xt.dtype)
+    padded, out = np.zeros((count + 3, n), Xt.dtype), np.zeros((count + 3, p), Xt.dtype)
     for v in range(count):
         for i in range(n):
             padded[v, i] = vectors[v, i]
-    for j in range(0, p, 2):
-        k = min(j + 1, p - 1)
-        for v in range(0, count, 4):
-            if v == count - 1:
-                out[v, j] = dot_row(Xt, j, padded[v], ZERO, n)
-                out[v, k] = dot_row(Xt, k, padded[v], ZERO, n)
-            else:
-                _tile(Xt, j, k, padded, v, out)
+    tiled = count - (count % 4 == 1)
+    for start in range(0, n, _STRIP):
+        for j in range(0, p, 2):
+            for v in range(0, tiled, 4):
+                _tile(Xt, j, min(j + 1, p - 1), padded, v, start, out)
+    for j in range(p if tiled < count else 0):
+        out[tiled, j] = dot_row(Xt, j, padded[tiled], ZERO, n)
     return out[:count]
+
+
+@kernel
+def combinations(coefs: Floats, Xt: Floats) -> Floats:
+    """``coefs @ Xt`` for a few rows of ``coefs``, four columns at a time; see `products`."""
+    p, n = Xt.shape
+    out = np.zeros((len(coefs), n), Xt.dtype)
+    for start in range(0, n, 1024):
+        first, stop = np.uint64(start), np.uint64(min(start + 1024, n))
+        for j in range(0, p - 3, 4):
+            for v in range(len(coefs)):
+                a, b, c, d = coefs[v, j], coefs[v, j + 1], coefs[v, j + 2], coefs[v, j + 3]
+                for i in range(first, stop):
+                    out[v, i] += (
+                        a * Xt[j, i] + b * Xt[j + 1, i] + c * Xt[j + 2, i] + d * Xt[j + 3, i]
+                    )
+        for j in range(p - p % 4, p):
+            for v in range(len(coefs)):
+                for i in range(first, stop):
+                    out[v, i] += coefs[v, j] * Xt[j, i]
+    return out
 
 
 @kernel
