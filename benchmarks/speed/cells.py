@@ -1,7 +1,8 @@
 """Time every family, penalty and shape against R: ``python -m benchmarks.speed.cells [WORD ...]``.
 
 Both sides get one thread, the same folds and the same grid. ncvreg takes neither weights nor a
-sparse matrix, so SCAD and MCP have no such cells.
+sparse matrix, so SCAD and MCP have no such cells. All the cells take about an hour. Each one that
+is timed replaces its row of cells.csv, from which the manual's plot is drawn.
 """
 
 import argparse
@@ -21,6 +22,7 @@ from hdcs._progress import progress
 from hdcs.datasets._simulated import toeplitz_rows
 
 PLOT = Path(__file__).parents[2] / "docs/speed-cells.png"
+TABLE = Path(__file__).with_suffix(".csv")
 FAMILIES = ("linear", *grid.LIKELIHOODS)
 PENALTIES = [
     name
@@ -78,6 +80,14 @@ def compare(cell):
     }
 
 
+def record(row):
+    """Put the row in the stored table, which keeps the order of `cells`."""
+    order = pd.DataFrame(cells())
+    table = pd.concat([*([pd.read_csv(TABLE)] if TABLE.exists() else []), pd.DataFrame([row])])
+    latest = table.drop_duplicates(list(order), keep="last")
+    order.merge(latest).to_csv(TABLE, index=False, float_format="%.5g")
+
+
 def draw(table, path):
     shapes = table.groupby("shape", sort=False)
     figure, axes = plt.subplots(
@@ -107,10 +117,13 @@ def main():
     if not (chosen := [cell for cell in cells() if words <= set(cell.values())]):
         parser.error("no cell has all of those values")
     warnings.simplefilter("ignore")
-    table = pd.DataFrame(map(compare, progress(chosen, "cells")))
-    print(table.to_string(index=False, float_format="{:.3g}".format))
-    if not words:
-        draw(table, PLOT)
+    rows = []
+    for cell in progress(chosen, "cells"):
+        rows.append(compare(cell))
+        if np.isfinite(rows[-1]["ratio"]):
+            record(rows[-1])
+    print(pd.DataFrame(rows).to_string(index=False, float_format="{:.3g}".format))
+    draw(pd.read_csv(TABLE), PLOT)
 
 
 if __name__ == "__main__":

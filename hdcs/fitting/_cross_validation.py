@@ -64,8 +64,9 @@ def _held_out_loss(
     losses = family.deviance(
         problem.y[test], eta if problem.offset is None else eta + problem.offset[test]
     )
-    weights = None if problem.weights is None else problem.weights[test]
-    return np.asarray(losses.mean(axis=1) if weights is None else losses @ weights / weights.sum())
+    if problem.weights is None:
+        return np.asarray(np.add.reduce(losses, 1) / test.size)
+    return np.asarray(losses @ problem.weights[test] / problem.weights[test].sum())
 
 
 def _curve(by_fold: Floats, sizes: Floats) -> tuple[Floats, Floats]:

@@ -94,4 +94,5 @@ class StoredSpectrum(Spectrum):
             return np.vstack(workers.map(of_strip, chunks(len(source), _STRIP), "background"))
 
     def unrotated(self, vectors: Floats) -> tuple[Stored, Floats]:
-        return self.Xt.source, self.basis.T @ vectors
+        """The second is in single precision."""
+        return self.Xt.source, self.basis.T.astype(np.float32) @ vectors.astype(np.float32)

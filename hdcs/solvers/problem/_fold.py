@@ -119,9 +119,9 @@ class Fold:
     ) -> Solutions:
         """Undo the fold's standardisation. ``columns`` names those of ``coefs`` if not all, and
         ``intercepts`` are the fits' intercepts if those are not the response's mean."""
-        used = np.flatnonzero(coefs.any(axis=0))
+        used = np.logical_or.reduce(coefs != 0).nonzero()[0]
         columns = used if columns is None else columns[used]
-        values = coefs[:, used] * self.design.scale[columns]
+        values = coefs.take(used, axis=1) * self.design.scale[columns]
         at_the_means = self.intercept if intercepts is None else intercepts
         at_zero = at_the_means - values @ self.design.shift[columns]
         return Solutions(columns, values, at_zero, converged)

@@ -128,7 +128,12 @@ class Solutions(NamedTuple):
             return every if rows is None else every[:, rows]
         if rows is None and self.columns.size * Xt.shape[1] > 2**24:  # Spare the copy.
             return np.asarray(self.dense(len(Xt)) @ Xt + self.intercepts[:, None])
-        used = Xt[self.columns] if rows is None else Xt[self.columns[:, None], rows]
+        if rows is None:
+            used = Xt[self.columns]
+        elif Xt.flags.c_contiguous:  # One flat index is twice as quick as a pair.
+            used = Xt.take(self.columns[:, None] * Xt.shape[1] + rows)
+        else:
+            used = Xt[self.columns[:, None], rows]
         return self.values @ used + self.intercepts[:, None]
 
     def take(self, rows: slice) -> "Solutions":

@@ -187,9 +187,17 @@ class Rotated(Stored):
     def __init__(self, source: Stored, basis: Floats) -> None:
         super().__init__(len(source), len(basis))
         self.source, self.basis = source, basis
+        self._known: dict[int, Floats] = {}
 
     def _raw(self, columns: Any) -> Floats:
-        return np.asarray(self.source[columns] @ self.basis.T)
+        """A search asks for the same few columns many times, and each time would read the basis."""
+        columns = np.arange(len(self))[columns].tolist()
+        if len(self._known) + len(columns) > self.room:
+            self._known = {}
+        known = self._known
+        if new := [j for j in columns if j not in known]:
+            known.update(zip(new, self.source[new] @ self.basis.T, strict=True))
+        return np.array([known[j] for j in columns]).reshape(len(columns), self.shape[1])
 
     def _raw_products(self, vectors: Floats) -> Floats:
         return self.source @ (self.basis.T @ vectors)
