@@ -14,6 +14,8 @@ from hdcs._warnings import (
 from hdcs.fitting._screening import screen
 from hdcs.fitting._sigma import estimate_sigma
 from hdcs.inference._estimates import Estimates
+from hdcs.inference._pooling import pool
+from hdcs.inference._side_by_side import side_by_side
 from hdcs.inference.discovery._result import Discoveries
 from hdcs.regression._additive import SparseAdditiveRegression
 from hdcs.regression._debiased import DebiasedRegression
@@ -49,5 +51,7 @@ __all__ = [
     "baselines",
     "datasets",
     "estimate_sigma",
+    "pool",
     "screen",
+    "side_by_side",
 ]

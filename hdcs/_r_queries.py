@@ -9,11 +9,13 @@ import pandas as pd
 
 import hdcs
 from hdcs._inputs import _memory
+from hdcs._inputs._features import Term
 from hdcs._typing import Floats
 from hdcs.inference._assemble import Target, assemble
 from hdcs.inference._coefficients import collinearity_notes, listed_first
 from hdcs.inference._estimates import ranking, rows_shown
 from hdcs.inference._means import infer_means
+from hdcs.inference._term_tests import has_likelihood_ratio, tabulate_terms
 from hdcs.inference.posterior._results import infer_average_means
 from hdcs.report._summary import Summary
 
@@ -104,14 +106,14 @@ def _with_facts(summary: Summary, facts: dict[str, str] | None) -> Summary:
     return replace(summary, facts={key: merged[key] for key in order} | merged)
 
 
-def _report(model: Any, facts: dict[str, str] | None) -> dict[str, Any]:
+def _report(model: Any, facts: dict[str, str] | None, ratios: bool = False) -> dict[str, Any]:
     """The summary of every coefficient. R chooses how many rows to print only later, so it gets
     the whole table, the order in which to take its rows, and the text around it."""
     fitted, slopes = model._fitted(), model.infer_coef()
     parts = [*([_intercept(model)] if model.fit_intercept else []), slopes]
-    table = pd.concat([part.summary_frame() for part in parts])
+    table = pd.concat([part.summary_frame(exponentiate=ratios) for part in parts])
     first = listed_first(fitted, np.arange(len(slopes) - len(table), len(slopes)))
-    summary = _with_facts(slopes.summary(max_rows=None), facts)
+    summary = _with_facts(slopes.summary(max_rows=None, exponentiate=ratios), facts)
     advice = collinearity_notes(fitted)
     above, below = replace(summary, notes=(*summary.notes, *advice))._text_around_table()
     return _table(slopes, 0.05) | {
@@ -124,6 +126,27 @@ def _report(model: Any, facts: dict[str, str] | None) -> dict[str, Any]:
             "order": ranking(table["t"].to_numpy(), first) + 1,
             "cut": rows_shown("%d", len(table), first is not None),
         },
+    }
+
+
+def _term_tests(model: Any, terms: Any, wanted: Any, method: str, kind: float) -> dict[str, Any]:
+    """R has expanded the formula, so ``terms`` gives each term's name, features and factors."""
+    fitted = model._fitted()
+    known = {name: Term(fitted.features.locate(own), frozenset(of)) for name, own, of in terms}
+    if method == "auto":
+        method = "lr" if has_likelihood_ratio(fitted) else "wald"
+    table = tabulate_terms(fitted, wanted, method, int(kind), replace(fitted.features, terms=known))
+    return {"table": table, "statistic": table.attrs["statistic"], "method": method}
+
+
+def _basis(model: Any) -> dict[str, Any]:
+    """The degrees of freedom of the residuals and of the tests, and whether every feature is
+    fitted."""
+    fitted = model._fitted()
+    return {
+        "df": fitted.method.residuals.df,
+        "tests": np.min(1.0 * model.infer_coef([])._df, initial=np.inf),
+        "complete": fitted.is_low_dimensional(fitted.sample),
     }
 
 
@@ -153,6 +176,8 @@ QUERIES: dict[str, Any] = {
     "effect": lambda model, _, features, *confidence: _table(
         model.infer_effect(features), *confidence
     ),
+    "terms": lambda model, _, *arguments: _term_tests(model, *arguments),
+    "basis": lambda model, _: _basis(model),
     "notes": lambda model, _: "\n".join(collinearity_notes(model._fitted())),
     "predict": lambda model, _, x: model.predict(x),
     "prediction": lambda model, _, x, alpha, method: model.prediction_interval(x, alpha, method),
@@ -182,7 +207,7 @@ QUERIES: dict[str, Any] = {
     "noise": lambda model, _: _noise(model),
     "widths": lambda model, _: np.diff(model._fitted().columns.starts),
     "summary": lambda model, _, facts=None: str(_with_facts(model.summary(), facts)),
-    "report": lambda model, _, facts: _report(model, facts),
+    "report": lambda model, _, *arguments: _report(model, *arguments),
     "interval": lambda model, _, j, alpha: np.array(model.component_interval(j, alpha)),
     "contains": lambda _, region, v: region.contains(v),
     "bounds": lambda _, region, L: region.bounds(L),

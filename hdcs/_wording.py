@@ -55,3 +55,11 @@ def agreeing(things: Sized | int, one: str, several: str) -> str:
 def counted(count: int, noun: str) -> str:
     """Such as "1 row" or "3 rows"."""
     return f"{count} {agreeing(count, noun, noun + 's')}"
+
+
+def drop_or_impute(other_way: str = "") -> str:
+    """The advice on missing values."""
+    return (
+        f"Drop or impute them first{other_way}. One imputed copy makes intervals too short, so fit "
+        f"several and combine them with {code('hdcs.pool', 'mice::pool')}"
+    )

@@ -10,6 +10,7 @@ from benchmarks.coverage import (
     families,
     intervals,
     means,
+    reporting,
     rows,
     sets,
 )
@@ -34,6 +35,8 @@ STUDIES = {
     "effect-peers": (effects.against_peers, 20),
     "families": (families.families, 300),
     "family-peers": (families.against_hdi, 10),
+    "terms": (reporting.terms, 400),
+    "pooling": (reporting.pooling, 200),
     "additive": (intervals.additive, 200),
     "honesty": (sets.honesty, 2000),
     "partly-known": (sets.partly_known, 500),

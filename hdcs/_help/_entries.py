@@ -37,6 +37,9 @@ early_stop : bool
 penalty_factor : array, Series or dict
     A multiple of ``lam`` for each feature; 0 leaves the feature unpenalised. A Series or dict
     must name every feature.
+keep : labels, positions or mask
+    The features that are not penalised, and so stay in every fit, such as age and sex. After
+    ``from_formula`` it may name terms, or a column for the terms that use it alone.
 weight_type : {"precision", "frequency", "sampling"}
     What ``sample_weight`` means: the inverse of the row's noise variance, as in ``lm`` and WLS;
     how often the row was observed; or how many of the population it stands for.

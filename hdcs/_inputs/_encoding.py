@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hdcs._inputs._features import Term
 from hdcs._inputs._terms import Terms
 from hdcs._warnings import listing
 
@@ -89,6 +90,17 @@ class Encoding:
     @property
     def has_intercept(self) -> bool:
         return "Intercept" in self.spec.column_names
+
+    def by_term(self, labels: pd.Index) -> dict[str, Term]:
+        """The terms that have any of these columns of the design."""
+        found, names = {}, pd.Index(self.terms.restore(self.spec.column_names))
+        places = labels.get_indexer(names)
+        for term, own in self.spec.term_indices.items():
+            if (positions := places[own][places[own] >= 0]).size:
+                factors = frozenset(factor.expr for factor in term.factors)
+                name = ":".join(factor.expr for factor in term.factors)
+                found[name] = Term(positions, factors, tuple(self.terms.uses(term)))
+        return dict(zip(self.terms.restore(found), found.values(), strict=True))
 
     def apply(self, frame: pd.DataFrame) -> pd.DataFrame:
         for factor, known in self.levels.items():

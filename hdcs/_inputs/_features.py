@@ -1,7 +1,8 @@
 """Match new rows, contrasts and chosen features against the training columns."""
 
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,20 @@ from hdcs._typing import Floats, Ints
 from hdcs._warnings import listing
 
 
+class Term(NamedTuple):
+    """The features that a formula's term became, the factors that it multiplies, and the data's
+    columns that those use."""
+
+    positions: Ints
+    factors: frozenset[str] = frozenset()
+    uses: tuple[str, ...] = ()
+
+
+def _squeezed(name: str) -> list[str]:
+    """A term's name, whatever its spaces, backticks and order of factors."""
+    return sorted(name.replace(" ", "").replace("`", "").split(":"))
+
+
 @dataclass(frozen=True)
 class Features:
     """The training columns' labels: new rows and chosen features are matched against them."""
@@ -21,6 +36,7 @@ class Features:
     labels: pd.Index
     named: bool
     owner: str
+    terms: Mapping[str, Term] = field(default_factory=dict)
 
     @classmethod
     def of(cls, table: Table, owner: object) -> "Features":
@@ -89,8 +105,16 @@ class Features:
             raise ValueError(f"{name} must not be negative; got {values.min():g}.")
         return values
 
+    def terms_named(self, name: Any) -> list[str]:
+        """The term of this name or, failing that, those that use this column alone."""
+        if not isinstance(name, str):
+            return []
+        wanted = _squeezed(name)
+        same = [name] if name in self.terms else [t for t in self.terms if _squeezed(t) == wanted]
+        return same or [label for label, term in self.terms.items() if term.uses == (name,)]
+
     def locate(self, features: Any) -> Ints:
-        """Positions from labels, positions, a boolean mask or a slice; None means all."""
+        """Positions from labels, terms, positions, a boolean mask or a slice; None means all."""
         p = len(self.labels)
         if features is None or isinstance(features, slice):
             return np.arange(p)[features or slice(None)]
@@ -101,6 +125,8 @@ class Features:
         wanted = list(features)
         if wanted and all(isinstance(item, bool | np.bool_) for item in wanted):
             return np.flatnonzero(self.read_each(features, "A mask of features"))
+        if self.terms:
+            wanted = [label for item in wanted for label in self._labels_of(item)]
         positions = self.labels.get_indexer(pd.Index(wanted, dtype=object))
         if not types.is_numeric_dtype(self.labels):
             for k in np.flatnonzero(positions < 0):
@@ -111,6 +137,14 @@ class Features:
             raise ValueError(f"Unknown feature(s) {unknown}. There are {listing(self.labels)}.")
         return np.asarray(positions, dtype=np.int64)
 
+    def _labels_of(self, item: Any) -> list[Any]:
+        is_label = not isinstance(item, str) or item in self.labels
+        terms = [] if is_label else self.terms_named(item)
+        return [self.labels[j] for name in terms for j in self.terms[name].positions] or [item]
+
     def locate_one(self, feature: Any) -> int:
         positions = self.locate([feature])
+        if positions.size > 1:
+            several = listing(self.labels[positions])
+            raise ValueError(f"{feature!r} is several features, {several}. Give one of them.")
         return int(positions[0])

@@ -91,6 +91,7 @@ class FormulaFit:
         data = read_regression(owner, self.X.drop(columns=self.terms.offsets), self.y, **by_row)
         return replace(
             data,
+            features=replace(data.features, terms=self.encoding.by_term(data.features.labels)),
             kept=self.kept[data.kept],
             total=self.total,
             incomplete=self.total - self.kept.size,

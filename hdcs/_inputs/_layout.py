@@ -57,7 +57,7 @@ class Layout:
             if values is not None and (absent := values.isna().to_numpy() & needed).any():
                 raise ValueError(
                     f"{name} has no entry for {listing(features.labels[absent])}. Only covariates "
-                    "with penalty_factor 0 may go without."
+                    "in keep, or with penalty_factor 0, may go without."
                 )
         codes, names = pd.factorize(blocks)
         if np.count_nonzero(np.diff(codes[codes >= 0])) >= len(names):  # They are interleaved.

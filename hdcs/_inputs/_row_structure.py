@@ -19,7 +19,7 @@ _ONE_WAY = {
     "groups": "Two-way clusters are not supported. Give the outermost of nested clusters; for a "
     "panel, give the units, and put the periods among the features.",
     "absorb": "Only one factor can be absorbed. Give the one with the most levels, and put the "
-    "others among the features, with penalty_factor 0.",
+    "others among the features and in keep.",
 }
 
 

@@ -11,6 +11,7 @@ from pandas.api import types
 
 from hdcs._inputs._tables import as_pandas, reject_decimal_commas
 from hdcs._warnings import DesignWarning, listing, warn
+from hdcs._wording import drop_or_impute
 
 # What people type for a missing number, in lower case.
 _MISSING_MARKS = {
@@ -61,7 +62,7 @@ def require_complete(frame: pd.DataFrame, advice: str = "") -> None:
         if count:
             raise ValueError(
                 f"The data has {count} NaN (missing) value(s) in column {name!r}. "
-                f"Drop or impute them first{advice}."
+                f"{drop_or_impute(advice)}."
             )
 
 

@@ -17,7 +17,7 @@ from hdcs._inputs._genotypes import Genotypes
 from hdcs._threads import chunks
 from hdcs._typing import Floats
 from hdcs._warnings import listing, warn
-from hdcs._wording import code
+from hdcs._wording import code, drop_or_impute
 from hdcs.solvers.storage._blocks import Blocks, as_slice
 
 _DECIMAL_COMMA = re.compile(r"\s*[-+]?[\d. ]*\d,\d+([eE][-+]?\d+)?\s*")
@@ -147,7 +147,7 @@ def _require_finite(values: Any, columns: pd.Index | None, name: str) -> None:
         faults.append(f"{found or 'overflowing'} value(s){where}")
     if faults:
         more = f"; {len(faults) - 5} more columns have some" if len(faults) > 5 else ""
-        raise ValueError(f"{name} has {', '.join(faults[:5])}{more}. Drop or impute them first.")
+        raise ValueError(f"{name} has {', '.join(faults[:5])}{more}. {drop_or_impute()}.")
 
 
 @lru_cache(maxsize=2)

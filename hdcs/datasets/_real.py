@@ -161,3 +161,33 @@ def load_riboflavin(path: str | os.PathLike[str] | None = None, *, download: boo
         target=pd.Series(np.asarray(table["y"], dtype=float), index=data.index, name="y"),
         source="Bühlmann, Kalisch and Meier (2014); R package hdi 0.1-10",
     )
+
+
+@documented
+def load_pbc() -> Bunch:
+    """418 patients with primary biliary cholangitis at the Mayo Clinic, from 1974 to 1984.
+
+    From Fleming and Harrington (1991), "Counting processes and survival analysis", as the R package
+    survival (Therneau) distributes it. The last 106 did not join the trial, and lack many values.
+
+    Returns
+    -------
+    Bunch
+        ``data`` (DataFrame) and ``source``. ``time`` is in days, and ``status`` is 0 for censored,
+        1 for a transplant and 2 for a death. ``sex``, ``edema`` and ``stage`` are categories.
+
+    Examples
+    --------
+    >>> load_pbc().data.shape
+    (418, 19)
+    """
+    with resources.files("hdcs.datasets").joinpath("pbc.csv").open() as stream:
+        data = pd.read_csv(stream)
+    names = {
+        "sex": {"f": "female", "m": "male"},
+        "edema": {0: "none", 0.5: "mild", 1: "resistant"},
+        "stage": {1: "I", 2: "II", 3: "III", 4: "IV"},
+    }
+    for column, levels in names.items():
+        data[column] = pd.Categorical(data[column].map(levels), list(levels.values()))
+    return Bunch(data=data, source="Fleming and Harrington (1991); R package survival")

@@ -56,8 +56,13 @@ class FitOptions:
         factor = params.get("penalty_factor")
         if factor is not None:
             factor = features.read_each(factor, "penalty_factor")
-            if penalty == "dantzig" and not factor.all():
-                raise ValueError("The Dantzig selector needs every penalty_factor to be positive.")
+        if (keep := params.get("keep")) is not None:
+            factor = np.ones(len(features.labels)) if factor is None else factor.copy()
+            factor[features.locate(keep)] = 0.0
+        if penalty == "dantzig" and factor is not None and not factor.all():
+            raise ValueError(
+                "The Dantzig selector needs every penalty_factor to be positive, and takes no keep."
+            )
         _options.generator(params.get("random_state", 0))
         return cls(
             penalty,

@@ -104,7 +104,7 @@ class FittedRegression:
             raise ValueError(
                 f"{what} are not available after absorb, which takes each level's own mean out of "
                 f"the data. For rows of new levels, fit with {code('groups=')} and without absorb. "
-                "For known levels, put the factor among the features, with penalty_factor 0."
+                "For known levels, put the factor among the features and in keep."
             )
 
 

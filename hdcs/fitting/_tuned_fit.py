@@ -128,8 +128,8 @@ def _require_some_penalty(sample: Sample, problem: Problem) -> None:
     free = np.count_nonzero(np.repeat(problem.factor == 0, sizes) & sample.scaling.live)
     if free + sample.centre >= sample.count:
         raise ValueError(
-            f"penalty_factor leaves {free + sample.centre} coefficients unpenalised, and they "
-            f"would fit the {sample.count} rows exactly. Give more features a positive factor."
+            f"keep or penalty_factor leaves {free + sample.centre} coefficients unpenalised, and "
+            f"they would fit the {sample.count} rows exactly. Penalise more of the features."
         )
 
 

@@ -164,6 +164,7 @@ def _describe(
         isinstance(method, LeastSquares),
         target.curve,
         family.ratio,
+        residual_df=method.residuals.df,
     )
 
 
@@ -172,8 +173,8 @@ def _uncertainty(model: DebiasedModel, method: Basis, weights: Floats) -> Uncert
     if sigma:
         return Uncertainty(weights * (sigma / np.sqrt(sample.rows.unit_variance)), np.inf)
     law = covariance(model.intervals.cov_type, weights, method.residuals)
-    if model.options.family is not GAUSSIAN and model.intervals.cov_type.startswith("HC"):
-        law = law._replace(df=np.inf)  # As in glm and statsmodels.
+    if model.has_normal_tests:
+        law = law._replace(df=np.inf)
     return law._replace(factor=law.factor * sample.y_spread)
 
 

@@ -68,6 +68,7 @@ class Description:
     ratio: str = ""
     notes: tuple[str, ...] = ()
     posterior: bool = False  # Whether the estimates are posterior means, which have no exposure.
+    residual_df: float = np.inf  # What pooling takes for the complete data, if tests are normal.
 
 
 @documented_methods

@@ -99,6 +99,7 @@ class SparseAdditiveRegression(RowMethods, Regression):
         cov_type: str = "nonrobust",
         lam_prime_constant: float | None = None,
         weight_type: str = "precision",
+        keep: Any = None,
     ) -> None:
         self.n_basis = n_basis
         self.penalty = penalty
@@ -119,6 +120,7 @@ class SparseAdditiveRegression(RowMethods, Regression):
         self.cov_type = cov_type
         self.lam_prime_constant = lam_prime_constant
         self.weight_type = weight_type
+        self.keep = keep
 
     def _keeps_storage(self) -> bool:
         return False

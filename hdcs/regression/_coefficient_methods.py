@@ -3,9 +3,12 @@
 from collections.abc import Callable
 from typing import Any
 
+import pandas as pd
+
 from hdcs._help._complete import documented_methods
 from hdcs.inference._coefficients import infer_coefficients, infer_contrasts, summarise_coefficients
 from hdcs.inference._estimates import Estimates
+from hdcs.inference._term_tests import tabulate_terms
 from hdcs.inference.models._linear import DebiasedModel
 from hdcs.report._summary import Summary
 
@@ -24,7 +27,8 @@ class CoefficientMethods:
         Parameters
         ----------
         features : labels, positions or mask
-            The features to estimate; all of them if none are given.
+            The features to estimate; all of them if none are given. After ``from_formula``, a
+            term's name stands for all its features.
 
         Returns
         -------
@@ -48,6 +52,33 @@ class CoefficientMethods:
             One for each row of ``L``, with standard errors, intervals and tests.
         """
         return infer_contrasts(self._fitted(), L)
+
+    def test_terms(self, terms: Any = None, method: str = "wald", type: int = 2) -> pd.DataFrame:
+        """Test whether each term matters: a factor, a spline or an interaction as a whole.
+
+        The tests use the fit's standard errors, and are not adjusted for multiple testing.
+
+        Parameters
+        ----------
+        terms : names or dict
+            The formula's terms to test; all of them if none are given. A dict gives terms of your
+            own, each as a name with its features. Without a formula, each feature is a term.
+        method : {"wald", "lr"}
+            Wald's test, or the likelihood ratio test of R's ``drop1``. The second needs
+            model-based errors, and rows enough to fit every feature.
+        type : {2, 3}
+            How to test a term that is part of an interaction. Type 2 leaves those interactions
+            out, as ``car::Anova`` does. Type 3 keeps them, as statsmodels' ``wald_test_terms``
+            does, and so tests the term at the reference levels of the other factors.
+
+        Returns
+        -------
+        DataFrame
+            A row for each term, with its ``statistic``, ``df`` and ``pvalue``. The statistic is F
+            where the coefficients have t tests, and otherwise chi-squared; ``attrs["statistic"]``
+            says which.
+        """
+        return tabulate_terms(self._fitted(), terms, method, type)
 
     def summary(
         self, alpha: float = 0.05, max_rows: int | None = 20, exponentiate: bool = False

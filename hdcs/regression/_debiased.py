@@ -82,6 +82,7 @@ class DebiasedRegression(CoefficientMethods, DiscoveryMethods, RowMethods, Regre
         lam_prime_constant: float | None = None,
         weight_type: str = "precision",
         l1_ratio: float | None = None,
+        keep: Any = None,
     ) -> None:
         self.penalty = penalty
         self.lam = lam
@@ -102,6 +103,7 @@ class DebiasedRegression(CoefficientMethods, DiscoveryMethods, RowMethods, Regre
         self.cov_type = cov_type
         self.lam_prime_constant = lam_prime_constant
         self.weight_type = weight_type
+        self.keep = keep
         self.l1_ratio = l1_ratio
 
     def _learn(self, data: Training, options: FitOptions) -> DebiasedModel:

@@ -20,8 +20,8 @@ class DiscoveryMethods:
     def discover(self, alpha: float = 0.05, by: Any = None, positions: Any = None) -> Discoveries:
         """Find the smallest groups of features that must hold an effect.
 
-        It allows for a background of many small effects, as among relatives. Features with
-        ``penalty_factor`` 0 are covariates: they stay in every fit, and are in no group.
+        It allows for a background of many small effects, as among relatives. Features in
+        ``keep`` are covariates: they stay in every fit, and are in no group.
 
         Parameters
         ----------

@@ -54,6 +54,7 @@ class GeneralisedRegression(CoefficientMethods, DiscoveryMethods, CheckMethods, 
         recipe: str = "calibrated",
         cov_type: str | None = None,
         weight_type: str = "precision",
+        keep: Any = None,
     ) -> None:
         self.penalty = penalty
         self.lam = lam
@@ -71,6 +72,7 @@ class GeneralisedRegression(CoefficientMethods, DiscoveryMethods, CheckMethods, 
         self.recipe = recipe
         self.cov_type = cov_type
         self.weight_type = weight_type
+        self.keep = keep
 
     def _check_absorb(self, absorb: Any) -> None:
         if absorb is not None:
@@ -78,7 +80,7 @@ class GeneralisedRegression(CoefficientMethods, DiscoveryMethods, CheckMethods, 
                 f"absorb is for the linear model: a {self._family.name} model's fixed effects "
                 "cannot be taken out by subtracting means. With few levels, put the factor among "
                 f"the features. With many, give it as {code('groups=')}, and add the level means "
-                "of the features under study. Give either penalty_factor 0."
+                "of the features under study. Name either in keep."
             )
 
     def _learn(self, data: Training, options: FitOptions) -> GeneralisedModel:

@@ -86,6 +86,7 @@ class DebiasedLogisticRegression(ClassifierMixin, GeneralisedRegression):
         cov_type: str | None = None,
         weight_type: str = "precision",
         event: Any = None,
+        keep: Any = None,
     ) -> None:
         super().__init__(
             penalty=penalty,
@@ -104,6 +105,7 @@ class DebiasedLogisticRegression(ClassifierMixin, GeneralisedRegression):
             recipe=recipe,
             cov_type=cov_type,
             weight_type=weight_type,
+            keep=keep,
         )
         self.event = event
 

@@ -55,6 +55,7 @@ class NaivePostLasso(CoefficientMethods, RowMethods, Regression):
         n_jobs: int | None = -1,
         random_state: Any = 0,
         weight_type: str = "precision",
+        keep: Any = None,
     ) -> None:
         self.lam = lam
         self.cv = cv
@@ -64,6 +65,7 @@ class NaivePostLasso(CoefficientMethods, RowMethods, Regression):
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.weight_type = weight_type
+        self.keep = keep
 
     def _learn(self, data: Training, options: FitOptions) -> DebiasedModel:
         intervals = replace(IntervalOptions.read({}), recipe="naive")

@@ -53,6 +53,7 @@ class PenalizedRegression(Regression):
         penalty_factor: Any = None,
         weight_type: str = "precision",
         l1_ratio: float | None = None,
+        keep: Any = None,
     ) -> None:
         self.penalty = penalty
         self.lam = lam
@@ -67,4 +68,5 @@ class PenalizedRegression(Regression):
         self.early_stop = early_stop
         self.penalty_factor = penalty_factor
         self.weight_type = weight_type
+        self.keep = keep
         self.l1_ratio = l1_ratio

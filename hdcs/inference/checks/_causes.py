@@ -110,7 +110,7 @@ def _may_need_fixed_effects(model: DebiasedModel) -> bool:
 def for_fixed_effects(model: DebiasedModel) -> str:
     if model.options.family is GAUSSIAN:
         return "absorb= with the clusters' labels, which fits a fixed effect for each"
-    return "those features' cluster means as further features, with penalty_factor 0"
+    return "those features' cluster means as further features, in keep"
 
 
 def fixed_effects(model: DebiasedModel) -> Finding:

@@ -119,6 +119,12 @@ def collinear_features(model: DebiasedModel, j: int) -> Ints:
     return np.setdiff1d(relations[relations[:, [j]].nonzero()[0]].indices, [j])
 
 
+def collinear_with(model: DebiasedModel, columns: Ints) -> Ints:
+    """The other features that repeat any of these, or are in an exact relation with them."""
+    relations = sparse.vstack([_relations(model, columns), model.relations.copies], format="csr")
+    return np.setdiff1d(relations[np.unique(relations[:, columns].nonzero()[0])].indices, columns)
+
+
 def separated(
     model: DebiasedModel, loadings: Any, with_intercept: bool
 ) -> tuple[Bools, tuple[str, ...]]:

@@ -144,8 +144,7 @@ class GeneralisedModel(DebiasedModel):
         Columns with ``|t| < 2`` are dropped. If there are none, the best other column is added,
         provided that its score statistic passes ``sqrt(2 log p)``.
         """
-        best = self.firth(columns)
-        sample = whiten(self.sample, *self._about_maximum(best), self.whitening)
+        sample = self.about(columns)
         fixed, p, n = np.flatnonzero(self.fit.problem.factor == 0), sample.width, sample.y.size
         if may_drop and columns.size:
             kept = prune(sample.Xt, sample.y, columns, columns, fixed, sample.count, 4.0)
@@ -226,6 +225,13 @@ class GeneralisedModel(DebiasedModel):
             self.sample.count
             * (loss.weights @ self.options.family.deviance(loss.y, fit.eta + loss.offset))
         )
+
+    def least_deviance(self, columns: Ints) -> float:
+        with serial_blas:
+            return self.deviance(unpenalised(self._fold, columns)[1])
+
+    def about(self, columns: Ints) -> WorkingSample:
+        return whiten(self.sample, *self._about_maximum(self.firth(columns)), self.whitening)
 
     @cached_property
     def about_covariates(self) -> WorkingSample:

@@ -15,10 +15,11 @@ import numpy as np
 from hdcs._inputs import _options
 from hdcs._inputs._training import Training
 from hdcs._threads import serial_blas, thread_pool
-from hdcs._typing import Floats
+from hdcs._typing import Floats, Ints
 from hdcs._warnings import DesignWarning, warn
 from hdcs._wording import code
 from hdcs.fitting._columns import Columns
+from hdcs.fitting._families import GAUSSIAN
 from hdcs.fitting._fit_options import FitOptions
 from hdcs.fitting._model import FittedRegression, fit_regression
 from hdcs.inference.covariance._dependence import (
@@ -32,6 +33,7 @@ from hdcs.inference.debiasing._least_squares import AfterSelection, LeastSquares
 from hdcs.inference.debiasing._pilot import Pilot, select_pilot
 from hdcs.inference.debiasing._published import Published
 from hdcs.inference.debiasing._series import feedback_bias
+from hdcs.inference.debiasing._working_sample import WorkingSample
 from hdcs.inference.models._route import RoutedFit
 from hdcs.solvers.collinearity._basis import independent
 
@@ -77,12 +79,19 @@ class DebiasedModel(RoutedFit):
                 return AfterSelection(sample, independent(sample.Xt, self.fit.chosen.columns))
             if self.is_low_dimensional(sample):
                 return LeastSquares(sample, np.flatnonzero(sample.scaling.live))
-            return Calibrated(
-                sample,
-                self.columns.columns_of(self.pilot.features),
-                self.pilot.cv_error,
-                self.distinct_rows,
-            )
+            return self.debiased(sample, self.columns.columns_of(self.pilot.features))
+
+    def about(self, columns: Ints) -> WorkingSample:
+        """The least-squares form about the fit of these columns. A linear model has only one."""
+        return self.working
+
+    def unpenalised(self, sample: WorkingSample, columns: Ints) -> Method:
+        """The method that fits these columns of a least-squares form, and no others."""
+        return LeastSquares(sample, columns)
+
+    def debiased(self, sample: WorkingSample, support: Ints) -> Method:
+        """The method that fits the ``support``, and allows for the other columns."""
+        return Calibrated(sample, support, self.pilot.cv_error, self.distinct_rows)
 
     def convergence_warnings(self) -> tuple[str, ...]:
         """Warn if a refit that inference rests on did not converge."""
@@ -92,6 +101,12 @@ class DebiasedModel(RoutedFit):
     def known_sigma(self) -> float | None:
         """The noise's standard deviation, if the standard errors need not estimate it."""
         return self.intervals.sigma
+
+    @property
+    def has_normal_tests(self) -> bool:
+        """A likelihood's HC errors have them too, as in glm and statsmodels."""
+        robust = self.options.family is not GAUSSIAN and self.intervals.cov_type.startswith("HC")
+        return robust or bool(self.known_sigma)
 
     @cached_property
     def feedback_bias(self) -> Floats:

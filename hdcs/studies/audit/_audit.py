@@ -96,7 +96,11 @@ class Audit:
 
 def _by_position(model: Any, features: Features) -> Any:
     """A copy whose per-feature options no longer need the labels."""
+    fitted = getattr(model, "_features", features)  # It knows a formula's terms.
     model, params = clone(model), model.get_params(deep=False)
+    if params.get("keep") is not None:
+        known = fitted if fitted.labels.equals(features.labels) else features
+        model.set_params(keep=known.locate(params["keep"]))
     for name in ("penalty_factor", "lam"):
         if isinstance(params.get(name), dict | pd.Series):
             model.set_params(**{name: features.read_each(params[name], name)})

@@ -9,7 +9,15 @@ from hdcs._typing import Floats, Ints
 from hdcs.inference.debiasing._least_squares import LeastSquares
 from hdcs.regression._debiased import DebiasedRegression
 
-_SHARED_OPTIONS = {"fit_intercept", "penalty_factor", "weight_type", "cov_type", "cv", "n_jobs"}
+_SHARED_OPTIONS = {
+    "fit_intercept",
+    "penalty_factor",
+    "keep",
+    "weight_type",
+    "cov_type",
+    "cv",
+    "n_jobs",
+}
 
 
 @dataclass(frozen=True)

@@ -113,6 +113,10 @@ finish_design <- function(design, options) {
   if (is.atomic(options[["cv"]]) && length(options[["cv"]]) == design$given) {
     options$cv <- options$cv[design$positions]
   }
+  if (!is.null(options[["keep"]])) {
+    labels <- colnames(design$x)
+    options$keep <- as.list(select_names(labels, with_terms_expanded(options$keep, design, labels)))
+  }
   warn_of_leak(design$x, design$y)
   design[c("by_row", "given", "positions")] <- NULL
   extra <- if (length(by_row)) list(fit = stats::setNames(by_row, ROW_ARGUMENTS[names(by_row)]))

@@ -2,7 +2,7 @@
 
 infer_effect <- function(object, features, level = 0.95, simultaneous = FALSE) {
   if (!inherits(object, "hdcs")) refuse("`object` must come from hdcs().")
-  features <- as.list(select_names(names(object$coef), features))
+  features <- as.list(select_names(names(object$coef), with_terms_expanded(features, object, names(object$coef))))
   result <- query(object, "effect", features, error_rate(level), as.vector(simultaneous))
   structure(as_tidy(result$table), guarantee = result$guarantee)
 }

@@ -95,7 +95,7 @@ sigma.hdcs_fit <- function(object, ...) {
 print.hdcs_fit <- function(x, ..., digits = 4) {
   only_printing(...)
   if (is.null(digits)) digits <- 4
-  about <- glance(x)
+  about <- describe_fit(x)
   print_call(x)
   cat(sprintf("%s with lam = %.*g keeps %d of %d features, from %d rows.\n",
               about$penalty, digits, about$lam, about$selected, about$features, about$nobs))

@@ -22,7 +22,7 @@ coef.hdcs <- function(object, type = c("penalized", "debiased"), ..., s = NULL) 
 # family is the slopes alone, so it has no row for the intercept.
 coefficient_table <- function(object, parm = TRUE, level = 0.95, simultaneous = FALSE) {
   labels <- names(coef(object))
-  chosen <- select_positions(labels, parm)
+  chosen <- select_positions(labels, with_terms_expanded(parm, object, names(object$coef)))
   wanted <- chosen - has_intercept(object)
   slopes <- setdiff(wanted, 0)
   features <- as.list(names(object$coef)[slopes])

@@ -15,9 +15,9 @@ row_facts <- function(object) {
   if (length(facts)) facts
 }
 
-summary.hdcs <- function(object, ...) {
+summary.hdcs <- function(object, ..., exponentiate = FALSE) {
   no_others(...)
-  result <- query(object, "report", row_facts(object))
+  result <- query(object, "report", row_facts(object), as.vector(exponentiate))
   rownames(result$table) <- names(coef(object))
   coefficients <- result$table[, c("penalized", "estimate", "std_err", "t", "pvalue"), drop = FALSE]
   colnames(coefficients) <- c("Penalized", "Estimate", "Std. Error", "t value", "Pr(>|t|)")

@@ -28,8 +28,11 @@ as_tidy <- function(table, term = rownames(table)) {
   frame
 }
 
+# What mice and the table makers pass to every model's tidy and glance. None changes ours.
+PASSED_BY_TOOLS <- c("effects", "parametric", "dfcom", "verbose", "quick", "metrics", "conf_int", "gof_map")
+
 tidy.hdcs <- function(x, conf.int = TRUE, conf.level = 0.95, ..., exponentiate = FALSE) {
-  no_others(...)
+  refuse_unknown(written(...), PASSED_BY_TOOLS)
   frame <- as_tidy(coefficient_table(x, level = conf.level)$table)
   ratios <- c("estimate", "conf.low", "conf.high", "penalized")
   if (exponentiate) frame[ratios] <- exp(frame[ratios])
@@ -42,7 +45,18 @@ tidy.hdcs_additive <- function(x, ...) {
 }
 
 glance.hdcs_fit <- function(x, ...) {
-  no_others(...)
+  refuse_unknown(written(...), c(PASSED_BY_TOOLS, "exponentiate", "conf.int", "conf.level"))
+  cbind(describe_fit(x), df.residual = if (inherits(x, "hdcs")) suppressWarnings(pooling_df(x)) else NA_real_)
+}
+
+# mice takes this for the degrees of freedom of complete data.
+pooling_df <- function(fit) {
+  basis <- query(fit, "basis")
+  clusters <- length(unique(fit$recipe$extra$fit$groups))
+  min(basis$df, basis$tests, if (clusters) clusters - 1)
+}
+
+describe_fit <- function(x) {
   data.frame(
     nobs = nobs(x), features = ncol(x$recipe$x),
     selected = sum((if (is.null(x$sizes)) x$coef else x$sizes) != 0),

@@ -15,7 +15,7 @@ infer_effect(object, features, level = 0.95, simultaneous = FALSE)
 }
 \arguments{
   \item{object}{A fit of \code{\link{hdcs}}, whose weights and clusters are respected. Features with
-    \code{penalty_factor} 0 are covariates: they stay in every fit.}
+    \code{keep} are covariates: they stay in every fit.}
   \item{level}{The chance that every group holds an effect; or the coverage.}
   \item{by}{Each feature's block, such as its chromosome, in order or by name. A group is then a run of
     neighbouring columns. Without it, a group is a feature and those most correlated with it.}

@@ -46,6 +46,7 @@ hdcs_additive(x, ...)
     \code{family} (\code{binomial} or \code{poisson}) and \code{offset}, as in \code{\link{glm}}.
     For the binomial family, \code{event}, the label whose odds are reported, or \code{trials}, if
     the response counts successes.
+    \code{keep}, the features or terms that are not penalised, by name or as in \code{~ age + sex}.
     And options of the Python estimator, by the same names: \code{penalty} (\code{"lasso"},
     \code{"scad"}, \code{"mcp"}, \code{"elastic-net"}, \code{"post-lasso"}, \code{"dantzig"}),
     \code{l1_ratio} (the elastic net's, which is glmnet's \code{alpha}: 0.5 by default, and 0 for
@@ -97,7 +98,7 @@ The fitting functions return an object with \code{print}, \code{summary}, \code{
 methods. \code{predict} returns a named vector, or a matrix with columns \code{fit}, \code{lwr}
 and \code{upr}.
 }
-\seealso{\code{\link{confint.hdcs}}, \code{\link{discover}}, \code{\link{infer_effect}},
+\seealso{\code{\link{confint.hdcs}}, \code{\link{test_terms}}, \code{\link{discover}}, \code{\link{infer_effect}},
 \code{\link{diagnose}}, \code{\link{infer_component}}, \code{\link{hdcs_setup}}}
 \examples{
 if (hdcs_available()) {

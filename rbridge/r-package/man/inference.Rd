@@ -2,6 +2,7 @@
 \alias{confint.hdcs}
 \alias{coef.hdcs}
 \alias{plot.hdcs}
+\alias{summary.hdcs}
 \alias{infer_contrast}
 \alias{infer_component}
 \alias{plot.hdcs_additive}
@@ -20,6 +21,7 @@
 \method{coef}{hdcs}(object, type = c("penalized", "debiased"), ..., s = NULL)
 \method{coef}{hdcs_additive}(object, ..., s = NULL)
 \method{vcov}{hdcs_fit}(object, complete = TRUE, ...)
+\method{summary}{hdcs}(object, ..., exponentiate = FALSE)
 \method{sigma}{hdcs_fit}(object, ...)
 \method{confint}{hdcs}(object, parm = TRUE, level = 0.95, simultaneous = FALSE, ...)
 infer_contrast(object, L, level = 0.95, simultaneous = FALSE)
@@ -39,7 +41,8 @@ augment(x, ...)
   \item{object, x}{A fit.}
   \item{type}{The shrunken coefficients that predict, or the debiased ones that the intervals
     are centred on.}
-  \item{parm}{Names or positions in \code{coef(object)}, where the intercept is first.}
+  \item{parm}{Names or positions in \code{coef(object)}, where the intercept is first. A
+    term's name stands for all its features.}
   \item{level, conf.level}{The coverage.}
   \item{simultaneous}{Should all the intervals cover at once? The intercept is then left out.}
   \item{L}{Weights on the slopes: a vector, or a matrix with one contrast to a row. Named weights
@@ -48,13 +51,14 @@ augment(x, ...)
   \item{grid}{Values of the feature; 50 across its range by default.}
   \item{which}{The estimates with the largest t statistics, or the cross-validation curve.}
   \item{max_rows}{How many estimates to show.}
-  \item{exponentiate}{Give odds ratios or rate ratios? As in broom, \code{std.error} stays on the
-    log scale.}
+  \item{exponentiate}{Give odds ratios or rate ratios? In \code{tidy}, as in broom,
+    \code{std.error} stays on the log scale.}
   \item{conf.int}{Include the intervals?}
   \item{s, interval}{As in \code{\link{predict.hdcs_fit}}.}
   \item{complete}{Keep the estimates that are not identified? Their variance is infinite.}
   \item{data, newdata}{The rows to add to; the training rows by default.}
-  \item{...}{Graphical parameters, which override a plot's own. Any other argument is an error.}
+  \item{...}{Graphical parameters, which override a plot's own. \code{tidy} and \code{glance} ignore what
+    mice and the table makers pass to every model. Any other argument is an error.}
 }
 \details{
 \code{vcov} is the covariance of the debiased estimates, with the intercept first. \code{sigma} is

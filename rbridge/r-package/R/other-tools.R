@@ -1,0 +1,158 @@
+# Other packages combine coef() with vcov(). A fit's coef() is penalised and its vcov() is that of the
+# debiased estimates, so these methods hand them the debiased pair.
+
+debiased <- function(object) {
+  if (!inherits(object, "hdcs")) refuse("`object` must come from hdcs().")
+  table <- coefficient_table(object)$table
+  covariance <- vcov(object)
+  # Tools multiply variances by 0, which an infinite one does not survive.
+  covariance[is.infinite(covariance)] <- 1e30
+  df <- test_df(object, table)
+  structure(class = "hdcs_debiased", list(
+    coefficients = stats::setNames(table[, "estimate"], rownames(table)), covariance = covariance,
+    df.residual = min(df[is.finite(table[, "std_err"])], Inf), nobs = nobs(object),
+    terms = object$terms, model = object[["model"]], call = object$call
+  ))
+}
+
+vcov.hdcs_debiased <- function(object, ...) object$covariance
+
+nobs.hdcs_debiased <- function(object, ...) object$nobs
+
+print.hdcs_debiased <- function(x, ...) {
+  print(x$coefficients, ...)
+  invisible(x)
+}
+
+df.residual.hdcs_fit <- function(object, ...) query(object, "basis")$df
+
+# The degrees of freedom of each row's test; infinite if that is normal.
+test_df <- function(object, table) {
+  if ("df" %in% colnames(table)) table[, "df"] else rep(query(object, "basis")$tests, nrow(table))
+}
+
+model.matrix.hdcs <- function(object, ...) {
+  if (!is.null(object$terms)) return(stats::model.matrix(object$terms, object$model, object$contrasts))
+  cbind(`(Intercept)` = if (has_intercept(object)) 1, as.matrix(object$recipe$x))
+}
+
+refuse_own_covariance <- function(...) {
+  if (!all(vapply(list(...), is.null, NA))) {
+    refuse("A debiased fit has its own covariance and degrees of freedom. For robust errors, fit with ",
+           "cov_type = \"HC3\", or with `cluster`.")
+  }
+}
+
+# lmtest
+
+coeftest.hdcs <- function(x, vcov. = NULL, df = NULL, ...) {
+  no_others(...)
+  refuse_own_covariance(vcov., df)
+  table <- coefficient_table(x)$table
+  df <- test_df(x, table)
+  letter <- if (all(is.infinite(df))) "z" else "t"
+  result <- table[, c("estimate", "std_err", "t", "pvalue"), drop = FALSE]
+  colnames(result) <- c("Estimate", "Std. Error", paste(letter, "value"), sprintf("Pr(>|%s|)", letter))
+  structure(result, class = "coeftest", method = paste(letter, "test of debiased coefficients"),
+            df = min(df), nobs = nobs(x))
+}
+
+coefci.hdcs <- function(x, parm = NULL, level = 0.95, vcov. = NULL, df = NULL, ...) {
+  no_others(...)
+  refuse_own_covariance(vcov., df)
+  confint(x, if (is.null(parm)) TRUE else parm, level)
+}
+
+waldtest.hdcs <- function(object, ...) {
+  refuse("waldtest refits the model, and two penalised fits are not nested. Use test_terms or drop1.")
+}
+
+# car
+
+linearHypothesis.hdcs <- function(model, hypothesis.matrix, rhs = NULL, test = NULL, vcov. = NULL, ...) {
+  refuse_own_covariance(vcov.)
+  table <- coefficient_table(model)$table
+  L <- hypothesis.matrix
+  if (is.character(L)) L <- rbind(car::makeHypothesis(rownames(table), L, rhs))[, seq_len(nrow(table)), drop = FALSE]
+  if (NCOL(rbind(L)) != nrow(table)) refuse("The hypothesis needs a column for each of ", nrow(table), " coefficients.")
+  used <- colSums(rbind(L) != 0) > 0
+  if (any(lost <- used & is.infinite(table[, "std_err"]))) {
+    refuse(quoted(rownames(table)[lost]), " cannot be identified alone. Use infer_contrast.")
+  }
+  pair <- debiased(model)
+  pair$df.residual <- min(test_df(model, table)[used])
+  if (is.null(test)) test <- if (is.finite(pair$df.residual)) "F" else "Chisq"
+  car::linearHypothesis(pair, hypothesis.matrix, rhs = rhs, test = test, ...)
+}
+
+deltaMethod.hdcs <- function(object, g., ...) {
+  pair <- debiased(object)
+  car::deltaMethod(pair$coefficients, g., vcov. = pair$covariance, ...)
+}
+
+Confint.hdcs <- function(object, estimate = TRUE, parm = TRUE, level = 0.95, ...) {
+  no_others(...)
+  cbind(Estimate = if (estimate) coefficient_table(object, parm)$table[, "estimate"], confint(object, parm, level))
+}
+
+# multcomp takes whole degrees of freedom, and 0 for normal tests.
+
+modelparm.hdcs <- function(model, coef. = NULL, vcov. = NULL, df = NULL, ...) {
+  refuse_own_covariance(coef., vcov.)
+  pair <- debiased(model)
+  if (is.null(df)) df <- if (is.finite(pair$df.residual)) max(floor(pair$df.residual), 1) else 0
+  structure(class = "modelparm", list(coef = pair$coefficients, vcov = pair$covariance, df = df,
+                                      estimable = rep(TRUE, length(pair$coefficients))))
+}
+
+# modelsummary asks the parameters and performance packages first, and insight serves those.
+
+model_parameters.hdcs <- function(model, ci = 0.95, exponentiate = FALSE, vcov = NULL, ...) {
+  refuse_own_covariance(vcov)
+  tidied <- tidy.hdcs(model, conf.level = if (is.null(ci)) 0.95 else ci, exponentiate = isTRUE(exponentiate))
+  frame <- data.frame(Parameter = tidied$term, Coefficient = tidied$estimate, SE = tidied$std.error,
+                      CI = if (is.null(ci)) 0.95 else ci, CI_low = tidied$conf.low, CI_high = tidied$conf.high,
+                      t = tidied$statistic, df_error = test_df(model, tidied), p = tidied$p.value)
+  structure(frame, class = c("parameters_model", "data.frame"))
+}
+
+model_performance.hdcs <- function(model, ...) {
+  structure(describe_fit(model)[c("nobs", "features", "selected")], class = c("performance_model", "data.frame"))
+}
+
+get_parameters.hdcs <- function(x, ...) {
+  estimates <- coef(x, "debiased")
+  data.frame(Parameter = names(estimates), Estimate = unname(estimates))
+}
+
+# marginaleffects moves each coefficient in turn, and predicts again.
+
+.onLoad <- function(...) {
+  options(marginaleffects_model_classes = union(getOption("marginaleffects_model_classes"), "hdcs"))
+}
+
+get_coef.hdcs <- function(model, ...) if (is.null(model[["moved"]])) coef(model, "debiased") else model$moved
+
+set_coef.hdcs <- function(model, coefs, ...) {
+  model$moved <- coefs
+  model
+}
+
+get_vcov.hdcs <- function(model, vcov = NULL, ...) {
+  if (isFALSE(vcov)) return(NULL)
+  if (!isTRUE(vcov)) refuse_own_covariance(vcov)
+  debiased(model)$covariance
+}
+
+get_predict.hdcs <- function(model, newdata = NULL, type = "response", ...) {
+  bent <- is_generalised(model) && !identical(type, "link")
+  if (bent && is.null(model[["moved"]]) && !query(model, "basis")$complete) {
+    refuse("With this many features, the debiased coefficients together are too noisy to give a row's ",
+           "probability or rate. Use type = \"link\", or predict(fit, interval = \"confidence\").")
+  }
+  x <- if (is.null(newdata)) model$recipe$x else new_rows(model, as.data.frame(newdata))
+  eta <- drop(cbind(if (has_intercept(model)) 1, x) %*% get_coef.hdcs(model))
+  if (!is.null(offset <- new_offset(model, NULL, newdata, nrow(x)))) eta <- eta + offset
+  if (bent) eta <- if (model$recipe$kind == "binomial") stats::plogis(eta) else exp(eta)
+  data.frame(rowid = if (is.null(newdata[["rowid"]])) seq_along(eta) else newdata$rowid, estimate = unname(eta))
+}
