@@ -19,6 +19,7 @@ GRID = {
         "linear": hdcs.DebiasedRegression,
         "logistic": hdcs.DebiasedLogisticRegression,
         "poisson": hdcs.DebiasedPoissonRegression,
+        "cox": hdcs.DebiasedCoxRegression,
         "additive": hdcs.SparseAdditiveRegression,
         "penalized": hdcs.PenalizedRegression,
         "naive": hdcs.baselines.NaivePostLasso,
@@ -74,7 +75,7 @@ TIMED_SHAPES = {
     "many effects": (1000, 3000, 60, 1.0),
     "sparse": (5000, 20_000, 200, 0.003),
 }
-LIKELIHOODS = ("logistic", "poisson")
+LIKELIHOODS = ("logistic", "poisson", "cox")
 
 
 def is_supported(cell):
@@ -90,6 +91,7 @@ def is_supported(cell):
         has("model", *LIKELIHOODS) and has("penalty", "post-lasso", "dantzig"),
         has("model", "additive") and has("penalty", "elastic-net", "ridge", "dantzig"),
         has("model", "additive") and has("scaling", "own units"),
+        has("model", "cox") and (has("scaling", "no intercept") or has("dependence", "time")),
         has("model", "naive") and lacks("penalty", "lasso", "none"),
         has("model", "naive", "penalized") and has("dependence", "unequal", "time"),
         has("model", "naive", "penalized") and has("entry", "R"),
@@ -135,7 +137,10 @@ def all_pairs(axes, allowed=is_supported, seed=0):
 def options(cell):
     """The estimator's arguments."""
     axes = ("penalty", "weights", "dependence", "scaling")
-    return {key: value for axis in axes for key, value in GRID[axis][cell[axis]].items()}
+    found = {key: value for axis in axes for key, value in GRID[axis][cell[axis]].items()}
+    return (
+        found | {"cov_type": "robust"} if cell["model"] == "cox" and "cov_type" in found else found
+    )
 
 
 def draw(cell, rng):
@@ -164,6 +169,9 @@ def draw(cell, rng):
         y = 1.0 * (rng.random(n) < expit(signal + 0.3 * noise))
     elif cell["model"] == "poisson":
         y = 1.0 * rng.poisson(np.exp(0.4 * signal + 0.2 * noise))
+    elif cell["model"] == "cox":  # Many of these times are tied.
+        times = np.ceil(20 * rng.exponential(np.exp(-0.7 * signal - 0.3 * noise)))
+        y = np.column_stack([times, rng.random(n) < 0.6])
     else:
         y = signal + noise
     return pd.DataFrame(X).add_prefix("x"), y, by_row

@@ -18,6 +18,7 @@ from hdcs.inference._pooling import pool
 from hdcs.inference._side_by_side import side_by_side
 from hdcs.inference.discovery._result import Discoveries
 from hdcs.regression._additive import SparseAdditiveRegression
+from hdcs.regression._cox import DebiasedCoxRegression
 from hdcs.regression._debiased import DebiasedRegression
 from hdcs.regression._logistic import DebiasedLogisticRegression
 from hdcs.regression._penalized import PenalizedRegression
@@ -34,6 +35,7 @@ __all__ = [
     "ConfidenceSet",
     "ConvergenceWarning",
     "CoverageWarning",
+    "DebiasedCoxRegression",
     "DebiasedLogisticRegression",
     "DebiasedPoissonRegression",
     "DebiasedRegression",

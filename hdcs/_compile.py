@@ -29,6 +29,9 @@ def _families() -> None:
     sim = hdcs.datasets.make_sparse_linear(80, 90)
     for kind in (hdcs.DebiasedLogisticRegression, hdcs.DebiasedPoissonRegression):
         kind(cv=3).fit(sim.data, 1.0 * (sim.target > 0)).infer_coef(0)
+    y = np.column_stack([np.exp(-sim.target), np.arange(80) % 3 > 0])
+    model = hdcs.DebiasedCoxRegression(cv=3, cov_type="robust").fit(sim.data, y)
+    model.infer_coef(0), model.score(sim.data, y)
 
 
 def _large_designs() -> None:
@@ -60,7 +63,7 @@ def _curves_and_sets() -> None:
 
 _STEPS: dict[str, Callable[[], None]] = {
     "linear models": _linear,
-    "logistic and Poisson models": _families,
+    "logistic, Poisson and Cox models": _families,
     "large designs": _large_designs,
     "additive models and confidence sets": _curves_and_sets,
 }

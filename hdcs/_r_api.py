@@ -27,6 +27,7 @@ _MODELS: dict[str, Any] = {
     "linear": hdcs.DebiasedRegression,
     "binomial": hdcs.DebiasedLogisticRegression,
     "poisson": hdcs.DebiasedPoissonRegression,
+    "cox": hdcs.DebiasedCoxRegression,
     "additive": hdcs.SparseAdditiveRegression,
     "mean": hdcs.TwoStepStein,
     "uniform": hdcs.UniformLasso,
@@ -89,6 +90,8 @@ def _build(kind: str, x: Any, y: Any, options: Any, extra: Any) -> Any:
     keywords = dict(extra.pop("fit", {}))
     if "selection" in extra:
         keywords["selection"] = extra.pop("selection")
+    if kind == "cox":
+        y = np.column_stack([y, keywords.pop("status")])
     model = _MODELS[kind](**options).fit(x, y, **keywords)
     return model, model.confidence_set(**extra) if extra else None
 

@@ -83,7 +83,10 @@ def _covariance(model: Any) -> Floats:
     if isinstance(model, hdcs.SparseAdditiveRegression):
         parts = _spline_coefficients(model)
     else:
-        parts = [*([_intercept(model)] if model.fit_intercept else []), model.infer_coef()]
+        parts = [
+            *([_intercept(model)] if getattr(model, "fit_intercept", False) else []),
+            model.infer_coef(),
+        ]
     errors = np.concatenate([part.bse for part in parts])
     factors = np.vstack([part._factors for part in parts])
     factors[np.isinf(errors)] = 0.0
@@ -110,7 +113,7 @@ def _report(model: Any, facts: dict[str, str] | None, ratios: bool = False) -> d
     """The summary of every coefficient. R chooses how many rows to print only later, so it gets
     the whole table, the order in which to take its rows, and the text around it."""
     fitted, slopes = model._fitted(), model.infer_coef()
-    parts = [*([_intercept(model)] if model.fit_intercept else []), slopes]
+    parts = [*([_intercept(model)] if getattr(model, "fit_intercept", False) else []), slopes]
     table = pd.concat([part.summary_frame(exponentiate=ratios) for part in parts])
     first = listed_first(fitted, np.arange(len(slopes) - len(table), len(slopes)))
     summary = _with_facts(slopes.summary(max_rows=None, exponentiate=ratios), facts)
@@ -144,7 +147,7 @@ def _basis(model: Any) -> dict[str, Any]:
     fitted."""
     fitted = model._fitted()
     return {
-        "df": fitted.method.residuals.df,
+        "df": fitted.residual_df(fitted.method),
         "tests": np.min(1.0 * model.infer_coef([])._df, initial=np.inf),
         "complete": fitted.is_low_dimensional(fitted.sample),
     }
@@ -178,6 +181,8 @@ QUERIES: dict[str, Any] = {
     ),
     "terms": lambda model, _, *arguments: _term_tests(model, *arguments),
     "basis": lambda model, _: _basis(model),
+    "survival": lambda model, _, x, times, strata: model.predict_survival(x, times, strata=strata),
+    "martingale": lambda model, _: model._fitted().fit.residual,
     "notes": lambda model, _: "\n".join(collinearity_notes(model._fitted())),
     "predict": lambda model, _, x: model.predict(x),
     "prediction": lambda model, _, x, alpha, method: model.prediction_interval(x, alpha, method),

@@ -74,3 +74,39 @@ def fastlp(objective: Array, matrix: Array, bound: Array) -> Array:
     if solution.size == 0 or not (matrix @ solution <= bound + 1e-6).all():
         raise RError("fastclime::fastlp found no feasible solution. Use backend='native'.")
     return solution
+
+
+def glmnet_cox_path(
+    X: Array,
+    ranks: Array,
+    lams: Array,
+    factors: Array,
+    l1_ratio: float,
+    events: Array,
+    strata: Array,
+    weights: Array,
+) -> Array:
+    """The same for the ranks of right-censored times. Ties are Breslow's, and there is no
+    intercept."""
+    code = """function(x, time, lambda, factor, alpha, status, strata, weights) {
+        y <- survival::Surv(time, status)
+        if (any(strata != strata[1])) y <- glmnet::stratifySurv(y, strata)
+        fit <- function(...) glmnet::glmnet(x, y, "cox", weights / mean(weights), alpha = alpha,
+            lambda = lambda, penalty.factor = factor, standardize = FALSE, ...)
+        limits <- list(thresh = 1e-14, maxit = 1e8)
+        if ("control" %in% names(formals(glmnet::glmnet))) limits <- list(control = limits)
+        as.matrix(stats::coef(do.call(fit, limits)))
+    }"""
+    return call(code, X, ranks, lams, factors, l1_ratio, events, strata, weights).reshape(
+        -1, X.shape[1]
+    )
+
+
+def ncvsurv_path(
+    X: Array, ranks: Array, lams: Array, factors: Array, penalty: str, gamma: float, events: Array
+) -> Array:
+    """`ncvreg_path` for such times. It breaks ties by the order of the rows."""
+    code = """function(x, time, lambda, factor, penalty, gamma, status) ncvreg::ncvsurv(
+        x, cbind(time, status), penalty, gamma, lambda = lambda, penalty.factor = factor,
+        eps = 1e-10, max.iter = 1e6, convex = FALSE, returnX = FALSE)$beta"""
+    return call(code, X, ranks, lams, factors, penalty, gamma, events).reshape(-1, X.shape[1])

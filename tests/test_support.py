@@ -43,6 +43,10 @@ def test_each_cell_is_true(name, monkeypatch):
         if "Logistic" in name
         else rng.poisson(np.exp(1 + X[:, 0] / 2))
     )
+    response, left = {"y": y}, "y"
+    if "Cox" in name:
+        response, left = {"y": 1 / (1 + y), "event": np.arange(120) % 3 > 0}, "Surv(y, event)"
+        y = pd.DataFrame(response)
     options = {"cv": 3, "sparsity": 1, "n_simulations": 20} | (
         {"sigma": 1.0} if weights == "No" else {}
     )
@@ -60,12 +64,12 @@ def test_each_cell_is_true(name, monkeypatch):
                 model.fit(X, y, **by_row).cv_mean_[:5],
                 kind(**model.get_params()).fit(X, y).cv_mean_[:5],
             )
-    data = pd.DataFrame(X).add_prefix("x").assign(y=y)
+    data = pd.DataFrame(X).add_prefix("x").assign(**response)
     if formulas == "No":
         with pytest.raises(ValueError, match="takes no formula"):
             kind.from_formula("y ~ .", data)
     else:
-        np.testing.assert_allclose(model.from_formula("y ~ .", data).coef_, plain, atol=1e-8)
+        np.testing.assert_allclose(model.from_formula(f"{left} ~ .", data).coef_, plain, atol=1e-8)
     monkeypatch.setattr(_tables, "LARGE", 0)
     np.testing.assert_allclose(fitted(model.fit(sparse.csr_array(X), y)), plain, atol=1e-6)
     kept = hasattr(model, "_model") and not isinstance(model._model.sample.Xt, np.ndarray)

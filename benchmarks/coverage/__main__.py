@@ -13,6 +13,7 @@ from benchmarks.coverage import (
     reporting,
     rows,
     sets,
+    survival,
 )
 from hdcs.studies._runner import Runner
 
@@ -35,6 +36,7 @@ STUDIES = {
     "effect-peers": (effects.against_peers, 20),
     "families": (families.families, 300),
     "family-peers": (families.against_hdi, 10),
+    "survival": (survival.survival, 300),
     "terms": (reporting.terms, 400),
     "pooling": (reporting.pooling, 200),
     "additive": (intervals.additive, 200),

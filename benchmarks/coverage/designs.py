@@ -11,6 +11,7 @@ from scipy.stats import zscore
 import hdcs
 from benchmarks.coverage.intervals import real
 from benchmarks.coverage.rows import autoregressive
+from benchmarks.coverage.survival import follow_up
 from hdcs.datasets._simulated import toeplitz_rows
 from hdcs.studies._runner import score
 
@@ -18,6 +19,7 @@ ESTIMATORS = {
     "linear": hdcs.DebiasedRegression,
     "logistic": hdcs.DebiasedLogisticRegression,
     "poisson": hdcs.DebiasedPoissonRegression,
+    "cox": hdcs.DebiasedCoxRegression,
 }
 # A series is started this many periods before its first row.
 BURN_IN = 100
@@ -38,6 +40,8 @@ class Case(NamedTuple):
 def respond(rng, family, eta, noise=None):
     if family == "linear":
         return eta + (rng.standard_normal(eta.size) if noise is None else noise)
+    if family == "cox":
+        return follow_up(rng, eta)
     return (
         1 * (rng.random(eta.size) < expit(eta))
         if family == "logistic"

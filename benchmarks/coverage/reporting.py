@@ -22,8 +22,9 @@ TERMS = {
     "logistic": ("logistic", 4, 0.5, {}),
     "logistic, 12 levels": ("logistic", 12, 0.5, {}),
     "poisson": ("poisson", 4, 0.5, {}),
+    "cox": ("cox", 4, 0.5, {}),
 }
-SIZES = {"linear": (1.0, 0.6), "logistic": (1.0, 1.5), "poisson": (0.4, 0.6)}
+SIZES = {"linear": (1.0, 0.6), "logistic": (1.0, 1.5), "poisson": (0.4, 0.6), "cox": (0.7, 0.8)}
 
 
 def _term(rng, case):

@@ -30,7 +30,7 @@ PENALTIES = [
     if name != "none" and all(grid.is_supported({"model": m, "penalty": name}) for m in FAMILIES)
 ]
 # The standard deviation of the linear predictor.
-SIGNAL = {"linear": 1.5, "logistic": 2.0, "poisson": 0.75}
+SIGNAL = {"linear": 1.5, "logistic": 2.0, "poisson": 0.75, "cox": 1.0}
 
 
 def cells():
@@ -96,7 +96,7 @@ def draw(table, path):
     for ax, (shape, rows) in zip(axes, shapes, strict=True):
         for (family, weights), own in rows.groupby(["family", "weights"], sort=False):
             k, plain = FAMILIES.index(family), weights == "none"
-            places = own["penalty"].map(PENALTIES.index) + 0.2 * (k - 1)
+            places = own["penalty"].map(PENALTIES.index) + 0.18 * (k - 1.5)
             label = family + ", weighted" * (not plain)
             ax.plot(places, own["ratio"], "o" if plain else "x", color=f"C{k}", label=label)
         n, p, *_ = grid.TIMED_SHAPES[shape]
@@ -106,7 +106,7 @@ def draw(table, path):
         ax.set_xticks(range(len(PENALTIES)), PENALTIES, fontsize=9)
     axes[0].set(ylabel="the peer's time over ours")
     axes[0].yaxis.set_major_formatter("{x:g}")
-    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=6)
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=8)
     figure.savefig(path, dpi=90)
 
 

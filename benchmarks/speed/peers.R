@@ -6,13 +6,15 @@ read <- function(name) {
   readBin(file, "double", file.size(file) / 8)
 }
 y <- read("y")
+n <- length(read("folds"))
+if (length(y) > n) y <- survival::Surv(y[1:n], y[-(1:n)])
 x <- if (file.exists(file.path(arguments[2], "rows"))) {
   Matrix::sparseMatrix(read("rows"), p = read("starts"), x = read("x"), index1 = FALSE,
-                       dims = c(length(y), length(read("groups"))))
+                       dims = c(n, length(read("groups"))))
 } else {
-  matrix(read("x"), length(y))
+  matrix(read("x"), n)
 }
-family <- c("gaussian", "binomial", "poisson")[read("model")[1] + 1]
+family <- c("gaussian", "binomial", "poisson", "cox")[read("model")[1] + 1]
 alpha <- read("model")[2]
 weights <- if (file.exists(file.path(arguments[2], "weights"))) read("weights")
 folds <- read("folds") + 1
@@ -25,7 +27,8 @@ run <- switch(peer,
   lasso = function() glmnet::cv.glmnet(x, y, weights, family = family, alpha = alpha, lambda = grid, foldid = folds),
   group = function() grpreg::cv.grpreg(x, y, group, lambda = grid, fold = folds),
   hdi = function() stats::confint(hdi::lasso.proj(x, y)),
-  function() ncvreg::cv.ncvreg(x, y, family = family, penalty = toupper(peer), lambda = grid, fold = folds)
+  if (family == "cox") function() ncvreg::cv.ncvsurv(x, y, penalty = toupper(peer), lambda = grid, fold = folds)
+  else function() ncvreg::cv.ncvreg(x, y, family = family, penalty = toupper(peer), lambda = grid, fold = folds)
 )
 times <- numeric()
 while (length(times) < 7 && sum(times) < 2) {
@@ -34,6 +37,6 @@ while (length(times) < 7 && sum(times) < 2) {
 answer <- if (peer != "hdi") {
   best <- which(fit$lambda == fit$lambda.min)
   beta <- if (peer == "lasso") coef(fit$glmnet.fit)[, best] else fit$fit$beta[, best]
-  c(fit$lambda.min, min(c(fit[["cvm"]], fit[["cve"]])), beta)
+  c(fit$lambda.min, min(c(fit[["cvm"]], fit[["cve"]]), na.rm = TRUE), if (family == "cox") 0, beta)
 }
 writeBin(as.double(c(median(times), answer)), file.path(arguments[2], "answer"))

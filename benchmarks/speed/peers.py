@@ -39,7 +39,9 @@ def timed(run):
 def _in_another_process(command, task):
     """The command gets a folder of raw arrays, and leaves its answer there or exits with 3."""
     X, arrays = task.X, {"y": task.y, "folds": task.folds, "grid": task.grid, "groups": task.groups}
-    arrays |= {"model": [("linear", "logistic", "poisson").index(task.family), task.l1_ratio]}
+    arrays |= {
+        "model": [("linear", "logistic", "poisson", "cox").index(task.family), task.l1_ratio]
+    }
     arrays |= {} if task.weights is None else {"weights": task.weights}
     arrays |= (
         {"x": X.data, "rows": X.indices, "starts": X.indptr} if sparse.issparse(X) else {"x": X}

@@ -47,8 +47,25 @@ class Task:
         )
         means = self._shares @ self.X
         self._spreads = np.sqrt(np.maximum(self._shares @ self.X**2 - means**2, 1e-300))
-        top = self._sizes(self._gradient(self.y - self._shares @ self.y)).max()
+        cox = self.family == "cox"
+        null = self.y[:, 1] - self._means(np.zeros(n)) if cox else self.y - self._shares @ self.y
+        top = self._sizes(self._gradient(null)).max()
         self.grid = top / max(self.l1_ratio, 1e-3) * np.geomspace(1, self.span, 100)
+
+    def _means(self, eta):
+        """In a Cox model, the expected events. Its times here have no ties."""
+        if self.family != "cox":
+            return {
+                "linear": eta,
+                "logistic": special.expit(eta),
+                "poisson": np.exp(eta.clip(max=99)),
+            }[self.family]
+        order = np.argsort(self.y[:, 0])
+        at_risk = (self._shares * np.exp(eta))[order][::-1].cumsum()[::-1]
+        return (
+            np.exp(eta)
+            * np.cumsum((self._shares * self.y[:, 1])[order] / at_risk)[np.argsort(order)]
+        )
 
     def _gradient(self, residuals):
         return self.X.T @ (self._shares * residuals) / self._spreads
@@ -62,10 +79,10 @@ class Task:
             return np.nan
         b, lam = result.coef * self._spreads, result.lam * self.l1_ratio
         eta = result.intercept + self.X @ result.coef
-        means = {"linear": eta, "logistic": special.expit(eta), "poisson": np.exp(eta.clip(max=99))}
-        mean, spread = means[self.family], np.sqrt(np.cov(self.y, aweights=self.weights, ddof=0))
+        y = self.y[:, 1] if self.family == "cox" else self.y
+        mean, spread = self._means(eta), np.sqrt(np.cov(y, aweights=self.weights, ddof=0))
         ridge = (result.lam - lam) / (spread if self.family == "linear" else 1)
-        grad = self._gradient(self.y - mean) - ridge * b
+        grad = self._gradient(y - mean) - ridge * b
         if self.penalty in GAMMA and self.family != "linear":  # These flatten in curvature times b.
             curvature = mean * (1 - mean) if self.family == "logistic" else mean
             b = b * ((self._shares * curvature) @ self.X**2)

@@ -93,7 +93,7 @@ method : {"debiased", "adaptive", "conformal"}
 simultaneous : bool
     Whether to widen the intervals so that they all cover at once.
 exponentiate : bool
-    Whether to give odds ratios or rate ratios, in place of their logarithms.
+    Whether to give odds, rate or hazard ratios, in place of their logarithms.
 max_rows : int or None
     The most rows to show; None shows them all.
 ax : matplotlib Axes

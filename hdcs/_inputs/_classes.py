@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from hdcs._inputs._row_structure import read_weights
-from hdcs._inputs._tables import Table, as_array, as_pandas, read_response
+from hdcs._inputs._tables import Table, as_array, as_pandas, read_response, refuse_survival
 from hdcs._typing import Floats
 from hdcs._warnings import CoverageWarning, DesignWarning, listing, warn
 
@@ -14,7 +14,7 @@ _FOR_COUNTS = "For successes out of trials, call fit(X, successes, trials=...)."
 
 
 def _one_column(y: Any) -> tuple[Any, pd.Series]:
-    y = as_pandas(y)
+    refuse_survival(y := as_pandas(y))
     given = y if isinstance(y, pd.Series | pd.DataFrame | pd.Categorical) else as_array(y, "y")
     if given.ndim == 0 or given.shape[1:] not in ((), (1,)):
         advice = f" {_FOR_COUNTS}" * (given.shape[1:] == (2,))

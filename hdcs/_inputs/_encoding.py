@@ -147,6 +147,13 @@ def bare_columns(terms: Terms, side: Any) -> list[str]:
     return terms.uses(*(factor for factor, is_code in _factors(side).items() if not is_code))
 
 
+def follow_up_of(terms: Terms, frame: pd.DataFrame) -> pd.DataFrame:
+    """The columns of ``Surv()``, as they are."""
+    from formulaic import ModelSpec
+
+    return _evaluate(terms, ModelSpec(terms.lhs), next(iter(_factors(terms.lhs))), frame)
+
+
 def labels_of(terms: Terms, frame: pd.DataFrame) -> pd.Series:
     """The left side's values as they are, without any encoding."""
     factors = list(_factors(terms.lhs))

@@ -10,7 +10,7 @@ import pandas as pd
 
 from hdcs._inputs import _options
 from hdcs._inputs._classes import are_proportions, read_classes
-from hdcs._inputs._encoding import Encoding, bare_columns, labels_of, learn_encoding
+from hdcs._inputs._encoding import Encoding, bare_columns, follow_up_of, labels_of, learn_encoding
 from hdcs._inputs._row_structure import read_by_row, require_same_rows
 from hdcs._inputs._schema import (
     ColumnKind,
@@ -20,6 +20,7 @@ from hdcs._inputs._schema import (
     reject_misread_numbers,
     require_complete,
 )
+from hdcs._inputs._survival import read_survival
 from hdcs._inputs._tables import as_pandas, read_vector
 from hdcs._inputs._terms import Terms, parse_terms
 from hdcs._inputs._training import Training, read_regression
@@ -43,7 +44,7 @@ class FormulaFit:
     kinds: dict[str, ColumnKind]
     encoding: Encoding
     X: pd.DataFrame
-    y: pd.Series
+    y: Any  # A Series, or the frame of Surv().
     kept: Ints
     total: int
     by_row: Mapping[str, Any] = field(default_factory=dict)
@@ -98,6 +99,8 @@ class FormulaFit:
         )
 
     def _read_y(self, y: Any, frame: pd.DataFrame) -> Any:
+        if self.terms.is_survival:
+            return np.column_stack(read_survival(y, len(frame), frame.index))
         if not self.of_classes or are_proportions(y):
             return read_vector(y, "y", len(frame), frame.index)
         codes, classes = read_classes(y)
@@ -119,6 +122,8 @@ class FormulaFit:
             return None
         given = None if y is None else self._read_y(y, frame)
         if given is not None and not has_response:
+            if self.terms.is_survival:
+                raise ValueError(f"X must hold the columns of Surv() in {self.terms.text!r} too.")
             frame = frame.assign(**{response[0]: given})
         terms = self.terms
         if unnamed := self.by_row.keys() - self.named.keys() - overrides.keys():
@@ -134,7 +139,9 @@ class FormulaFit:
             terms.text, frame, self.missing, terms.context, by_row, self.of_classes, among
         )
         same = np.array_equal if self.of_classes else partial(np.allclose, rtol=1e-9, atol=0)
-        if given is not None and not same(again.y, given[again.kept]):
+        if given is not None and not same(
+            again.y.astype(float) if terms.is_survival else again.y, given[again.kept]
+        ):
             raise ValueError(
                 f"y is not the left side of {self.terms.text!r}, which the model predicts. Pass "
                 "that as y, or call from_formula with another formula."
@@ -181,7 +188,8 @@ def _encode(
     _check_columns(terms, columns, len(frame))
     aliased, index = terms.aliased(columns), frame.index[kept]
     try:
-        y = labels_of(terms, aliased) if of_classes else _response(terms, aliased)
+        read: Any = follow_up_of if terms.is_survival else labels_of if of_classes else _response
+        y = read(terms, aliased)
         encoding, X = learn_encoding(terms, terms.rhs, aliased)
     except ValueError:
         for name, column in columns.items():  # Numbers read as text are the likeliest cause.
@@ -228,7 +236,7 @@ def read_formula(
         if drop and np.shape(values) == complete.shape:
             complete = complete & np.asarray(pd.notna(as_pandas(values)))
     fit = _encode(terms, missing, frame, np.flatnonzero(complete), of_classes)
-    defined = (fit.X.notna().all(axis=1) & fit.y.notna()).to_numpy()
+    defined = (fit.X.notna().all(axis=1) & pd.DataFrame(fit.y).notna().all(axis=1)).to_numpy()
     if drop and not defined.all():  # A transform made NaN of some values.
         if fit.encoding.unrepeatable:
             fit = replace(fit, X=fit.X[defined], y=fit.y[defined], kept=fit.kept[defined])

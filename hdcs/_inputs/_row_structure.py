@@ -13,11 +13,13 @@ from hdcs._inputs import _options
 from hdcs._inputs._tables import Table, as_pandas, read_vector
 from hdcs._typing import Floats, Ints
 from hdcs._wording import code
+from hdcs.solvers.problem._risk_sets import FollowUp
 
 WEIGHT_TYPES = ("precision", "frequency", "sampling")
 _ONE_WAY = {
     "groups": "Two-way clusters are not supported. Give the outermost of nested clusters; for a "
     "panel, give the units, and put the periods among the features.",
+    "strata": "For a stratum in each combination of several factors, paste their labels together.",
     "absorb": "Only one factor can be absorbed. Give the one with the most levels, and put the "
     "others among the features and in keep.",
 }
@@ -32,6 +34,8 @@ class RowStructure:
     ``trials`` says how many trials each of these rows is, and ``weights`` include that factor.
 
     ``absorbed`` codes the levels of a factor whose fixed effects are taken out of the data.
+    In a Cox model, each row was followed up to its ``times``, and ``strata`` codes its baseline
+    hazard.
     """
 
     weights: Floats | None = None
@@ -42,6 +46,16 @@ class RowStructure:
     cells: Ints | None = None
     trials: Floats | None = None
     absorbed: Ints | None = None
+    times: Floats | None = None
+    strata: Ints | None = None
+
+    def follow_up(self, events: Floats) -> FollowUp:
+        assert self.times is not None
+        return FollowUp(self.times, events, self.strata, self.repeats)
+
+    def outcomes(self, y: Floats) -> Floats:
+        """A number that is equal for rows with the same response, follow-up time included."""
+        return y if self.times is None else 2.0 * pd.factorize(self.times)[0] + y
 
     def weights_if(self, weight_type: str) -> Floats | None:
         return self.weights if self.weight_type == weight_type else None
@@ -116,9 +130,18 @@ class RowStructure:
 
     def take(self, rows: Ints) -> "RowStructure":
         taken = {}
-        for name in ("weights", "clusters", "offset", "cells", "trials", "absorbed"):
+        for name in (
+            "weights",
+            "clusters",
+            "offset",
+            "cells",
+            "trials",
+            "absorbed",
+            "times",
+            "strata",
+        ):
             if (values := getattr(self, name)) is not None:
-                is_code = name in ("clusters", "cells", "absorbed")
+                is_code = name in ("clusters", "cells", "absorbed", "strata")
                 taken[name] = pd.factorize(values[rows])[0] if is_code else values[rows]
         return replace(self, **taken)
 
@@ -132,6 +155,8 @@ class RowStructure:
             facts["Clusters"] = f"{sizes.size}, of {sizes.min()} to {sizes.max()} rows"
         if self.absorbed is not None:
             facts["Fixed effects"] = f"{self.effects + 1}, absorbed"
+        if self.strata is not None:
+            facts["Strata"] = int(self.strata.max()) + 1
         return facts
 
 
@@ -170,7 +195,7 @@ def require_same_rows(values: Any, labels: pd.Index | None, name: str) -> None:
 
 
 def read_labels(given: Any, n: int, rows: pd.Index | None, name: str) -> pd.Index:
-    """A label of any kind for each row. ``name`` is ``groups`` or ``absorb``."""
+    """A label of any kind for each row. ``name`` is ``groups``, ``absorb`` or ``strata``."""
     if isinstance(given, str):
         raise ValueError(f"{name} may be a column's name only with from_formula. Pass the column.")
     if isinstance(given, list | tuple) and 1 < len(given) < min(n, 4):

@@ -283,9 +283,21 @@ def read_points(data: Any, name: str, labels: pd.Index, sparse_ok: bool = False)
     return Table(values, pd.RangeIndex(len(values)) if rows is None else rows, labels)
 
 
+def refuse_survival(y: Any) -> None:
+    """A record array, or two columns of which one marks events, is for the Cox model."""
+    values = as_array(as_pandas(y), "y")
+    paired = values.ndim == 2 and values.shape[1] == 2
+    if values.dtype.names or (paired and np.isin(values, (0, 1)).all(axis=0).sum() == 1):
+        raise ValueError(
+            f"y must be one column; got shape {values.shape}. For times and events, use "
+            "DebiasedCoxRegression."
+        )
+
+
 def read_response(y: Any, length: int, rows: pd.Index | None = None) -> Floats:
     if y is None:
         raise ValueError("Fitting requires y to be passed, but the target y is None.")
+    refuse_survival(y)
     values = read_vector(y, "y", length, rows)
     if not isinstance(as_pandas(y), pd.DataFrame) and np.ndim(as_array(y, "y")) == 2:
         # scikit-learn's estimator protocol asks for this warning, in these words.

@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hdcs._inputs._survival import surv
 from hdcs._warnings import first_outside_frame, listing
 
 _ALIAS = re.compile(r"_hdcs(\d+)_")
@@ -86,6 +87,11 @@ class Terms:
     written: dict[str, str]
     borrowed: dict[str, Any]
     offsets: list[str]
+
+    @property
+    def is_survival(self) -> bool:
+        """Whether the response is ``Surv(time, event)``."""
+        return self.borrowed.get("Surv") is surv
 
     def uses(self, *parts: Any) -> list[str]:
         """The columns in some terms or factors, in the frame's order."""
@@ -164,6 +170,10 @@ def _parse(
     if any(term in sides.lhs for term in sides.rhs):
         raise ValueError("the response is on the right side as well")
     borrowed, offsets = _borrow(aliases.free, caller), []
+    if left[0].startswith("{Surv("):
+        borrowed["Surv"] = surv
+    if "strata" in aliases.free and "strata" not in borrowed:
+        raise ValueError("strata are not a term here; pass strata='column' instead")
     # A function of the caller's own comes first. On a refit, the caller's names include ours.
     if not callable(own := borrowed.get("offset")) or own is np.positive:
         codes = {code for code in written if code.startswith("offset(")}

@@ -11,10 +11,11 @@ from hdcs._inputs._classes import are_proportions, read_classes, read_successes
 from hdcs._inputs._features import Features
 from hdcs._inputs._fixed_effects import FixedEffects, absorb_effects
 from hdcs._inputs._row_structure import RowStructure, read_labels, read_structure
+from hdcs._inputs._survival import read_survival
 from hdcs._inputs._tables import Table, read_design, read_training, require_varying
 from hdcs._typing import Floats, Ints
 from hdcs._warnings import listing
-from hdcs._wording import code
+from hdcs._wording import code, counted
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,7 @@ class Training:
     classes: Any = None
     trials: Floats | None = None
     fixed_effects: FixedEffects | None = None
+    strata: pd.Index | None = None  # The labels that the rows' strata code.
 
     def facts(self) -> dict[str, Any]:
         """What a summary says of the rows."""
@@ -54,6 +56,10 @@ class Training:
         }
 
     def _event(self) -> dict[str, str]:
+        if self.rows.times is not None:
+            return {
+                "Events": f"{self.y.sum():.0f}; {1 - self.y.mean():.0%} of the rows are censored"
+            }
         if self.trials is not None:
             return {
                 "Event": f"{self.y @ self.trials:.10g} successes in {self.trials.sum():.10g} trials"
@@ -83,6 +89,27 @@ def _require_absorbable(params: dict[str, Any]) -> None:
         )
 
 
+def _read_follow_up(owner: Any, X: Any, y: Any, weights: Any, groups: Any, strata: Any) -> Training:
+    table = read_design(X, 3, owner._keeps_storage())
+    total, labels = len(table.rows), table.rows if table.indexed else None
+    times, events = read_survival(y, total, labels)
+    rows, kept = read_structure(table, weights, groups, None, owner.get_params(deep=False))
+    if (count := int(events[kept].sum())) < 2:
+        raise ValueError(
+            f"y has {counted(count, 'event')}, and at least 2 are needed. An event is 1, and a "
+            "censored time 0."
+        )
+    codes, levels = (None, None)
+    if strata is not None:
+        codes, levels = pd.factorize(read_labels(strata, total, labels, "strata")[kept])
+    if kept.size < total:
+        table = replace(table, values=table.values[kept], rows=table.rows[kept])
+    rows = replace(rows, times=times[kept], strata=codes)
+    return Training(
+        table, events[kept], Features.of(table, owner), rows, kept, total, strata=levels
+    )
+
+
 def read_regression(
     owner: Any,
     X: Any,
@@ -92,7 +119,10 @@ def read_regression(
     offset: Any = None,
     trials: Any = None,
     absorb: Any = None,
+    strata: Any = None,
 ) -> Training:
+    if owner._takes_times:
+        return _read_follow_up(owner, X, y, sample_weight, groups, strata)
     params, compact, classes = owner.get_params(deep=False), owner._keeps_storage(), None
     if absorb is not None:
         _require_absorbable(params)

@@ -20,6 +20,7 @@ from hdcs.solvers.problem._problem import (
     require_numbers,
     stack,
 )
+from hdcs.solvers.problem._risk_sets import hazards
 from hdcs.solvers.storage._tall import mean_squared_error
 
 # The curve has turned once it is a standard error above its minimum, this many strengths after it.
@@ -69,6 +70,22 @@ def _held_out_loss(
     return np.asarray(losses @ problem.weights[test] / problem.weights[test].sum())
 
 
+def _held_out_partial_loss(problem: Problem, solutions: Solutions, split: Split) -> Floats:
+    """What the held-out rows add to the training rows' deviance, for each unit of their weight
+    (Verweij and van Houwelingen, "Cross-validation in survival analysis")."""
+    assert problem.follow_up is not None
+    (train, test), repeats = split, problem.follow_up.repeats
+    weights = problem.weighted(np.ones(train.size)) if repeats is None else repeats
+    seen = weights * train
+    both = seen + np.bincount(test, weights[test], train.size)
+    few, more = map(problem.follow_up.risk_sets, (seen, both))
+    gains = [
+        hazards(few, eta).log_likelihood - hazards(more, eta).log_likelihood
+        for eta in solutions.predict(problem.Xt)
+    ]
+    return 2 * np.array(gains) / weights[test].sum()
+
+
 def _curve(by_fold: Floats, sizes: Floats) -> tuple[Floats, Floats]:
     """The mean loss at each strength, and its standard error between folds."""
     share = sizes / sizes.sum()
@@ -112,7 +129,9 @@ def trace(
         path, test = jobs[index]
         solutions = next(path, NO_SOLUTIONS)
         loss = np.zeros(solutions.intercepts.size)
-        if index and loss.size:
+        if index and loss.size and problem.follow_up is not None:
+            loss = _held_out_partial_loss(problem, solutions, splits[index - 1])
+        elif index and loss.size:
             loss = _held_out_loss(problem, family, solutions, test, sums[index - 1])
         require_numbers(solutions.values, solutions.intercepts, loss)
         return solutions, loss

@@ -4,18 +4,20 @@ import numpy as np
 
 from hdcs._inputs import _options
 from hdcs._inputs._scaling import Sample
-from hdcs.fitting._families import BINOMIAL, GAUSSIAN
+from hdcs.fitting._families import BINOMIAL, COX, GAUSSIAN
 from hdcs.fitting._fit_options import FitOptions
 from hdcs.fitting._folds import Split, read_splits
 
 
 def family_splits(sample: Sample, options: FitOptions) -> list[Split]:
-    """Folds are stratified by class, or by whether a count is zero."""
+    """Folds are stratified by class, by event, or by whether a count is zero."""
     if options.family is GAUSSIAN:
         return read_splits(options.cv, sample, options.random_state)
     events, cv = sample.y > 0, options.cv
     needed = [events, ~events] if options.family is BINOMIAL else [events]
-    what = "of the rarer class" if options.family is BINOMIAL else "with a positive count"
+    what = {BINOMIAL: "of the rarer class", COX: "with an event"}.get(
+        options.family, "with a positive count"
+    )
     rarest = min(int(rows.sum()) for rows in needed)
     if _options.is_number(cv) and rarest < min(_options.whole("cv", cv, 2), events.size):
         # A row may count for many events: by its weight, or by a count above 1.

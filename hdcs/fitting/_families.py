@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from hdcs._typing import Floats
-from hdcs.solvers.problem._links import IDENTITY, LOG, LOGIT, means_and_slopes
+from hdcs.solvers.problem._links import HAZARD, IDENTITY, LOG, LOGIT, means_and_slopes
 
 
 @dataclass(frozen=True)
@@ -56,3 +56,5 @@ def _poisson_deviance(y: Floats, eta: Floats) -> Floats:
 GAUSSIAN = Family("gaussian", IDENTITY, np.asarray, np.asarray, _squared_error)
 BINOMIAL = Family("binomial", LOGIT, special.expit, special.logit, _binomial_deviance, "odds ratio")
 POISSON = Family("poisson", LOG, _exp, np.log, _poisson_deviance, "rate ratio")
+# Its ``y`` marks the events. Its loss is not a sum over rows, so `deviance` is not used.
+COX = Family("cox", HAZARD, _exp, np.log, _poisson_deviance, "hazard ratio")

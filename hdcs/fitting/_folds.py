@@ -113,7 +113,7 @@ def _draw(count: int, sample: Sample, random_state: Any, strata: Bools | None) -
         count, 10
     ):  # A level's rows have lost the same mean.
         units = rows.absorbed
-    units = find_copies(sample.Xt.T, sample.y) if units is None else units
+    units = find_copies(sample.Xt.T, rows.outcomes(sample.y)) if units is None else units
     units = np.arange(n) if units is None else units
     ranks = _options.generator(random_state).permutation(units.max() + 1)
     if strata is not None:

@@ -22,6 +22,7 @@ from hdcs.fitting._columns import Columns
 from hdcs.fitting._families import GAUSSIAN
 from hdcs.fitting._fit_options import FitOptions
 from hdcs.fitting._folds import constant_in_a_fold
+from hdcs.fitting._follow_up import without_uninformative
 from hdcs.fitting._tuned_fit import TunedFit, fit_penalised
 from hdcs.solvers._paths import largest_strength
 from hdcs.solvers.storage._stored import by_strips
@@ -141,6 +142,7 @@ def fit_regression(
             "Cross-validating the spline design",
             f"Lower n_basis or cv, or keep fewer features{code(' with hdcs.screen', '')}.",
         )
+    sample, hidden = without_uninformative(sample)
     fit = fit_penalised(sample, options, starts=columns.starts, **how)
     constant = columns.by_feature(1.0 * sample.scaling.live) == 0
     flat = constant_in_a_fold(sample.Xt, fit.splits, sample.centre)
@@ -153,10 +155,19 @@ def fit_regression(
             f"interval infinite. To estimate them, fit with {code('groups=')} and without absorb."
         )
         warnings, constant = (warn(message, DesignWarning),), constant & ~swallowed
+    if hidden.any():
+        message = (
+            f"Column(s) {listing(features.labels[hidden])} vary within no risk set, as when they "
+            "follow the strata. So each coefficient is 0, and its interval infinite."
+        )
+        warnings, constant = (warn(message, DesignWarning),), constant & ~hidden
     warnings += warn_of_constants(features.labels[constant], features.labels[in_fold])
     if data.rows.clusters is None and data.rows.repeats is None and data.rows.absorbed is None:
         warnings += warn_of_copies(
-            find_copies(sample.Xt.T if is_compact(data.table.values) else data.table.values, data.y)
+            find_copies(
+                sample.Xt.T if is_compact(data.table.values) else data.table.values,
+                data.rows.outcomes(data.y),
+            )
         )
     warnings += fit.warnings + _warn_if_empty(fit, options, sample.y_spread)
     return FittedRegression(

@@ -11,12 +11,12 @@ from hdcs._typing import Floats, Ints
 from hdcs._warnings import ConvergenceWarning, warn
 from hdcs.fitting._cross_validation import Path, trace
 from hdcs.fitting._events import family_splits
-from hdcs.fitting._families import GAUSSIAN
+from hdcs.fitting._families import COX, GAUSSIAN
 from hdcs.fitting._fit_options import FitOptions
 from hdcs.fitting._folds import Split
 from hdcs.fitting._noise_strengths import scaled_lasso
-from hdcs.solvers._paths import grid_down_to, standard_grid
-from hdcs.solvers.problem._links import IDENTITY, means_and_slopes
+from hdcs.solvers._paths import grid_down_to, residuals, standard_grid
+from hdcs.solvers.problem._links import IDENTITY
 from hdcs.solvers.problem._problem import Problem, Solutions
 
 
@@ -55,8 +55,9 @@ class TunedFit:
 
     @property
     def residual(self) -> Floats:
-        fitted, link = self.fitted, self.problem.link
-        return self.problem.y - (fitted if link == IDENTITY else means_and_slopes(link, fitted)[0])
+        if self.problem.link == IDENTITY:
+            return self.problem.y - self.fitted
+        return residuals(self.problem, self.fitted)
 
     @property
     def held_out_rows(self) -> Ints:
@@ -118,6 +119,7 @@ def make_problem(sample: Sample, options: FitOptions, starts: Ints | None = None
         # The least-squares form of a likelihood has the offset in its response already.
         None if options.family is GAUSSIAN else sample.rows.offset,
         options.l1_ratio,
+        sample.rows.follow_up(sample.y) if options.family is COX else None,
     )
     options.engine.check(problem)
     return problem

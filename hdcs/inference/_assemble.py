@@ -14,7 +14,6 @@ from hdcs.inference._estimates import Description, Estimates
 from hdcs.inference._series_errors import allow_for_series
 from hdcs.inference.checks._advice import failed_checks
 from hdcs.inference.checks._causes import named_causes
-from hdcs.inference.covariance._estimators import covariance
 from hdcs.inference.covariance._residuals import Uncertainty
 from hdcs.inference.debiasing._influence import Basis, Influence
 from hdcs.inference.debiasing._least_squares import APPROXIMATE, LeastSquares
@@ -154,7 +153,7 @@ def _describe(
         "Features": len(model.features.labels),
         "Penalised fit": f"{model.options.penalty}, lam = {lam:.4g}",
         **noise,
-        "Covariance": model.intervals.cov_type,
+        "Covariance": model.covariance_name,
     }
     return Description(
         f"{target.name}: {method.name}",
@@ -164,18 +163,8 @@ def _describe(
         isinstance(method, LeastSquares),
         target.curve,
         family.ratio,
-        residual_df=method.residuals.df,
+        residual_df=model.residual_df(method),
     )
-
-
-def _uncertainty(model: DebiasedModel, method: Basis, weights: Floats) -> Uncertainty:
-    sample, sigma = method.sample, model.known_sigma
-    if sigma:
-        return Uncertainty(weights * (sigma / np.sqrt(sample.rows.unit_variance)), np.inf)
-    law = covariance(model.intervals.cov_type, weights, method.residuals)
-    if model.has_normal_tests:
-        law = law._replace(df=np.inf)
-    return law._replace(factor=law.factor * sample.y_spread)
 
 
 def assemble(
@@ -190,7 +179,7 @@ def assemble(
     intercept, spread, weights = 0.0, sample.y_spread, influence.weights
     if target.with_intercept and sample.centre:
         intercept, weights = sample.y_mean, weights + sample.intercept_weights
-    law = law or _uncertainty(model, method, weights)
+    law = law or model.uncertainty(method, weights)
     identified = _identified(target, influence)
     exposure = np.where(identified, influence.exposure, np.inf)
     _require_numbers(target.labels, identified, influence.estimates, law)
@@ -210,7 +199,7 @@ def assemble(
     stretch = stretches(factor, values * reciprocal(np.linalg.norm(law.factor, axis=1)))
     if factor > 1:
         law = law._replace(factor=law.factor * stretch[:, None])
-    facts, more = describe_attenuation(factor)
+    facts, more = describe_attenuation(factor, model.options.family.ratio)
     warnings += more
     about = _describe(model, method, target, warnings)
     return Estimates(

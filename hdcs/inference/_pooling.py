@@ -125,8 +125,10 @@ def pool(estimates: Iterable[Estimates], df_complete: float | None = None) -> Po
     >>> copies = [sim.data.copy() for _ in range(5)]
     >>> for seed, X in enumerate(copies):  # Ten values of a feature without an effect are redrawn.
     ...     X[:10, 9] = np.random.default_rng(seed).standard_normal(10)
-    >>> pooled = hdcs.pool(hdcs.DebiasedRegression().fit(X, sim.target).infer_coef(9) for X in
-    copies) >>> 0 < pooled.missing_information.item() < 1 True
+    >>> fits = [hdcs.DebiasedRegression().fit(X, sim.target) for X in copies]
+    >>> pooled = hdcs.pool([model.infer_coef(9) for model in fits])
+    >>> 0 < pooled.missing_information.item() < 1
+    True
     """
     parts = list(estimates) if isinstance(estimates, Iterable) else [estimates]
     _require_alike(parts)

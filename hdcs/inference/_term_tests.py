@@ -27,7 +27,7 @@ from hdcs.inference.checks._identification import collinear_with
 from hdcs.inference.covariance._joint import wald
 from hdcs.inference.debiasing._influence import Influence, picks
 from hdcs.inference.debiasing._working_sample import WorkingSample
-from hdcs.inference.models._generalised import GeneralisedModel
+from hdcs.inference.models._likelihood import LikelihoodModel
 from hdcs.inference.models._linear import DebiasedModel
 from hdcs.solvers.collinearity._basis import independent
 
@@ -122,7 +122,7 @@ def _estimates(model: DebiasedModel, name: Any, nested: _Nested) -> Estimates:
     tested, count = picks(support[nested.controls.size :], p), nested.own.size
     if _is_all_fitted(model):
         # Wald's statistic collapses near a separation, and the score's does not.
-        separated = isinstance(model, GeneralisedModel) and model.unbounded(tested, False).any()
+        separated = isinstance(model, LikelihoodModel) and model.unbounded(tested, False).any()
         if not separated and support.size == model.sample.width:
             method = model.method
         else:
@@ -155,11 +155,11 @@ def _wald(estimates: Estimates, name: Any) -> _Test:
 
 def has_likelihood_ratio(model: DebiasedModel) -> bool:
     plain = model.intervals.cov_type == "nonrobust"
-    return isinstance(model, GeneralisedModel) and plain and _is_all_fitted(model)
+    return isinstance(model, LikelihoodModel) and plain and _is_all_fitted(model)
 
 
 def _likelihood_ratio(model: DebiasedModel, nested: _Nested) -> _Test:
-    assert isinstance(model, GeneralisedModel)
+    assert isinstance(model, LikelihoodModel)
     larger = np.append(nested.controls, nested.own)
     drop = max(model.least_deviance(nested.controls) - model.least_deviance(larger), 0.0)
     return _Test(drop, nested.own.size, float(special.chdtrc(nested.own.size, drop)))

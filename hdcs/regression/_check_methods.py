@@ -21,7 +21,8 @@ class CheckMethods:
         DataFrame
             A row for each check, such as unequal variance, serial correlation, repeated rows,
             influential rows and a bent mean. Rows for fixed effects and for feedback from a lagged
-            response are added if those are found. ``flagged`` marks those that fail at the 1% level
+            response are added if those are found. A Cox model is checked for proportional hazards,
+            repeated rows and a bend. ``flagged`` marks those that fail at the 1% level
             and that the fit does not allow for. ``test`` says what ``statistic`` is, ``where``
             names the feature or row, and ``use`` the way out.
         """

@@ -39,6 +39,7 @@ class PathEstimator(Estimator):
     cv_se_: Floats | None
     _model: FittedRegression
     _formula: FormulaFit | None = None
+    _takes_times = False
 
     def _learn(self, data: Training, options: FitOptions) -> FittedRegression:
         return fit_regression(data, options, Columns())
@@ -97,6 +98,7 @@ class PathEstimator(Estimator):
         offset: Any = None,
         trials: Any = None,
         absorb: Any = None,
+        strata: Any = None,
         **options: Any,
     ) -> Self:
         """Fit a formula to a data frame.
@@ -125,6 +127,8 @@ class PathEstimator(Estimator):
         absorb : array, Series or str
             Each row's level of a factor whose fixed effects are removed, or the name of that
             column. It is for the linear model.
+        strata : array, Series or str
+            Each row's stratum, or the name of that column. It is for the Cox model.
         **options : dict
             Any parameters of the estimator's constructor.
 
@@ -138,16 +142,28 @@ class PathEstimator(Estimator):
             self.set_params(fit_intercept=True)  # It was the last formula's choice.
         if trials is not None and not is_classifier(self):
             raise ValueError("trials are for DebiasedLogisticRegression.")
+        if strata is not None and not self._takes_times:
+            raise ValueError("strata are for DebiasedCoxRegression.")
         self._check_absorb(absorb)
         by_row = _given(
-            sample_weight=sample_weight, groups=groups, offset=offset, trials=trials, absorb=absorb
+            sample_weight=sample_weight,
+            groups=groups,
+            offset=offset,
+            trials=trials,
+            absorb=absorb,
+            strata=strata,
         )
         of_classes = is_classifier(self) and trials is None
         self._formula = read_formula(formula, data, missing, callers_names(), by_row, of_classes)
+        if self._formula.terms.is_survival and not self._takes_times:
+            raise ValueError("For times and events, use DebiasedCoxRegression.")
+        if self._takes_times and not self._formula.encoding.has_intercept:
+            raise ValueError("A Cox model has no intercept to remove, so leave out the '- 1'.")
         has_offset = offset is not None or self._formula.terms.offsets
         if has_offset and not has_fit_parameter(self, "offset"):
             raise ValueError(
-                f"{type(self).__name__} takes no offset. Subtract it from the response."
+                f"{type(self).__name__} takes no offset."
+                + " Subtract it from the response." * (not self._takes_times)
             )
         self.set_params(**options)
         if not self._formula.encoding.has_intercept:

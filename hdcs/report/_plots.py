@@ -146,3 +146,15 @@ def coverage(rates: pd.Series, errors: pd.Series, nominal: float, ax: Any) -> An
         ylim=(len(rates) - 0.5, -0.5), xlabel="coverage ± 2 Monte Carlo errors (dashed: nominal)"
     )
     return ax
+
+
+def survival(curves: pd.DataFrame, ax: Any) -> Any:
+    """A step function for each row. Up to ten are named."""
+    ax, few = axes(ax), len(curves) <= 10
+    for label, curve in curves.iterrows():
+        style = {"label": literal(label)} if few else {"color": BLUE, "alpha": 0.3}
+        ax.step([0, *curves.columns], [1, *curve], where="post", **style)
+    ax.set(xlabel="time", ylabel="chance of no event", ylim=(0, 1.02), xlim=(0, None))
+    if few:
+        ax.legend(frameon=False)
+    return ax

@@ -13,11 +13,12 @@ from hdcs.solvers.least_squares._dense_path import coordinate_path
 from hdcs.solvers.least_squares._group_path import GroupFold, group_path
 from hdcs.solvers.least_squares._quadratic import SOLVED
 from hdcs.solvers.likelihood._likelihood_path import likelihood_path
+from hdcs.solvers.likelihood._partial_likelihood import maximise_partial
 from hdcs.solvers.likelihood._ridge_path import ridge_path
 from hdcs.solvers.likelihood._sparse_path import sparse_path
 from hdcs.solvers.likelihood._unpenalised import Maximum, maximise
 from hdcs.solvers.problem._fold import Fold
-from hdcs.solvers.problem._links import IDENTITY, means_and_slopes
+from hdcs.solvers.problem._links import HAZARD, IDENTITY, means_and_slopes
 from hdcs.solvers.problem._loss import starting_intercept
 from hdcs.solvers.problem._penalties import PENALTIES
 from hdcs.solvers.problem._problem import (
@@ -28,6 +29,7 @@ from hdcs.solvers.problem._problem import (
     require_numbers,
     stack,
 )
+from hdcs.solvers.problem._risk_sets import hazards
 from hdcs.solvers.programmes._simplex import solve_programme
 from hdcs.solvers.storage._design import correlate
 from hdcs.solvers.storage._kinds import Sparse
@@ -48,7 +50,7 @@ def _route(problem: Problem, train: Bools) -> PathSolver:
         return coordinate_path
     if problem.l1_ratio == 0:
         return ridge_path
-    if isinstance(problem.Xt, Sparse) and (convex or linear):
+    if isinstance(problem.Xt, Sparse) and (convex or linear) and problem.link != HAZARD:
         return sparse_path
     return coordinate_path if linear and not isinstance(problem.Xt, Stored) else likelihood_path
 
@@ -94,6 +96,9 @@ def least_squares(fold: Fold, columns: Ints) -> Solutions:
 def unpenalised(fold: Fold, columns: Ints, count: float | None = None) -> tuple[Solutions, Maximum]:
     """Maximum likelihood on some columns and the intercept; with ``count``, Firth's."""
     problem = fold.problem
+    if problem.link == HAZARD:
+        best = maximise_partial(fold.standardised(columns), fold.risk_sets)
+        return fold.solutions(best.coef[None], best.converged, columns, np.zeros(1)), best
     A = np.vstack([fold.standardised(columns), np.ones((int(problem.centre), problem.y.size))])
     best = maximise(A, fold.loss, count, starting_intercept(fold.loss) * problem.centre)
     values, intercept = np.split(best.coef[None], [columns.size], axis=1)
@@ -127,6 +132,14 @@ def fit_path(
         yield from solver(problem, train, grid)
 
 
+def residuals(problem: Problem, eta: Floats) -> Floats:
+    """Each row's response less its fitted mean; in a Cox model, its martingale residual."""
+    if problem.follow_up is None:
+        return problem.y - means_and_slopes(problem.link, eta)[0]
+    weights = problem.weighted(np.ones(eta.size))
+    return hazards(problem.follow_up.risk_sets(weights), eta).residual / weights
+
+
 def largest_strength(problem: Problem) -> float:
     """The smallest strength at which every penalised coefficient is zero.
 
@@ -138,7 +151,7 @@ def largest_strength(problem: Problem) -> float:
     if problem.link != IDENTITY:
         fold = Fold(problem, np.ones(n, bool))
         eta = fold.loss.offset + unpenalised(fold, free)[1].eta
-        residual = residual - means_and_slopes(problem.link, eta)[0]
+        residual = residuals(problem, eta)
     elif free.size:
         residual = residual - least_squares(Fold(problem, np.ones(n, bool)), free).predict(Xt)[0]
     score = np.abs(Xt @ problem.weighted(residual)) / n

@@ -7,6 +7,7 @@ answers <- function(folder) {
   d <- read("data.csv")
   new <- read("new.csv")
   response <- if (is.null(d$trials)) "y" else if (any(d$y %% 1 != 0)) "y" else "cbind(y, trials - y)"
+  if (!is.null(d$status)) response <- "survival::Surv(y, status)"
   formula <- stats::reformulate(c(names(new), if (!is.null(d$offset)) "offset(offset)"), response)
   by_row <- list(weights = if (response == "y" && !is.null(d$trials)) d$trials else d$sample_weight,
                  cluster = if (!is.null(d$groups)) ~groups, absorb = d$absorb, cv = d$folds)
@@ -16,7 +17,7 @@ answers <- function(folder) {
   bounds <- function(...) predict(fit, new, ...)[, -1]
   ends <- function(table) table[c("conf.low", "conf.high")]
   found <- list(predict = predict(fit, new), cv = fit$cv_mean / fit$cv_mean[1])
-  if (is.null(d$absorb)) found$mean <- bounds("confidence")
+  if (is.null(d$absorb) && is.null(d$status)) found$mean <- bounds("confidence")
   if (is.null(given$options$family) && is.null(d$absorb)) {
     found$prediction <- bounds("prediction", 0.8)
     found$adaptive <- bounds("prediction", 0.8, "adaptive")

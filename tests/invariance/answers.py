@@ -47,12 +47,13 @@ def _fit(data, storage, entry):
             new.assign(exposure=np.exp(data.new_offset)),
         )
         X = X.assign(exposure=np.exp(data.by_row["offset"]))
-    frame = X.assign(y=data.y, **{name: data.by_row[name] for name in names})
+    frame = X.assign(**data.response, **{name: data.by_row[name] for name in names})
     if "absorb" in names:  # As a vector, so that new rows get the average effect.
         names["absorb"] = data.by_row["absorb"]
     if "sample_weight" in names:
         new = new.assign(sample_weight=1.0)
-    return model.from_formula(f"y ~ {right}", frame, **names), new
+    left = "y" if data.y.ndim == 1 else "Surv(y, status)"
+    return model.from_formula(f"{left} ~ {right}", frame, **names), new
 
 
 def _coefficients(model, data, at):
@@ -118,8 +119,12 @@ def in_python(data, storage="dense", entry="arrays"):
     if name == "penalized":
         return found
     checks = model.diagnose()["statistic"]
-    found["sequence"] = [checks.pop("serial correlation"), checks.pop("repeated rows")]
+    found["sequence"] = [
+        checks.pop(key) for key in ("serial correlation", "repeated rows") if key in checks
+    ]
     found["checks"] = checks.drop("feedback", errors="ignore")  # It too depends on the sequence.
+    if name == "cox":
+        return found | _coefficients(model, data, at)
     if "absorb" not in data.by_row:
         found["mean"] = model.infer_mean(new, **own).conf_int()
         found |= _new_responses(model, data, new, own)

@@ -38,10 +38,15 @@ class Data:
     @classmethod
     def draw(cls, cell, rng):
         X, y, by_row = grid.draw(cell, rng)
-        folds = np.arange(y.size) * 3 // y.size
+        folds = np.arange(len(y)) * 3 // len(y)
         if cell["dependence"] != "time":
-            folds = by_row.get("groups", np.arange(y.size)) % 3
+            folds = by_row.get("groups", np.arange(len(y))) % 3
         return cls(cell, grid.options(cell), X, y, by_row, folds, X[4:7])
+
+    @property
+    def response(self):
+        """Its columns in a frame."""
+        return {"y": self.y} if self.y.ndim == 1 else {"y": self.y[:, 0], "status": self.y[:, 1]}
 
     def rows(self, places):
         by_row = {name: values[places] for name, values in self.by_row.items()}

@@ -58,8 +58,8 @@ def origin_of_a_column(data, rng):
 def units_of_y(data, rng):
     factor = rng.choice([1e-6, 1.7e-3, 1e5])
     if data.cell["model"] == "poisson" and data.cell["scaling"] == "no intercept":
-        data = replace(data.with_rows(offset=np.zeros(data.y.size)), new_offset=0.0)
-        scaled = data.with_rows(offset=np.full(data.y.size, np.log(factor)))
+        data = replace(data.with_rows(offset=np.zeros(len(data.y))), new_offset=0.0)
+        scaled = data.with_rows(offset=np.full(len(data.y), np.log(factor)))
         scaled = replace(scaled, new_offset=np.log(factor))
     else:
         scaled = data
@@ -73,9 +73,15 @@ def origin_of_y(data, rng):
     return data, replace(data, y=data.y + 1e5, y_origin=1e5)
 
 
+@rewriting(model=("cox",))
+def scale_of_time(data, rng):
+    """Only the order of the times matters."""
+    return data, replace(data, y=np.column_stack([np.sqrt(data.y[:, 0]) / 365, data.y[:, 1]]))
+
+
 @rewriting(model=("logistic", "poisson"), scaling=CENTRED)
 def origin_of_an_offset(data, rng):
-    offset = rng.random(data.y.size) / 2
+    offset = rng.random(len(data.y)) / 2
     pair = (replace(data.with_rows(offset=offset + k), new_offset=k) for k in (0.0, -30.0))
     return tuple(pair)
 
@@ -107,7 +113,7 @@ def order_of_columns(data, rng):
 
 @rewriting(dependence=ANY_ORDER)
 def order_of_rows(data, rng):
-    return data, replace(data.rows(rng.permutation(data.y.size)), ignored=("sequence",))
+    return data, replace(data.rows(rng.permutation(len(data.y))), ignored=("sequence",))
 
 
 @rewriting(model=("logistic",))
@@ -124,20 +130,20 @@ def the_other_class(data, rng):
 
 @rewriting(dependence=("clusters",))
 def labels_of_the_clusters(data, rng):
-    names = np.array([f"site {k}" for k in rng.permutation(data.y.size)])
+    names = np.array([f"site {k}" for k in rng.permutation(len(data.y))])
     return data, data.with_rows(groups=names[data.by_row["groups"]])
 
 
 @rewriting(weights=("frequency",))
 def repeated_rows(data, rng):
     """Only the checks of neighbouring and of repeated rows can tell the two apart."""
-    places = np.repeat(np.arange(data.y.size), data.by_row["sample_weight"].astype(int))
+    places = np.repeat(np.arange(len(data.y)), data.by_row["sample_weight"].astype(int))
     return data, replace(data.rows(places).with_rows(sample_weight=None), ignored=("sequence",))
 
 
 def _counts(data, rng):
     """Each row's trials and successes, and the same as 0/1 rows."""
-    trials = rng.integers(1, 7, data.y.size)
+    trials = rng.integers(1, 7, len(data.y))
     successes = rng.binomial(trials, 0.25 + 0.5 * data.y)
     places = np.repeat(np.arange(trials.size), trials)
     outcomes = np.arange(places.size) - (np.cumsum(trials) - trials)[places] < successes[places]

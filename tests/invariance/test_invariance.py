@@ -48,6 +48,7 @@ NAMED = [
         "rewriting": "successes out of trials",
     },
     {"model": "poisson", "shape": "wide", "storage": "int8", "rewriting": "origin of an offset"},
+    {"model": "cox", "shape": "wide", "weights": "frequency", "rewriting": "repeated rows"},
     {"shape": "replicated", "weights": "frequency", "rewriting": "repeated rows"},
     {"shape": "wide", "storage": "sparse", "rewriting": "origin of a column"},
     {"shape": "long", "storage": "sparse", "rewriting": "a constant column"},

@@ -12,7 +12,7 @@ from tests.invariance import answers
 from tests.invariance.data import STUDIED
 from tests.released import freeze
 
-FAMILIES = {"logistic": "binomial", "poisson": "poisson"}
+FAMILIES = {"logistic": "binomial", "poisson": "poisson", "cox": "cox"}
 WIDTHS = {"predict": (), "cv": (), "coef": (), "groups": (3,)}
 
 
@@ -37,7 +37,7 @@ def _ask(process, data, folder):
         "positions": positions,
     }
     (folder / "given.R").write_text(_code(given))
-    frame = data.X.assign(y=data.y, folds=data.folds, **data.by_row)
+    frame = data.X.assign(folds=data.folds, **data.response, **data.by_row)
     for name, table in {"data": frame, "new": data.new}.items():
         table.to_csv(folder / f"{name}.csv", index=False, float_format="%.17g")
     print(folder, file=process.stdin, flush=True)

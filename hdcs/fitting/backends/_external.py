@@ -11,6 +11,7 @@ from functools import partial
 import numpy as np
 
 from hdcs._typing import Bools, Floats, Ints
+from hdcs._warnings import DesignWarning, warn
 from hdcs._wording import code
 from hdcs.fitting.backends._interface import Backend
 from hdcs.solvers.least_squares._group_path import GroupFold
@@ -114,6 +115,31 @@ def _likelihood_path(problem: Problem, train: Bools, grid: Floats) -> Iterator[S
     return in_stages(solve, grid, 1)
 
 
+def _cox_path(problem: Problem, train: Bools, grid: Floats) -> Iterator[Solutions]:
+    fold, follow_up = Fold(problem, train), problem.follow_up
+    assert follow_up is not None
+    live, events = np.flatnonzero(fold.design.scale), follow_up.events[train]
+    X = fold.standardised(live)[:, train].T
+    # A row that is censored at an event's time is still at risk then.
+    ranks = 2.0 * np.unique(follow_up.times[train], return_inverse=True)[1] + 2 - events
+    strata = 0 * events if follow_up.strata is None else 1.0 * follow_up.strata[train]
+    by_row = {"events": events, "strata": strata, "weights": fold.loss.weights[train]}
+
+    def library(lams: Floats) -> Floats:
+        if not PENALTIES[problem.penalty].concave:
+            return _as_glmnet(partial(_fitters.glmnet_cox_path, **by_row), fold, X, ranks, lams)
+        name = problem.penalty.upper()
+        return _fitters.ncvsurv_path(
+            X, ranks, lams, problem.factor[live], name, problem.gamma, events
+        )
+
+    def solve(lams: Floats) -> Solutions:
+        coefs = _at_strengths(library, lams)
+        return fold.solutions(coefs, True, live, np.zeros(len(coefs)))
+
+    return in_stages(solve, grid, 1)
+
+
 def _grpreg_path(problem: Problem, train: Bools, grid: Floats) -> Iterator[Solutions]:
     fold = GroupFold(problem, train)
     live, root = np.flatnonzero(fold.columns.any(axis=1)), np.sqrt(train.sum())
@@ -143,6 +169,8 @@ def _r_path(problem: Problem, train: Bools, grid: Floats) -> Iterator[Solutions]
         _session.require("grpreg")
         return _grpreg_path(problem, train, grid)
     _session.require("ncvreg" if PENALTIES[problem.penalty].concave else "glmnet")
+    if problem.follow_up is not None:
+        return _cox_path(problem, train, grid)
     if problem.link != IDENTITY:
         return _likelihood_path(problem, train, grid)
     return _path(_fitters.glmnet_path, problem, train, grid)
@@ -156,6 +184,17 @@ def _r_check(problem: Problem) -> None:
         raise ValueError(
             f"ncvreg always standardises. Use {code('standardize=True')}, or backend='native'."
         )
+    if (follow_up := problem.follow_up) is not None:
+        if concave and not (follow_up.strata is None and problem.weights is None):
+            raise ValueError(
+                "ncvreg's Cox model takes neither strata nor weights. Use backend='native'."
+            )
+        if follow_up.risk_sets(np.ones(problem.y.size)).deaths.max() > 1:
+            message = (
+                "Some events are tied, and R's penalised fits do not use Efron's method, so coef_ "
+                "differs a little from that of backend='native'. The intervals use it."
+            )
+            warn(message, DesignWarning)
     plain = problem.centre and problem.weights is None and problem.offset is None
     if concave and problem.link != IDENTITY and not plain:
         raise ValueError(

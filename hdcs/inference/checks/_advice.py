@@ -15,6 +15,7 @@ from hdcs.inference.checks._causes import (
     for_feedback,
     for_fixed_effects,
 )
+from hdcs.inference.checks._hazards import bent_log_hazard, trends_in_time, unproportional_hazards
 from hdcs.inference.checks._statistics import (
     NO_FINDING,
     Finding,
@@ -27,7 +28,9 @@ from hdcs.inference.checks._statistics import (
     unabsorbed,
     unequal_variance,
 )
+from hdcs.inference.covariance._joint import tail
 from hdcs.inference.debiasing._influence import Basis
+from hdcs.inference.models._cox import CoxModel
 from hdcs.inference.models._linear import DebiasedModel
 
 # A check is flagged at the first p-value: the five then flag sound data under one time in twenty.
@@ -40,6 +43,10 @@ _PERSISTENT = 0.11
 
 _FOR_VARIANCE = "cov_type='HC3'"
 _FOR_PREDICTION = "method='adaptive' for prediction intervals"
+_FOR_HAZARDS = "strata= for that feature's levels, or censor the follow-up at an earlier time"
+
+# What a statistic is, what was found, whether the fit allows for it, and the way out.
+_Check = tuple[str, Finding, bool, str]
 
 
 def _for_order() -> str:
@@ -53,11 +60,39 @@ def _for_a_bend(model: DebiasedModel) -> str:
     return f"{code('SparseAdditiveRegression')}, or {splines}" if linear else splines
 
 
-def diagnose(model: DebiasedModel) -> pd.DataFrame:
+def _repeated_rows(model: DebiasedModel) -> _Check:
+    rows, Xt = model.sample.rows, model.feature_sample.Xt
+    copies = find_copies(Xt.T, rows.outcomes(model.sample.y)) if rows.cells is None else None
+    return (
+        "rows that are copies of others, beyond chance",
+        NO_FINDING if copies is None else Finding(copies.size - copies.max() - 1.0, 0.0),
+        rows.clusters is not None or rows.repeats is not None,
+        f"each row once with its count as {code('sample_weight')} and weight_type='frequency', "
+        f"or {code('groups=')} to mark the copies",
+    )
+
+
+def _checks_of_hazards(model: CoxModel) -> dict[str, _Check]:
+    return {
+        "proportional hazards": (
+            "largest z of a feature's product with time, on the Kaplan-Meier scale",
+            unproportional_hazards(model),
+            False,
+            _FOR_HAZARDS,
+        ),
+        "repeated rows": _repeated_rows(model),
+        "bent mean": (
+            "largest z of a feature's square",
+            bent_log_hazard(model),
+            False,
+            _for_a_bend(model),
+        ),
+    }
+
+
+def _checks_of_means(model: DebiasedModel) -> dict[str, _Check]:
     residuals, rows = model.method.residuals, model.sample.rows
     robust, linear = model.intervals.cov_type != "nonrobust", model.options.family is GAUSSIAN
-    copies = find_copies(model.feature_sample.Xt.T, model.sample.y) if rows.cells is None else None
-    repeats = NO_FINDING if copies is None else Finding(copies.size - copies.max() - 1.0, 0.0)
     checks = {
         "unequal variance": (
             "largest z of the residuals' size against the prediction and each feature"
@@ -73,13 +108,7 @@ def diagnose(model: DebiasedModel) -> pd.DataFrame:
             rows.in_time_order,
             _for_order(),
         ),
-        "repeated rows": (
-            "rows that are copies of others, beyond chance",
-            repeats,
-            rows.clusters is not None or rows.repeats is not None,
-            f"each row once with its count as {code('sample_weight')} and weight_type='frequency', "
-            f"or {code('groups=')} to mark the copies",
-        ),
+        "repeated rows": _repeated_rows(model),
         "influential rows": (
             "largest Cook's distance",
             influential_rows(residuals, model.row_labels),
@@ -102,6 +131,11 @@ def diagnose(model: DebiasedModel) -> pd.DataFrame:
         found = Finding(*feedback[1:], listing(model.features.labels[feedback.features], 3))
         test = "largest z of a feature against the residuals of other periods"
         checks["feedback"] = (test, found, model.corrects_feedback, for_feedback(model))
+    return checks
+
+
+def diagnose(model: DebiasedModel) -> pd.DataFrame:
+    checks = _checks_of_hazards(model) if isinstance(model, CoxModel) else _checks_of_means(model)
     table = []
     for test, finding, allowed, remedy in checks.values():
         failed = finding.pvalue < _FLAGGED
@@ -120,6 +154,16 @@ def _too_short(labels: pd.Index, harmed: Bools, cause: str, remedy: str) -> tupl
     )
 
 
+def _changing_ratios(model: CoxModel, labels: pd.Index) -> tuple[str, ...]:
+    sizes, names = trends_in_time(model), model.features.labels[model.fitted_freely[0]]
+    changing = names[(tail(sizes, np.inf) * sizes.size < _CLEAR) & names.isin(labels)]
+    message = (
+        f"The hazard ratio of {listing(changing, 3)} changes with time, so its estimate is an "
+        f"average over this follow-up. Use {_FOR_HAZARDS}."
+    )
+    return (message,) * bool(len(changing))
+
+
 def failed_checks(
     model: DebiasedModel, method: Basis, labels: pd.Index, weights: Floats, of_mean: bool
 ) -> tuple[str, ...]:
@@ -128,6 +172,8 @@ def failed_checks(
     lines: tuple[str, ...] = ()
     if len(labels) == 0 or model.intervals.recipe != "calibrated":
         return lines
+    if isinstance(model, CoxModel):
+        return _changing_ratios(model, labels)
     t, shares = studentised(residuals), weights**2
     total = np.maximum(shares.sum(axis=1), 1e-300)
     usual, family = model.intervals.cov_type == "nonrobust", model.options.family

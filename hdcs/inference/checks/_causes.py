@@ -104,7 +104,8 @@ def _between_clusters(model: DebiasedModel, method: Basis, weights: Floats) -> F
 
 def _may_need_fixed_effects(model: DebiasedModel) -> bool:
     rows = model.sample.rows
-    return rows.clusters is not None and rows.absorbed is None and model.columns.starts is None
+    plain = rows.absorbed is None and rows.times is None and model.columns.starts is None
+    return rows.clusters is not None and plain
 
 
 def for_fixed_effects(model: DebiasedModel) -> str:

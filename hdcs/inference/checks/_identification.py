@@ -16,7 +16,7 @@ from hdcs._wording import counted
 from hdcs.inference.checks._extrapolation import off_constants
 from hdcs.inference.debiasing._influence import Method
 from hdcs.inference.debiasing._least_squares import LeastSquares
-from hdcs.inference.models._generalised import GeneralisedModel
+from hdcs.inference.models._likelihood import LikelihoodModel
 from hdcs.inference.models._linear import DebiasedModel
 from hdcs.inference.models._separation import warn_of_separation
 
@@ -130,7 +130,7 @@ def separated(
 ) -> tuple[Bools, tuple[str, ...]]:
     """The loadings that a perfect separation leaves open, and the warning."""
     if (
-        isinstance(model, GeneralisedModel)
+        isinstance(model, LikelihoodModel)
         and (lost := model.unbounded(loadings, with_intercept)).any()
     ):
         return lost, (warn_of_separation(model.separating(), model.options.family),)

@@ -70,7 +70,9 @@ class LeastSquares:
             )
         variance = residual @ residual / df
         variance += _CV_SHARE * max(cv_error * n / sample.count - variance, 0.0)
-        self.residuals = Residuals(residual, whole, variance, df, sample.rows)
+        self.residuals = Residuals(
+            residual, whole, sample.known_variance or variance, df, sample.rows
+        )
 
     @property
     def unit_variances(self) -> Floats:

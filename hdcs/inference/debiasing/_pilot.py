@@ -27,17 +27,25 @@ class Pilot(NamedTuple):
 
 
 def prune(
-    Xt: Floats, y: Floats, columns: Ints, owner: Ints, fixed: Ints, count: float, least: float = 1.0
+    Xt: Floats,
+    y: Floats,
+    columns: Ints,
+    owner: Ints,
+    fixed: Ints,
+    count: float,
+    least: float = 1.0,
+    known: float | None = None,
 ) -> Ints:
     """Drop features one at a time while one has an F statistic under ``least``.
 
-    Under 1, a feature only adds variance. Returns the owners of the columns that stay.
+    Under 1, a feature only adds variance. Returns the owners of the columns that stay. ``known`` is
+    the noise's variance, if the residuals need not estimate it.
     """
     A = Xt[columns]
     inverse = linalg.pinvh(A @ A.T)
     while free := sorted(set(owner) - set(fixed)):
         coef = inverse @ (A @ y)
-        variance = np.sum((y - coef @ A) ** 2) / max(count - coef.size - 1, 1)
+        variance = known or np.sum((y - coef @ A) ** 2) / max(count - coef.size - 1, 1)
         # Dropping a feature raises the RSS by b' (inverse's own block)^-1 b; this is per column.
         gains = np.bincount(owner, coef**2 / inverse.diagonal())
         for g in np.flatnonzero(np.bincount(owner) > 1):
@@ -106,7 +114,9 @@ def strong_features(
         columns = columns[np.argsort(-sizes[owner[columns]], kind="stable")]
         columns = independent(sample.Xt, columns)[: max(n // 2, min(fixed.size, n - 3))]
         kept = (
-            prune(sample.Xt, sample.y, columns, owner[columns], fixed, n)
+            prune(
+                sample.Xt, sample.y, columns, owner[columns], fixed, n, known=sample.known_variance
+            )
             if columns.size
             else columns
         )

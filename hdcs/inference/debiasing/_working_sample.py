@@ -34,6 +34,11 @@ class WorkingSample(Sample):
         return None
 
     @property
+    def known_variance(self) -> float | None:
+        """That of the noise, if the residuals do not show it."""
+        return None
+
+    @property
     def constant(self) -> Floats:
         """The intercept's column at length 1, or zeros."""
         return self.intercept_weights / (np.linalg.norm(self.intercept_weights) or 1.0)
@@ -59,7 +64,7 @@ def _adjoint(root: Floats, dependence: Dependence | None, values: Floats) -> Flo
     return root * (values if dependence is None else dependence.whiten(values))
 
 
-def _whitened_columns(
+def whitened_columns(
     Xt: Any, transform: Map, constant: Floats, adjoint: Map | None = None
 ) -> tuple[Any, Floats, Floats]:
     """The transformed columns, with the coefficients and spreads that `_residualise` found."""
@@ -86,8 +91,8 @@ def whiten(
         None if isinstance(dependence, Autoregression) else partial(_adjoint, root, dependence)
     )
     constant = transform(np.full(n, 1.0 * sample.centre))
-    Xt, shift, spread = _whitened_columns(sample.Xt, transform, constant, adjoint)
-    y, (y_shift,), (y_spread,) = _whitened_columns(response[None], transform, constant)
+    Xt, shift, spread = whitened_columns(sample.Xt, transform, constant, adjoint)
+    y, (y_shift,), (y_spread,) = whitened_columns(response[None], transform, constant)
     old = sample.scaling
     fields |= {
         "Xt": Xt,

@@ -182,7 +182,7 @@ def infer_effects(model: DebiasedModel, features: Any) -> Estimates:
     if model.options.family is not GAUSSIAN:
         raise ValueError(
             "With this many features, infer_effect is for the linear model only: small effects "
-            "that are left out shrink an odds ratio even without confounding. For a difference "
+            "that are left out shrink a ratio even without confounding. For a difference "
             f"in risk or in rate, use {code('DebiasedRegression')} with cov_type='HC3'."
         )
     loadings = picks(chosen, len(sample.Xt))

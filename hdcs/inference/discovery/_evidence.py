@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hdcs._typing import Bools, Floats
-from hdcs.fitting._families import BINOMIAL
+from hdcs.fitting._families import POISSON
 from hdcs.inference.covariance._estimators import covariance
 from hdcs.inference.covariance._joint import normal_scores
 from hdcs.inference.covariance._residuals import Residuals
@@ -14,7 +14,7 @@ from hdcs.inference.debiasing._least_squares import LeastSquares
 from hdcs.inference.debiasing._working_sample import WorkingSample
 from hdcs.inference.discovery._stepwise import Partial
 from hdcs.inference.discovery._tails import tail_ratio
-from hdcs.inference.models._generalised import GeneralisedModel
+from hdcs.inference.models._likelihood import LikelihoodModel
 from hdcs.inference.models._linear import DebiasedModel
 
 # At most this many columns just under the threshold get a second look, in each step.
@@ -28,18 +28,19 @@ class Evidence:
     model: DebiasedModel
 
     @property
-    def _logistic(self) -> GeneralisedModel | None:
+    def _likelihood(self) -> LikelihoodModel | None:
+        """The model, if it is of classes or of times to an event."""
         model = self.model
         return (
             model
-            if isinstance(model, GeneralisedModel) and model.options.family is BINOMIAL
+            if isinstance(model, LikelihoodModel) and model.options.family is not POISSON
             else None
         )
 
     @property
     def sample(self) -> WorkingSample:
         """What is scanned."""
-        return self.model.working if self._logistic is None else self._logistic.about_covariates
+        return self.model.working if self._likelihood is None else self._likelihood.about_covariates
 
     def regression(self, others: Partial, j: int) -> tuple[Floats, Residuals]:
         data = others.data
@@ -48,9 +49,9 @@ class Evidence:
 
     def effect(self, others: Partial, j: int) -> float:
         """The coefficient, on the user's scale."""
-        if (model := self._logistic) is not None:
+        if (model := self._likelihood) is not None:
             return float(
-                model.firth(np.array([j, *others.columns])).coef[0]
+                model.refit(np.array([j, *others.columns])).coef[0]
                 * model.sample.scaling.inverse[j]
             )
         sample = self.sample
@@ -62,12 +63,12 @@ class Evidence:
         """The root of the likelihood ratio statistic, over the scan's z value without a
         background. The scan is linear, so it could mistake the logistic curve of one effect for
         another."""
-        if (model := self._logistic) is None:
+        if (model := self._likelihood) is None:
             return 1.0
         smaller, larger = np.array(others.columns, int), np.array([j, *others.columns])
         if smaller.size == 0 and not model.sample.centre:
             return 1.0
-        drop = model.deviance(model.firth(smaller)) - model.deviance(model.firth(larger))
+        drop = model.deviance(model.refit(smaller)) - model.deviance(model.refit(larger))
         linear = LeastSquares(self.sample, larger)
         t = linear.coef[0] / np.sqrt(linear.unit_variances[0] * linear.residuals.variance)
         return float(
@@ -75,7 +76,7 @@ class Evidence:
         )
 
     def z(self, others: Partial, j: int, least_tail: float) -> float:
-        """The scan's z value, or for a binary trait the likelihood's; unless the sandwich or the
+        """The scan's z value, or for classes and times the likelihood's; unless the sandwich or the
         noise's own tail gives less. The tail counts if it leaves under the share ``least_tail``."""
         weights, residuals = self.regression(others, j)
         slope, z = others.scores[j] / others.rest[j], others.z(others.gains[j])
@@ -94,7 +95,7 @@ class Evidence:
     def slack(self) -> float:
         """How far the scan may understate `z`. It does so where few events meet a skewed
         feature."""
-        return 0.0 if self._logistic is None else 0.6
+        return 0.0 if self._likelihood is None else 0.6
 
     def complete(
         self, fitted: Partial, allowed: Bools, threshold: float, least_tail: float

@@ -134,7 +134,7 @@ def _facts(model: DebiasedModel, base: Partial, threshold: float) -> dict[str, A
         "Features": f"{count}"
         + f", and {counted(int(covariates), 'covariate')}" * bool(covariates),
         "Background": f"{theta / (1 + theta):.0%} of the variance not explained by large effects",
-        "Covariance": model.intervals.cov_type,
+        "Covariance": model.covariance_name,
         "Threshold": f"z = {threshold:.2f}, which allows for testing every feature",
     }
 

@@ -3,6 +3,7 @@
 If the omitted part of the log odds has the variance ``t`` on the fitted model's scale, every
 coefficient is too small by the factor ``sqrt(1 - 0.346 t)``, even without any confounding: see
 Zeger, Liang and Albert, "Models for longitudinal data: a generalized estimating equation approach".
+Hazard ratios shrink in the same way, with another constant.
 
 ``t`` is learnt from the features' z values. Each is its true value plus standard normal noise. A
 true value is a small, Gaussian background effect plus, for a few features, a large Gaussian one.
@@ -52,11 +53,9 @@ def _redundancy(refit: LeastSquares, strongest: Ints) -> float:
     return max(float(squares.sum(axis=0).mean()) - sample.width / sample.count, 1.0)
 
 
-def attenuation(refit: LeastSquares, spreads: Floats, drops: Floats | None) -> float:
-    """The posterior mean of the factor, 1 or more, by which the refit's coefficients are too small.
-    ``spreads`` are the columns' standard deviations before they were weighted. ``drops`` holds, if
-    it is known, the deviance that each fitted column explains; Wald's statistic understates a
-    strong effect."""
+def logistic_attenuation(refit: LeastSquares, spreads: Floats, drops: Floats | None) -> float:
+    """`attenuation`. ``drops`` holds, if it is known, the deviance that each fitted column
+    explains."""
     sample, rows = refit.sample, refit.sample.rows
     # Residuals that an overfitted model has made small do not make the evidence any stronger.
     binomial = sample.y.size / sample.count / sample.y_spread**2
@@ -66,17 +65,33 @@ def attenuation(refit: LeastSquares, spreads: Floats, drops: Floats | None) -> f
         variance *= np.mean(rows.weights**2) / rows.weights.mean() ** 2
     else:
         variance *= sample.count / rows.effective_count(sample.y.size)
+    sizes = None if drops is None else np.sqrt(drops * binomial / variance)
+    return attenuation(refit, spreads, variance, _LOGISTIC_CONSTANT, sizes)
+
+
+def attenuation(
+    refit: LeastSquares,
+    spreads: Floats,
+    variance: float,
+    constant: float,
+    sizes: Floats | None = None,
+) -> float:
+    """The posterior mean of the factor ``1 / sqrt(1 - constant t)`` by which the refit's
+    coefficients are too small. ``spreads`` are the columns' standard deviations before they were
+    weighted, and ``variance`` is the noise's. ``sizes`` replace the fitted columns' Wald
+    statistics, which understate a strong effect."""
+    sample = refit.sample
     z, omitted = _z_values(refit, variance)
-    if drops is not None:
-        z[refit.columns] = np.sqrt(drops * binomial / variance)
+    if sizes is not None:
+        z[refit.columns] = sizes
     if not omitted.any():
         return 1.0
     redundancy = _redundancy(
         refit, np.argsort(-np.abs(z) * omitted)[: min(_SAMPLED, omitted.sum())]
     )
-    # What a z value of 1 adds to 0.346 t.
+    # What a z value of 1 adds to the constant times t.
     ratio = np.median(spreads[omitted] / sample.scaling.spread[omitted]) * sample.y_spread
-    unit = _LOGISTIC_CONSTANT * ratio**2 * variance / sample.y.size / redundancy
+    unit = constant * ratio**2 * variance / sample.y.size / redundancy
 
     # Equal z values, to two decimals, are handled together.
     seen = omitted | np.isin(np.arange(z.size), refit.columns)
@@ -110,14 +125,14 @@ def stretches(factor: float, tvalues: Floats) -> Floats:
     return np.asarray(1 + (factor - 1) * np.fmin(np.abs(tvalues) / _CLEAR_OF_ZERO, 1.0) ** 4)
 
 
-def describe_attenuation(factor: float) -> tuple[dict[str, str], tuple[str, ...]]:
+def describe_attenuation(factor: float, ratio: str) -> tuple[dict[str, str], tuple[str, ...]]:
     """What a summary says of the factor, and any warning."""
     if factor == 1:
         return {}, ()
-    facts = {"Omitted effects": f"corrected for; they shrink log odds ratios {factor:.2f} times"}
+    facts = {"Omitted effects": f"corrected for; they shrink log {ratio}s {factor:.2f} times"}
     message = (
         "Many features seem to matter, more than these events can pick out. Leaving them out "
-        "shrinks odds ratios towards 1, and the correction for that is large and rough, so "
+        f"shrinks {ratio}s towards 1, and the correction for that is large and rough, so "
         "intervals may still lie too near 1. The p-values do not depend on it. For sharper "
         "intervals, use fewer features: with four events for each, all are fitted."
     )

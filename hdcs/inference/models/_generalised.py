@@ -11,17 +11,16 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from hdcs._inputs._training import Training
 from hdcs._threads import serial_blas
 from hdcs._typing import Bools, Floats, Ints
-from hdcs._warnings import ConvergenceWarning, DesignWarning, warn
+from hdcs._warnings import DesignWarning, warn
 from hdcs.fitting._binomial_counts import lay_out_counts
 from hdcs.fitting._columns import Columns
-from hdcs.fitting._families import BINOMIAL, GAUSSIAN
+from hdcs.fitting._families import BINOMIAL
 from hdcs.fitting._fit_options import FitOptions
-from hdcs.fitting._model import FittedRegression, fit_regression
+from hdcs.fitting._model import fit_regression
 from hdcs.fitting._scale_checks import check_scales
 from hdcs.fitting._tuned_fit import fit_penalised
 from hdcs.inference.covariance._dependence import Dependence, learn_dependence
@@ -29,30 +28,23 @@ from hdcs.inference.debiasing._calibrated import Calibrated
 from hdcs.inference.debiasing._influence import Method, dense
 from hdcs.inference.debiasing._interval_options import IntervalOptions
 from hdcs.inference.debiasing._least_squares import APPROXIMATE, LeastSquares
-from hdcs.inference.debiasing._pilot import Pilot, prune, strong_features
+from hdcs.inference.debiasing._pilot import strong_features
 from hdcs.inference.debiasing._working_sample import WorkingSample, whiten
-from hdcs.inference.models._attenuation import attenuation
+from hdcs.inference.models._attenuation import logistic_attenuation
 from hdcs.inference.models._event_counts import EventCounts
-from hdcs.inference.models._linear import DebiasedModel
+from hdcs.inference.models._likelihood import MOST_BIAS, PLENTY, LikelihoodModel
 from hdcs.inference.models._separation import open_directions, separates_alone, warn_of_separation
 from hdcs.solvers._paths import unpenalised
 from hdcs.solvers.likelihood._proximal_newton import SATURATED
 from hdcs.solvers.likelihood._unpenalised import Maximum
 from hdcs.solvers.problem._fold import Fold
 from hdcs.solvers.problem._penalties import PENALTIES
-from hdcs.solvers.storage._design import reciprocal
 
-# With this many events for each feature, all are fitted: by maximum likelihood (the usual rule of
-# thumb), or with Firth's correction, which keeps the bias small down to about the second.
-_PLENTY, _ENOUGH = 10, 4
-# Strong effects bias maximum likelihood even with plenty. This many standard errors cost a point of
-# coverage.
-_MOST_BIAS = 0.3
-_MOST_REVISIONS, _MOST_REFITS = 40, 30
+_MOST_REFITS = 30
 
 
 @dataclass(frozen=True)
-class GeneralisedModel(DebiasedModel):
+class GeneralisedModel(LikelihoodModel):
     @cached_property
     def _counts(self) -> EventCounts:
         return EventCounts.of(self.sample, self.options.family)
@@ -86,9 +78,6 @@ class GeneralisedModel(DebiasedModel):
     @cached_property
     def _events(self) -> float:
         return self._counts.informative(self.options.family)
-
-    def _has_observations_for(self, columns: int) -> bool:
-        return _ENOUGH * columns <= self._events + 1e-9
 
     @property
     def rows_may_vary(self) -> bool:
@@ -138,50 +127,17 @@ class GeneralisedModel(DebiasedModel):
             return whitening / sample.rows.unit_variance
         return whitening * sample.y.size / self._counts.observations
 
-    def _revised(self, columns: Ints, may_drop: bool) -> Ints:
-        """Take one step of stepwise selection, about Firth's fit on ``columns``.
-
-        Columns with ``|t| < 2`` are dropped. If there are none, the best other column is added,
-        provided that its score statistic passes ``sqrt(2 log p)``.
-        """
-        sample = self.about(columns)
-        fixed, p, n = np.flatnonzero(self.fit.problem.factor == 0), sample.width, sample.y.size
-        if may_drop and columns.size:
-            kept = prune(sample.Xt, sample.y, columns, columns, fixed, sample.count, 4.0)
-            if kept.size < columns.size:
-                return kept
-        refit = LeastSquares(sample, columns)
-        variance = refit.residuals.variance
-        if self.rows_may_vary:
-            variance = refit.residuals.merged.variance
-        elif self.options.family is BINOMIAL:
-            variance = self._dispersion * n / sample.count / sample.y_spread**2
-        rest = n * sample.scaling.live - ((sample.Xt @ refit.basis) ** 2).sum(axis=1)
-        gains = (sample.Xt @ refit.residuals.values) ** 2 * reciprocal(rest * (rest > 1e-6 * n))
-        has_room = columns.size < min(self._events, self.distinct_rows) / 2
-        passes = gains.max() > 2 * np.log(max(p, 2)) * variance and has_room
-        return np.append(columns, gains.argmax()) if passes else columns
-
-    @cached_property
-    def pilot(self) -> Pilot:
-        """An effect that is left out shrinks all the others' odds ratios, even if it is unrelated
-        to them. So the lasso's choice is revised by score tests. The ``cv_error`` is 0, since
-        held-out Pearson residuals are too wild to temper a variance."""
+    def _first_choice(self, usual: FitOptions) -> Ints:
         sample = whiten(self.sample, *self.first_form, self.whitening)
-        usual = replace(
-            self.options.as_usual_lasso(), family=GAUSSIAN, penalty_factor=self._selection_factor
-        )
-        columns = strong_features(sample, usual, None, self._dispersion / sample.y_spread**2)
-        seen: list[set[int]] = []
-        with serial_blas:
-            while len(seen) < _MOST_REVISIONS:
-                # A model that comes round again may only grow.
-                revised = self._revised(columns, set(columns) not in seen)
-                if np.array_equal(revised, columns):
-                    break
-                seen.append(set(columns))
-                columns = revised
-        return Pilot(columns, 0.0)
+        return strong_features(sample, usual, None, self._dispersion / sample.y_spread**2)
+
+    def _score_variance(self, refit: LeastSquares) -> float:
+        if self.rows_may_vary:
+            return refit.residuals.merged.variance
+        if self.options.family is BINOMIAL:
+            sample = refit.sample
+            return self._dispersion * sample.y.size / sample.count / sample.y_spread**2
+        return refit.residuals.variance
 
     @cached_property
     def _refit(self) -> tuple[Ints, Maximum, Bools]:
@@ -190,24 +146,23 @@ class GeneralisedModel(DebiasedModel):
         columns = np.flatnonzero(sample.scaling.live) if few else self.pilot.features
         with serial_blas:
             plain = unpenalised(self._fold, columns)[1]
-            plenty = self.options.lam == 0 or (
-                few and _PLENTY * columns.size <= self._events + 1e-9
-            )
+            plenty = self.options.lam == 0 or (few and PLENTY * columns.size <= self._events + 1e-9)
             usable = plenty and not plain.separated.any()
             if usable and self.options.lam == 0:
                 return columns, plain, plain.separated
-            firth = self.firth(columns)
-            unbiased = usable and self._bias(columns, plain, firth) < _MOST_BIAS
+            firth = self.refit(columns)
+            unbiased = usable and self._bias(columns, plain, firth) < MOST_BIAS
             return columns, plain if unbiased else firth, plain.separated
 
-    def firth(self, columns: Ints) -> Maximum:
+    def refit(self, columns: Ints) -> Maximum:
+        """With Firth's correction."""
         return unpenalised(self._fold, columns, self._counts.observations)[1]
 
     def _bias(self, columns: Ints, plain: Maximum, firth: Maximum) -> float:
         """The most standard errors by which Firth's correction moves a coefficient, or a bound on
         that if it is small."""
         weights = self._about_maximum(plain)[1] * self._counts.observations / plain.eta.size
-        if (bound := np.sqrt(weights @ (plain.eta - firth.eta) ** 2)) < _MOST_BIAS:
+        if (bound := np.sqrt(weights @ (plain.eta - firth.eta) ** 2)) < MOST_BIAS:
             return float(bound)
         A = np.vstack(
             [self._fold.standardised(columns), np.ones((int(self.sample.centre), weights.size))]
@@ -231,7 +186,7 @@ class GeneralisedModel(DebiasedModel):
             return self.deviance(unpenalised(self._fold, columns)[1])
 
     def about(self, columns: Ints) -> WorkingSample:
-        return whiten(self.sample, *self._about_maximum(self.firth(columns)), self.whitening)
+        return whiten(self.sample, *self._about_maximum(self.refit(columns)), self.whitening)
 
     @cached_property
     def about_covariates(self) -> WorkingSample:
@@ -240,7 +195,7 @@ class GeneralisedModel(DebiasedModel):
         fixed = np.flatnonzero((self.fit.problem.factor == 0) & self.sample.scaling.live)
         with serial_blas:
             eta = (
-                self.firth(fixed).eta + self._fold.loss.offset
+                self.refit(fixed).eta + self._fold.loss.offset
                 if fixed.size or self.sample.centre
                 else self._fold.loss.offset
             )
@@ -253,19 +208,10 @@ class GeneralisedModel(DebiasedModel):
         (columns, best, _), drops = self._refit, None
         with serial_blas:
             if 1 < columns.size + self.sample.centre <= _MOST_REFITS:
-                without = [self.deviance(self.firth(columns[columns != j])) for j in columns]
+                without = [self.deviance(self.refit(columns[columns != j])) for j in columns]
                 drops = np.maximum(np.array(without) - self.deviance(best), 0.0)
-            return attenuation(
-                LeastSquares(self.working, columns), self.sample.scaling.spread, drops
-            )
-
-    def convergence_warnings(self) -> tuple[str, ...]:
-        message = (
-            "The likelihood did not reach its maximum, so estimates and intervals may be wrong. "
-            "Look for extreme values in the features or the offset, and for rare classes that a "
-            "few features nearly separate."
-        )
-        return () if self._refit[1].converged else (warn(message, ConvergenceWarning),)
+            refit = LeastSquares(self.working, columns)
+            return logistic_attenuation(refit, self.sample.scaling.spread, drops)
 
     @cached_property
     def _least_squares_form(self) -> tuple[Floats, Floats]:
@@ -283,10 +229,6 @@ class GeneralisedModel(DebiasedModel):
         method.name = "maximum likelihood" + ", with Firth's correction" * firth
         method.guarantee = APPROXIMATE
         return method
-
-    @property
-    def known_sigma(self) -> float | None:
-        return 1.0 if self.intervals.cov_type == "nonrobust" else None
 
     @cached_property
     def _separation(self) -> tuple[Floats, Bools]:
@@ -307,20 +249,12 @@ class GeneralisedModel(DebiasedModel):
         lost = np.linalg.norm(x @ directions.T, axis=1) > 1e-6 * np.linalg.norm(x, axis=1)
         return lost if with_intercept else lost | (abs(loadings) @ (1.0 * alone) > 0)
 
-    def separating(self) -> pd.Index:
-        """The features that take part in a separation."""
-        everything = sparse.eye_array(len(self.sample.Xt), format="csr")
-        return self.features.labels[self.unbounded(everything, False)]
-
     def separating_covariates(self) -> pd.Index:
         """The unpenalised features, if they separate some rows by themselves."""
         kept = np.flatnonzero(self.kept_columns & self.sample.scaling.live)
         with serial_blas:
             separate = kept.size > 0 and unpenalised(self._fold, kept)[1].separated.any()
         return self.features.labels[kept if separate else []]
-
-    def attributes(self) -> dict[str, Any]:
-        return FittedRegression.attributes(self)
 
 
 def fit_generalised(

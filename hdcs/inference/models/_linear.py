@@ -26,6 +26,8 @@ from hdcs.inference.covariance._dependence import (
     Autoregression,
     chance_ratio,
 )
+from hdcs.inference.covariance._estimators import covariance
+from hdcs.inference.covariance._residuals import Uncertainty
 from hdcs.inference.debiasing._calibrated import Calibrated
 from hdcs.inference.debiasing._influence import Basis, Influence, Method
 from hdcs.inference.debiasing._interval_options import IntervalOptions
@@ -107,6 +109,22 @@ class DebiasedModel(RoutedFit):
         """A likelihood's HC errors have them too, as in glm and statsmodels."""
         robust = self.options.family is not GAUSSIAN and self.intervals.cov_type.startswith("HC")
         return robust or bool(self.known_sigma)
+
+    def uncertainty(self, method: Basis, weights: Floats) -> Uncertainty:
+        """The law of the estimates that have these row weights, on the user's scale."""
+        sample, sigma = method.sample, self.known_sigma
+        if sigma:
+            return Uncertainty(weights * (sigma / np.sqrt(sample.rows.unit_variance)), np.inf)
+        law = covariance(self.intervals.cov_type, weights, method.residuals)
+        df = np.inf if self.has_normal_tests else law.df
+        return law._replace(factor=law.factor * sample.y_spread, df=df)
+
+    @property
+    def covariance_name(self) -> str:
+        return self.intervals.cov_type
+
+    def residual_df(self, method: Basis) -> float:
+        return method.residuals.df
 
     @cached_property
     def feedback_bias(self) -> Floats:

@@ -4,11 +4,13 @@ finite."""
 import numpy as np
 import pandas as pd
 
+from hdcs._jit import kernel
 from hdcs._threads import chunks
 from hdcs._typing import Bools, Floats
 from hdcs._warnings import DesignWarning, listing, warn
 from hdcs._wording import agreeing
-from hdcs.fitting._families import BINOMIAL, Family
+from hdcs.fitting._families import BINOMIAL, COX, Family
+from hdcs.solvers.problem._risk_sets import RiskSets
 
 
 def open_directions(A: Floats, separated: Bools) -> Floats:
@@ -36,7 +38,36 @@ def separates_alone(Xt: Floats, y: Floats, family: Family, centre: bool) -> Bool
     return found
 
 
+@kernel
+def is_monotone(columns: Floats, sets: RiskSets) -> Bools:
+    """The columns in which every event has the largest value of its risk set, or every one the
+    smallest."""
+    found = np.zeros(len(columns), np.bool_)
+    for j in range(len(columns)):
+        low, high, rises, falls = np.inf, -np.inf, True, True
+        for g in range(sets.deaths.size):
+            if sets.opens[g]:
+                low, high = np.inf, -np.inf
+            for i in sets.order[sets.starts[g] : sets.starts[g + 1]]:
+                low, high = min(low, columns[j, i]), max(high, columns[j, i])
+            for i in sets.order[sets.starts[g] : sets.starts[g + 1]]:
+                rises &= sets.deaths[g] == 0 or columns[j, i] == high
+                falls &= sets.deaths[g] == 0 or columns[j, i] == low
+            if not (rises or falls):
+                break
+        found[j] = rises != falls
+    return found
+
+
 def warn_of_separation(labels: pd.Index, family: Family) -> str:
+    if family is COX:
+        return warn(
+            f"Monotone likelihood: the rows with an event are always those with the most extreme "
+            f"{listing(labels)} among the rows at risk, as when a level has no events. So the "
+            "likelihood has no maximum. Estimates that depend on this get infinite intervals; the "
+            "others hold. Merge a rare category with another, or leave the feature out.",
+            DesignWarning,
+        )
     what = "the two classes" if family is BINOMIAL else "some zero counts from the rest"
     return warn(
         f"Perfect separation: {listing(labels)} {agreeing(labels, 'separates', 'separate')} "

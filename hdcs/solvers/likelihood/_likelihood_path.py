@@ -1,7 +1,7 @@
 """The path of a generalised linear model or an elastic net, on a working set that grows.
 
 The steps are those of `least_squares._working_set`, with `descend` as the solver on the set, or
-`descend_together` if that is long:
+`descend_together` if that is long, or `descend_hazards` in a Cox model:
 
 1. Take the non-zero columns, and those whose score was nearest to entering (`_leading`).
 2. Solve on them at each of a block's penalty strengths.
@@ -19,8 +19,10 @@ from hdcs._jit import kernel
 from hdcs._threads import chunks
 from hdcs._typing import Bools, Floats, Ints
 from hdcs.solvers.likelihood._block_newton import descend_together, is_long, tall_path
+from hdcs.solvers.likelihood._partial_likelihood import descend_hazards
 from hdcs.solvers.likelihood._proximal_newton import descend
 from hdcs.solvers.problem._fold import Fold
+from hdcs.solvers.problem._links import HAZARD
 from hdcs.solvers.problem._loss import starting_intercept
 from hdcs.solvers.problem._penalties import Penalties
 from hdcs.solvers.problem._problem import BLOCK, Problem, Solutions, stack
@@ -55,7 +57,7 @@ def _check(
 
 def _with_intercept(fold: Fold, columns: Ints) -> Floats:
     """The standardised columns and then any column of ones, without a second copy of them all."""
-    A = np.empty((columns.size + fold.problem.centre, fold.train.size))
+    A = np.empty((columns.size + fold.problem.has_intercept, fold.train.size))
     A[columns.size :] = 1.0
     for part in chunks(columns.size, 1 + 2**18 // fold.train.size):
         A[part] = fold.standardised(columns[part])
@@ -85,7 +87,10 @@ def likelihood_path(problem: Problem, train: Bools, grid: Floats) -> Iterator[So
     inverse = reciprocal(slope)
     # The intercept is one more column, the last, without a penalty.
     p, scales = slope.size, np.pad([slope, knot_scale, ridge], ((0, 0), (0, 1)))
-    coef, last = np.append(np.zeros(p), starting_intercept(loss)), np.full(int(problem.centre), p)
+    coef, last = (
+        np.append(np.zeros(p), starting_intercept(loss)),
+        np.full(int(problem.has_intercept), p),
+    )
     convex = problem.knots[0] == np.inf
     del knot_scale, ridge
 
@@ -94,18 +99,23 @@ def likelihood_path(problem: Problem, train: Bools, grid: Floats) -> Iterator[So
         own = scales.take(picks, axis=1)
         penalties = Penalties(own[0], own[1], own[2], *problem.knots)
         arguments = A, loss, penalties, coef[picks], lams, fold.tolerance(lams[-1], _TOLERANCE)
-        together = convex and is_long(*A.shape)
-        found, left, solved = descend_together(*arguments, []) if together else descend(*arguments)
+        if problem.link == HAZARD:
+            found, left, solved = descend_hazards(A, fold.risk_sets, *arguments[2:])
+        elif convex and is_long(*A.shape):
+            found, left, solved = descend_together(*arguments, [])
+        else:
+            found, left, solved = descend(*arguments)
         return found, fold.scores(left), solved
 
     # The wider the design, the dearer a failed check is beside a larger working set.
     free, room = live & (slope == 0), float(np.clip(p / 2500, 1, 5))
+    tall = convex and is_long(p, train.size) and problem.link != HAZARD
     del slope
     score = np.abs(solve(np.flatnonzero(free), grid[:1])[1][0]) * inverse
     for block in chunks(grid.size, BLOCK):
         lams, parts, tol = grid[block], [], fold.tolerance(grid[block][-1], _TOLERANCE)
         inside = _leading(score, free | (coef[:p] != 0), 2 * lams[-1] - 1.2 * lams[0], room)
-        if convex and is_long(p, train.size) and 4 * np.count_nonzero(inside) > p:
+        if tall and 4 * np.count_nonzero(inside) > p:
             yield from tall_path(fold, coef, grid[block.start :], _TOLERANCE)
             return
         while lams.size:

@@ -32,6 +32,8 @@ SATURATED = 0.002
 _DRIFT, _FEW, _MANY = 0.5, 160, 3000
 # A Hessian also takes in the columns whose gradient is this share of their strength.
 _NEARLY = 0.9
+# Rows abound if there are this many for each column.
+_AMPLE = 50
 
 
 @helper
@@ -174,7 +176,9 @@ def descend(
                     whole.inner[j] = whole.outer[j] = np.inf
             for i in range(n if loss.link != IDENTITY else 0):
                 drift = max(drift, abs(eta[i] - built[i]) * (loss.weights[i] > 0.0))
-            last, count, stale = worst, 0, drift > _DRIFT or (not convex and step <= _CIRCLING)
+            # Which minimum a concave penalty reaches depends on the steps, unless rows abound.
+            exact = not convex and step <= _CIRCLING and (n < _AMPLE * width or drift > _DRIFT / 4)
+            last, count, stale = worst, 0, drift > _DRIFT or exact
             for j in range(width):
                 if coef[j] != 0.0 or abs(whole.grad[j]) > _NEARLY * whole.strength[j]:
                     places[count], count = j, count + 1

@@ -12,6 +12,7 @@ Maass, "Fast CG-based methods for Tikhonov-Phillips regularization").
 """
 
 from collections.abc import Iterator
+from functools import cache, partial
 
 import numpy as np
 from scipy import linalg
@@ -20,9 +21,11 @@ from hdcs._threads import Workers, chunks
 from hdcs._typing import Bools, Floats
 from hdcs.solvers.collinearity._basis import eigenvectors
 from hdcs.solvers.problem._fold import Fold
-from hdcs.solvers.problem._links import IDENTITY, many_means, safe_share
+from hdcs.solvers.problem._links import HAZARD, IDENTITY, many_means, safe_share
 from hdcs.solvers.problem._loss import starting_intercept
 from hdcs.solvers.problem._problem import BLOCK, Problem, Solutions
+from hdcs.solvers.problem._risk_sets import hazards
+from hdcs.solvers.storage._stored import Map
 
 _TOLERANCE, _MOST_ROUNDS = 1e-9, 3000
 # These affect only speed. A direction is added if it is this share of the largest in the gradients.
@@ -41,15 +44,15 @@ class _Subspace:
         ridge, live = fold.ridges(), fold.design.scale > 0
         self.fold, self.unpenalised = fold, np.flatnonzero(live & (ridge == 0))
         self.root = np.divide(1.0, np.sqrt(ridge), np.zeros(ridge.size), where=live & (ridge > 0))
-        ones = np.ones((int(fold.problem.centre), fold.train.size))
+        ones = np.ones((int(fold.problem.has_intercept), fold.train.size))
         self.images = np.vstack([ones, fold.standardised(self.unpenalised)])
         self.free, self.directions = len(self.images), np.zeros((0, ridge.size))
         self.complete = False
-        self.reweigh(fold.loss.weights)
+        self.reweigh(partial(np.multiply, fold.loss.weights))
 
-    def reweigh(self, curvature: Floats) -> None:
-        self._curvature, scaled = curvature, self.images * np.sqrt(curvature)
-        self.hessian = scaled @ scaled.T
+    def reweigh(self, curvature: Map) -> None:
+        """``curvature`` multiplies rows by the loss's Hessian in ``eta``."""
+        self._curvature, self.hessian = curvature, self.images @ curvature(self.images).T
 
     def extend(self, gradients: Floats) -> None:
         """Add what is new in these rows."""
@@ -64,7 +67,7 @@ class _Subspace:
         images = self.fold.combinations(new * self.root)
         self.directions = np.vstack([self.directions, new])
         self.images = np.vstack([self.images, images])
-        edge = self.images @ (images * self._curvature).T
+        edge = self.images @ self._curvature(images).T
         self.hessian = np.vstack([np.hstack([self.hessian, edge[: -len(new)]]), edge.T])
 
     def restart(self, coords: Floats) -> Floats:
@@ -108,13 +111,31 @@ class _Subspace:
         return self.fold.solutions(coefs, solved, None, coords[:, :centre].sum(axis=1))
 
 
+def _linearise(fold: Fold, eta: Floats) -> tuple[Floats, Map]:
+    """The weighted residuals at each row of ``eta``, and one curvature to steer them all."""
+    loss = fold.loss
+    if loss.link == HAZARD:
+        each = [hazards(fold.risk_sets, row) for row in eta]
+        middle = each[len(each) // 2]
+        return np.array([one.residual for one in each]), lambda x: middle.adjoint(
+            middle.contrasts(x)
+        )
+    means, slopes = many_means(loss.link, eta + loss.offset)
+
+    @cache
+    def weights() -> Floats:
+        """With each row's largest curvature, the step is too long for none of the strengths."""
+        return np.asarray(loss.weights * np.maximum(slopes.mean(axis=0), slopes.max(axis=0) / 1.5))
+
+    return loss.weights * (loss.y - means), lambda x: x * weights()
+
+
 def _solve(space: _Subspace, coords: Floats, lams: Floats) -> tuple[Floats, bool]:
     """From a row of ``coords`` for each strength: the solutions, and whether they converged."""
     fold, loss, free = space.fold, space.fold.loss, space.free
     tol, eta, built = fold.tolerance(lams[-1], _TOLERANCE), coords @ space.images, None
     for _ in range(_MOST_ROUNDS):
-        means, slopes = many_means(loss.link, eta + loss.offset)
-        left = loss.weights * (loss.y - means)
+        left, curvature = _linearise(fold, eta)
         gradients = fold.scores(left) * space.root
         gradients -= lams[:, None] * (coords[:, free:] @ space.directions)
         of_free = left @ space.images[:free].T
@@ -124,9 +145,8 @@ def _solve(space: _Subspace, coords: Floats, lams: Floats) -> tuple[Floats, bool
         if loss.link != IDENTITY and (
             built is None or loss.weights @ (middle - built) ** 2 > _DRIFT**2
         ):
-            # With each row's largest curvature, the step is too long for none of the strengths.
             built = middle.copy()
-            space.reweigh(loss.weights * np.maximum(slopes.mean(axis=0), slopes.max(axis=0) / 1.5))
+            space.reweigh(curvature)
         space.extend(gradients)
         steps = space.newton_steps(np.hstack([of_free, gradients @ space.directions.T]), lams)
         moves = steps @ space.images
@@ -153,7 +173,7 @@ def ridge_path(problem: Problem, train: Bools, grid: Floats) -> Iterator[Solutio
     """A `PathSolver`."""
     space = _Subspace(Fold(problem, train))
     coords = np.zeros((1, space.free))
-    coords[:, : int(problem.centre)] = starting_intercept(space.fold.loss)
+    coords[:, : int(problem.has_intercept)] = starting_intercept(space.fold.loss)
     for block in chunks(grid.size, BLOCK):
         lams = grid[block]
         if problem.link != IDENTITY and len(space.directions) > _CROWDED and not space.complete:

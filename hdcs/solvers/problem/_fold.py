@@ -9,6 +9,7 @@ from hdcs.solvers.problem._links import IDENTITY, LOG
 from hdcs.solvers.problem._loss import Loss
 from hdcs.solvers.problem._penalties import Penalties
 from hdcs.solvers.problem._problem import Problem, Solutions
+from hdcs.solvers.problem._risk_sets import RiskSets
 from hdcs.solvers.storage._design import (
     Design,
     correlate,
@@ -44,6 +45,11 @@ class Fold:
         problem = self.problem
         offset = np.zeros(self.train.size) if problem.offset is None else problem.offset
         return Loss(problem.link, problem.y, self.design.root**2, offset)
+
+    @cached_property
+    def risk_sets(self) -> RiskSets:
+        assert self.problem.follow_up is not None
+        return self.problem.follow_up.risk_sets(self.loss.weights)
 
     def tolerance(self, lam: float, whole: float) -> float:
         """Where an iterative solver stops. ``whole`` is for the fit on all rows. A fold's is only

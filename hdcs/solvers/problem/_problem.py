@@ -11,6 +11,7 @@ from hdcs._threads import Workers, chunks
 from hdcs._typing import Bools, Floats, Ints
 from hdcs.solvers.problem._links import IDENTITY
 from hdcs.solvers.problem._penalties import PENALTIES
+from hdcs.solvers.problem._risk_sets import FollowUp
 from hdcs.solvers.storage._design import (
     NO_GRAM,
     gram_matrix,
@@ -49,6 +50,12 @@ class Problem:
     link: int = IDENTITY
     offset: Floats | None = None
     l1_ratio: float = 1.0
+    follow_up: FollowUp | None = None
+
+    @property
+    def has_intercept(self) -> bool:
+        """A Cox model's columns are centred, but its baseline hazard absorbs any constant."""
+        return self.centre and self.follow_up is None
 
     def weighted(self, values: Floats) -> Floats:
         return values if self.weights is None else values * self.weights

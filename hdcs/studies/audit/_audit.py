@@ -16,8 +16,9 @@ from hdcs._inputs._estimator import Estimator
 from hdcs._inputs._features import Features
 from hdcs._inputs._row_structure import read_clusters, read_weights
 from hdcs._inputs._scaling import standardise_columns
+from hdcs._inputs._survival import read_survival
 from hdcs._inputs._tables import read_points, read_response, read_table
-from hdcs.fitting._families import BINOMIAL, GAUSSIAN
+from hdcs.fitting._families import BINOMIAL, COX, GAUSSIAN
 from hdcs.regression._check_methods import CheckMethods
 from hdcs.regression._debiased import DebiasedRegression
 from hdcs.regression._penalized import PenalizedRegression
@@ -120,6 +121,12 @@ def _own_sigma(model: Any) -> float:
     return own if _options.is_number(own) and own > 0 else 1.0
 
 
+def _read_real_response(model: Any, y: Any, n: int, labels: pd.Index | None) -> Any:
+    if getattr(model, "_takes_times", False):
+        return np.column_stack(read_survival(y, n, labels))
+    return read_response(read_classes(y, model.event)[0] if is_classifier(model) else y, n, labels)
+
+
 def _read_scenario(
     model: Any,
     n: int,
@@ -135,11 +142,7 @@ def _read_scenario(
         _options.number("cluster_correlation", plain["cluster_correlation"], 0, 1, closed=True),
         _options.number("serial_correlation", plain["serial_correlation"], -1, 1),
         None if sample_weight is None else read_weights(sample_weight, n, labels),
-        None
-        if y is None
-        else read_response(
-            read_classes(y, model.event)[0] if is_classifier(model) else y, n, labels
-        ),
+        None if y is None else _read_real_response(model, y, n, labels),
         placebos=_options.whole("placebos", plain["placebos"], 0),
     )
     if not isinstance(model, CheckMethods) and (scenario.by_row() or scenario.placebos):
@@ -187,7 +190,7 @@ def audit(
     """Simulate responses on your own design, and measure how often ``model`` covers.
 
     Coefficients and sets are scored from a fit on all rows. New responses and means are scored
-    on a tenth of the rows, from a fit on the others.
+    on a tenth of the rows, from a fit on the others. A Cox model is audited without strata.
 
     Parameters
     ----------
@@ -204,7 +207,8 @@ def audit(
     noise : {"gaussian", "heavy-tailed", "heteroskedastic"}
         Heavy tails are Student's t with 3 degrees of freedom. Heteroskedastic noise grows with
         the mean's distance from its average. Classes and counts are drawn from their own law, about
-        even odds or a mean of 1; heavy-tailed counts have three times Poisson's variance.
+        even odds or a mean of 1; heavy-tailed counts have three times Poisson's variance. Times to
+        an event are exponential, and a third of them are censored, or as many as in ``y``.
     sigma : float
         The noise's standard deviation: by default the model's own ``sigma``, the middle of its
         range, or else 1. A model with ``sigma_df`` gets a new estimate in each replicate.
@@ -277,7 +281,7 @@ def audit(
         placebos=placebos,
     )
     if _options.choice("mean_method", mean_method, ("each", "average")) == "average" and (
-        scenario.placebos or not isinstance(model, CheckMethods)
+        scenario.placebos or not hasattr(model, "infer_mean")
     ):
         raise ValueError("mean_method is for a model with infer_mean, and not with placebos.")
     if is_classifier(model):
@@ -285,7 +289,7 @@ def audit(
     family = getattr(model, "_family", GAUSSIAN)
     noises = (
         "gaussian",
-        *("heavy-tailed",) * (family is not BINOMIAL),
+        *("heavy-tailed",) * (family not in (BINOMIAL, COX)),
         *("heteroskedastic",) * (family is GAUSSIAN),
     )
     _options.choice(

@@ -12,7 +12,7 @@ from sklearn.base import clone
 
 from hdcs._inputs import _options
 from hdcs._typing import Floats, Ints
-from hdcs.fitting._families import BINOMIAL, GAUSSIAN, Family
+from hdcs.fitting._families import BINOMIAL, COX, GAUSSIAN, Family
 from hdcs.fitting._folds import cv_for_rows
 from hdcs.regression._additive import SparseAdditiveRegression
 from hdcs.regression._check_methods import CheckMethods
@@ -23,6 +23,7 @@ from hdcs.studies._checkpoint import Rows
 from hdcs.studies._runner import score
 from hdcs.studies.audit._discrete import draw_outcomes
 from hdcs.studies.audit._scenario import Scenario
+from hdcs.studies.audit._times import draw_follow_up
 
 # How many quantities of each kind a replicate looks at.
 _EACH = 5
@@ -77,7 +78,8 @@ class Simulation:
         if self._family is GAUSSIAN:
             return np.asarray(eta)
         return self._family.mean(
-            eta + self.model.fit_intercept * (self.scenario.intercept - eta.mean())
+            eta
+            + getattr(self.model, "fit_intercept", True) * (self.scenario.intercept - eta.mean())
         )
 
     def fingerprint(self) -> str:
@@ -158,6 +160,8 @@ class Simulation:
         return None if weights is None or self.model.weight_type != "precision" else weights[rows]
 
     def _response(self, rng: np.random.Generator, mean: Floats) -> Floats:
+        if self._family is COX:
+            return draw_follow_up(mean, self.scenario, rng)
         if self._family is not GAUSSIAN:
             return draw_outcomes(
                 self._family, mean, self.noise == "heavy-tailed", self.scenario, rng
@@ -251,6 +255,8 @@ class Simulation:
                     rows.append(self._singly(model, kind, chosen, coef))
         if self.mean_method == "average" and self._family is GAUSSIAN and model.fit_intercept:
             rows.append(self._explained(model, mean))
+        if self._family is COX:
+            return rows
         if isinstance(model, CheckMethods):
             return self._held_out(model, rng, mean, y) + rows
         region, of_mean = model.confidence_set(self.alpha), isinstance(model, MeanSetEstimator)

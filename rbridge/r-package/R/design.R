@@ -4,7 +4,7 @@
 # Arguments with a value for each row. They are looked up among the data's columns, and lose the rows
 # that `subset` and `na.action` drop. Each is the keyword of Python's `fit` given here.
 ROW_ARGUMENTS <- c(weights = "sample_weight", cluster = "groups", offset = "offset", trials = "trials",
-                   absorb = "absorb")
+                   absorb = "absorb", strata = "strata", status = "status")
 
 # What other packages, and Python, call these.
 OTHER_NAMES <- c(clusters = "cluster", groups = "cluster", cluster_id = "cluster", id = "cluster",
@@ -40,6 +40,7 @@ column_expression <- function(expression, name, value) {
 }
 
 ONE_WAY <- c(
+  strata = "For a stratum in each combination of several factors, use interaction().",
   cluster = "Two-way clusters are not supported: give the outermost of nested clusters, or a panel's units.",
   absorb = "Only one factor can be absorbed: give the one with the most levels, and put the others in the formula."
 )
@@ -84,6 +85,7 @@ matrix_design <- function(x, y, arguments, caller) {
   rows <- list(y = y[positions], given = n, positions = positions, by_row = lapply(by_row, `[`, positions))
   design$classes <- classes
   design$imputed <- imputed
+  design$strata_call <- arguments$by_row[["strata"]]
   design$absorb_call <- arguments$by_row[["absorb"]]
   finish_design(c(design, rows), arguments$options)
 }
@@ -98,6 +100,8 @@ subset_positions <- function(subset, row_names) {
 
 finish_design <- function(design, options) {
   by_row <- Filter(Negate(is.null), design$by_row)
+  if (!is.null(by_row[["status"]])) options$family <- "cox"
+  if (!is.null(by_row[["strata"]])) design$strata_levels <- as.character(unique(by_row$strata))
   if (!is.null(by_row[["offset"]])) {
     if (family_name(options[["family"]]) == "gaussian") {
       refuse("`offset` is not supported for this model. Subtract it from the response.")
@@ -109,7 +113,10 @@ finish_design <- function(design, options) {
   if (!is.null(by_row[["trials"]])) by_row$trials <- as.double(by_row$trials)
   if (!is.null(by_row[["absorb"]])) design$absorbed <- as.character(unique(by_row$absorb))
   for (name in intersect(names(ONE_WAY), names(by_row))) by_row[[name]] <- label_codes(by_row[[name]], name)
-  if (!is.null(design$terms) && attr(design$terms, "intercept") == 0) options$fit_intercept <- FALSE
+  if (!is.null(design$terms) && attr(design$terms, "intercept") == 0) {
+    if (!is.null(by_row[["status"]])) refuse("A Cox model has no intercept to remove, so leave out the - 1.")
+    options$fit_intercept <- FALSE
+  }
   if (is.atomic(options[["cv"]]) && length(options[["cv"]]) == design$given) {
     options$cv <- options$cv[design$positions]
   }

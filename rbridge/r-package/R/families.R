@@ -1,6 +1,6 @@
 # Logistic and Poisson fits: the family, its response and offset, and predictions.
 
-LINKS <- c(gaussian = "identity", binomial = "logit", poisson = "log")
+LINKS <- c(gaussian = "identity", binomial = "logit", poisson = "log", cox = "log")
 
 # The family's name, from anything that glm takes.
 family_name <- function(family) {
@@ -9,7 +9,7 @@ family_name <- function(family) {
   name <- if (inherits(family, "family")) family$family else family
   if (identical(name, "quasipoisson")) name <- "poisson"
   if (!is.character(name) || length(name) != 1 || !name %in% names(LINKS)) {
-    refuse("`family` must be gaussian, binomial or poisson.")
+    refuse("`family` must be gaussian, binomial, poisson or \"cox\".")
   }
   if (inherits(family, "family") && family$link != LINKS[[name]]) {
     refuse("The ", name, " family has only the ", LINKS[[name]], " link here.")
@@ -19,8 +19,11 @@ family_name <- function(family) {
 
 is_generalised <- function(object) object$recipe$kind %in% c("binomial", "poisson")
 
+is_gaussian <- function(object) !is_generalised(object) && !is_cox(object)
+
 family.hdcs_fit <- function(object, ...) {
   no_others(...)
+  if (is_cox(object)) return("cox")
   getExportedValue("stats", if (is_generalised(object)) object$recipe$kind else "gaussian")()
 }
 
@@ -28,6 +31,10 @@ family.hdcs_fit <- function(object, ...) {
 # two labels, cbind(successes, failures), or a proportion with its trials as `weights`.
 read_outcome <- function(y, by_row, arguments) {
   event <- arguments$event
+  if (inherits(y, "Surv") || arguments$family == "cox") return(read_follow_up(y, by_row, arguments))
+  if (!is.null(by_row[["strata"]]) || !is.null(by_row[["status"]])) {
+    refuse("`strata` and `status` are for a Cox model. Give the response as Surv(time, event).")
+  }
   if (arguments$family != "binomial") {
     if (!is.null(event) || !is.null(by_row[["trials"]])) refuse("`event` and `trials` need family = binomial.")
     return(list(y = y, by_row = by_row))

@@ -28,7 +28,7 @@ new_fit <- function(kind, design, call) {
   family <- family_name(design$options[["family"]])
   design$options$family <- NULL
   if (family != "gaussian") {
-    if (kind != "linear") refuse("The additive model has only the gaussian family.")
+    if (kind != "linear") refuse("The additive model has only the gaussian family. Use hdcs(), with spline terms.")
     kind <- family
   }
   fit <- new_result(kind, design$x, design$y, design$options, design$extra)
@@ -101,7 +101,7 @@ print.hdcs_fit <- function(x, ..., digits = 4) {
               about$penalty, digits, about$lam, about$selected, about$features, about$nobs))
   if (length(x$na.action)) cat("(", stats::naprint(x$na.action), ")\n", sep = "")
   if (!is.null(x$imputed)) cat("Imputed: ", x$imputed, "\n", sep = "")
-  if (is_generalised(x)) {
+  if (!is_gaussian(x)) {
     event <- if (!is.null(x$classes)) sprintf("; the event is '%s', against '%s'", x$classes[2], x$classes[1])
     cat("Family: ", x$recipe$kind, event, "\n", sep = "")
   } else {

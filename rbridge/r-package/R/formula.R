@@ -18,14 +18,20 @@ from_formula <- function(formula, data, na.action, arguments, caller) {
   if (!is.null(data) && !is.list(data) && !is.environment(data)) data <- as.data.frame(data)
   used <- all.vars(formula)
   refuse_repeats(names(data), if ("." %in% used) names(data) else used, "`data`")
+  specials <- survival_terms(formula)
+  formula <- specials$formula
+  if (any(names(specials$by_row) %in% names(arguments$by_row))) refuse("Give strata or clusters as a term or as an argument, not both.")
+  arguments$by_row <- c(arguments$by_row, specials$by_row)
+  used <- all.vars(formula)
   value <- function(expression) eval(expression, data, environment(formula))
   explained <- function(code) tryCatch(code, error = function(e) explain(e, used, data, value))
 
-  n <- explained(NROW(value(formula[[2]])))
+  n <- explained(NROW(response_of(formula, value)))
   arguments$by_row <- Map(column_expression, arguments$by_row, names(arguments$by_row), list(value))
   others <- without_response(data, formula, value)
-  # `.` leaves out the absorbed factor, whose dummies would all be redundant.
-  if (is.list(others)) others <- others[!names(others) %in% setdiff(all.vars(arguments$by_row[["absorb"]]), used)]
+  # `.` leaves out the absorbed factor and the strata, whose dummies would all be redundant.
+  apart <- unlist(lapply(c(arguments$by_row[c("absorb", "strata")], specials$by_row), all.vars))
+  if (is.list(others)) others <- others[!names(others) %in% setdiff(apart, used)]
   terms <- explained(stats::terms(formula, data = others))
   refuse_bars(terms, value)
   request <- as.call(c(
@@ -56,6 +62,7 @@ from_formula <- function(formula, data, na.action, arguments, caller) {
   )
   found$classes <- response$classes
   found$offset_call <- arguments$by_row[["offset"]]
+  found$strata_call <- arguments$by_row[["strata"]]
   found$absorb_call <- arguments$by_row[["absorb"]]
   found
 }

@@ -2,7 +2,7 @@
 
 INTERCEPT <- "(Intercept)"
 
-has_intercept <- function(object) option(object, "fit_intercept", TRUE)
+has_intercept <- function(object) !is_cox(object) && option(object, "fit_intercept", TRUE)
 
 with_intercept <- function(object, slopes) {
   c(if (has_intercept(object)) stats::setNames(object$intercept, INTERCEPT), slopes)

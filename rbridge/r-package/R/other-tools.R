@@ -32,8 +32,10 @@ test_df <- function(object, table) {
 }
 
 model.matrix.hdcs <- function(object, ...) {
-  if (!is.null(object$terms)) return(stats::model.matrix(object$terms, object$model, object$contrasts))
-  cbind(`(Intercept)` = if (has_intercept(object)) 1, as.matrix(object$recipe$x))
+  if (is.null(object$terms)) return(cbind(`(Intercept)` = if (has_intercept(object)) 1, as.matrix(object$recipe$x)))
+  design <- stats::model.matrix(object$terms, object$model, object$contrasts)
+  if (!is_cox(object)) return(design)
+  structure(design[, -1, drop = FALSE], assign = attr(design, "assign")[-1], contrasts = attr(design, "contrasts"))
 }
 
 refuse_own_covariance <- function(...) {
@@ -145,7 +147,8 @@ get_vcov.hdcs <- function(model, vcov = NULL, ...) {
 }
 
 get_predict.hdcs <- function(model, newdata = NULL, type = "response", ...) {
-  bent <- is_generalised(model) && !identical(type, "link")
+  bent <- !is_gaussian(model) && !identical(type, "link")
+  if (bent && is_cox(model)) refuse("A Cox fit predicts only the log relative hazard here. Use type = \"link\".")
   if (bent && is.null(model[["moved"]]) && !query(model, "basis")$complete) {
     refuse("With this many features, the debiased coefficients together are too noisy to give a row's ",
            "probability or rate. Use type = \"link\", or predict(fit, interval = \"confidence\").")

@@ -18,7 +18,7 @@ plot.hdcs <- function(x, which = c("coefficients", "cv"), level = 0.95, max_rows
 }
 
 plot_cv <- function(fit, ..., xlab = "lam", ylim = range(low, high),
-                    ylab = if (is_generalised(fit)) "CV deviance" else "CV mean squared error",
+                    ylab = if (!is_gaussian(fit)) "CV deviance" else "CV mean squared error",
                     log = if (all(fit$lam_path > 0)) "x" else "", pch = 20) {
   low <- fit$cv_mean - fit$cv_se
   high <- fit$cv_mean + fit$cv_se

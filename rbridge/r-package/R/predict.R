@@ -11,6 +11,7 @@ predict.hdcs_fit <- function(object, newdata = NULL,
     if (!is.null(offset)) refuse("Give `offset` or `newoffset`, not both.")
     offset <- newoffset
   }
+  if (is_cox(object)) type <- if (missing(type)) "link" else switch(type[1], lp = "link", risk = "response", type)
   type <- match.arg(type)
   interval <- match.arg(interval)
   for_responses <- !missing(method)
@@ -87,8 +88,9 @@ fixed_effects <- function(object) {
 }
 
 predict_rows <- function(object, x, interval = "none", alpha = 0.05, method = "debiased",
-                         side = "both", weights = NULL, type = "response",
+                         side = "both", weights = NULL, type = if (is_cox(object)) "link" else "response",
                          offset = object$recipe$extra$fit$offset, absorb = object$recipe$extra$fit$absorb) {
+  if (is_cox(object)) return((if (type == "response") exp else identity)(predict_hazards(object, x, interval)))
   if (is_generalised(object)) return(predict_generalised(object, x, interval, alpha, side, type, offset, method))
   result <- matrix(NA_real_, nrow(x), 3, dimnames = list(rownames(x), c("fit", "lwr", "upr")))
   if (any(complete <- complete_rows(x))) {
@@ -116,7 +118,7 @@ mean_bounds <- function(object, x, alpha, method, offset = NULL) {
 }
 
 explained_variance <- function(object, level = 0.95) {
-  if (!inherits(object, "hdcs_fit") || is_generalised(object)) refuse("`object` must be a fit of the gaussian family.")
+  if (!inherits(object, "hdcs_fit") || !is_gaussian(object)) refuse("`object` must be a fit of the gaussian family.")
   result <- query(object, "explained variance", error_rate(level))
   frame <- as_tidy(result$table)[c("term", "estimate", "std.error", "p.value", "conf.low", "conf.high")]
   structure(frame, guarantee = result$guarantee)
@@ -129,7 +131,9 @@ fitted.hdcs_fit <- function(object, ..., s = NULL) {
 
 residuals.hdcs_fit <- function(object, ..., s = NULL, type = "response") {
   no_others(...)
-  match.arg(type)
-  errors <- at_strengths(object, s, function(fit) fitted_scale_response(fit) - predict_rows(fit, fit$recipe$x))
+  match.arg(type, c("response", if (is_cox(object)) "martingale"))
+  errors <- at_strengths(object, s, function(fit) {
+    if (is_cox(fit)) martingale_residuals(fit) else fitted_scale_response(fit) - predict_rows(fit, fit$recipe$x)
+  })
   stats::naresid(object$na.action, errors)
 }

@@ -9,6 +9,7 @@ build <- function(recipe) {
 }
 
 new_result <- function(kind, x, y, options, extra = NULL) {
+  if (kind != "cox" && !is.null(extra$fit$status)) refuse("For times and events, use hdcs().")
   if (!length(options)) options <- list()
   if (length(options) && (is.null(names(options)) || !all(nzchar(names(options))))) {
     stop("Options must be named, as in penalty = \"scad\".", call. = FALSE)

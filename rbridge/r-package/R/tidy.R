@@ -61,7 +61,7 @@ describe_fit <- function(x) {
     nobs = nobs(x), features = ncol(x$recipe$x),
     selected = sum((if (is.null(x$sizes)) x$coef else x$sizes) != 0),
     penalty = option(x, "penalty", "lasso"), recipe = option(x, "recipe", "calibrated"),
-    lam = x$lam, sigma = if (is_generalised(x)) NA_real_ else x$sigma
+    lam = x$lam, sigma = if (!is_gaussian(x)) NA_real_ else x$sigma
   )
 }
 
@@ -89,6 +89,7 @@ augment.hdcs_fit <- function(x, data = NULL, newdata = NULL,
 
 # The response of these rows, if the data hold it or they are the training rows.
 observed_response <- function(object, data, rows) {
+  if (is_cox(object)) return(NULL)
   if (!is.null(object$terms) && isTRUE(attr(object$terms, "response") == 1) && is.list(data)) {
     response <- attr(object$terms, "predvars")[[2]]
     if (all(all.vars(response) %in% names(data))) {

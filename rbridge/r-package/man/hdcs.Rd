@@ -10,7 +10,7 @@
 \alias{residuals.hdcs_fit}
 \title{Penalised Regression with Intervals}
 \description{
-\code{hdcs} fits a sparse linear, logistic or Poisson model, and \code{hdcs_additive} a sparse additive one. Both
+\code{hdcs} fits a sparse linear, logistic, Poisson or Cox model, and \code{hdcs_additive} a sparse additive one. Both
 follow Chao, Ning and Liu, \dQuote{On high dimensional post-regularization prediction intervals},
 and are calibrated to reach their stated coverage.
 }
@@ -38,7 +38,8 @@ hdcs_additive(x, ...)
     in \code{\link{lm}} with an intercept, and their unused levels are dropped.}
   \item{y}{The numeric response; for the binomial family, any two labels, \code{cbind(successes,
     failures)}, or a proportion with its trials as \code{weights}. As in \code{\link{glm}}, the
-    first of two labels is the failure, unless \code{event} names it.}
+    first of two labels is the failure, unless \code{event} names it. A \code{Surv} response gives a
+    Cox model, which also takes \code{strata}: see \code{\link{predict_survival}}.}
   \item{formula, data, na.action}{As in \code{\link{lm}}.}
   \item{...}{\code{subset} and \code{weights}, as in \code{\link{lm}}, \code{cluster}, each
     row's cluster, and \code{absorb}, a factor with fixed effects; they also work with \code{x} and \code{y}. A column may be given as \code{site},

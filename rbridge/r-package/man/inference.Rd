@@ -51,7 +51,7 @@ augment(x, ...)
   \item{grid}{Values of the feature; 50 across its range by default.}
   \item{which}{The estimates with the largest t statistics, or the cross-validation curve.}
   \item{max_rows}{How many estimates to show.}
-  \item{exponentiate}{Give odds ratios or rate ratios? In \code{tidy}, as in broom,
+  \item{exponentiate}{Give odds, rate or hazard ratios? In \code{tidy}, as in broom,
     \code{std.error} stays on the log scale.}
   \item{conf.int}{Include the intervals?}
   \item{s, interval}{As in \code{\link{predict.hdcs_fit}}.}

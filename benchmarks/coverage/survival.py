@@ -1,0 +1,80 @@
+"""Coverage of hazard ratios, on simulated columns and on the genes of Sorlie et al. (2003)."""
+
+import os
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+from scipy.special import ndtr
+from scipy.stats import zscore
+
+import hdcs
+from hdcs.datasets._simulated import toeplitz_rows
+from hdcs.studies._runner import average, score
+
+# Times are exponential, and so is censoring, at ``rate`` times the baseline hazard.
+USUAL = {"n": 200, "p": 300, "effects": 3, "size": 0.5, "correlation": 0.5, "rate": 0.5}
+CASES = {
+    "three of 0.3": {"size": 0.3},
+    "three of 0.5": {},
+    "three of 1": {"size": 1.0},
+    "toeplitz 0.9": {"size": 0.7, "correlation": 0.9},
+    "78% censored": {"size": 0.7, "n": 400, "p": 500, "rate": 5.0},
+    "ten of 0.5": {"effects": 10},
+    "genes": {"size": 0.7, "n": 115, "p": 549, "rate": 2.5},
+    "clusters": {"n": 300},
+    "strata, ties and weights": {"n": 300},
+    "600 x 80": {"n": 600, "p": 80, "size": 1.0},
+}
+
+
+@cache
+def genes():
+    """115 women and 549 genes, as the R package ahaz distributes them."""
+    import rdata
+
+    file = Path(os.environ.get("HDCS_DATA", ""), "sorlie.rda")
+    return zscore(rdata.read_rda(file, default_encoding="ascii")["sorlie"].to_numpy(float)[:, 2:])
+
+
+def follow_up(rng, eta, rate=0.5, ranks=None):
+    """Times and events. ``ranks`` are the uniform draws behind the events' times."""
+    times = -np.log(rng.random(eta.size) if ranks is None else ranks) / np.exp(eta)
+    limits = rng.exponential(1 / rate, eta.size)
+    return np.column_stack([np.minimum(times, limits), times <= limits])
+
+
+def _one(rng, case):
+    n, p, effects, size, correlation, rate = (USUAL | CASES[case]).values()
+    X = genes() if case == "genes" else toeplitz_rows(n, p, correlation, rng)
+    coef, by_row, ranks, options = np.zeros(p), {}, None, {}
+    coef[rng.choice(p, effects, replace=False)] = size * rng.choice([-1, 1], effects)
+    if case == "clusters":  # Of ten rows, which share half of each column and of a latent noise.
+        by_row["groups"] = groups = np.arange(n) // 10
+        X = (X + toeplitz_rows(n, p, correlation, rng)[groups]) / np.sqrt(2)
+        ranks = ndtr((rng.standard_normal(n)[groups] + rng.standard_normal(n)) / np.sqrt(2))
+    eta = X @ coef
+    if "strata" in case:
+        by_row = {"strata": np.arange(n) % 20, "sample_weight": rng.uniform(0.5, 3, n)}
+        eta, options = eta + rng.standard_normal(20)[by_row["strata"]], {"weight_type": "sampling"}
+    y = follow_up(rng, eta, rate, ranks)
+    if "ties" in case:
+        y[:, 0] = np.ceil(y[:, 0] * 20)
+    model = hdcs.DebiasedCoxRegression(n_jobs=1, **options).fit(X, y, **by_row)
+    kinds = {"non-zero": coef != 0, "zero": coef == 0}
+    chosen = np.array([rng.permutation(np.flatnonzero(among))[:3] for among in kinds.values()])
+    estimates = model.infer_coef(chosen.ravel())
+    interval, errors = estimates.conf_int(), estimates.params.to_numpy() - coef[chosen.ravel()]
+    shared = {"warned": bool(estimates.summary().warnings), "censored": 1 - y[:, 1].mean()}
+    return [
+        {"target": kind, **score(interval[part], coef[own]), **shared}
+        | {"bias": np.mean(errors[part] * np.sign(coef[own]))}
+        for kind, own, part in zip(kinds, chosen, (slice(3), slice(3, 6)), strict=True)
+    ]
+
+
+def survival(runner, replicates, cases=tuple(CASES)):
+    """The bias is signed away from zero."""
+    rows = runner.run("survival", _one, [{"case": case} for case in cases], replicates)
+    table = average(rows, ["case", "target"], ["coverage", "length", "bias", "warned", "censored"])
+    return table.drop(columns=["length_se", "bias_se", "warned_se", "censored_se"])

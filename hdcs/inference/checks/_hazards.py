@@ -1,0 +1,69 @@
+"""Checks of a Cox model. Both are score tests about the features that inference fits freely."""
+
+import numpy as np
+from scipy import linalg
+
+from hdcs._threads import serial_blas
+from hdcs._typing import Floats
+from hdcs._warnings import listing
+from hdcs.inference.checks._statistics import (
+    NO_FINDING,
+    Finding,
+    as_working,
+    strongest_features,
+    unexplained,
+)
+from hdcs.inference.covariance._joint import tail
+from hdcs.inference.models._cox import CoxModel
+from hdcs.solvers.problem._risk_sets import hazards
+from hdcs.solvers.storage._design import reciprocal
+
+
+def _failed_before(model: CoxModel) -> Floats:
+    """One less the Kaplan-Meier curve of all the rows, just before each batch's time."""
+    assert model.sample.rows.times is not None
+    places = np.unique(model.sample.rows.times, return_inverse=True)[1]
+    weights = model.sets.weights
+    at_risk = np.bincount(places, weights)[::-1].cumsum()[::-1]
+    curve = np.cumprod(1 - np.bincount(places, weights * model.sample.y) / at_risk)
+    return np.asarray(1 - np.append(1.0, curve)[places[model.sets.leaders]])
+
+
+def trends_in_time(model: CoxModel) -> Floats:
+    """For each freely fitted column, the z value of its product with that function of time
+    (Grambsch and Therneau, "Proportional hazards tests and diagnostics based on weighted
+    residuals"). Its square is the statistic of R's ``cox.zph``."""
+    (columns, eta), trend = model.fitted_freely, _failed_before(model)
+    A = model.sample.Xt[columns]
+    with serial_blas:
+        forms = [hazards(model.sets, eta, trend**power) for power in range(3)]
+        plain, cross, square = ((B := form.contrasts(A)) @ B.T for form in forms)
+        slopes = cross @ linalg.pinvh(plain)
+    scores = A @ forms[1].residual - slopes @ (A @ forms[0].residual)
+    variances = square.diagonal() - np.sum(slopes * cross, axis=1)
+    return np.asarray(
+        scores * np.sqrt(reciprocal(variances * (variances > 1e-8 * plain.diagonal())))
+    )
+
+
+def _largest(sizes: Floats, names: list[str]) -> Finding:
+    if sizes.size == 0:
+        return NO_FINDING
+    k = int(np.argmax(np.abs(sizes)))
+    return Finding(
+        float(abs(sizes[k])), min(sizes.size * float(tail(sizes[k], np.inf)), 1.0), names[k]
+    )
+
+
+def unproportional_hazards(model: CoxModel) -> Finding:
+    labels = model.features.labels[model.fitted_freely[0]]
+    return _largest(trends_in_time(model), [listing([label]) for label in labels])
+
+
+def bent_log_hazard(model: CoxModel) -> Finding:
+    leading, residuals = strongest_features(model), model.method.residuals
+    if leading.size == 0:
+        return NO_FINDING
+    rest = unexplained(residuals, as_working(model, model.sample.Xt[leading] ** 2))
+    names = [listing([label]) for label in model.features.labels[leading]]
+    return _largest(rest @ residuals.values / np.sqrt(residuals.variance), names)

@@ -1,0 +1,257 @@
+"""The sparse Cox model with intervals."""
+
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from hdcs._help._complete import documented_likelihood
+from hdcs._inputs import _options
+from hdcs._inputs._row_structure import read_labels, read_weights
+from hdcs._inputs._survival import read_survival
+from hdcs._inputs._tables import Table, read_vector
+from hdcs._inputs._training import Training
+from hdcs._typing import Floats, Ints
+from hdcs._warnings import ExtrapolationWarning, listing, warn
+from hdcs.fitting._families import COX
+from hdcs.fitting._fit_options import FitOptions
+from hdcs.fitting._follow_up import concordance, log_cumulative_hazards
+from hdcs.inference.models._cox import CoxModel, fit_cox
+from hdcs.regression._check_methods import CheckMethods
+from hdcs.regression._coefficient_methods import CoefficientMethods
+from hdcs.regression._discovery_methods import DiscoveryMethods
+from hdcs.regression._path_estimator import PathEstimator
+from hdcs.report import _plots
+from hdcs.solvers.problem._risk_sets import FollowUp
+
+
+@documented_likelihood
+class DebiasedCoxRegression(CoefficientMethods, DiscoveryMethods, CheckMethods, PathEstimator):
+    """A penalised Cox regression for right-censored times, with intervals for hazard ratios.
+
+    Ties are handled by Efron's method. ``penalty`` and ``lam`` govern only ``coef_`` and the
+    predictions: the ``infer_*`` methods tune themselves. With ``lam=0`` they are those of R's
+    ``coxph``. What a monotone likelihood leaves open gets an infinite interval, and a warning.
+
+    Parameters
+    ----------
+    lam : {"cv", "1se"} or float
+        The penalty's strength, on the scale of glmnet's ``lambda``. ``"cv"`` takes the strength of
+        least cross-validated deviance, and ``"1se"`` the largest within a standard error of that.
+        0 gives maximum partial likelihood.
+    cov_type : {"nonrobust", "robust"}
+        The standard errors of the ``infer_*`` methods. If none is given they are the model's, but
+        robust for weights that are not whole. ``groups`` and sampling weights always make them
+        robust.
+    weight_type : {"precision", "frequency", "sampling"}
+        What ``sample_weight`` means: a case weight, as in ``coxph``; how often the row was
+        observed, which also counts in ties; or how many of the population it stands for.
+
+    Attributes
+    ----------
+    coef_
+    intercept_ : float
+        What centres the log relative hazard on the training rows.
+    lam_
+    lam_path_
+    cv_mean_
+    cv_se_
+
+    References
+    ----------
+    Fang, Ning and Liu, "Testing and confidence intervals for high dimensional proportional hazards
+    models".
+
+    Examples
+    --------
+    >>> import hdcs
+    >>> pbc = hdcs.datasets.load_pbc().data
+    >>> formula = "Surv(time, status == 2) ~ age + bili + albumin + edema"
+    >>> model = hdcs.DebiasedCoxRegression.from_formula(formula, pbc)
+    >>> bool(model.infer_coef("bili").conf_int(exponentiate=True).loc["bili", "lower"] > 1)
+    True
+    >>> model.predict_survival(pbc[:3], [365, 1825]).shape
+    (3, 2)
+    """
+
+    _family, _takes_times = COX, True
+
+    def __init__(
+        self,
+        penalty: str = "lasso",
+        lam: str | float = "cv",
+        *,
+        gamma: float | None = None,
+        l1_ratio: float | None = None,
+        cv: Any = 10,
+        standardize: bool = True,
+        backend: str = "native",
+        n_jobs: int | None = -1,
+        random_state: Any = 0,
+        lam_grid: Any = None,
+        early_stop: bool = True,
+        penalty_factor: Any = None,
+        keep: Any = None,
+        cov_type: str | None = None,
+        weight_type: str = "precision",
+    ) -> None:
+        self.penalty = penalty
+        self.lam = lam
+        self.gamma = gamma
+        self.l1_ratio = l1_ratio
+        self.cv = cv
+        self.standardize = standardize
+        self.backend = backend
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.lam_grid = lam_grid
+        self.early_stop = early_stop
+        self.penalty_factor = penalty_factor
+        self.keep = keep
+        self.cov_type = cov_type
+        self.weight_type = weight_type
+
+    def _check_absorb(self, absorb: Any) -> None:
+        if absorb is not None:
+            raise ValueError(
+                "A Cox model takes out a factor's fixed effects with strata=, not absorb."
+            )
+
+    def _learn(self, data: Training, options: FitOptions) -> CoxModel:
+        if self.cov_type is not None:
+            _options.choice("cov_type for a Cox model", self.cov_type, ("nonrobust", "robust"))
+        return fit_cox(data, options, self.cov_type)
+
+    def fit(
+        self,
+        X: Any = None,
+        y: Any = None,
+        *,
+        sample_weight: Any = None,
+        groups: Any = None,
+        strata: Any = None,
+    ) -> Self:
+        """Fit the model.
+
+        A model from `from_formula` needs neither ``X`` nor ``y``.
+
+        Parameters
+        ----------
+        y : array, DataFrame or record array
+            Two columns: the time, and then 1 for an event or 0 for a censored time. Or
+            scikit-survival's record array.
+        strata : array or Series
+            Each row's stratum. Each stratum has a baseline hazard of its own.
+
+        Returns
+        -------
+        self
+            The fitted model.
+        """
+        return self._fit(X, y, sample_weight=sample_weight, groups=groups, strata=strata)
+
+    def predict(self, X: Any) -> Floats:
+        """Predict the log relative hazard from the penalised fit.
+
+        Returns
+        -------
+        array
+            For each row, the log of its hazard over that at the training rows' means.
+        """
+        return np.asarray(self._fitted().linear_predictor(self._new_rows(X, lone_row=False)))
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None, *, strata: Any = None) -> float:
+        """Measure how well `predict` orders the events, by Harrell's concordance.
+
+        Parameters
+        ----------
+        y : array, DataFrame or record array
+            The times and events, as in `fit`.
+        sample_weight : array or Series
+            Each row's weight in the score.
+        strata : array or Series
+            Each row's stratum, to compare only rows of the same one. After `from_formula` it is by
+            default the column that the fit used.
+
+        Returns
+        -------
+        float
+            The share of comparable pairs in which the earlier event has the higher hazard.
+        """
+        rows, strata = self._new_rows(X, lone_row=False), self._for_new_rows(X, "strata", strata)
+        n, labels = len(rows.rows), rows.rows if rows.indexed else None
+        codes = (
+            None if strata is None else pd.factorize(read_labels(strata, n, labels, "strata"))[0]
+        )
+        weights = read_weights(1.0 if sample_weight is None else sample_weight, n, labels)
+        follow_up = FollowUp(*read_survival(y, n, labels), codes, None)
+        return concordance(follow_up, weights, self._fitted().linear_predictor(rows))
+
+    def _strata_of(self, rows: Table, strata: Any) -> Ints:
+        known, n = self._fitted().strata, len(rows.rows)
+        if (strata is None) != (known is None):
+            raise ValueError(
+                "The fit had no strata, so these rows take none."
+                if known is None
+                else "The fit had strata, so these rows need theirs: pass strata=."
+            )
+        if known is None:
+            return np.zeros(n, int)
+        labels = read_labels(strata, n, rows.rows if rows.indexed else None, "strata")
+        if (unknown := (codes := known.get_indexer(labels)) < 0).any():
+            raise ValueError(
+                f"No training row is in the stratum {listing(labels[unknown].unique())}."
+            )
+        return np.asarray(codes)
+
+    def predict_survival(self, X: Any, times: Any = None, *, strata: Any = None) -> pd.DataFrame:
+        """Predict each row's chance of having no event up to each time, from the penalised fit.
+
+        Parameters
+        ----------
+        times : array or float
+            In the units of the training times; those of the events if none are given. After the
+            last follow-up a curve keeps its value, with an `ExtrapolationWarning`.
+        strata : array or Series
+            Each row's stratum, if the fit had strata. After `from_formula` it is by default the
+            column that the fit used.
+
+        Returns
+        -------
+        DataFrame
+            A row for each row of ``X``, and a column for each time. The curves have no intervals.
+        """
+        rows, model = self._new_rows(X), self._fitted()
+        codes = self._strata_of(rows, self._for_new_rows(X, "strata", strata))
+        follow_up = model.sample.rows.follow_up(model.sample.y)
+        given = (
+            np.unique(follow_up.times[follow_up.events > 0])
+            if times is None
+            else np.atleast_1d(times)
+        )
+        if ((times := read_vector(given, "times", len(given))) < 0).any():
+            raise ValueError(f"times must not be negative; got {times.min():g}.")
+        if (times > follow_up.times.max()).any():
+            message = (
+                f"Follow-up ended at {follow_up.times.max():g}, so later survival is unknown. The "
+                "curves show an upper bound for it."
+            )
+            warn(message, ExtrapolationWarning)
+        baseline = log_cumulative_hazards(follow_up, model.sets.weights, model.fit.fitted, times)
+        curves = np.exp(-COX.mean(baseline[codes] + model.linear_predictor(rows)[:, None]))
+        return pd.DataFrame(curves, rows.rows, pd.Index(given, name="time"))
+
+    def plot_survival(self, X: Any, ax: Any = None, *, strata: Any = None) -> Any:
+        """Plot the curve of `predict_survival` for each row.
+
+        Parameters
+        ----------
+        strata : array or Series
+            Each row's stratum, as in `predict_survival`.
+
+        Returns
+        -------
+        matplotlib Axes
+            The axes that were drawn on.
+        """
+        return _plots.survival(self.predict_survival(X, strata=strata), ax)

@@ -1,0 +1,134 @@
+"""Cox's partial likelihood on a dense working set, with a penalty or without.
+
+The steps are those of `_proximal_newton`, but the Hessian is not a weighted Gram matrix of the
+columns: it is that of their contrasts. SCAD and MCP flatten in ``v_j b_j``, where ``v_j`` weighs a
+column's squares by the expected events, as in ncvreg.
+"""
+
+import numpy as np
+
+from hdcs._jit import kernel
+from hdcs._typing import Floats
+from hdcs.solvers.least_squares._face import new_face
+from hdcs.solvers.least_squares._quadratic import Quadratic, derivative, minimise, violation
+from hdcs.solvers.likelihood._unpenalised import Maximum
+from hdcs.solvers.problem._links import safe_share
+from hdcs.solvers.problem._penalties import Penalties
+from hdcs.solvers.problem._risk_sets import RiskSets, hazards
+
+_MOST_STEPS, _CIRCLING = 2000, 12
+# Once log hazards span this much, the fit is on its way to ordering every event perfectly, and
+# neither a concave penalty nor the likelihood would stop it.
+SATURATED_SPAN = 100.0
+# These affect only speed. A Hessian is rebuilt once eta has drifted over this range, and takes in
+# the columns whose gradient is this share of their strength.
+_DRIFT, _NEARLY = 0.5, 0.85
+
+
+@kernel
+def _worst(model: Quadratic) -> float:
+    worst = 0.0
+    for j in range(model.coef.size):
+        off = violation(
+            model.grad[j], model.coef[j], model.strength[j], model.inner[j], model.outer[j]
+        )
+        worst = max(worst, off)
+    return worst
+
+
+@kernel
+def _minimise(model: Quadratic, tangent: bool, tol: float) -> None:
+    """The penalty is replaced by its tangent if that is asked for, or if it bends more than the
+    loss does along some column."""
+    gram, _, coef, strength, inner, outer = model
+    for j in range(coef.size):
+        tangent |= inner[j] < np.inf and strength[j] >= 0.99 * gram[j, j] * (outer[j] - inner[j])
+    for j in range(coef.size if tangent else 0):
+        strength[j] = derivative(abs(coef[j]), strength[j], inner[j], outer[j])
+        inner[j] = outer[j] = np.inf
+    minimise(model, new_face(coef.size, coef.size), coef != 0.0, tangent, tol, coef.size // 4)
+
+
+def _knots(A: Floats, expected: Floats, penalties: Penalties, lam: float) -> tuple[Floats, Floats]:
+    if penalties.inner == np.inf:
+        return np.full(len(A), np.inf), np.full(len(A), np.inf)
+    knot, free = lam * penalties.knot_scale / (A**2 @ expected + 1e-14), penalties.slope == 0
+    return np.where(free, np.inf, penalties.inner * knot), np.where(
+        free, np.inf, penalties.outer * knot
+    )
+
+
+def descend_hazards(
+    A: Floats, sets: RiskSets, penalties: Penalties, coef: Floats, lams: Floats, tol: float
+) -> tuple[Floats, Floats, bool]:
+    """As `descend`."""
+    coefs, residuals = np.empty((lams.size, len(A))), np.empty((lams.size, A.shape[1]))
+    convex, solved, drift = penalties.inner == np.inf, True, np.inf
+    held, gram = np.zeros(len(A), bool), np.empty((0, 0))
+    for v, lam in enumerate(lams):
+        if convex and v >= 2 and lams[v - 2] - lams[v - 1] >= lams[v - 1] - lam:
+            ahead = 2 * coef - coefs[v - 2]  # The path is nearly straight.
+            coef = ahead * (ahead * coef > 0)
+        strength, ridge, eta = lam * penalties.slope, lam * penalties.ridge, coef @ A
+        pace, last = 1.0, np.inf
+        if drift < np.inf:
+            drift += np.ptp(((coef - coefs[v - 1]) @ A)[sets.order])
+        for step in range(_MOST_STEPS):
+            now = hazards(sets, eta)
+            grad, knots = A @ now.residual - ridge * coef, _knots(A, now.expected, penalties, lam)
+            worst = _worst(Quadratic(gram, grad, coef, strength, *knots))
+            if worst <= tol or (not convex and np.ptp(eta[sets.order]) > SATURATED_SPAN):
+                break
+            if step >= _CIRCLING:
+                pace = max(0.9 * pace, 0.1) if worst > last else min(1.05 * pace, 1.0)
+            if drift > _DRIFT or (~held & ((coef != 0) | (np.abs(grad) > strength))).any():
+                held, drift = (coef != 0) | (np.abs(grad) > _NEARLY * strength), 0.0
+                contrasts = now.contrasts(part := A[held])
+                gram = contrasts @ contrasts.T
+                diagonal = gram.diagonal() + 1e-14
+            np.fill_diagonal(gram, diagonal + ridge[held])
+            model = Quadratic(gram, *(each[held] for each in (grad, coef, strength, *knots)))
+            _minimise(model, bool(convex or step >= _CIRCLING), max(1e-2 * worst, tol / 2))
+            move = (model.coef - coef[held]) @ part
+            span = np.ptp(move[sets.order])
+            share, last = safe_share(span / 2) * pace, worst
+            moved = model.coef - (1 - share) * (model.coef - coef[held])
+            coef[held] = moved * ((model.coef != 0) | (np.abs(moved) > 1e-13))
+            eta, drift = eta + share * move, drift + share * span
+        else:
+            solved = False
+        coefs[v], residuals[v] = coef, now.residual
+    return coefs, residuals, solved
+
+
+def maximise_partial(A: Floats, sets: RiskSets, ridge: float = 0.0) -> Maximum:
+    """Newton's method on the rows of ``A``; dependent ones get the shortest solution.
+
+    The ``response`` has a row for each direction along which the likelihood rises for ever, and
+    ``separated`` marks the columns that take part in one.
+    """
+    contrasts = hazards(sets, np.zeros(A.shape[1])).contrasts(A)
+    values, vectors = np.linalg.eigh(contrasts @ contrasts.T)
+    kept = values > 1e-13 * values.max(initial=0.0)
+    turn = (vectors[:, kept] / np.sqrt(values[kept])).T
+    B, prior, coef = turn @ A, ridge / values[kept], np.zeros(kept.sum())
+    for _ in range(200):
+        now = hazards(sets, eta := coef @ B)
+        contrasts = now.contrasts(B)
+        hessian = contrasts @ contrasts.T + np.diag(prior + 1e-14)
+        step = np.linalg.solve(hessian, score := B @ now.residual - prior * coef)
+        span, saturated = np.ptp((step @ B)[sets.order]), np.ptp(eta[sets.order]) > SATURATED_SPAN
+        # Towards a maximum at infinity the steps stay long, while the likelihood stops rising.
+        drifting = span > 0.05 and score @ step < 1e-11 * sets.weights.sum()
+        if saturated or drifting:
+            break
+        coef = coef + safe_share(span / 2) * step
+        if span < 1e-7:
+            break
+    values, vectors = np.linalg.eigh(hessian)
+    directions = vectors[:, (saturated | (values < 1e-6)) & (saturated or drifting)].T @ turn
+    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+    separated = (np.abs(directions) > 1e-4).any(axis=0)
+    return Maximum(
+        coef @ turn, coef @ B, directions, separated, bool(span < 1e-3 or separated.any())
+    )

@@ -1,0 +1,218 @@
+"""The Cox model, against R's survival and glmnet, and on bad input."""
+
+import pickle
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy import sparse
+from sklearn.model_selection import cross_val_score
+
+import hdcs
+from benchmarks.coverage import survival
+from hdcs import DebiasedCoxRegression as Cox
+from hdcs._inputs import _tables
+from hdcs.inference.checks._hazards import trends_in_time
+from hdcs.studies._runner import Runner
+from rbridge import _install
+from tests.support import missing, needs
+
+pytestmark = pytest.mark.filterwarnings("ignore::hdcs.CoverageWarning")
+
+
+def cohort(n=150, p=4, ties=True, seed=0):
+    rng = np.random.default_rng(seed)
+    X = rng.standard_normal((n, p))
+    y = survival.follow_up(rng, X[:, 0] - X[:, 1] / 2)
+    y[:, 0] = np.ceil(5 * y[:, 0]) if ties else y[:, 0]
+    rows = {"s": rng.integers(3, size=n), "g": np.arange(n) // 5}
+    return X, y, rows | {"w": 1.0 * rng.integers(1, 4, n), "v": rng.uniform(0.5, 2, n)}
+
+
+@pytest.fixture
+def in_r(tmp_path):
+    """Runs code that reads x, y, s, g, w and v, and gives the numbers of its last expression."""
+
+    def run(code, X, y, rows):
+        if not shutil.which("Rscript") or "glmnet" not in _install.versions("glmnet"):
+            missing("R or its package glmnet is not installed")
+        np.savetxt(file := tmp_path / "rows.txt", np.column_stack([y, *rows.values(), X]))
+        script = (
+            "library(survival); m <- as.matrix(read.table(commandArgs(TRUE)[1])); "
+            "y <- Surv(m[, 1], m[, 2]); s <- m[, 3]; g <- m[, 4]; w <- m[, 5]; v <- m[, 6]; "
+            f"x <- m[, -(1:6)]; cat(sprintf('%.17g', {{ {code} }}))"
+        )
+        return np.array(_install.run(script, str(file)).split(), float)
+
+    return run
+
+
+def test_without_a_penalty_it_is_coxph(in_r):
+    X, y, rows = cohort()
+    cases = {
+        "y ~ x": {},
+        "y ~ x + strata(s), weights = w": {"strata": "s", "sample_weight": "w"},
+        "y ~ x, weights = v": {"sample_weight": "v"},
+        "y ~ x + strata(s), weights = v, cluster = g": {
+            "strata": "s",
+            "sample_weight": "v",
+            "groups": "g",
+        },
+    }
+    fits = ", ".join(f"coxph({call}, eps = 1e-11, toler.chol = 1e-13)" for call in cases)
+    code = f"sapply(list({fits}), function(f) c(coef(f), coef(f), vcov(f), f$concordance[6]))"
+    for theirs, given in zip(in_r(code, X, y, rows).reshape(4, -1), cases.values(), strict=True):
+        by_row = {name: rows[key] for name, key in given.items()}
+        model = Cox(lam=0).fit(X, y, **by_row)
+        estimates, _ = model.infer_coef(), by_row.pop("groups", None)
+        ours = [*model.coef_, *estimates.params, *estimates.cov_params().to_numpy().ravel()]
+        assert_allclose([*ours, model.score(X, y, **by_row)], theirs, rtol=1e-6, atol=1e-9)
+
+
+def test_curves_term_tests_and_the_check_are_those_of_survival(in_r):
+    X, y, rows = cohort()
+    code = (
+        "d <- data.frame(a = x[, 1], b = x[, 2], s); f <- coxph(y ~ a + b + strata(s), d); "
+        "c(summary(survfit(f, d[1, ]), times = c(3, 6))$surv, cox.zph(f)$table[1:2, 1], "
+        "2 * diff(f$loglik), f$wald.test)"
+    )
+    model = Cox(lam=0).fit(X[:, :2], y, strata=rows["s"])
+    curve = model.predict_survival(X[:1, :2], [6, 3], strata=rows["s"][:1]).iloc[0, ::-1]
+    tests = [model.test_terms({"both": [0, 1]}, how)["statistic"].item() for how in ("lr", "wald")]
+    ours = [*curve, *trends_in_time(model._fitted()) ** 2, *tests]
+    assert_allclose(ours, in_r(code, X, y, rows), rtol=1e-5)
+
+
+def test_the_path_is_glmnets(in_r):
+    X, y, rows = cohort(80, 120, ties=False)
+    grid, ratios = np.geomspace(0.4, 0.08, 8), (1, 0.5, 0)
+    code = (
+        f"sapply(c{ratios}, function(a) as.matrix(coef(glmnet::glmnet(x, y, 'cox', v, alpha = a, "
+        f"lambda = c{tuple(grid.tolist())}, thresh = 1e-16))))"
+    )
+    for ratio, theirs in zip(ratios, in_r(code, X, y, rows).reshape(3, 8, -1), strict=True):
+        model = Cox("elastic-net", l1_ratio=ratio, lam_grid=grid, cv=3)
+        assert_allclose(model.fit(X, y, sample_weight=rows["v"]).coef_path_, theirs, atol=2e-5)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("penalty", ["lasso", "mcp", "scad"])
+def test_the_r_back_end_agrees(penalty):
+    needs("glmnet" if penalty == "lasso" else "ncvreg")
+    X, y, _ = cohort(120, 20, ties=False)
+    ours, theirs = (Cox(penalty, 0.1, cv=2, backend=name).fit(X, y) for name in ("native", "r"))
+    assert ours.coef_.any()
+    assert_allclose(ours.coef_, theirs.coef_, atol=1e-4)
+
+
+@pytest.mark.parametrize("penalty", ["lasso", "mcp", "elastic-net"])
+def test_only_the_order_of_the_times_matters_in_any_storage(penalty, monkeypatch):
+    X, y, rows = cohort(90, 110)
+    X[:, 2:] *= np.abs(X[:, 2:]) > 1.3
+    first = Cox(penalty, cv=3).fit(X, y, strata=rows["s"])
+    monkeypatch.setattr(_tables, "LARGE", 0)
+    record = np.rec.fromarrays([y[:, 1] > 0, y[:, 0] ** 2], names="event,time")
+    second = Cox(penalty, cv=3).fit(sparse.csr_array(X), record, strata=rows["s"])
+    assert first.coef_.any()
+    assert_allclose(second.coef_, first.coef_, atol=1e-5)
+    assert_allclose(second.infer_coef([0, 5]).conf_int(), first.infer_coef([0, 5]).conf_int(), 1e-4)
+
+
+def test_a_formula_fits_scores_pickles_and_pools():
+    X, y, rows = cohort()
+    frame = pd.DataFrame(X).add_prefix("x").assign(days=y[:, 0], status=2 * y[:, 1], site=rows["s"])
+    model = Cox.from_formula("Surv(days, status == 2) ~ .", frame, strata="site", keep="x3")
+    assert_allclose(model.coef_, Cox(keep=3).fit(X, y, strata=rows["s"]).coef_)
+    curves = pickle.loads(pickle.dumps(model)).predict_survival(frame[:4])
+    assert (np.diff(curves) <= 0).all() and len(model.plot_survival(frame[:4]).lines) == 4
+    assert (cross_val_score(model, frame, y, cv=2) > 0.6).all()
+    other = Cox().fit(frame.iloc[:, :4].assign(x1=X[:, 1].round()), y)
+    pooled = hdcs.pool([model.infer_coef(), other.infer_coef()])
+    assert "hazard ratios" in pooled.summary(exponentiate=True).title
+
+
+def test_discover_finds_the_two_effects_and_audit_covers():
+    X, y, _ = cohort(300, 320)
+    assert set(Cox(cv=3).fit(X, y).discover().table["lead"]) == {"x0", "x1"}
+    table = hdcs.audit(Cox(cv=3), X[:, :5], y=y, replicates=30, n_jobs=1).table
+    assert table.loc["non-zero coefficients", "coverage"] > 0.95 - 3 * np.sqrt(0.05 / 150)
+
+
+def test_crossing_hazards_are_flagged_and_proportional_ones_are_not():
+    X, y, _ = cohort(300, ties=False)
+    assert not Cox().fit(X, y).diagnose()["flagged"].any()
+    y[:, 0] **= np.where(X[:, 2] > 0, 3, 0.5)
+    model = Cox().fit(X, y)
+    assert model.diagnose().loc["proportional hazards", "where"] == "'x2'"
+    assert "changes with time" in model.summary().warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        (lambda y: y - [2, 0], "negative time"),
+        (lambda y: np.where(y == 3, np.nan, y), "time has .* NaN"),
+        (lambda y: y * [1, 0], "0 events"),
+        (lambda y: y[:, ::-1], "swapped"),
+        (lambda y: y * np.column_stack([y[:, 0] > 0, 1 + (y[:, 0] > 2)]), "Say which code"),
+        (lambda y: np.column_stack([0 * y[:, 0], y]), "start-stop"),
+        (lambda y: y[:, 0], "two columns"),
+    ],
+)
+def test_a_bad_response_is_named(change, cause):
+    X, y, _ = cohort()
+    with pytest.raises(ValueError, match=cause):
+        Cox().fit(X, change(y))
+
+
+@pytest.mark.parametrize(
+    "kind", [hdcs.DebiasedRegression, hdcs.DebiasedLogisticRegression, hdcs.TwoStepStein]
+)
+def test_other_estimators_point_here(kind):
+    X, y, _ = cohort()
+    for given in (y, np.rec.fromarrays([y[:, 1] > 0, y[:, 0]])):
+        with pytest.raises(ValueError, match="DebiasedCoxRegression"):
+            kind().fit(X, given)
+
+
+@pytest.mark.parametrize("lam", [0, "cv"])
+def test_a_level_without_events_is_unbounded_and_the_others_hold(lam):
+    X, y, _ = cohort()
+    X[:, 3] = (y[:, 1] == 0) & (np.arange(150) % 3 == 0)
+    with pytest.warns(hdcs.DesignWarning, match="Monotone likelihood.*'x3'"):
+        found = Cox(lam=lam).fit(X, y).infer_coef()
+    rest = Cox(lam=0).fit(X[X[:, 3] == 0, :3], y[X[:, 3] == 0]).infer_coef()
+    assert found.bse["x3"] == np.inf
+    assert_allclose(found.params[:3], rest.params, atol=0.03 if lam else 1e-6)
+
+
+@pytest.mark.parametrize("lam", [0, "cv"])
+def test_a_feature_that_orders_the_events_is_unbounded(lam):
+    X, y, _ = cohort(ties=False)
+    X[:, 0] = -np.log(y[:, 0])
+    with pytest.warns(hdcs.HdcsWarning) as caught:
+        assert Cox(lam=lam, cv=3).fit(X, y).infer_coef(0).bse.item() == np.inf
+    assert any("Monotone" in str(warning.message) for warning in caught)
+
+
+def test_a_feature_that_follows_the_strata_is_not_identified():
+    X, y, rows = cohort()
+    with pytest.warns(hdcs.DesignWarning, match="no risk set"):
+        model = Cox(lam=0).fit(np.column_stack([X, rows["s"]]), y, strata=rows["s"])
+    assert np.isinf(model.infer_coef().bse).tolist() == [False] * 4 + [True]
+
+
+@pytest.mark.parametrize(
+    "case",
+    [pytest.param("three of 1", marks=pytest.mark.long)]
+    + [
+        pytest.param(case, marks=pytest.mark.slow)
+        for case in ("clusters", "toeplitz 0.9", "600 x 80")
+    ],
+)
+def test_intervals_cover(case):
+    table = survival.survival(Runner(1), 60, [case])
+    assert table["coverage"].mean() > 0.95 - 3 * np.sqrt(0.05 * 0.95 / 360)
+    assert (table["length"] < 1.5).all()
