@@ -29,6 +29,8 @@ PENALTIES = [
     for name in grid.GRID["penalty"]
     if name != "none" and all(grid.is_supported({"model": m, "penalty": name}) for m in FAMILIES)
 ]
+# A peer is stopped after so many seconds, or ten times ours. The ratio is then a lower bound.
+PATIENCE = 90
 # The standard deviation of the linear predictor.
 SIGNAL = {"linear": 1.5, "logistic": 2.0, "poisson": 0.75, "cox": 1.0}
 
@@ -68,8 +70,8 @@ def make_task(shape, family, penalty, weights):
 def compare(cell):
     task = make_task(**cell)
     ours = tasks.cross_validate(task, n_jobs=1)
-    theirs = peers.in_r(task.penalty if task.penalty in tasks.GAMMA else "lasso", task)
-    theirs = theirs or peers.Result(np.nan)
+    peer = task.penalty if task.penalty in tasks.GAMMA else "lasso"
+    theirs = peers.in_r(peer, task, max(PATIENCE, 10 * ours.seconds)) or peers.Result(np.nan)
     return cell | {
         "peer s": theirs.seconds,
         "hdcs s": ours.seconds,
@@ -99,6 +101,8 @@ def draw(table, path):
             places = own["penalty"].map(PENALTIES.index) + 0.18 * (k - 1.5)
             label = family + ", weighted" * (not plain)
             ax.plot(places, own["ratio"], "o" if plain else "x", color=f"C{k}", label=label)
+            stopped = own["CV ratio"].isna()
+            ax.plot(places[stopped], 1.2 * own["ratio"][stopped], "2", color=f"C{k}")
         n, p, *_ = grid.TIMED_SHAPES[shape]
         ax.axhline(1, color="0.3", linewidth=0.8)
         ax.axhline(2, color="0.6", linewidth=0.8, linestyle=":")

@@ -15,6 +15,7 @@ from sklearn.linear_model import LassoCV
 from sklearn.model_selection import PredefinedSplit
 
 ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+START_UP = 5  # More seconds than a peer takes to load its packages and the data.
 
 
 @dataclass
@@ -36,8 +37,9 @@ def timed(run):
     return float(np.median(times)), result
 
 
-def _in_another_process(command, task):
-    """The command gets a folder of raw arrays, and leaves its answer there or exits with 3."""
+def _in_another_process(command, task, limit=None):
+    """The command gets a folder of raw arrays, and leaves its answer there or exits with 3. One
+    that is stopped after ``limit`` seconds has no answer."""
     X, arrays = task.X, {"y": task.y, "folds": task.folds, "grid": task.grid, "groups": task.groups}
     arrays |= {
         "model": [("linear", "logistic", "poisson", "cox").index(task.family), task.l1_ratio]
@@ -49,7 +51,10 @@ def _in_another_process(command, task):
     with tempfile.TemporaryDirectory() as folder:
         for name, array in arrays.items():
             np.asarray(array, float).ravel("F").tofile(Path(folder, name))
-        done = subprocess.run([*command, folder], env=os.environ | ONE_THREAD)
+        try:
+            done = subprocess.run([*command, folder], env=os.environ | ONE_THREAD, timeout=limit)
+        except subprocess.TimeoutExpired:
+            return Result(limit - START_UP)
         if done.returncode == 3:
             return None
         done.check_returncode()
@@ -57,9 +62,9 @@ def _in_another_process(command, task):
     return Result(*answer[:4], answer[4:]) if answer.size > 1 else Result(answer[0])
 
 
-def in_r(peer, task):
+def in_r(peer, task, limit=None):
     command = ["Rscript", Path(__file__).with_suffix(".R"), peer]
-    return _in_another_process(command, task) if shutil.which("Rscript") else None
+    return _in_another_process(command, task, limit) if shutil.which("Rscript") else None
 
 
 def adelie(task):

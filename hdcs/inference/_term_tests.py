@@ -6,7 +6,6 @@ likelihood is approximated about the fit without the term, which makes the test 
 """
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -99,7 +98,7 @@ def _without_coding(sample: WorkingSample, nested: _Nested) -> WorkingSample:
         span = basis[np.isin(order, part)]
         products = span @ Xt.T
         Xt[part] = np.linalg.eigh(products @ products.T)[1].T @ span * np.sqrt(sample.y.size)
-    return replace(sample, Xt=Xt)
+    return sample.recoded(Xt, np.union1d(order, nested.redundant))
 
 
 def _apart_from_higher(influence: Influence, count: int) -> Influence:

@@ -3,13 +3,13 @@
 import dataclasses
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from hdcs._inputs._scaling import Sample, Scaling
 from hdcs._threads import chunks
-from hdcs._typing import Floats
+from hdcs._typing import Floats, Ints
 from hdcs.inference.covariance._dependence import Autoregression, Dependence
 from hdcs.solvers.storage._design import reciprocal
 from hdcs.solvers.storage._stored import Map, Stored, Transformed, by_strips
@@ -42,6 +42,10 @@ class WorkingSample(Sample):
     def constant(self) -> Floats:
         """The intercept's column at length 1, or zeros."""
         return self.intercept_weights / (np.linalg.norm(self.intercept_weights) or 1.0)
+
+    def recoded(self, Xt: Floats, columns: Ints) -> Self:
+        """With ``Xt``, in which these columns have given way to combinations of them."""
+        return dataclasses.replace(self, Xt=Xt)
 
 
 def _residualise(values: Floats, constant: Floats) -> tuple[Floats, Floats]:

@@ -1,20 +1,20 @@
 """The steps that differ for a Cox model.
 
 Its least-squares form is exact in the score and the information: its rows are the contrasts of
-`_risk_sets`. So the pilot, the nodewise residual and the Newton step are those of the other models.
+`_risk_sets`. So the pilot and the Newton step are those of the other models.
 Two biases remain, of opposite sign. Effects that are left out shrink the hazard ratios, and
 coefficients that are fitted to noise inflate them. To first order, a variance ``t`` in the log
 hazard does either by the share ``m t``, where ``m`` is the mean cumulative hazard at the events.
 """
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hdcs._inputs._scaling import Sample, Scaling
+from hdcs._inputs._scaling import Sample
 from hdcs._inputs._training import Training
 from hdcs._threads import serial_blas
 from hdcs._typing import Bools, Floats, Ints
@@ -26,57 +26,26 @@ from hdcs.fitting._model import fit_regression
 from hdcs.fitting._tuned_fit import fit_penalised
 from hdcs.inference.covariance._residuals import Uncertainty
 from hdcs.inference.covariance._score_residuals import sandwich
+from hdcs.inference.debiasing._contrasts import AlongExpected, Contrasts
 from hdcs.inference.debiasing._influence import Basis, Influence, Method, dense
 from hdcs.inference.debiasing._interval_options import IntervalOptions
 from hdcs.inference.debiasing._least_squares import APPROXIMATE, LeastSquares
 from hdcs.inference.debiasing._pilot import strong_features
-from hdcs.inference.debiasing._working_sample import WorkingSample, whiten, whitened_columns
+from hdcs.inference.debiasing._working_sample import WorkingSample, whiten
 from hdcs.inference.models._attenuation import attenuation
 from hdcs.inference.models._likelihood import MOST_BIAS, PLENTY, LikelihoodModel
 from hdcs.inference.models._separation import is_monotone, warn_of_separation
 from hdcs.solvers.likelihood._partial_likelihood import SATURATED_SPAN, maximise_partial
 from hdcs.solvers.likelihood._unpenalised import Maximum
-from hdcs.solvers.problem._risk_sets import Hazards, RiskSets, hazards
+from hdcs.solvers.problem._risk_sets import RiskSets, hazards
 from hdcs.solvers.storage._stored import by_strips
 
 # A refit's ridge: a normal prior with a standard deviation of 4 for a standardised coefficient.
 _RIDGE = 1 / 16
-# Attenuation grows more slowly than its first order says. This constant, in place of 2, fits it for
-# omitted variances from 0.1 to 1.
-_SATURATION = 1.5
-
-
-@dataclass(frozen=True)
-class Contrasts(WorkingSample):
-    """The least-squares form of the partial likelihood ``about`` one fit."""
-
-    about: Hazards = field(kw_only=True)
-
-    @property
-    def known_variance(self) -> float:
-        return self.y_spread**-2
-
-
-def _contrasts(sample: Sample, sets: RiskSets, eta: Floats) -> Contrasts:
-    about, none = hazards(sets, eta), np.zeros(eta.size)
-    Xt, _, spread = whitened_columns(sample.Xt, about.contrasts, none, about.adjoint)
-    y = about.contrasts(eta) + about.noise
-    size, scaling = (
-        float(np.sqrt(np.mean(y**2))),
-        Scaling(sample.scaling.mean, sample.scaling.spread * spread),
-    )
-    return Contrasts(
-        Xt,
-        y / size,
-        scaling,
-        0.0,
-        size,
-        False,
-        sample.rows,
-        intercept_weights=none,
-        whitened=True,
-        about=about,
-    )
+# Both biases are under their first order for strong effects, where they matter. These constants
+# stand for 2 and 1. They fit simulations with up to 80% censored, omitted variances up to 2, and up
+# to one coefficient for four events.
+_ATTENUATION, _INFLATION = 1.5, 0.75
 
 
 @dataclass(frozen=True)
@@ -104,7 +73,7 @@ class CoxModel(LikelihoodModel):
 
     @cached_property
     def dependence(self) -> None:
-        """Clusters enter only the standard errors, as in coxph."""
+        """Clusters do not change the likelihood, as in coxph."""
 
     def _maximise(self, columns: Ints, ridge: float) -> Maximum:
         with serial_blas:
@@ -120,10 +89,10 @@ class CoxModel(LikelihoodModel):
         return self.deviance(self._maximise(columns, 0.0))
 
     def about(self, columns: Ints) -> Contrasts:
-        return _contrasts(self.sample, self.sets, self.refit(columns).eta)
+        return Contrasts.of(self.sample, self.sets, self.refit(columns).eta)
 
     def whitened(self, sample: Sample) -> Contrasts:
-        return _contrasts(sample, self.sets, self._refit[1].eta)
+        return Contrasts.of(sample, self.sets, self._refit[1].eta)
 
     @cached_property
     def about_covariates(self) -> WorkingSample:
@@ -138,10 +107,14 @@ class CoxModel(LikelihoodModel):
             fit = fit_penalised(
                 self.sample, replace(self.options.as_usual_lasso(), cv=fit.fold_pairs)
             )
-        form = _contrasts(self.sample, self.sets, fit.fitted)
+        form = Contrasts.of(self.sample, self.sets, fit.fitted)
         return strong_features(
             form, usual, None, form.known_variance * form.rows.effective_count(n) / n
         )
+
+    def debiased(self, sample: WorkingSample, support: Ints) -> Method:
+        assert isinstance(sample, Contrasts)
+        return AlongExpected(sample, support, self.distinct_rows)
 
     def _score_variance(self, refit: LeastSquares) -> float:
         return refit.residuals.variance
@@ -169,7 +142,7 @@ class CoxModel(LikelihoodModel):
     def _overfit(self) -> float:
         """The factor by which fitting inflates the coefficients; 1 where that is harmless."""
         (columns, best, _), few = self._refit, self.is_low_dimensional(self.sample)
-        factor = 1 + self._hazard_at_events * (columns.size + (not few)) / self._events
+        factor = 1 + _INFLATION * self._hazard_at_events * (columns.size + (not few)) / self._events
         if self.is_textbook:
             return 1.0
         if few and PLENTY * columns.size <= self._events + 1e-9:
@@ -201,7 +174,7 @@ class CoxModel(LikelihoodModel):
         with serial_blas:
             refit, constant = (
                 LeastSquares(self.working, self._refit[0]),
-                _SATURATION * self._hazard_at_events,
+                _ATTENUATION * self._hazard_at_events,
             )
             return attenuation(
                 refit, self.sample.scaling.spread, refit.residuals.variance, constant
