@@ -22,6 +22,7 @@ CASES = {
     "78% censored": {"size": 0.7, "n": 400, "p": 500, "rate": 5.0},
     "ten of 0.5": {"effects": 10},
     "genes": {"size": 0.7, "n": 115, "p": 549, "rate": 2.5},
+    "few events": {"size": 0.7, "n": 100, "correlation": 0.7, "rate": 1.5},
     "clusters": {"n": 300},
     "strata, ties and weights": {"n": 300},
     "600 x 80": {"n": 600, "p": 80, "size": 1.0},

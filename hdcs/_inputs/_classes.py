@@ -14,7 +14,7 @@ _FOR_COUNTS = "For successes out of trials, call fit(X, successes, trials=...)."
 
 
 def _one_column(y: Any) -> tuple[Any, pd.Series]:
-    refuse_survival(y := as_pandas(y))
+    refuse_survival(y := as_pandas(y), f" {_FOR_COUNTS}")
     given = y if isinstance(y, pd.Series | pd.DataFrame | pd.Categorical) else as_array(y, "y")
     if given.ndim == 0 or given.shape[1:] not in ((), (1,)):
         advice = f" {_FOR_COUNTS}" * (given.shape[1:] == (2,))

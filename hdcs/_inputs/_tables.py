@@ -283,14 +283,14 @@ def read_points(data: Any, name: str, labels: pd.Index, sparse_ok: bool = False)
     return Table(values, pd.RangeIndex(len(values)) if rows is None else rows, labels)
 
 
-def refuse_survival(y: Any) -> None:
+def refuse_survival(y: Any, also: str = "") -> None:
     """A record array, or two columns of which one marks events, is for the Cox model."""
     values = as_array(as_pandas(y), "y")
     paired = values.ndim == 2 and values.shape[1] == 2
     if values.dtype.names or (paired and np.isin(values, (0, 1)).all(axis=0).sum() == 1):
         raise ValueError(
             f"y must be one column; got shape {values.shape}. For times and events, use "
-            "DebiasedCoxRegression."
+            f"DebiasedCoxRegression.{also}"
         )
 
 

@@ -183,7 +183,7 @@ def load_pbc() -> Bunch:
     """
     with resources.files("hdcs.datasets").joinpath("pbc.csv").open() as stream:
         data = pd.read_csv(stream)
-    names = {
+    names: dict[str, dict[Any, str]] = {
         "sex": {"f": "female", "m": "male"},
         "edema": {0: "none", 0.5: "mild", 1: "resistant"},
         "stage": {1: "I", 2: "II", 3: "III", 4: "IV"},

@@ -199,7 +199,8 @@ def assemble(
     stretch = stretches(factor, values * reciprocal(np.linalg.norm(law.factor, axis=1)))
     if factor > 1:
         law = law._replace(factor=law.factor * stretch[:, None])
-    facts, more = describe_attenuation(factor, model.options.family.ratio)
+    reach = model.unnoticed_attenuation
+    facts, more = describe_attenuation(factor, reach, model.options.family.ratio)
     warnings += more
     about = _describe(model, method, target, warnings)
     return Estimates(
@@ -215,4 +216,5 @@ def assemble(
         replace(about, facts=about.facts | facts),
         target.scale,
         stretch,
+        reach,
     )

@@ -101,6 +101,8 @@ class Estimates:
     # The factor by which each value was corrected for attenuation. It is rough, so an interval also
     # spans the one without it.
     _stretch: Floats | float = 1.0
+    # The attenuation that could have gone unnoticed. An interval spans its correction too.
+    _reach: Floats | float = 1.0
 
     def _exponentiated(self, wanted: bool) -> "Estimates":
         if not _options.flag("exponentiate", wanted):
@@ -206,8 +208,10 @@ class Estimates:
 
     def _ends(self, alpha: float, jointly: bool) -> tuple[Floats, Floats]:
         half = self._errors * self._critical(alpha, jointly)
-        lower, upper = self._values - half, self._values + half
-        return np.minimum(lower, lower / self._stretch), np.maximum(upper, upper / self._stretch)
+        ends = np.array([self._values - half, self._values + half])
+        plain = ends / self._stretch
+        spanned = np.concatenate([ends, plain, plain * self._reach])
+        return spanned.min(axis=0), spanned.max(axis=0)
 
     def conf_int(
         self, alpha: float = 0.05, simultaneous: bool = False, exponentiate: bool = False

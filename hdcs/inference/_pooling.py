@@ -11,6 +11,7 @@ from hdcs._help._complete import documented, documented_methods
 from hdcs._inputs import _options
 from hdcs._typing import Floats
 from hdcs._warnings import CoverageWarning, listing, warn
+from hdcs._wording import code
 from hdcs.inference._estimates import Description, Estimates
 from hdcs.inference.covariance._residuals import Uncertainty
 from hdcs.solvers.storage._design import reciprocal
@@ -80,7 +81,8 @@ def _describe(parts: list[Estimates], missing: Floats) -> Description:
     if all(np.array_equal(part._values, parts[0]._values) for part in parts):
         message = (
             "Every copy gave the same estimates, so the intervals do not allow for missing values. "
-            "Draw each imputation at random, as sample_posterior=True does, with its own seed."
+            "Draw each imputation at random, and with its own seed, as "
+            f"{code('IterativeImputer(sample_posterior=True)', 'mice')} can."
         )
         warnings.append(warn(message, CoverageWarning))
     return replace(
@@ -160,5 +162,6 @@ def pool(estimates: Iterable[Estimates], df_complete: float | None = None) -> Po
         _describe(parts, missing),
         parts[0]._scale,
         mean("_stretch"),
+        mean("_reach"),
         _missing=missing,
     )

@@ -1,5 +1,6 @@
 """The sparse Cox model with intervals."""
 
+from collections.abc import Callable
 from typing import Any, Self
 
 import numpy as np
@@ -75,6 +76,7 @@ class DebiasedCoxRegression(CoefficientMethods, DiscoveryMethods, CheckMethods, 
     """
 
     _family, _takes_times = COX, True
+    _fitted: Callable[[], CoxModel]
 
     def __init__(
         self,

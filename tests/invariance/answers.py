@@ -40,7 +40,7 @@ def _fit(data, storage, entry):
     if entry == "arrays":
         return model.fit(X, data.y, **data.by_row), new
     names = {name: name for name in data.by_row if name != "offset"}
-    right = " + ".join(data.X.columns) + " - 1" * (not model.fit_intercept)
+    right = " + ".join(data.X.columns) + " - 1" * (not getattr(model, "fit_intercept", True))
     if "offset" in data.by_row:
         right, new = (
             right + " + offset(np.log(exposure))",

@@ -204,15 +204,33 @@ def test_a_feature_that_follows_the_strata_is_not_identified():
     assert np.isinf(model.infer_coef().bse).tolist() == [False] * 4 + [True]
 
 
+def test_few_events_stretch_an_interval_away_from_zero_and_leave_the_test(monkeypatch):
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((70, 200))
+    y = survival.follow_up(rng, 1.5 * X[:, 0], 1.5)
+    found = Cox().fit(X, y).infer_coef(range(4))
+    monkeypatch.setattr("hdcs.inference.models._cox.unnoticed", lambda *_: 1.0)
+    plain = Cox().fit(X, y).infer_coef(range(4))
+    assert_allclose(found.pvalues, plain.pvalues)
+    ratios = found.conf_int() / plain.conf_int()
+    assert ratios["lower"].iloc[0] == 1 and (ratios["upper"] > 1.1).all()
+    assert "Few events" in found.summary().facts and "Few events" not in plain.summary().facts
+
+
 @pytest.mark.parametrize(
-    "case",
-    [pytest.param("three of 1", marks=pytest.mark.long)]
+    ("case", "longest"),
+    [pytest.param("three of 1", 0.76, marks=pytest.mark.long)]
     + [
-        pytest.param(case, marks=pytest.mark.slow)
-        for case in ("clusters", "toeplitz 0.9", "600 x 80")
+        pytest.param(*case, marks=pytest.mark.slow)
+        for case in [
+            ("clusters", 0.7),
+            ("toeplitz 0.9", 1.1),
+            ("few events", 1.4),
+            ("600 x 80", 0.35),
+        ]
     ],
 )
-def test_intervals_cover(case):
+def test_intervals_cover(case, longest):
     table = survival.survival(Runner(1), 60, [case])
     assert table["coverage"].mean() > 0.95 - 3 * np.sqrt(0.05 * 0.95 / 360)
-    assert (table["length"] < 1.5).all()
+    assert (table["length"] < longest).all()

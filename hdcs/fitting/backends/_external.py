@@ -123,11 +123,13 @@ def _cox_path(problem: Problem, train: Bools, grid: Floats) -> Iterator[Solution
     # A row that is censored at an event's time is still at risk then.
     ranks = 2.0 * np.unique(follow_up.times[train], return_inverse=True)[1] + 2 - events
     strata = 0 * events if follow_up.strata is None else 1.0 * follow_up.strata[train]
-    by_row = {"events": events, "strata": strata, "weights": fold.loss.weights[train]}
+    glmnet = partial(
+        _fitters.glmnet_cox_path, events=events, strata=strata, weights=fold.loss.weights[train]
+    )
 
     def library(lams: Floats) -> Floats:
         if not PENALTIES[problem.penalty].concave:
-            return _as_glmnet(partial(_fitters.glmnet_cox_path, **by_row), fold, X, ranks, lams)
+            return _as_glmnet(glmnet, fold, X, ranks, lams)
         name = problem.penalty.upper()
         return _fitters.ncvsurv_path(
             X, ranks, lams, problem.factor[live], name, problem.gamma, events

@@ -78,7 +78,7 @@ class Contrasts(WorkingSample):
     about: Hazards = field(kw_only=True)
 
     @classmethod
-    def of(cls, sample: Sample, sets: RiskSets, eta: Floats) -> Self:
+    def at(cls, sample: Sample, sets: RiskSets, eta: Floats) -> Self:
         about = hazards(sets, eta)
         form = _form(sample, about.contrasts(eta) + about.noise, about.contrasts, about.adjoint)
         return cls(**form, source=sample, eta=eta, about=about)
@@ -123,10 +123,9 @@ class Contrasts(WorkingSample):
 class AlongExpected(Calibrated):
     """The calibrated method, with nodewise residuals from the expected information."""
 
-    sample: Contrasts
-
     def __init__(self, sample: Contrasts, support: Ints, distinct_rows: int) -> None:
         super().__init__(sample, support, 0.0, distinct_rows)
+        self._contrasts = sample
         self._guide = Calibrated(sample.expected.sample, support, 0.0, distinct_rows)
 
     def _row_weights(self, x: Floats, z: Floats) -> Floats:
@@ -145,7 +144,7 @@ class AlongExpected(Calibrated):
         return np.asarray(z * size / overlap if found else np.zeros(z.size))
 
     def estimate(self, loadings: Any, workers: Workers) -> Influence:
-        sample, (guide, root) = self.sample, self.sample.expected
+        sample, (guide, root) = self._contrasts, self._contrasts.expected
         units = sparse.diags_array(sample.scaling.spread * guide.scaling.inverse)
         found = self._guide.estimate(loadings @ units, workers)
         directions = iter(sample.about.contrasts(found.weights * reciprocal(root)))
@@ -159,7 +158,7 @@ class AlongExpected(Calibrated):
                 estimates,
                 weights,
                 np.zeros(len(x)),
-                weights.any(axis=1) | ~x.any(axis=1),
+                np.asarray(weights.any(axis=1) | ~x.any(axis=1)),
                 np.zeros(len(x)),
             )
 

@@ -116,8 +116,20 @@ def attenuation(
     )
     factors = 1 / np.sqrt(1 - np.minimum(unit * (true_squares @ left_out), _MOST_OMITTED))
     prior = np.where(small[..., 0] > 0, _BACKGROUND_PRIOR / (len(small) - 1), 1 - _BACKGROUND_PRIOR)
-    factor = np.sum(factors * special.softmax(np.log(prior) + total @ counts / redundancy))
+    return _phased_in(
+        np.sum(factors * special.softmax(np.log(prior) + total @ counts / redundancy))
+    )
+
+
+def _phased_in(factor: float) -> float:
     return float(1 + (factor - 1) * np.interp(factor, _PHASED_IN, (0, 1)))
+
+
+def unnoticed(constant: float, columns: int, events: float) -> float:
+    """The factor for one effect that just fails selection, whose z value is ``sqrt(2 log p)``.
+    With few events that is a large effect, and the z values cannot rule it out."""
+    omitted = 2 * np.log(max(columns, 2)) / events
+    return _phased_in(1 / np.sqrt(1 - min(constant * omitted, _MOST_OMITTED)))
 
 
 def stretches(factor: float, tvalues: Floats) -> Floats:
@@ -125,11 +137,15 @@ def stretches(factor: float, tvalues: Floats) -> Floats:
     return np.asarray(1 + (factor - 1) * np.fmin(np.abs(tvalues) / _CLEAR_OF_ZERO, 1.0) ** 4)
 
 
-def describe_attenuation(factor: float, ratio: str) -> tuple[dict[str, str], tuple[str, ...]]:
-    """What a summary says of the factor, and any warning."""
-    if factor == 1:
-        return {}, ()
-    facts = {"Omitted effects": f"corrected for; they shrink log {ratio}s {factor:.2f} times"}
+def describe_attenuation(
+    factor: float, reach: float, ratio: str
+) -> tuple[dict[str, str], tuple[str, ...]]:
+    """What a summary says of the factor and of the `unnoticed` one, and any warning."""
+    facts = {}
+    if factor > 1:
+        facts["Omitted effects"] = f"corrected for; they shrink log {ratio}s {factor:.2f} times"
+    if reach >= 1.005:
+        facts["Few events"] = f"intervals allow for log {ratio}s {reach:.2f} times as large"
     message = (
         "Many features seem to matter, more than these events can pick out. Leaving them out "
         f"shrinks {ratio}s towards 1, and the correction for that is large and rough, so "

@@ -32,7 +32,7 @@ from hdcs.inference.debiasing._interval_options import IntervalOptions
 from hdcs.inference.debiasing._least_squares import APPROXIMATE, LeastSquares
 from hdcs.inference.debiasing._pilot import strong_features
 from hdcs.inference.debiasing._working_sample import WorkingSample, whiten
-from hdcs.inference.models._attenuation import attenuation
+from hdcs.inference.models._attenuation import attenuation, unnoticed
 from hdcs.inference.models._likelihood import MOST_BIAS, PLENTY, LikelihoodModel
 from hdcs.inference.models._separation import is_monotone, warn_of_separation
 from hdcs.solvers.likelihood._partial_likelihood import SATURATED_SPAN, maximise_partial
@@ -72,6 +72,11 @@ class CoxModel(LikelihoodModel):
         return float(self.sets.weights @ self.sample.y)
 
     @cached_property
+    def _room(self) -> float:
+        """A few columns can put any few events in their exact order, however often each counts."""
+        return min(self._events, np.unique(self._row_codes[self.sample.y > 0]).size) / 3
+
+    @cached_property
     def dependence(self) -> None:
         """Clusters do not change the likelihood, as in coxph."""
 
@@ -89,10 +94,10 @@ class CoxModel(LikelihoodModel):
         return self.deviance(self._maximise(columns, 0.0))
 
     def about(self, columns: Ints) -> Contrasts:
-        return Contrasts.of(self.sample, self.sets, self.refit(columns).eta)
+        return Contrasts.at(self.sample, self.sets, self.refit(columns).eta)
 
     def whitened(self, sample: Sample) -> Contrasts:
-        return Contrasts.of(sample, self.sets, self._refit[1].eta)
+        return Contrasts.at(sample, self.sets, self._refit[1].eta)
 
     @cached_property
     def about_covariates(self) -> WorkingSample:
@@ -107,7 +112,7 @@ class CoxModel(LikelihoodModel):
             fit = fit_penalised(
                 self.sample, replace(self.options.as_usual_lasso(), cv=fit.fold_pairs)
             )
-        form = Contrasts.of(self.sample, self.sets, fit.fitted)
+        form = Contrasts.at(self.sample, self.sets, fit.fitted)
         return strong_features(
             form, usual, None, form.known_variance * form.rows.effective_count(n) / n
         )
@@ -179,6 +184,14 @@ class CoxModel(LikelihoodModel):
             return attenuation(
                 refit, self.sample.scaling.spread, refit.residuals.variance, constant
             )
+
+    @cached_property
+    def unnoticed_attenuation(self) -> float:
+        if self.is_low_dimensional(self.sample):
+            return 1.0
+        assert isinstance(self.working, Contrasts)
+        events = self._events / self.working.design_effect
+        return unnoticed(_ATTENUATION * self._hazard_at_events, self.sample.width, events)
 
     @property
     def has_normal_tests(self) -> bool:

@@ -71,6 +71,11 @@ class LikelihoodModel(DebiasedModel):
         """The loadings along which the likelihood has no maximum."""
         raise NotImplementedError
 
+    @cached_property
+    def _room(self) -> float:
+        """The size beyond which score tests add nothing to the pilot."""
+        return min(self._events, self.distinct_rows) / 2
+
     def _has_observations_for(self, columns: int) -> bool:
         return _ENOUGH * columns <= self._events + 1e-9
 
@@ -98,7 +103,7 @@ class LikelihoodModel(DebiasedModel):
         refit = LeastSquares(sample, columns)
         rest = n * sample.scaling.live - ((sample.Xt @ refit.basis) ** 2).sum(axis=1)
         gains = (sample.Xt @ refit.residuals.values) ** 2 * reciprocal(rest * (rest > 1e-6 * n))
-        has_room = columns.size < min(self._events, self.distinct_rows) / 2
+        has_room = columns.size < self._room
         passes = gains.max() > 2 * np.log(max(p, 2)) * self._score_variance(refit) and has_room
         return np.append(columns, gains.argmax()) if passes else columns
 

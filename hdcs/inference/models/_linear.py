@@ -146,8 +146,13 @@ class DebiasedModel(RoutedFit):
 
     @property
     def attenuation(self) -> float:
-        """The factor by which omitted effects shrink the coefficients. Only odds ratios have
-        one."""
+        """The factor by which omitted effects shrink the coefficients. Only odds ratios and hazard
+        ratios have one."""
+        return 1.0
+
+    @property
+    def unnoticed_attenuation(self) -> float:
+        """The same for an effect that the data could hide, where intervals allow for that."""
         return 1.0
 
     @property

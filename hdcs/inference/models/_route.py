@@ -9,7 +9,7 @@ import numpy as np
 from hdcs._inputs._copies import row_codes
 from hdcs._inputs._scaling import Sample
 from hdcs._threads import serial_blas, thread_pool
-from hdcs._typing import Floats
+from hdcs._typing import Floats, Ints
 from hdcs.fitting._families import GAUSSIAN
 from hdcs.fitting._model import FittedRegression
 from hdcs.inference.covariance._dependence import (
@@ -124,9 +124,13 @@ class RoutedFit(FittedRegression):
         return columns <= min(self.sample.count / 2, self.sample.count - 3)
 
     @cached_property
+    def _row_codes(self) -> Ints:
+        return row_codes(self.feature_sample.Xt.T)
+
+    @property
     def distinct_rows(self) -> int:
         """How many rows differ in their features."""
-        return int(row_codes(self.feature_sample.Xt.T).max()) + 1
+        return int(self._row_codes.max()) + 1
 
     @cached_property
     def _redundant_columns(self) -> int:

@@ -24,7 +24,10 @@ print.hdcs_debiased <- function(x, ...) {
   invisible(x)
 }
 
-df.residual.hdcs_fit <- function(object, ...) query(object, "basis")$df
+df.residual.hdcs_fit <- function(object, ...) {
+  no_others(...)
+  query(object, "basis")$df
+}
 
 # The degrees of freedom of each row's test; infinite if that is normal.
 test_df <- function(object, table) {

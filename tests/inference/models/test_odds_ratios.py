@@ -33,7 +33,7 @@ def test_the_attenuation_is_that_of_the_omitted_variance(background):
 def test_the_correction_keeps_the_tests_and_spans_the_plain_interval(monkeypatch):
     case = draw(0, n=600, p=120, background=1.5)
     corrected = designs.estimate(case)
-    monkeypatch.setattr("hdcs.inference.models._generalised.attenuation", lambda *_: 1.0)
+    monkeypatch.setattr("hdcs.inference.models._generalised.logistic_attenuation", lambda *_: 1.0)
     plain = designs.estimate(case)
     np.testing.assert_allclose(corrected.pvalues, plain.pvalues, rtol=1e-6)
     assert (corrected.params / plain.params > 1.1).all()

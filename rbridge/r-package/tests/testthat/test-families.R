@@ -40,7 +40,7 @@ test_that("a Poisson fit takes its offset as glm does", {
 test_that("other families and responses are refused, and the elastic net is there", {
   needs_python()
   expect_error(hdcs(am ~ wt, mtcars, family = binomial("probit")), "only the logit link")
-  expect_error(hdcs(mpg ~ wt, mtcars, family = Gamma), "gaussian, binomial or poisson")
+  expect_error(hdcs(mpg ~ wt, mtcars, family = Gamma), "gaussian, binomial, poisson or")
   expect_error(hdcs(gear ~ wt, mtcars, family = binomial), "3 classes")
   expect_error(hdcs(cbind(am, vs, am) ~ wt, mtcars, family = binomial), "one column")
   expect_error(hdcs_additive(am ~ wt, mtcars, family = binomial), "only the gaussian")

@@ -38,7 +38,10 @@ test_that("every method refuses an argument that it does not know", {
   methods <- getNamespaceInfo("hdcs", "S3methods")
   grDevices::pdf(NULL)
   on.exit(grDevices::dev.off())
-  for (i in which(methods[, 2] %in% names(examples))) {
+  # These hand their arguments on to another package, or are called by one with its own.
+  others <- c("waldtest", "linearHypothesis", "deltaMethod", "modelparm", "model_parameters", "model_performance",
+              "get_parameters", "get_coef", "set_coef", "get_vcov", "get_predict", "model.matrix")
+  for (i in which(methods[, 2] %in% names(examples) & !methods[, 1] %in% others)) {
     method <- get(methods[[i, 3]], asNamespace("hdcs"))
     expect_error(method(examples[[methods[[i, 2]]]], alpha = 0.5), "Unknown argument.*'alpha'")
   }
