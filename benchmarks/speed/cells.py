@@ -29,8 +29,8 @@ PENALTIES = [
     for name in grid.GRID["penalty"]
     if name != "none" and all(grid.is_supported({"model": m, "penalty": name}) for m in FAMILIES)
 ]
-# A peer is stopped after so many seconds, or ten times ours. The ratio is then a lower bound.
-PATIENCE = 90
+# A peer is stopped after so many seconds, or five times ours. The ratio is then a lower bound.
+PATIENCE = 45
 # The standard deviation of the linear predictor.
 SIGNAL = {"linear": 1.5, "logistic": 2.0, "poisson": 0.75, "cox": 1.0}
 
@@ -68,15 +68,19 @@ def make_task(shape, family, penalty, weights):
 
 
 def compare(cell):
+    """Each package scales a Cox model's deviance in its own way, so there compare ``lam``."""
     task = make_task(**cell)
     ours = tasks.cross_validate(task, n_jobs=1)
     peer = task.penalty if task.penalty in tasks.GAMMA else "lasso"
-    theirs = peers.in_r(peer, task, max(PATIENCE, 10 * ours.seconds)) or peers.Result(np.nan)
+    theirs = peers.in_r(
+        peer, task, max(PATIENCE, 5 * ours.seconds + peers.START_UP)
+    ) or peers.Result(np.nan)
     return cell | {
         "peer s": theirs.seconds,
         "hdcs s": ours.seconds,
         "ratio": theirs.seconds / ours.seconds,
         "CV ratio": ours.cv_error / theirs.cv_error,
+        "lam ratio": ours.lam / theirs.lam,
         "peer KKT": task.violation(theirs),
         "hdcs KKT": task.violation(ours),
     }
