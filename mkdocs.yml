@@ -87,7 +87,9 @@ nav:
       - discovery.md
       - effects.md
       - families.md
+      - survival.md
       - rows.md
+      - reporting.md
       - genotypes.md
       - additive.md
       - mean-sets.md

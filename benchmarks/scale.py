@@ -89,7 +89,7 @@ def genome(n, p):
         opening, bed = clock(lambda: hdcs.datasets.open_plink(prefix, covariates="sex"))
         X, planted = bed.data, bed.map.index[:: p // 10]
         y = 0.3 * X[planted].to_frame().sum(axis=1) + X["sex"] + rng.standard_normal(n)
-        model = hdcs.DebiasedRegression(penalty_factor=X.columns != "sex")
+        model = hdcs.DebiasedRegression(keep="sex")
         fit = clock(lambda: model.fit(X, y))[0]
         search, found = clock(
             lambda: model.discover(by=bed.map["chr"], positions=bed.map["position"])

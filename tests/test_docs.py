@@ -1,5 +1,6 @@
 """The vignettes, and the Python examples in the README and the manual, run as written."""
 
+import ast
 import inspect
 import re
 import runpy
@@ -57,3 +58,12 @@ def test_the_architecture_page_names_files_that_exist():
     files = [path.as_posix() for folder in folders for path in folder.rglob("*.py")]
     named = re.findall(r"`([\w/]+\.py)`", text)
     assert [name for name in named if not any(f.endswith("/" + name) for f in files)] == []
+
+
+def test_the_imputation_that_is_measured_is_the_one_that_the_vignette_shows():
+    def statements(file):
+        tree = ast.parse((ROOT / file).read_text(encoding="utf-8"))
+        (function,) = [node for node in tree.body if getattr(node, "name", "") == "imputed_copies"]
+        return [ast.dump(node) for node in function.body[bool(ast.get_docstring(function)) :]]
+
+    assert statements("vignettes/cohort.py") == statements("benchmarks/coverage/reporting.py")

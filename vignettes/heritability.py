@@ -10,7 +10,7 @@ import hdcs
 mice = hdcs.datasets.load_mice()
 X, y = mice.data.assign(male=mice.phenotypes["GENDER"] == "M"), mice.target
 new = X.index[::10]
-model = hdcs.DebiasedRegression(lam="1se", cv=3, penalty_factor=X.columns != "male")
+model = hdcs.DebiasedRegression(lam="1se", cv=3, keep="male")
 model.fit(X.drop(new), y.drop(new))
 
 # %% [markdown]

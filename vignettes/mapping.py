@@ -10,7 +10,7 @@ import hdcs
 mice = hdcs.datasets.load_mice()
 y = mice.phenotypes["Biochem.ALP"].dropna()
 X = mice.data.assign(male=mice.phenotypes["GENDER"] == "M").loc[y.index]
-model = hdcs.DebiasedRegression(lam="1se", cv=3, penalty_factor=X.columns != "male").fit(X, y)
+model = hdcs.DebiasedRegression(lam="1se", cv=3, keep="male").fit(X, y)
 
 # %% [markdown]
 # `discover` gives the shortest runs of SNPs that must hold an effect. It allows for the many small

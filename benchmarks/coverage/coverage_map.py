@@ -11,6 +11,7 @@ from hdcs.studies._runner import average
 
 PLOT = Path(__file__).parents[2] / "docs/coverage-map.png"
 LOGISTIC, POISSON = {"family": "logistic"}, {"family": "poisson", "size": 0.3, "intercept": 1.0}
+COX = {"family": "cox", "size": 0.5}
 # Each panel's title: the design, its fixed settings, the dial and its values.
 DIALS = {
     "Linear: features, n = 200": (
@@ -50,6 +51,10 @@ DIALS = {
         "carriers",
         [2, 5, 10, 40],
     ),
+    "Cox: features, n = 200": ("cross_section", COX, "p", [10, 15, 30, 35, 300]),
+    "Cox: effects of 0.5": ("cross_section", COX, "effects", [3, 10, 20]),
+    "Cox: size of 3 effects": ("cross_section", COX, "size", [0.25, 1, 2]),
+    "Cox: log baseline hazard": ("cross_section", COX, "intercept", [-3, -2, -1]),
     "Series: features, n = 200": ("series", {}, "p", [5, 30, 98, 102, 300]),
     "Series: persistence, 200 x 30": ("series", {}, "persistence", [0, 0.3, 0.6, 0.9, 0.97]),
     "Series of counts: persistence": (
@@ -102,7 +107,7 @@ def _point(rng, panel, value):
 
 
 def draw_map(table, path):
-    figure, axes = plt.subplots(5, 4, figsize=(13, 12.5), sharey=True, layout="constrained")
+    figure, axes = plt.subplots(6, 4, figsize=(13, 15), sharey=True, layout="constrained")
     for ax, (panel, rows) in zip(axes.flat, table.groupby("panel", sort=False), strict=True):
         places = np.arange(len(rows))
         ax.axhline(0.95, color="0.6", linewidth=0.8)
