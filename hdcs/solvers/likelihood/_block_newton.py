@@ -128,9 +128,7 @@ def tall_path(fold: Fold, start: Floats, grid: Floats, whole: float) -> Iterator
     for block in chunks(grid.size, BLOCK):
         # So many rows leave a fold's solution well determined, however small the strength is.
         tol = fold.tolerance(grid[block][-1] if A.dtype == float else np.inf, whole)
-        found, solved = descend_together(A, fold.loss, penalties, coef, grid[block], tol, known)[
-            ::2
-        ]
+        found, _, solved = descend_together(A, fold.loss, penalties, coef, grid[block], tol, known)
         coef = found[-1].copy()
         yield Solutions(np.arange(p), found[:, :p], found[:, p:].sum(axis=1), solved).take(
             slice(None)
