@@ -10,7 +10,7 @@ from scipy import sparse
 import hdcs
 from hdcs._inputs._scaling import Sample
 from hdcs._jit import NOTICE
-from hdcs.fitting._families import BINOMIAL
+from hdcs.fitting._families import BINOMIAL, COX
 from hdcs.fitting._fit_options import FitOptions
 from hdcs.fitting._tuned_fit import fit_penalised
 
@@ -51,6 +51,8 @@ def _large_designs() -> None:
         fit_penalised(
             Sample.unscaled(values, y, True, sample.rows), FitOptions(cv=3, family=BINOMIAL)
         )
+        followed = replace(sample.rows, times=np.arange(60.0))
+        fit_penalised(Sample.unscaled(values, y, True, followed), FitOptions(cv=3, family=COX))
 
 
 def _curves_and_sets() -> None:

@@ -20,7 +20,7 @@ from hdcs.solvers.problem._problem import (
     require_numbers,
     stack,
 )
-from hdcs.solvers.problem._risk_sets import hazards
+from hdcs.solvers.problem._risk_sets import log_likelihood
 from hdcs.solvers.storage._tall import mean_squared_error
 
 # The curve has turned once it is a standard error above its minimum, this many strengths after it.
@@ -80,7 +80,7 @@ def _held_out_partial_loss(problem: Problem, solutions: Solutions, split: Split)
     both = seen + np.bincount(test, weights[test], train.size)
     few, more = map(problem.follow_up.risk_sets, (seen, both))
     gains = [
-        hazards(few, eta).log_likelihood - hazards(more, eta).log_likelihood
+        log_likelihood(few, eta) - log_likelihood(more, eta)
         for eta in solutions.predict(problem.Xt)
     ]
     return 2 * np.array(gains) / weights[test].sum()

@@ -50,7 +50,7 @@ def _route(problem: Problem, train: Bools) -> PathSolver:
         return coordinate_path
     if problem.l1_ratio == 0:
         return ridge_path
-    if isinstance(problem.Xt, Sparse) and (convex or linear) and problem.link != HAZARD:
+    if isinstance(problem.Xt, Sparse) and (convex or linear):
         return sparse_path
     return coordinate_path if linear and not isinstance(problem.Xt, Stored) else likelihood_path
 

@@ -234,3 +234,19 @@ def test_intervals_cover(case, longest):
     table = survival.survival(Runner(1), 60, [case])
     assert table["coverage"].mean() > 0.95 - 3 * np.sqrt(0.05 * 0.95 / 360)
     assert (table["length"] < longest).all()
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("storage", [np.asarray, sparse.csr_array])
+def test_tall_and_sparse_routes_take_the_same_path(storage, monkeypatch):
+    X, y, rows = cohort(2500, 12)
+    X = X * (np.abs(X) > 1) + (np.arange(12) == 5)
+    given = {"strata": rows["s"], "sample_weight": rows["v"]}
+    with monkeypatch.context() as plain:
+        plain.setattr("hdcs.solvers.likelihood._block_newton._ROWS", np.inf)
+        first = Cox("elastic-net", cv=3, keep=4).fit(X, y, **given)
+    monkeypatch.setattr(_tables, "LARGE", 0)
+    second = Cox("elastic-net", cv=3, keep=4).fit(storage(X), y, **given)
+    assert_allclose(second.coef_path_, first.coef_path_, atol=1e-6)
+    assert_allclose(second.cv_mean_, first.cv_mean_, rtol=1e-6)
+    assert_allclose(second.predict(X[:5]), first.predict(X[:5]), atol=1e-6)

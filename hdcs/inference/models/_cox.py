@@ -37,7 +37,7 @@ from hdcs.inference.models._likelihood import MOST_BIAS, PLENTY, LikelihoodModel
 from hdcs.inference.models._separation import is_monotone, warn_of_separation
 from hdcs.solvers.likelihood._partial_likelihood import SATURATED_SPAN, maximise_partial
 from hdcs.solvers.likelihood._unpenalised import Maximum
-from hdcs.solvers.problem._risk_sets import RiskSets, hazards
+from hdcs.solvers.problem._risk_sets import RiskSets, hazards, log_likelihood
 from hdcs.solvers.storage._stored import by_strips
 
 # A refit's ridge: a normal prior with a standard deviation of 4 for a standardised coefficient.
@@ -88,7 +88,7 @@ class CoxModel(LikelihoodModel):
         return self._maximise(columns, _RIDGE)
 
     def deviance(self, fit: Maximum) -> float:
-        return -2 * hazards(self.sets, fit.eta).log_likelihood
+        return -2 * log_likelihood(self.sets, fit.eta)
 
     def least_deviance(self, columns: Ints) -> float:
         return self.deviance(self._maximise(columns, 0.0))

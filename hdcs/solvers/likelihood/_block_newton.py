@@ -19,22 +19,33 @@ from hdcs._threads import chunks
 from hdcs._typing import Floats
 from hdcs.solvers.least_squares._face import new_face
 from hdcs.solvers.least_squares._quadratic import Quadratic, minimise, violation
+from hdcs.solvers.likelihood._partial_likelihood import descend_hazards
 from hdcs.solvers.likelihood._proximal_newton import descend
 from hdcs.solvers.problem._fold import Fold
-from hdcs.solvers.problem._links import many_means, safe_share
-from hdcs.solvers.problem._loss import Loss
+from hdcs.solvers.problem._links import HAZARD, many_means, safe_share
 from hdcs.solvers.problem._penalties import Penalties
 from hdcs.solvers.problem._problem import BLOCK, Solutions
+from hdcs.solvers.problem._risk_sets import Hazards, expected_events, hazards
 from hdcs.solvers.storage._design import combinations, products
 
 _MOST_STEPS = 25
 # These affect only speed. A working set is long with this many rows, and this many for each column.
-# The Hessian at a block's end is rebuilt once eta has drifted this far, in root mean square.
+# The Hessian at a block's end is rebuilt once eta has drifted this far, in root mean square; or
+# twice as far in a Cox model, where it is dearer.
 _ROWS, _ROWS_EACH, _DRIFT = 2000, 5, 0.05
 
 
 def is_long(width: int, n: int) -> bool:
     return n >= max(_ROWS, _ROWS_EACH * width)
+
+
+def descend_in_turn(
+    A: Floats, fold: Fold, penalties: Penalties, coef: Floats, lams: Floats, tol: float
+) -> tuple[Floats, Floats, bool]:
+    """One strength after another: `descend`, or in a Cox model `descend_hazards`."""
+    if fold.loss.link == HAZARD:
+        return descend_hazards(A, fold.risk_sets, penalties, coef, lams, tol)
+    return descend(A, fold.loss, penalties, coef, lams, tol)
 
 
 @kernel
@@ -61,21 +72,28 @@ def _hessian(A: Floats, curvature: Floats) -> Floats:
     return np.asarray(total * curvature.max())
 
 
+def _hessian_of_hazards(A: Floats, about: Hazards) -> Floats:
+    contrasts = np.empty(A.shape, np.float32)
+    for part in chunks(len(A), 8):
+        contrasts[part] = about.contrasts(A[part])
+    return _hessian(contrasts, np.ones(A.shape[1]))
+
+
 def descend_together(
     A: Floats,
-    loss: Loss,
+    fold: Fold,
     penalties: Penalties,
     coef: Floats,
     lams: Floats,
     tol: float,
     known: list[Floats],
 ) -> tuple[Floats, Floats, bool]:
-    """As `descend`, which takes over if these steps do not converge, as near a separation.
+    """As `descend_in_turn`, which takes over if these steps do not converge, as near a separation.
 
     ``known`` is empty, or holds an earlier ``eta`` and the Hessian of these columns at it. It is
     left with the latest.
     """
-    waiting = np.arange(lams.size)
+    waiting, loss = np.arange(lams.size), fold.loss
     y, weights, offset = (values.astype(A.dtype) for values in loss[1:])
     start = offset + combinations(coef[None].astype(A.dtype), A)[0]
     coefs, etas = np.tile(coef, (lams.size, 1)), np.tile(start, (lams.size, 1))
@@ -83,11 +101,20 @@ def descend_together(
     for step in range(_MOST_STEPS):
         # Every strength starts at the same point, so the first step needs only one's residuals.
         for v in waiting if step else waiting[-1:]:
-            means, slopes = many_means(loss.link, etas[v])
-            np.multiply(weights, y - means, out=left[v])
+            if loss.link == HAZARD:
+                left[v] = weights * y - expected_events(fold.risk_sets, np.asarray(etas[v], float))
+            else:
+                means, slopes = many_means(loss.link, etas[v])
+                np.multiply(weights, y - means, out=left[v])
         drift = weights @ (etas[-1] - known[0]) ** 2 if known else np.inf
-        if waiting[-1] == lams.size - 1 and drift > _DRIFT**2:
-            known[:] = etas[-1].copy(), _hessian(A, loss.weights * slopes)
+        if waiting[-1] == lams.size - 1 and drift > (_DRIFT * (1 + (loss.link == HAZARD))) ** 2:
+            if loss.link == HAZARD:
+                hessian = _hessian_of_hazards(
+                    A, hazards(fold.risk_sets, np.asarray(etas[-1], float))
+                )
+            else:
+                hessian = _hessian(A, loss.weights * slopes)
+            known[:] = etas[-1].copy(), hessian
         if step == 0:
             left[:], near = left[-1], known[1]
         grads = products(A, left[waiting] if step else left[:1])
@@ -108,7 +135,7 @@ def descend_together(
             share = 1.0 if largest < 2 else safe_share(np.abs(move[loss.weights > 0]).max() / 2)
             coefs[v] -= (1 - share) * own
             etas[v] += move if share == 1 else share * move
-    return descend(np.asarray(A, float), loss, penalties, coef.copy(), lams, tol)
+    return descend_in_turn(np.asarray(A, float), fold, penalties, coef.copy(), lams, tol)
 
 
 def tall_path(fold: Fold, start: Floats, grid: Floats, whole: float) -> Iterator[Solutions]:
@@ -128,8 +155,8 @@ def tall_path(fold: Fold, start: Floats, grid: Floats, whole: float) -> Iterator
     for block in chunks(grid.size, BLOCK):
         # So many rows leave a fold's solution well determined, however small the strength is.
         tol = fold.tolerance(grid[block][-1] if A.dtype == float else np.inf, whole)
-        found, _, solved = descend_together(A, fold.loss, penalties, coef, grid[block], tol, known)
+        found, _, solved = descend_together(A, fold, penalties, coef, grid[block], tol, known)
         coef = found[-1].copy()
-        yield Solutions(np.arange(p), found[:, :p], found[:, p:].sum(axis=1), solved).take(
-            slice(None)
-        )
+        # A Cox model's fit is centred, as the other routes leave it.
+        level = found[:, p] if len(A) > p else -found @ fold.design.shift
+        yield Solutions(np.arange(p), found[:, :p], level, solved).take(slice(None))

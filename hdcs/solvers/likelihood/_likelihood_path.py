@@ -1,7 +1,7 @@
 """The path of a generalised linear model or an elastic net, on a working set that grows.
 
-The steps are those of `least_squares._working_set`, with `descend` as the solver on the set, or
-`descend_together` if that is long, or `descend_hazards` in a Cox model:
+The steps are those of `least_squares._working_set`, with `descend_in_turn` as the solver on the
+set, or `descend_together` if that is long:
 
 1. Take the non-zero columns, and those whose score was nearest to entering (`_leading`).
 2. Solve on them at each of a block's penalty strengths.
@@ -18,11 +18,13 @@ import numpy as np
 from hdcs._jit import kernel
 from hdcs._threads import chunks
 from hdcs._typing import Bools, Floats, Ints
-from hdcs.solvers.likelihood._block_newton import descend_together, is_long, tall_path
-from hdcs.solvers.likelihood._partial_likelihood import descend_hazards
-from hdcs.solvers.likelihood._proximal_newton import descend
+from hdcs.solvers.likelihood._block_newton import (
+    descend_in_turn,
+    descend_together,
+    is_long,
+    tall_path,
+)
 from hdcs.solvers.problem._fold import Fold
-from hdcs.solvers.problem._links import HAZARD
 from hdcs.solvers.problem._loss import starting_intercept
 from hdcs.solvers.problem._penalties import Penalties
 from hdcs.solvers.problem._problem import BLOCK, Problem, Solutions, stack
@@ -98,18 +100,16 @@ def likelihood_path(problem: Problem, train: Bools, grid: Floats) -> Iterator[So
         A, picks = _with_intercept(fold, columns), np.concatenate([columns, last])
         own = scales.take(picks, axis=1)
         penalties = Penalties(own[0], own[1], own[2], *problem.knots)
-        arguments = A, loss, penalties, coef[picks], lams, fold.tolerance(lams[-1], _TOLERANCE)
-        if problem.link == HAZARD:
-            found, left, solved = descend_hazards(A, fold.risk_sets, *arguments[2:])
-        elif convex and is_long(*A.shape):
+        arguments = A, fold, penalties, coef[picks], lams, fold.tolerance(lams[-1], _TOLERANCE)
+        if convex and is_long(*A.shape):
             found, left, solved = descend_together(*arguments, [])
         else:
-            found, left, solved = descend(*arguments)
+            found, left, solved = descend_in_turn(*arguments)
         return found, fold.scores(left), solved
 
     # The wider the design, the dearer a failed check is beside a larger working set.
     free, room = live & (slope == 0), float(np.clip(p / 2500, 1, 5))
-    tall = convex and is_long(p, train.size) and problem.link != HAZARD
+    tall = convex and is_long(p, train.size)
     del slope
     score = np.abs(solve(np.flatnonzero(free), grid[:1])[1][0]) * inverse
     for block in chunks(grid.size, BLOCK):

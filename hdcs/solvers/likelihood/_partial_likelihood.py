@@ -14,7 +14,7 @@ from hdcs.solvers.least_squares._quadratic import Quadratic, derivative, minimis
 from hdcs.solvers.likelihood._unpenalised import Maximum
 from hdcs.solvers.problem._links import safe_share
 from hdcs.solvers.problem._penalties import Penalties
-from hdcs.solvers.problem._risk_sets import RiskSets, hazards
+from hdcs.solvers.problem._risk_sets import RiskSets, expected_events, hazards
 
 _MOST_STEPS, _CIRCLING = 2000, 12
 # Once log hazards span this much, the fit is on its way to ordering every event perfectly, and
@@ -49,13 +49,32 @@ def _minimise(model: Quadratic, tangent: bool, tol: float) -> None:
     minimise(model, new_face(coef.size, coef.size), coef != 0.0, tangent, tol, coef.size // 4)
 
 
-def _knots(A: Floats, expected: Floats, penalties: Penalties, lam: float) -> tuple[Floats, Floats]:
-    if penalties.inner == np.inf:
-        return np.full(len(A), np.inf), np.full(len(A), np.inf)
-    knot, free = lam * penalties.knot_scale / (A**2 @ expected + 1e-14), penalties.slope == 0
-    return np.where(free, np.inf, penalties.inner * knot), np.where(
-        free, np.inf, penalties.outer * knot
-    )
+@kernel
+def _linearise(
+    A: Floats, residual: Floats, expected: Floats, penalties: Penalties, coef: Floats, lam: float
+) -> tuple[Floats, Floats, Floats]:
+    """The gradient, and each penalty's two knots."""
+    grad, inner, outer = np.empty(len(A)), np.full(len(A), np.inf), np.full(len(A), np.inf)
+    for j in range(len(A)):
+        score, curvature = 0.0, 1e-14
+        for i in range(A.shape[1]):
+            score += A[j, i] * residual[i]
+            curvature += A[j, i] * A[j, i] * expected[i]
+        grad[j] = score - lam * penalties.ridge[j] * coef[j]
+        if penalties.inner < np.inf and penalties.slope[j] > 0.0:
+            knot = lam * penalties.knot_scale[j] / curvature
+            inner[j], outer[j] = penalties.inner * knot, penalties.outer * knot
+    return grad, inner, outer
+
+
+@kernel
+def _span(sets: RiskSets, values: Floats) -> float:
+    """The range of the values on the rows that have weight."""
+    low, high = np.inf, -np.inf
+    for i in range(values.size):
+        if sets.weights[i] > 0.0:
+            low, high = min(low, values[i]), max(high, values[i])
+    return high - low
 
 
 def descend_hazards(
@@ -65,6 +84,8 @@ def descend_hazards(
     coefs, residuals = np.empty((lams.size, len(A))), np.empty((lams.size, A.shape[1]))
     convex, solved, drift = penalties.inner == np.inf, True, np.inf
     held, gram = np.zeros(len(A), bool), np.empty((0, 0))
+    # Where rows abound, a Hessian is too dear to rebuild whenever a column enters.
+    observed, nearly = sets.observed, _NEARLY * (A.shape[1] < 50 * len(A))
     for v, lam in enumerate(lams):
         if convex and v >= 2 and lams[v - 2] - lams[v - 1] >= lams[v - 1] - lam:
             ahead = 2 * coef - coefs[v - 2]  # The path is nearly straight.
@@ -72,32 +93,34 @@ def descend_hazards(
         strength, ridge, eta = lam * penalties.slope, lam * penalties.ridge, coef @ A
         pace, last = 1.0, np.inf
         if drift < np.inf:
-            drift += np.ptp(((coef - coefs[v - 1]) @ A)[sets.order])
+            drift += _span(sets, (coef - coefs[v - 1]) @ A)
         for step in range(_MOST_STEPS):
-            now = hazards(sets, eta)
-            grad, knots = A @ now.residual - ridge * coef, _knots(A, now.expected, penalties, lam)
+            expected = expected_events(sets, eta)
+            grad, *knots = _linearise(
+                A, residual := observed - expected, expected, penalties, coef, lam
+            )
             worst = _worst(Quadratic(gram, grad, coef, strength, *knots))
-            if worst <= tol or (not convex and np.ptp(eta[sets.order]) > SATURATED_SPAN):
+            if worst <= tol or (not convex and _span(sets, eta) > SATURATED_SPAN):
                 break
             if step >= _CIRCLING:
                 pace = max(0.9 * pace, 0.1) if worst > last else min(1.05 * pace, 1.0)
             if drift > _DRIFT or (~held & ((coef != 0) | (np.abs(grad) > strength))).any():
-                held, drift = (coef != 0) | (np.abs(grad) > _NEARLY * strength), 0.0
-                contrasts = now.contrasts(part := A[held])
+                held, drift = (coef != 0) | (np.abs(grad) > nearly * strength), 0.0
+                contrasts = hazards(sets, eta).contrasts(part := A[held])
                 gram = contrasts @ contrasts.T
                 diagonal = gram.diagonal() + 1e-14
             np.fill_diagonal(gram, diagonal + ridge[held])
             model = Quadratic(gram, *(each[held] for each in (grad, coef, strength, *knots)))
             _minimise(model, bool(convex or step >= _CIRCLING), max(1e-2 * worst, tol / 2))
             move = (model.coef - coef[held]) @ part
-            span = np.ptp(move[sets.order])
+            span = _span(sets, move)
             share, last = safe_share(span / 2) * pace, worst
             moved = model.coef - (1 - share) * (model.coef - coef[held])
             coef[held] = moved * ((model.coef != 0) | (np.abs(moved) > 1e-13))
             eta, drift = eta + share * move, drift + share * span
         else:
             solved = False
-        coefs[v], residuals[v] = coef, now.residual
+        coefs[v], residuals[v] = coef, residual
     return coefs, residuals, solved
 
 

@@ -24,7 +24,7 @@ from hdcs.solvers.problem._fold import Fold
 from hdcs.solvers.problem._links import HAZARD, IDENTITY, many_means, safe_share
 from hdcs.solvers.problem._loss import starting_intercept
 from hdcs.solvers.problem._problem import BLOCK, Problem, Solutions
-from hdcs.solvers.problem._risk_sets import hazards
+from hdcs.solvers.problem._risk_sets import expected_events, hazards
 from hdcs.solvers.storage._stored import Map
 
 _TOLERANCE, _MOST_ROUNDS = 1e-9, 3000
@@ -115,11 +115,9 @@ def _linearise(fold: Fold, eta: Floats) -> tuple[Floats, Map]:
     """The weighted residuals at each row of ``eta``, and one curvature to steer them all."""
     loss = fold.loss
     if loss.link == HAZARD:
-        each = [hazards(fold.risk_sets, row) for row in eta]
-        middle = each[len(each) // 2]
-        return np.array([one.residual for one in each]), lambda x: middle.adjoint(
-            middle.contrasts(x)
-        )
+        expected = np.array([expected_events(fold.risk_sets, row) for row in eta])
+        middle = cache(partial(hazards, fold.risk_sets, eta[len(eta) // 2].copy()))
+        return loss.weights * loss.y - expected, lambda x: middle().adjoint(middle().contrasts(x))
     means, slopes = many_means(loss.link, eta + loss.offset)
 
     @cache

@@ -17,10 +17,11 @@ from hdcs._typing import Bools, Floats, Ints
 from hdcs.solvers.least_squares._quadratic import threshold, violation
 from hdcs.solvers.least_squares._working_set import TOLERANCE
 from hdcs.solvers.problem._fold import Fold
-from hdcs.solvers.problem._links import IDENTITY, mean_and_slope, safe_share
+from hdcs.solvers.problem._links import HAZARD, IDENTITY, mean_and_slope, safe_share
 from hdcs.solvers.problem._loss import Loss, starting_intercept
 from hdcs.solvers.problem._penalties import Penalties
 from hdcs.solvers.problem._problem import BLOCK, Problem, Solutions
+from hdcs.solvers.problem._risk_sets import RiskSets, expected_events
 
 # Sweeps between two checks of all the columns, which is also when Ctrl-C is noticed; and the
 # checks.
@@ -140,7 +141,13 @@ def _newton_step(
 
 
 @helper
-def _residuals(loss: Loss, fit: _Fit, curvature: Floats) -> None:
+def _residuals(loss: Loss, sets: RiskSets | None, fit: _Fit, curvature: Floats) -> None:
+    """In a Cox model the expected events bound the curvature, so its steps are a little short."""
+    if sets is not None:
+        expected = expected_events(sets, fit.eta)
+        for i in range(fit.eta.size):
+            fit.left[i], curvature[i] = loss.weights[i] * loss.y[i] - expected[i], expected[i]
+        return
     for i in range(fit.eta.size):
         mean, slope = mean_and_slope(loss.link, loss.offset[i] + fit.eta[i])
         fit.left[i], curvature[i] = loss.weights[i] * (loss.y[i] - mean), loss.weights[i] * slope
@@ -152,6 +159,7 @@ def _descend(
     used: Ints,
     guess: Floats,
     loss: Loss,
+    sets: RiskSets | None,
     penalties: Penalties,
     lam: float,
     fit: _Fit,
@@ -181,7 +189,7 @@ def _descend(
         for i in range(n):
             fit.eta[i] += share * move[i]
         fit.intercept[0] += share * shift
-        _residuals(loss, fit, curvature)
+        _residuals(loss, sets, fit, curvature)
         if solved or budget <= 0:
             break
         coef, shift, sweeps = _newton_step(
@@ -202,6 +210,7 @@ def sparse_path(problem: Problem, train: Bools, grid: Floats) -> Iterator[Soluti
     means = stored.mean * times + fold.design.shift * fold.design.scale
     X = _Columns(matrix.indptr, matrix.indices, matrix.data, times, problem.centre)
     (p, n), slope, convex = stored.shape, penalties.slope, penalties.inner == np.inf
+    sets = fold.risk_sets if problem.link == HAZARD else None
     level = starting_intercept(loss) * problem.centre
     both = np.append(np.zeros(p), level)  # The coefficients, and then the intercept.
     fit = _Fit(both[:p], both[p:], np.full(n, level), np.empty(n), np.zeros(p, bool))
@@ -213,7 +222,9 @@ def sparse_path(problem: Problem, train: Bools, grid: Floats) -> Iterator[Soluti
         tol = fold.tolerance(lam, TOLERANCE)
         for _ in range(_MOST_CHECKS):
             used = order[inside[order]]
-            done = _descend(X, used, guess[np.append(used, p)], loss, penalties, lam, fit, tol)
+            done = _descend(
+                X, used, guess[np.append(used, p)], loss, sets, penalties, lam, fit, tol
+            )
             grad = times * (matrix @ fit.left)
             breaches = (np.abs(grad) > lam * slope + tol) & ~inside
             if done and not breaches.any():
@@ -221,7 +232,7 @@ def sparse_path(problem: Problem, train: Bools, grid: Floats) -> Iterator[Soluti
             inside, guess = inside | breaches, both
         return grad, False
 
-    _descend(X, np.zeros(0, int), both[p:], loss, penalties, 1.0, fit, 1e-9)
+    _descend(X, np.zeros(0, int), both[p:], loss, sets, penalties, 1.0, fit, 1e-9)
     grad = older_grad = times * (matrix @ fit.left)
     older = both.copy()
     for block in chunks(grid.size, BLOCK):
@@ -235,4 +246,5 @@ def sparse_path(problem: Problem, train: Bools, grid: Floats) -> Iterator[Soluti
             near = np.abs(forecast) > (_NEARLY if convex else 0.5) * lam * slope
             grad, done = solve(lam, near | (fit.coef != 0 if convex else fit.seen), guess)
             found[k - block.start], solved = both, solved and done
-        yield fold.solutions(found[:, :p], solved, None, found[:, p] + found[:, :p] @ means)
+        levels = (found[:, p] + found[:, :p] @ means) * (sets is None)
+        yield fold.solutions(found[:, :p], solved, None, levels)

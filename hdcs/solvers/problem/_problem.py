@@ -89,7 +89,7 @@ class Problem:
     def with_ones(self, precision: Any) -> Floats:
         """A dense copy of ``Xt``, and then the intercept's column if there is one."""
         p, n = self.Xt.shape
-        out = np.ones((p + self.centre, n), precision)
+        out = np.ones((p + self.has_intercept, n), precision)
         for part in chunks(p, 1 + 2**18 // n):
             out[part] = self.Xt[part]
         return out

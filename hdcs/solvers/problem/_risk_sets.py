@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hdcs._jit import kernel
+from hdcs._jit import helper, kernel
 from hdcs._typing import Bools, Floats, Ints
 
 # A row's risk counts as at least this power of e times the largest, so that squares do not
@@ -30,6 +30,13 @@ class RiskSets(NamedTuple):
     opens: Bools
     deaths: Floats
     weights: Floats
+
+    @property
+    def observed(self) -> Floats:
+        """Each row's weight if it has an event, and otherwise 0."""
+        out = np.zeros(self.weights.size)
+        out[self.order] = np.repeat(self.deaths > 0, np.diff(self.starts))
+        return out * self.weights
 
     @property
     def leaders(self) -> Ints:
@@ -79,7 +86,6 @@ class Hazards(NamedTuple):
     """
 
     sets: RiskSets
-    log_likelihood: float
     level: float
     risk: Floats
     expected: Floats
@@ -106,31 +112,23 @@ class Hazards(NamedTuple):
 
 
 @kernel
-def _hazards(sets: RiskSets, eta: Floats, emphasis: Floats) -> tuple[float, float, Floats, Floats]:
+def _hazards(sets: RiskSets, eta: Floats, emphasis: Floats) -> tuple[float, Floats, Floats]:
     order, starts, opens, deaths, weights = sets
-    out, level, total = np.zeros((6, eta.size)), -np.inf, 0.0
-    risk, expected, residual, root, score, share = out[0], out[1], out[2], out[3], out[4], out[5]
+    out, (risk, level) = np.zeros((6, eta.size)), _risks(weights, eta)
+    expected, residual, root, score, share = out[1], out[2], out[3], out[4], out[5]
     sums, before = np.zeros((deaths.size, 4)), np.zeros((deaths.size, 2))
-    for i in order:
-        level = max(level, eta[i])
     rest = 0.0
     for g in range(deaths.size):
         rest, own, mass = 0.0 if opens[g] else rest, 0.0, 0.0
         for place in range(starts[g], starts[g + 1]):
             i = order[place]
-            shifted = max(eta[i] - level, _LEAST_RISK)
-            risk[i], event = (
-                weights[i] * np.exp(shifted),
-                weights[i] * emphasis[g] * (deaths[g] > 0),
-            )
+            out[0, i], event = risk[i], weights[i] * emphasis[g] * (deaths[g] > 0)
             share[i] = risk[i] / (own + risk[i])
             root[i], score[i] = risk[i] * own / (own + risk[i]), event - share[i] * (mass + event)
             own, mass, residual[i] = own + risk[i], mass + event, event
-            total += event * shifted
         for tie in range(int(deaths[g])):
             left, each = 1.0 - tie / deaths[g], mass / deaths[g]
             inverse = 1.0 / (rest + left * own)
-            total += each * np.log(inverse)
             sums[g, 0] += each * inverse
             sums[g, 1] += each * inverse * left
             sums[g, 2] += each * inverse * left * inverse
@@ -147,32 +145,91 @@ def _hazards(sets: RiskSets, eta: Floats, emphasis: Floats) -> tuple[float, floa
         root[i] = np.sqrt(rest * own * (hazard / (rest + own) + sums[g, 2]))
         score[i], share[i] = rest * sums[g, 0], own / (rest + own)
         hazard = 0.0 if opens[g] else hazard + sums[g, 0]
-    return total, level, out, sums
+    return level, out, sums
 
 
 def hazards(sets: RiskSets, eta: Floats, emphasis: Floats | None = None) -> Hazards:
     """``emphasis`` multiplies each batch's term of the log likelihood."""
     emphasis = np.ones(sets.deaths.size) if emphasis is None else emphasis
-    total, level, by_row, sums = _hazards(sets, np.ascontiguousarray(eta), emphasis)
+    level, by_row, sums = _hazards(sets, np.ascontiguousarray(eta), emphasis)
     risk, expected, residual, root, score, share = by_row
-    return Hazards(sets, total, level, risk, expected, residual, root, score, share, sums)
+    return Hazards(sets, level, risk, expected, residual, root, score, share, sums)
+
+
+@helper
+def _risks(weights: Floats, eta: Floats) -> tuple[Floats, float]:
+    """The ``risk`` and the ``level`` of `Hazards`."""
+    risk, level = np.empty(eta.size), -np.inf
+    for i in range(eta.size):
+        level = max(level, eta[i] if weights[i] > 0.0 else -np.inf)
+    for i in range(eta.size):
+        risk[i] = weights[i] * np.exp(min(max(eta[i] - level, _LEAST_RISK), 0.0))
+    return risk, level
+
+
+@kernel
+def log_likelihood(sets: RiskSets, eta: Floats) -> float:
+    order, starts, opens, deaths, weights = sets
+    (risk, level), rest, total = _risks(weights, eta), 0.0, 0.0
+    for g in range(deaths.size):
+        rest, own, mass = 0.0 if opens[g] else rest, 0.0, 0.0
+        for place in range(starts[g], starts[g + 1]):
+            i = np.uint64(order[place])
+            own, mass = own + risk[i], mass + weights[i]
+            total += (deaths[g] > 0) * weights[i] * max(eta[i] - level, _LEAST_RISK)
+        for tie in range(int(deaths[g])):
+            total -= mass / deaths[g] * np.log(rest + own * (1.0 - tie / deaths[g]))
+        rest += own
+    return total
+
+
+@kernel
+def expected_events(sets: RiskSets, eta: Floats) -> Floats:
+    """The ``expected`` of `hazards` alone, which is all that a gradient needs."""
+    order, starts, opens, deaths, weights = sets
+    out, sums, rest = _risks(weights, eta)[0], np.zeros((deaths.size, 2)), 0.0
+    for g in range(deaths.size):
+        rest, own, mass = 0.0 if opens[g] else rest, 0.0, 0.0
+        for place in range(starts[g], starts[g + 1]):
+            own, mass = own + out[order[place]], mass + weights[order[place]]
+        for tie in range(int(deaths[g])):
+            rate = mass / (deaths[g] * (rest + own) - tie * own)
+            sums[g, 0] += rate
+            sums[g, 1] += rate * (1.0 - tie / deaths[g]) if tie else rate
+        rest += own
+    hazard = 0.0
+    for g in range(deaths.size - 1, -1, -1):
+        for place in range(starts[g], starts[g + 1]):
+            out[order[place]] *= hazard + sums[g, 1]
+        hazard = 0.0 if opens[g] else hazard + sums[g, 0]
+    return out
 
 
 @kernel
 def _contrasts(sets: RiskSets, root: Floats, share: Floats, values: Floats) -> Floats:
-    order, starts, out = sets.order, sets.starts, np.zeros(values.shape)
+    order, out = sets.order, np.zeros(values.shape)
+    root, share, column = root[order], share[order], np.empty(order.size)
     for a in range(len(values)):
-        rest = 0.0
-        for g in range(starts.size - 1):
-            first = order[starts[g]]
-            own = values[a, first]
-            for place in range(starts[g] + 1, starts[g + 1]):
-                i = order[place]
-                out[a, i] = root[i] * (values[a, i] - own)
-                own += share[i] * (values[a, i] - own)
-            out[a, first] = root[first] * (own - rest)
-            rest = own if sets.opens[g] else rest + share[first] * (own - rest)
+        for place in range(order.size):  # Apart from the recurrence, these reads overlap.
+            column[place] = values[a, np.uint64(order[place])]
+        _contrast(sets, root, share, column)
+        for place in range(order.size):
+            out[a, np.uint64(order[place])] = column[place]
     return out
+
+
+@helper
+def _contrast(sets: RiskSets, root: Floats, share: Floats, column: Floats) -> None:
+    """In place, with every array in the order of the risk sets."""
+    rest = 0.0
+    for g in range(sets.starts.size - 1):
+        first = np.uint64(sets.starts[g])
+        own = column[first]
+        for i in range(first + np.uint64(1), np.uint64(sets.starts[g + 1])):
+            gap = column[i] - own
+            column[i], own = root[i] * gap, own + share[i] * gap
+        column[first] = root[first] * (own - rest)
+        rest = own if sets.opens[g] else rest + share[first] * (own - rest)
 
 
 @kernel
