@@ -1,8 +1,8 @@
 """Time every family, penalty and shape against R: ``python -m benchmarks.speed.cells [WORD ...]``.
 
 Both sides get one thread, the same folds and the same grid. ncvreg takes neither weights nor a
-sparse matrix, so SCAD and MCP have no such cells. All the cells take about an hour. Each one that
-is timed replaces its row of cells.csv, from which the manual's plot is drawn.
+sparse matrix, so SCAD and MCP have no such cells. All the cells take about 80 minutes. Each one
+that is timed replaces its row of cells.csv, from which the manual's plot is drawn.
 """
 
 import argparse

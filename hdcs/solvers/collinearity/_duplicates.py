@@ -8,14 +8,19 @@ from hdcs._typing import Floats, Ints
 def find_duplicates(Xt: Floats) -> tuple[Ints, Floats]:
     """For each column, the first one that it repeats (itself if none), and the sign between them.
 
-    Columns are sorted by a random projection, and only near ties are compared in full.
+    Columns are sorted by a random projection, and only near ties are compared in full. Among a
+    million columns most tie by chance, so a second projection splits those runs first.
     """
     p, n = Xt.shape
-    probe = Xt @ np.random.default_rng(0).standard_normal(n) / np.sqrt(n)
+    rng = np.random.default_rng(0)
+    probe, second = (np.abs(Xt @ rng.standard_normal(n)) / np.sqrt(n) for _ in range(2))
     first, sign = np.arange(p), np.ones(p)
-    order = np.argsort(np.abs(probe))
+    order = np.argsort(probe)
     order = order[probe[order] != 0]
-    tied = np.diff(np.abs(probe[order])) < 1e-6
+    tied = np.diff(probe[order]) < 1e-6
+    runs = np.cumsum(np.append(0, ~tied))[: order.size]
+    order = order[np.lexsort((second[order], runs))]
+    tied &= np.diff(second[order]) < 1e-5
     edges = np.flatnonzero(np.diff(tied, prepend=False, append=False))
     for start, stop in edges.reshape(-1, 2):
         run = np.sort(order[start : stop + 1])
