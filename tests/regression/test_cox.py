@@ -223,10 +223,10 @@ def test_few_events_stretch_an_interval_away_from_zero_and_leave_the_test(monkey
     + [
         pytest.param(*case, marks=pytest.mark.slow)
         for case in [
-            ("clusters", 0.7),
+            ("clusters", 0.62),
             ("toeplitz 0.9", 1.1),
-            ("few events", 1.4),
-            ("600 x 80", 0.35),
+            ("few events", 1.5),
+            ("600 x 80", 0.39),
         ]
     ],
 )
