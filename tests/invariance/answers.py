@@ -62,8 +62,10 @@ def _coefficients(model, data, at):
         "coefficients": estimates.conf_int(),
         "contrast": model.infer_contrast(contrast(data)).conf_int(),
         "exposure": estimates.bias_exposure,
-        "tests": [*estimates.pvalues, estimates.joint_test().pvalue],
+        "tests": [*estimates.pvalues],
     }
+    if np.isfinite(estimates.bse).any():  # Otherwise there is no joint test, in either form.
+        found["tests"].append(estimates.joint_test().pvalue)
     if hasattr(model, "discover"):
         by, positions = places(data)
         groups = model.discover(by=by, positions=positions).table.sort_values("start")
