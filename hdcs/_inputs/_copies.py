@@ -16,7 +16,7 @@ from hdcs.solvers.storage._design import reciprocal
 from hdcs.solvers.storage._stored import Transposed
 
 # Fewer copies than this share of the rows move no coverage by more than about a point.
-_MATERIAL_SHARE = 0.05
+MATERIAL_SHARE = 0.05
 
 
 def _pairs(codes: Ints) -> float:
@@ -49,11 +49,11 @@ def find_copies(X: Any, y: Floats) -> Ints | None:
     in it a hundred times more often.
     """
     n, by_y = y.size, pd.factorize(y)[0]
-    if n - by_y.max() - 1 < _MATERIAL_SHARE * n:
+    if n - by_y.max() - 1 < MATERIAL_SHARE * n:
         return None
     by_x = row_codes(X)
     both = pd.factorize(by_x * n + by_y)[0]
-    if n - both.max() - 1 < max(_MATERIAL_SHARE * n, 3):
+    if n - both.max() - 1 < max(MATERIAL_SHARE * n, 3):
         return None
     agree = _pairs(both) / _pairs(by_x)
     by_chance = (_pairs(by_y) - _pairs(both)) / max(n * (n - 1) / 2 - _pairs(by_x), 1.0)

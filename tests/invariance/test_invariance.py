@@ -55,8 +55,6 @@ NAMED = [
     {"shape": "long", "rewriting": "a constant column"},
     {"shape": "square", "rewriting": "a constant column"},
 ]
-# A known fault, which docs/coverage.md lists.
-OTHER_GROUPS = "linear, lasso, frequency, unequal, usual, dense, wide, arrays, repeated rows"
 
 
 def allowed(cell):
@@ -126,8 +124,6 @@ def test_both_forms_give_the_same_answers(cell, request, monkeypatch, tmp_path):
     concave = cell["penalty"] in ("scad", "mcp") and cell["storage"] != "dense"
     if set(faults) == {"cv"} and concave:
         pytest.xfail("Another storage reached another local minimum, beyond the chosen strength.")
-    if set(faults) == {"groups"} and ", ".join(cell.values()) == OTHER_GROUPS:
-        pytest.xfail("With HC3, discover reports other groups for counts than for repeated rows.")
     assert not faults, f"{sorted(faults)}: {faults}"
 
 

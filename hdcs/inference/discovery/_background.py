@@ -5,8 +5,8 @@ with ``K = XX' / p``. Along the eigenvectors of ``K`` the rows are independent, 
 the ratios ``1 + theta k``. Everything here is in those coordinates.
 """
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
@@ -68,6 +68,11 @@ class Spectrum:
 
         workers.map(rotate, chunks(p, 512))
         return cls(basis, values, Xt, basis @ sample.y, dimension)
+
+    def without(self, copies: float) -> Self:
+        """With these observations no longer counted. They must lie outside ``basis``."""
+        left = self.dimension - copies
+        return replace(self, values=self.values * (left / self.dimension), dimension=left)
 
     def lengths(self, theta: float) -> Floats:
         """Each column's ``x' V^-1 x``, for ``V = 1 + theta k``."""

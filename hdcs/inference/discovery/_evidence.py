@@ -2,16 +2,18 @@
 Gaussian."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from hdcs._inputs._copies import MATERIAL_SHARE
 from hdcs._typing import Bools, Floats
-from hdcs.fitting._families import POISSON
+from hdcs.fitting._families import GAUSSIAN, POISSON
 from hdcs.inference.covariance._estimators import covariance
 from hdcs.inference.covariance._joint import normal_scores
 from hdcs.inference.covariance._residuals import Residuals
 from hdcs.inference.debiasing._least_squares import LeastSquares
-from hdcs.inference.debiasing._working_sample import WorkingSample
+from hdcs.inference.debiasing._working_sample import WorkingSample, whiten
 from hdcs.inference.discovery._stepwise import Partial
 from hdcs.inference.discovery._tails import tail_ratio
 from hdcs.inference.models._likelihood import LikelihoodModel
@@ -37,10 +39,20 @@ class Evidence:
             else None
         )
 
-    @property
+    @cached_property
     def sample(self) -> WorkingSample:
-        """What is scanned."""
-        return self.model.working if self._likelihood is None else self._likelihood.about_covariates
+        """What is scanned. A linear model's uncounted copies share the weight of one row."""
+        model, sample = self.model, self.model.sample
+        if self.uncounted_copies and model.options.family is GAUSSIAN and model.dependence is None:
+            return whiten(sample, sample.y, sample.roots**2 / model.replicates, None)
+        return model.working if self._likelihood is None else self._likelihood.about_covariates
+
+    @property
+    def uncounted_copies(self) -> float:
+        """Copies that show no noise would give it all to the background, and inflate every z value.
+        So they are not counted, unless they are too few to matter."""
+        copies = self.model.noiseless_copies
+        return copies if copies >= MATERIAL_SHARE * self.model.sample.count else 0.0
 
     def regression(self, others: Partial, j: int) -> tuple[Floats, Residuals]:
         data = others.data

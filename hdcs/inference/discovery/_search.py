@@ -149,7 +149,7 @@ def discover(model: DebiasedModel, alpha: float, by: Any, positions: Any) -> Dis
     layout = Layout.read(by, positions, model.features, penalised)
     with thread_pool(model.options.threads) as workers:
         spectrum = _spectrum(sample, candidates, model.options.threads, workers)
-        count = float(candidates.sum())
+        spectrum, count = spectrum.without(evidence.uncounted_copies), float(candidates.sum())
         bonferroni = two_sided(alpha / 2 / count, np.inf)
         base, clear = large_effects(spectrum, spectrum.y, fixed, candidates, bonferroni)
         largest = _largest_null(base.data, candidates, model.seed, workers)
@@ -189,12 +189,22 @@ def discover(model: DebiasedModel, alpha: float, by: Any, positions: Any) -> Dis
         "'lead' is a group's best single feature. Its 'effect' was selected for being large, so it "
         "has no interval. 'z' tests the group against all the features outside it."
     )
+    copies = (
+        "Each distinct row counts once: its copies never differ in the response, and the features "
+        "can fit all the distinct rows, so the copies would hide the noise."
+    )
+    applies = {
+        legend: groups,
+        note: len(unplaced),
+        doubt: len(doubtful),
+        copies: evidence.uncounted_copies,
+    }
     summary = Summary(
         "Groups that hold an effect",
         _facts(model, base, threshold),
         _guarantee(model, alpha),
         _table(evidence, groups, given, layout),
-        (legend,) * bool(groups) + (note,) * bool(len(unplaced)) + (doubt,) * bool(len(doubtful)),
+        tuple(line for line, reason in applies.items() if reason),
         model.warnings + model.convergence_warnings() + _failed_checks(evidence, groups, given),
     )
     members = [group.members for group in groups]

@@ -132,6 +132,22 @@ class RoutedFit(FittedRegression):
         """How many rows differ in their features."""
         return int(self._row_codes.max()) + 1
 
+    @property
+    def replicates(self) -> Floats:
+        """For each row, the number of observations that have its features."""
+        return 1.0 * np.bincount(self._row_codes, self.sample.rows.repeats)[self._row_codes]
+
+    @cached_property
+    def noiseless_copies(self) -> float:
+        """The number of replicates, if none differs from its row in the response and the columns
+        can fit all the distinct rows; otherwise 0. Such data seem to have no noise."""
+        sample, distinct = self.sample, self.distinct_rows
+        copies = sample.count + sample.rows.effects - distinct
+        if copies <= 0 or sample.width + sample.centre < distinct:
+            return 0.0
+        both = np.column_stack([self._row_codes, sample.rows.outcomes(sample.y)])
+        return copies if len(np.unique(both, axis=0)) == distinct else 0.0
+
     @cached_property
     def _redundant_columns(self) -> int:
         """About how many columns only repeat or add up others, as a full set of dummies does."""

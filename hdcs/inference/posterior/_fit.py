@@ -10,7 +10,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hdcs._inputs._copies import row_codes
 from hdcs._threads import Workers, chunks, thread_pool
 from hdcs._typing import Bools, Floats
 from hdcs._warnings import listing
@@ -45,16 +44,6 @@ class Posterior:
         return self.settled and self.draws.disagreement < AGREEMENT
 
 
-def _seems_noiseless(model: DebiasedModel) -> bool:
-    """Whether the columns can fit every row, although some rows have replicates."""
-    sample, distinct = model.sample, model.distinct_rows
-    observations = sample.count + sample.rows.effects
-    if model.known_sigma or observations <= distinct or sample.width + sample.centre < distinct:
-        return False
-    codes = row_codes(model.feature_sample.Xt.T)
-    return len(np.unique(np.column_stack([codes, sample.y]), axis=0)) == distinct
-
-
 def _require_supported(model: DebiasedModel, what: str) -> None:
     if model.sample.rows.weights_if("sampling") is not None:
         raise ValueError(
@@ -67,7 +56,7 @@ def _require_supported(model: DebiasedModel, what: str) -> None:
             "these are not: see diagnose. Prediction intervals allow for that."
         )
     if not isinstance(model, GeneralisedModel):
-        if _seems_noiseless(model):
+        if not model.known_sigma and model.noiseless_copies:
             raise ValueError(
                 f"{what} learns the noise from the data. Here some rows are exact copies, and the "
                 "features can fit all the others, so there would seem to be none. Give each "

@@ -178,3 +178,20 @@ def test_groups_follow_the_positions_and_not_the_columns_order():
     assert list(map(sorted, found[0].groups)) == list(map(sorted, found[1].groups))
     assert found[0].table["size"].max() > 2
     assert [label.get_text() for label in found[1].plot().get_xticklabels()] == list("0123456789")
+
+
+@pytest.mark.parametrize("form", ["counts", "rows"])
+def test_copies_that_hide_the_noise_give_the_scan_of_the_distinct_rows(form):
+    sim = hdcs.datasets.make_sparse_linear(70, 130, correlation=0.0)
+    X, y, counts = sim.data, sim.target, np.random.default_rng(1).integers(1, 6, 70)
+    if form == "counts":
+        found = fit(X, y, {"sample_weight": counts}, weight_type="frequency").discover()
+    else:
+        with pytest.warns(hdcs.DesignWarning, match="exact copies"):
+            model = fit(X.repeat(counts, axis=0), y.repeat(counts))
+        found = model.discover()
+    once = fit(X, y).discover()
+    assert found.groups == once.groups != []
+    np.testing.assert_allclose(found.table["effect"], once.table["effect"], rtol=1e-6)
+    assert "Each distinct row counts once" in str(found.summary())
+    assert "Each distinct row" not in str(once.summary())
