@@ -12,8 +12,7 @@ def find_duplicates(Xt: Floats) -> tuple[Ints, Floats]:
     million columns most tie by chance, so a second projection splits those runs first.
     """
     p, n = Xt.shape
-    rng = np.random.default_rng(0)
-    probe, second = (np.abs(Xt @ rng.standard_normal(n)) / np.sqrt(n) for _ in range(2))
+    probe, second = np.abs(Xt @ np.random.default_rng(0).standard_normal((2, n)).T).T / np.sqrt(n)
     first, sign = np.arange(p), np.ones(p)
     order = np.argsort(probe)
     order = order[probe[order] != 0]

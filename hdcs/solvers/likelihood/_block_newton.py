@@ -44,7 +44,7 @@ def descend_in_turn(
 ) -> tuple[Floats, Floats, bool]:
     """One strength after another: `descend`, or in a Cox model `descend_hazards`."""
     if fold.loss.link == HAZARD:
-        return descend_hazards(A, fold.risk_sets, penalties, coef, lams, tol)
+        return descend_hazards(A, fold, penalties, coef, lams, tol)
     return descend(A, fold.loss, penalties, coef, lams, tol)
 
 

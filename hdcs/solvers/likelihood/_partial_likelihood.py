@@ -11,7 +11,9 @@ from hdcs._jit import kernel
 from hdcs._typing import Floats
 from hdcs.solvers.least_squares._face import new_face
 from hdcs.solvers.least_squares._quadratic import Quadratic, derivative, minimise, violation
+from hdcs.solvers.likelihood._proximal_newton import AMPLE
 from hdcs.solvers.likelihood._unpenalised import Maximum
+from hdcs.solvers.problem._fold import Fold
 from hdcs.solvers.problem._links import safe_share
 from hdcs.solvers.problem._penalties import Penalties
 from hdcs.solvers.problem._risk_sets import RiskSets, expected_events, hazards
@@ -78,14 +80,15 @@ def _span(sets: RiskSets, values: Floats) -> float:
 
 
 def descend_hazards(
-    A: Floats, sets: RiskSets, penalties: Penalties, coef: Floats, lams: Floats, tol: float
+    A: Floats, fold: Fold, penalties: Penalties, coef: Floats, lams: Floats, tol: float
 ) -> tuple[Floats, Floats, bool]:
     """As `descend`."""
     coefs, residuals = np.empty((lams.size, len(A))), np.empty((lams.size, A.shape[1]))
     convex, solved, drift = penalties.inner == np.inf, True, np.inf
     held, gram = np.zeros(len(A), bool), np.empty((0, 0))
     # Where rows abound, a Hessian is too dear to rebuild whenever a column enters.
-    observed, nearly = sets.observed, _NEARLY * (A.shape[1] < 50 * len(A))
+    nearly = _NEARLY * (A.shape[1] < AMPLE * len(A))
+    sets, observed = fold.risk_sets, fold.loss.weights * fold.loss.y
     for v, lam in enumerate(lams):
         if convex and v >= 2 and lams[v - 2] - lams[v - 1] >= lams[v - 1] - lam:
             ahead = 2 * coef - coefs[v - 2]  # The path is nearly straight.

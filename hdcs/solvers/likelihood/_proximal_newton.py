@@ -33,7 +33,7 @@ _DRIFT, _FEW, _MANY = 0.5, 160, 3000
 # A Hessian also takes in the columns whose gradient is this share of their strength.
 _NEARLY = 0.9
 # Rows abound if there are this many for each column.
-_AMPLE = 50
+AMPLE = 50
 
 
 @helper
@@ -177,7 +177,7 @@ def descend(
             for i in range(n if loss.link != IDENTITY else 0):
                 drift = max(drift, abs(eta[i] - built[i]) * (loss.weights[i] > 0.0))
             # Which minimum a concave penalty reaches depends on the steps, unless rows abound.
-            exact = not convex and step <= _CIRCLING and (n < _AMPLE * width or drift > _DRIFT / 4)
+            exact = not convex and step <= _CIRCLING and (n < AMPLE * width or drift > _DRIFT / 4)
             last, count, stale = worst, 0, drift > _DRIFT or exact
             for j in range(width):
                 if coef[j] != 0.0 or abs(whole.grad[j]) > _NEARLY * whole.strength[j]:

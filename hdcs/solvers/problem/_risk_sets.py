@@ -32,13 +32,6 @@ class RiskSets(NamedTuple):
     weights: Floats
 
     @property
-    def observed(self) -> Floats:
-        """Each row's weight if it has an event, and otherwise 0."""
-        out = np.zeros(self.weights.size)
-        out[self.order] = np.repeat(self.deaths > 0, np.diff(self.starts))
-        return out * self.weights
-
-    @property
     def leaders(self) -> Ints:
         """Each batch's first row."""
         return self.order[self.starts[:-1]]
