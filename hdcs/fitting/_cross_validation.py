@@ -146,7 +146,9 @@ def trace(
     for first in progress(range(0, grid.size, BLOCK), "path"):
         results = workers.map(step, range(len(jobs)))
         reached = min(loss.size for _, loss in results)
-        blocks.append([solutions.take(slice(reached)) for solutions, _ in results])
+        blocks.append(
+            [fits if loss.size == reached else fits.take(slice(reached)) for fits, loss in results]
+        )
         if splits:
             losses = np.column_stack([loss[:reached] for _, loss in results[1:]])
             more, more_se = _curve(losses, sizes)

@@ -51,8 +51,7 @@ class PathEstimator(Estimator):
     def _keeps_storage(self) -> bool:
         """Whether a large sparse or narrow design can be fitted as it is, and need not be made
         dense."""
-        params = self.get_params(deep=False)
-        chosen = [str(params.get(name)) for name in ("backend", "penalty", "recipe")]
+        chosen = [str(getattr(self, name, None)) for name in ("backend", "penalty", "recipe")]
         return chosen[0] == "native" and chosen[1] != "dantzig" and chosen[2] != "paper"
 
     def _check_absorb(self, absorb: Any) -> None:

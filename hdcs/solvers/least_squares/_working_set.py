@@ -30,7 +30,7 @@ TOLERANCE = 1e-10
 # A working set takes in about as many new columns as it has non-zeros, plus _EXTRA: those whose
 # gradient is forecast to pass _FORECAST_SHARE of the strength or, after a check fails, has passed
 # _CHECKED_SHARE of it. They are ranked by a histogram of _BINS bins.
-_EXTRA, _MOST_EXTRA, _FORECAST_SHARE, _CHECKED_SHARE, _BINS = 24, 500, 0.8, 0.9, 128
+_EXTRA, _MOST_EXTRA, _FORECAST_SHARE, _CHECKED_SHARE, _BINS = 24, 500, 0.9, 0.9, 128
 
 
 class Objective(NamedTuple):
@@ -110,26 +110,27 @@ def _regroup(design: Design, state: State, columns: Ints, ridged: bool) -> State
     """Move to a new working set, computing only the Gram entries that the old one lacks."""
     width, old = columns.size, state.columns
     was, now = np.zeros(width, np.int64), np.zeros(old.size, np.int64)
-    fresh, count, cursor = np.zeros(width, np.int64), 0, 0
+    fresh, places, count, cursor = np.zeros(width, np.int64), np.zeros(width, np.int64), 0, 0
     for a in range(width):
         while cursor < old.size and old[cursor] < columns[a]:
             cursor += 1
         if cursor < old.size and old[cursor] == columns[a]:
             was[a], now[cursor] = cursor, a
         else:
-            fresh[count] = columns[a]
+            fresh[count], places[count] = columns[a], a
             count += 1
             was[a] = -count
     block = cross(design, fresh[:count], columns) if count else state.gram
     gram = np.empty((width, width))
     for a in range(width):
-        for b in range(width):
-            if was[a] < 0:
+        if was[a] < 0:
+            for b in range(width):
                 gram[a, b] = block[-was[a] - 1, b]
-            elif was[b] < 0:
-                gram[a, b] = block[-was[b] - 1, a]
-            else:
-                gram[a, b] = state.gram[was[a], was[b]]
+        else:  # A fresh column's entry is copied from anywhere, and then replaced.
+            for b in range(width):
+                gram[a, b] = state.gram[was[a], np.uint64(max(was[b], 0))]
+            for k in range(count):
+                gram[a, places[k]] = block[k, a]
     face, size = (
         new_face(width, width if ridged else min(width, design.root.size)),
         state.face.size[0],
@@ -139,7 +140,7 @@ def _regroup(design: Design, state: State, columns: Ints, ridged: bool) -> State
         face.members[i] = now[state.face.members[i]]
         face.bends[i] = state.face.bends[i]
         face.held[face.members[i]] = True
-        for c in range(i, size):
+        for c in range(np.uint64(i), np.uint64(size)):
             face.factor[i, c] = state.face.factor[i, c]
     return State(state.coef, state.grad, state.trend, state.seen, columns, gram, face)
 
@@ -212,6 +213,19 @@ def _solve_on_working_set(
     return out, worst
 
 
+@helper
+def _score_breaches(
+    objective: Objective, products: Floats, lams: Floats, tol: float, score: Floats
+) -> None:
+    """Each column's largest gradient over these strengths, as a share of its KKT bound."""
+    linear, slope = objective.linear, objective.slope
+    for j in range(score.size):
+        score[j] = 0.0
+    for v in range(lams.size):
+        for j in range(score.size):
+            score[j] = max(score[j], abs(linear[j] - products[v, j]) / (lams[v] * slope[j] + tol))
+
+
 @kernel
 def advance(
     design: Design, objective: Objective, state: State, lams: Floats, tol: float
@@ -242,27 +256,23 @@ def advance(
         products = gram_times(design, columns, coefs)  # Step 5: the gradient is linear - products.
         for a in range(columns.size):
             keep[columns[a]] = True
-        # Step 6. Accept the strengths before the first violation; score the columns to add for the
-        # rest.
-        first, clean, floor = done, True, _CHECKED_SHARE
-        for j in range(p):
-            score[j] = 0.0
-        for v in range(coefs.shape[0]):
-            lam, violations = lams[first + v], 0
+        first, floor = done, _CHECKED_SHARE
+        for v in range(coefs.shape[0]):  # Step 6.
+            lam, violations = lams[done], 0
             for j in range(p):
                 size = abs(linear[j] - products[v, j])
                 violations += (size > lam * slope[j] + tol) & (not keep[j])
-                score[j] = max(score[j], size / (lam * slope[j] + tol))
-            clean = clean and violations == 0
-            if clean:
-                for a in range(columns.size):
-                    out[done, columns[a]] = state.coef[columns[a]] = coefs[v, a]
-                    state.seen[columns[a]] |= coefs[v, a] != 0.0
-                pace = 0.5 / (lam - state.trend[p]) if state.trend[p] > lam else 0.0
-                for j in range(p):
-                    new = linear[j] - products[v, j]
-                    state.trend[j] = 0.5 * state.trend[j] + pace * (new - state.grad[j])
-                    state.grad[j] = new
-                state.trend[p] = lam
-                done += 1
+            if violations:
+                _score_breaches(objective, products, lams[first:], tol, score)
+                break
+            for a in range(columns.size):
+                out[done, columns[a]] = state.coef[columns[a]] = coefs[v, a]
+                state.seen[columns[a]] |= coefs[v, a] != 0.0
+            pace = 0.5 / (lam - state.trend[p]) if state.trend[p] > lam else 0.0
+            for j in range(p):
+                new = linear[j] - products[v, j]
+                state.trend[j] = 0.5 * state.trend[j] + pace * (new - state.grad[j])
+                state.grad[j] = new
+            state.trend[p] = lam
+            done += 1
     return state, out, worst

@@ -161,7 +161,7 @@ NO_SOLUTIONS = Solutions(np.zeros(0, np.int64), np.zeros((0, 0)), np.zeros(0))
 
 def require_numbers(*arrays: Floats) -> None:
     """Refuse a solver's output that is not finite, before it can choose or become a result."""
-    if not all(np.isfinite(array).all() for array in arrays):
+    if not np.isfinite(np.concatenate(arrays, axis=None)).all():
         raise FloatingPointError(
             "The fit overflowed: a coefficient or a held-out error is not a finite number. Look "
             "for extreme values in X, y, the weights and the offset, and rescale or remove them."

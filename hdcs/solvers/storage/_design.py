@@ -161,13 +161,14 @@ def products(Xt: Floats, vectors: Floats) -> Floats:
     for v in range(count):
         for i in range(n):
             padded[v, i] = vectors[v, i]
-    tiled = count - (count % 4 == 1)
+    # A lone last vector needs no tile, and meets each column while that is in the cache.
+    tiled, last = count - (count % 4 == 1), padded[count - 1]
     for start in range(0, n, _STRIP):
         for j in range(0, p, 2):
             for v in range(0, tiled, 4):
                 _tile(Xt, j, min(j + 1, p - 1), padded, v, start, out)
-    for j in range(p if tiled < count else 0):
-        out[tiled, j] = dot_row(Xt, j, padded[tiled], ZERO, n)
+            for k in range(j, min(j + 2, p) if tiled < count else j):
+                out[tiled, k] += dot_row(Xt, k, last, start, min(start + _STRIP, n))
     return out[:count]
 
 
