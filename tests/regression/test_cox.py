@@ -204,17 +204,24 @@ def test_a_feature_that_follows_the_strata_is_not_identified():
     assert np.isinf(model.infer_coef().bse).tolist() == [False] * 4 + [True]
 
 
-def test_few_events_stretch_an_interval_away_from_zero_and_leave_the_test(monkeypatch):
+@pytest.mark.parametrize(
+    ("n", "coef", "rate", "least"),
+    [(70, [1.5], 1.5, 1.1), (250, [1.0] + [0.5] * 9, 0.5, 1.01)],
+    ids=["few events", "many effects"],
+)
+def test_unnoticed_effects_stretch_an_interval_away_from_zero_and_leave_the_test(
+    monkeypatch, n, coef, rate, least
+):
     rng = np.random.default_rng(0)
-    X = rng.standard_normal((70, 200))
-    y = survival.follow_up(rng, 1.5 * X[:, 0], 1.5)
+    X = rng.standard_normal((n, 200))
+    y = survival.follow_up(rng, X[:, : len(coef)] @ coef, rate)
     found = Cox().fit(X, y).infer_coef(range(4))
-    monkeypatch.setattr("hdcs.inference.models._cox.unnoticed", lambda *_: 1.0)
+    monkeypatch.setattr("hdcs.inference.models._cox.CoxModel.unnoticed_attenuation", 1.0)
     plain = Cox().fit(X, y).infer_coef(range(4))
     assert_allclose(found.pvalues, plain.pvalues)
     ratios = found.conf_int() / plain.conf_int()
-    assert ratios["lower"].iloc[0] == 1 and (ratios["upper"] > 1.1).all()
-    assert "Few events" in found.summary().facts and "Few events" not in plain.summary().facts
+    assert ratios["lower"].iloc[0] == 1 and (ratios["upper"] > least).all()
+    assert "Unnoticed effects" in found.summary().facts.keys() - plain.summary().facts.keys()
 
 
 @pytest.mark.parametrize(
@@ -234,6 +241,12 @@ def test_intervals_cover(case, longest):
     table = survival.survival(Runner(1), 60, [case])
     assert table["coverage"].mean() > 0.95 - 3 * np.sqrt(0.05 * 0.95 / 360)
     assert (table["length"] < longest).all()
+
+
+@pytest.mark.slow
+def test_ten_effects_cover_nine_times_in_ten():
+    non_zero = survival.survival(Runner(1), 300, ["ten of 0.5"]).iloc[0]
+    assert non_zero["coverage"] > 0.9 and non_zero["length"] < 0.7
 
 
 @pytest.mark.long

@@ -54,8 +54,8 @@ def _redundancy(refit: LeastSquares, strongest: Ints) -> float:
 
 
 def logistic_attenuation(refit: LeastSquares, spreads: Floats, drops: Floats | None) -> float:
-    """`attenuation`. ``drops`` holds, if it is known, the deviance that each fitted column
-    explains."""
+    """`attenuation`, phased in. ``drops`` holds, if it is known, the deviance that each fitted
+    column explains."""
     sample, rows = refit.sample, refit.sample.rows
     # Residuals that an overfitted model has made small do not make the evidence any stronger.
     binomial = sample.y.size / sample.count / sample.y_spread**2
@@ -66,7 +66,7 @@ def logistic_attenuation(refit: LeastSquares, spreads: Floats, drops: Floats | N
     else:
         variance *= sample.count / rows.effective_count(sample.y.size)
     sizes = None if drops is None else np.sqrt(drops * binomial / variance)
-    return attenuation(refit, spreads, variance, _LOGISTIC_CONSTANT, sizes)
+    return phased_in(attenuation(refit, spreads, variance, _LOGISTIC_CONSTANT, sizes))
 
 
 def attenuation(
@@ -116,12 +116,11 @@ def attenuation(
     )
     factors = 1 / np.sqrt(1 - np.minimum(unit * (true_squares @ left_out), _MOST_OMITTED))
     prior = np.where(small[..., 0] > 0, _BACKGROUND_PRIOR / (len(small) - 1), 1 - _BACKGROUND_PRIOR)
-    return _phased_in(
-        np.sum(factors * special.softmax(np.log(prior) + total @ counts / redundancy))
-    )
+    return float(np.sum(factors * special.softmax(np.log(prior) + total @ counts / redundancy)))
 
 
-def _phased_in(factor: float) -> float:
+def phased_in(factor: float) -> float:
+    """As much of the factor as is clear enough to correct for."""
     return float(1 + (factor - 1) * np.interp(factor, _PHASED_IN, (0, 1)))
 
 
@@ -129,7 +128,7 @@ def unnoticed(constant: float, columns: int, events: float) -> float:
     """The factor for one effect that just fails selection, whose z value is ``sqrt(2 log p)``.
     With few events that is a large effect, and the z values cannot rule it out."""
     omitted = 2 * np.log(max(columns, 2)) / events
-    return _phased_in(1 / np.sqrt(1 - min(constant * omitted, _MOST_OMITTED)))
+    return phased_in(1 / np.sqrt(1 - min(constant * omitted, _MOST_OMITTED)))
 
 
 def stretches(factor: float, tvalues: Floats) -> Floats:
@@ -140,12 +139,12 @@ def stretches(factor: float, tvalues: Floats) -> Floats:
 def describe_attenuation(
     factor: float, reach: float, ratio: str
 ) -> tuple[dict[str, str], tuple[str, ...]]:
-    """What a summary says of the factor and of the `unnoticed` one, and any warning."""
+    """What a summary says of the factor and of the one that intervals reach, and any warning."""
     facts = {}
     if factor > 1:
         facts["Omitted effects"] = f"corrected for; they shrink log {ratio}s {factor:.2f} times"
-    if reach >= 1.005:
-        facts["Few events"] = f"intervals allow for log {ratio}s {reach:.2f} times as large"
+    if reach >= factor + 0.005:
+        facts["Unnoticed effects"] = f"intervals allow for log {ratio}s {reach:.2f} times as large"
     message = (
         "Many features seem to matter, more than these events can pick out. Leaving them out "
         f"shrinks {ratio}s towards 1, and the correction for that is large and rough, so "

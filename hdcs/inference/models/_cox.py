@@ -32,7 +32,7 @@ from hdcs.inference.debiasing._interval_options import IntervalOptions
 from hdcs.inference.debiasing._least_squares import APPROXIMATE, LeastSquares
 from hdcs.inference.debiasing._pilot import strong_features
 from hdcs.inference.debiasing._working_sample import WorkingSample, whiten
-from hdcs.inference.models._attenuation import attenuation, unnoticed
+from hdcs.inference.models._attenuation import attenuation, phased_in, unnoticed
 from hdcs.inference.models._likelihood import MOST_BIAS, PLENTY, LikelihoodModel
 from hdcs.inference.models._separation import is_monotone, warn_of_separation
 from hdcs.solvers.likelihood._partial_likelihood import SATURATED_SPAN, maximise_partial
@@ -173,7 +173,7 @@ class CoxModel(LikelihoodModel):
         return found._replace(estimates=found.estimates / self._overfit)
 
     @cached_property
-    def attenuation(self) -> float:
+    def _likely_attenuation(self) -> float:
         if self.is_low_dimensional(self.sample):
             return 1.0
         with serial_blas:
@@ -186,12 +186,18 @@ class CoxModel(LikelihoodModel):
             )
 
     @cached_property
+    def attenuation(self) -> float:
+        return phased_in(self._likely_attenuation)
+
+    @cached_property
     def unnoticed_attenuation(self) -> float:
+        """A factor that is too slight to correct the estimates by may still be real."""
         if self.is_low_dimensional(self.sample):
             return 1.0
         assert isinstance(self.working, Contrasts)
         events = self._events / self.working.design_effect
-        return unnoticed(_ATTENUATION * self._hazard_at_events, self.sample.width, events)
+        of_one = unnoticed(_ATTENUATION * self._hazard_at_events, self.sample.width, events)
+        return max(of_one, self._likely_attenuation)
 
     @property
     def has_normal_tests(self) -> bool:
