@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse
+from scipy.special import ndtr
 from sklearn.model_selection import cross_val_score
 
 import hdcs
@@ -241,6 +242,7 @@ def test_intervals_cover(case, longest):
     table = survival.survival(Runner(1), 60, [case])
     assert table["coverage"].mean() > 0.95 - 3 * np.sqrt(0.05 * 0.95 / 360)
     assert (table["length"] < longest).all()
+    assert (table["warned"] < 0.04 + 3 * np.sqrt(0.04 / 60)).all()
 
 
 @pytest.mark.slow
@@ -263,3 +265,19 @@ def test_tall_and_sparse_routes_take_the_same_path(storage, monkeypatch):
     assert_allclose(second.coef_path_, first.coef_path_, atol=1e-6)
     assert_allclose(second.cv_mean_, first.cv_mean_, rtol=1e-6)
     assert_allclose(second.predict(X[:5]), first.predict(X[:5]), atol=1e-6)
+
+
+@pytest.mark.long
+def test_clusters_do_not_raise_false_alarms():
+    """The first column is constant in each cluster, and the hazards are proportional on average
+    over clusters. Without `groups`, the same data show that the checks can fire."""
+    rng, groups, flagged = np.random.default_rng(0), np.arange(400) // 10, []
+    for _ in range(60):
+        X = rng.standard_normal((400, 3))
+        X[:, 0] = X[groups, 0]
+        ranks = ndtr(0.9 * rng.standard_normal(40)[groups] + 0.19**0.5 * rng.standard_normal(400))
+        y = survival.follow_up(rng, X[:, 0] / 2, ranks=ranks)
+        fits = (Cox(lam=0).fit(X, y, groups=given) for given in (groups, None))
+        flagged.append([fit.diagnose()["flagged"].any() for fit in fits])
+    declared, ignored = np.mean(flagged, axis=0)
+    assert declared < 0.03 + 3 * np.sqrt(0.03 / 60) < ignored

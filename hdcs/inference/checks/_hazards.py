@@ -13,9 +13,10 @@ from hdcs.inference.checks._statistics import (
     strongest_features,
     unexplained,
 )
+from hdcs.inference.covariance._dependence import cluster_sums
 from hdcs.inference.covariance._joint import tail
 from hdcs.inference.models._cox import CoxModel
-from hdcs.solvers.problem._risk_sets import hazards
+from hdcs.solvers.problem._risk_sets import hazards, score_residuals
 from hdcs.solvers.storage._design import reciprocal
 
 
@@ -29,21 +30,30 @@ def _failed_before(model: CoxModel) -> Floats:
     return np.asarray(1 - np.append(1.0, curve)[places[model.sets.leaders]])
 
 
+def _allow_for_clusters(model: CoxModel, sizes: Floats, parts: Floats) -> Floats:
+    """Shrink z values as far as clusters raise the variance of their scores. ``parts`` has each
+    subject's share of each score."""
+    if (clusters := model.sample.rows.clusters) is None:
+        return sizes
+    sums, own = cluster_sums(parts, clusters), np.sum(parts**2, axis=1)
+    together = np.sum((sums - sums.mean(axis=1, keepdims=True)) ** 2, axis=1)
+    return np.asarray(sizes / np.sqrt(np.maximum(together * reciprocal(own), 1.0)))
+
+
 def trends_in_time(model: CoxModel) -> Floats:
     """For each freely fitted column, the z value of its product with that function of time
     (Grambsch and Therneau, "Proportional hazards tests and diagnostics based on weighted
-    residuals"). Its square is the statistic of R's ``cox.zph``."""
+    residuals"). Without clusters, its square is the statistic of R's ``cox.zph``."""
     (columns, eta), trend = model.fitted_freely, _failed_before(model)
     A = model.sample.Xt[columns]
     with serial_blas:
         forms = [hazards(model.sets, eta, trend**power) for power in range(3)]
         plain, cross, square = ((B := form.contrasts(A)) @ B.T for form in forms)
         slopes = cross @ linalg.pinvh(plain)
-    scores = A @ forms[1].residual - slopes @ (A @ forms[0].residual)
+    parts = A * forms[1].residual - slopes @ A * forms[0].residual
     variances = square.diagonal() - np.sum(slopes * cross, axis=1)
-    return np.asarray(
-        scores * np.sqrt(reciprocal(variances * (variances > 1e-8 * plain.diagonal())))
-    )
+    precisions = reciprocal(variances * (variances > 1e-8 * plain.diagonal()))
+    return _allow_for_clusters(model, parts.sum(axis=1) * np.sqrt(precisions), parts)
 
 
 def _largest(sizes: Floats, names: list[str]) -> Finding:
@@ -66,4 +76,8 @@ def bent_log_hazard(model: CoxModel) -> Finding:
         return NO_FINDING
     rest = unexplained(residuals, as_working(model, model.sample.Xt[leading] ** 2))
     names = [listing([label]) for label in model.features.labels[leading]]
-    return _largest(rest @ residuals.values / np.sqrt(residuals.variance), names)
+    about = hazards(model.sets, model.fitted_freely[1])
+    # These variances are those of independent rows.
+    sizes = rest @ residuals.values * model.working.y_spread
+    parts = score_residuals(about, np.ascontiguousarray(rest))[0]
+    return _largest(_allow_for_clusters(model, sizes, parts), names)

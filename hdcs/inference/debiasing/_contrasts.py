@@ -163,4 +163,6 @@ class AlongExpected(Calibrated):
             )
 
         observed = in_batches(solve, loadings, 16, Workers())
-        return observed._replace(exposure=found.exposure, confounding=found.confounding)
+        # The guide takes the rows to be independent.
+        confounding = found.confounding / np.sqrt(sample.design_effect)
+        return observed._replace(exposure=found.exposure, confounding=confounding)
