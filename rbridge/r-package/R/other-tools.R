@@ -75,6 +75,7 @@ waldtest.hdcs <- function(object, ...) {
 # car
 
 linearHypothesis.hdcs <- function(model, hypothesis.matrix, rhs = NULL, test = NULL, vcov. = NULL, ...) {
+  no_others(...)
   refuse_own_covariance(vcov.)
   table <- coefficient_table(model)$table
   L <- hypothesis.matrix
@@ -103,6 +104,7 @@ Confint.hdcs <- function(object, estimate = TRUE, parm = TRUE, level = 0.95, ...
 # multcomp takes whole degrees of freedom, and 0 for normal tests.
 
 modelparm.hdcs <- function(model, coef. = NULL, vcov. = NULL, df = NULL, ...) {
+  no_others(...)
   refuse_own_covariance(coef., vcov.)
   pair <- debiased(model)
   if (is.null(df)) df <- if (is.finite(pair$df.residual)) max(floor(pair$df.residual), 1) else 0

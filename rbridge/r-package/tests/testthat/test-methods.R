@@ -38,8 +38,9 @@ test_that("every method refuses an argument that it does not know", {
   methods <- getNamespaceInfo("hdcs", "S3methods")
   grDevices::pdf(NULL)
   on.exit(grDevices::dev.off())
-  # These hand their arguments on to another package, or are called by one with its own.
-  others <- c("waldtest", "linearHypothesis", "deltaMethod", "modelparm", "model_parameters", "model_performance",
+  # waldtest refuses everything, and deltaMethod hands its arguments on to car. The table makers call
+  # the rest with arguments of their own.
+  others <- c("waldtest", "deltaMethod", "model_parameters", "model_performance",
               "get_parameters", "get_coef", "set_coef", "get_vcov", "get_predict", "model.matrix")
   for (i in which(methods[, 2] %in% names(examples) & !methods[, 1] %in% others)) {
     method <- get(methods[[i, 3]], asNamespace("hdcs"))
