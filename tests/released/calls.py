@@ -233,6 +233,60 @@ def generalised(counts, p=130, weights=None, groups=False, offset=False, **optio
     }
 
 
+def _follow_up(latent, rng):
+    """Many of the times are tied."""
+    times = np.ceil(20 * rng.exponential(np.exp(-latent / 3)))
+    return np.column_stack([times, rng.random(latent.size) < 0.7])
+
+
+def survival(p=130, weights=None, groups=False, strata=False, **options):
+    X, latent, new = _data(120, p)
+    rng = np.random.default_rng(1)
+    y, by_row = _follow_up(latent, rng), _by_row(rng, 120, weights, groups)
+    by_row |= {"strata": np.arange(120) % 3} if strata else {}
+    model = hdcs.DebiasedCoxRegression(**{"cv": 4} | options).fit(X, y, **by_row)
+    return {
+        "coef_": model.coef_,
+        "predict": model.predict(new),
+        "checks": model.diagnose()[["flagged", "statistic", "pvalue"]],
+        **({} if strata else {"curves": model.predict_survival(new, times=[5, 20])}),
+        **_estimates("coef", model.infer_coef([0, 1, 2])),
+        **_discoveries(model),
+    }
+
+
+def reporting(p):
+    """Three noisy copies stand for imputations."""
+    X, y, _ = _data(70, p)
+    copies = X + 0.1 * np.random.default_rng(1).standard_normal((3, *X.shape))
+    fits = [hdcs.DebiasedRegression(cv=4, keep="x2").fit(copy, y) for copy in copies]
+    return {
+        "terms": fits[0].test_terms({"first": ["x0", "x3"], "null": ["x4", "x5"]}),
+        "pooled": hdcs.pool([fit.infer_coef([0, 1, 2]) for fit in fits]).summary_frame(),
+    }
+
+
+def on_average():
+    X, y, new = _data(50, 60)
+    model = hdcs.DebiasedRegression(cv=4).fit(X, y)
+    return {
+        "mean": model.infer_mean(new, method="average").conf_int(),
+        "share": model.explained_variance().conf_int(),
+    }
+
+
+def grouped_rows(p):
+    """Fixed effects, and successes out of trials."""
+    X, y, _ = _data(80, p)
+    successes = np.random.default_rng(1).binomial(5, 1 / (1 + np.exp(-y / 3)))
+    absorbed = hdcs.DebiasedRegression(cv=4).fit(X, y, absorb=np.arange(80) // 8)
+    counted = hdcs.DebiasedLogisticRegression(cv=4).fit(X, successes, trials=np.full(80, 5))
+    return {
+        **_estimates("absorbed", absorbed.infer_coef([0, 1, 2])),
+        **_estimates("counted", counted.infer_coef([0, 1, 2])),
+    }
+
+
 def published(**options):
     X, y, new = _data(50, 60)
     model = hdcs.DebiasedRegression(recipe="paper", cv=4, **options).fit(X, y)
@@ -337,6 +391,12 @@ _SETTINGS = [
     (stored, {"storage": "int8"}),
     (mean_set, _STEIN | {"sigma": (0.9, 1.1)}),
     (audit, {"model": hdcs.DebiasedPoissonRegression(cv=3), "signal": 0.3}),
+    *((survival, {"p": p}) for p in (3, 12, 130)),
+    (survival, {"p": 6, "lam": 0, "weights": "any", "strata": True}),
+    (survival, {"penalty": "mcp", "lam": 0.1}),
+    (survival, {"penalty": "elastic-net", "groups": True}),
+    *((call, {"p": p}) for call in (reporting, grouped_rows) for p in (8, 90)),
+    (on_average, {}),
 ]
 
 
