@@ -281,3 +281,14 @@ def test_clusters_do_not_raise_false_alarms():
         flagged.append([fit.diagnose()["flagged"].any() for fit in fits])
     declared, ignored = np.mean(flagged, axis=0)
     assert declared < 0.03 + 3 * np.sqrt(0.03 / 60) < ignored
+
+
+def test_the_checks_of_clustered_counts_are_those_of_repeated_rows():
+    X, y, rows = cohort()
+    X[:, 0], y[:, 0] = X[rows["g"], 0], y[:, 0] * (1 + rows["g"] % 4)
+    places = np.repeat(np.arange(150), rows["w"].astype(int))
+    counted = Cox(lam=0, weight_type="frequency")
+    counted.fit(X, y, sample_weight=rows["w"], groups=rows["g"])
+    repeated = Cox(lam=0).fit(X[places], y[places], groups=rows["g"][places])
+    checks = ["proportional hazards", "bent mean"]
+    assert_allclose(*(fit.diagnose().loc[checks, "statistic"] for fit in (counted, repeated)), 1e-6)

@@ -32,10 +32,12 @@ def _failed_before(model: CoxModel) -> Floats:
 
 def _allow_for_clusters(model: CoxModel, sizes: Floats, parts: Floats) -> Floats:
     """Shrink z values as far as clusters raise the variance of their scores. ``parts`` has each
-    subject's share of each score."""
-    if (clusters := model.sample.rows.clusters) is None:
+    row's share of each score."""
+    rows = model.sample.rows
+    if rows.clusters is None:
         return sizes
-    sums, own = cluster_sums(parts, clusters), np.sum(parts**2, axis=1)
+    sums = cluster_sums(parts, rows.clusters)
+    own = np.sum(parts**2 / (1.0 if rows.repeats is None else rows.repeats), axis=1)
     together = np.sum((sums - sums.mean(axis=1, keepdims=True)) ** 2, axis=1)
     return np.asarray(sizes / np.sqrt(np.maximum(together * reciprocal(own), 1.0)))
 
