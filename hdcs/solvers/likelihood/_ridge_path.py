@@ -151,8 +151,8 @@ def _solve(space: _Subspace, coords: Floats, lams: Floats) -> tuple[Floats, bool
         if loss.link != IDENTITY:
             shares = [[safe_share(move)] for move in np.abs(moves * fold.train).max(axis=1)]
             steps, moves = steps * shares, moves * shares
-        coords = np.pad(coords, ((0, 0), (0, steps.shape[1] - coords.shape[1]))) + steps
-        eta += moves
+        steps[:, : coords.shape[1]] += coords
+        coords, eta = steps, eta + moves
         if space.is_slow:
             coords = space.take_all(coords)
             eta = coords @ space.images
