@@ -31,6 +31,9 @@ TOLERANCE = 1e-10
 # gradient is forecast to pass _FORECAST_SHARE of the strength or, after a check fails, has passed
 # _CHECKED_SHARE of it. They are ranked by a histogram of _BINS bins.
 _EXTRA, _MOST_EXTRA, _FORECAST_SHARE, _CHECKED_SHARE, _BINS = 24, 500, 0.9, 0.9, 128
+# An elastic net makes one sweep of descent for this many non-zeros, before it factors them. The
+# factor then serves until the strength has fallen to this share.
+_PATIENCE, _STALE = 16, 0.5
 
 
 class Objective(NamedTuple):
@@ -147,14 +150,20 @@ def _regroup(design: Design, state: State, columns: Ints, ridged: bool) -> State
 
 @helper
 def _change_ridge(problem: Quadratic, state: State, ridge: Floats, change: float) -> int:
-    """Add ``change`` times the ridge to the problem, empty its face, and count its non-zeros."""
-    count = state.face.size[0] = 0
+    """Add ``change`` times the ridge to the problem, and count its non-zeros."""
+    count = 0
     for a in range(state.columns.size):
         problem.gram[a, a] += change * ridge[state.columns[a]]
         problem.grad[a] -= change * ridge[state.columns[a]] * problem.coef[a]
-        state.face.held[a] = False
         count += problem.coef[a] != 0.0
     return count
+
+
+@helper
+def _empty(face: Face) -> None:
+    for i in range(face.size[0]):
+        face.held[face.members[i]] = False
+    face.size[0] = 0
 
 
 @helper
@@ -185,15 +194,16 @@ def _solve_on_working_set(
         if coef[a] != 0.0:
             add_row(-coef[a], state.gram, a, grad, ZERO, width)
     out, worst = np.empty((lams.size, width)), SOLVED
-    convex, added, patience = objective.inner == np.inf, 0.0, ZERO
+    convex, added, factored_at, patience = objective.inner == np.inf, 0.0, 0.0, ZERO
     for v in range(lams.size):
         if objective.ridge.size:
-            # The ridge is in the Gram matrix, so each strength needs a new factor. Descent is tried
-            # first, for about as long as that would take.
-            patience, added = (
-                _change_ridge(problem, state, objective.ridge, lams[v] - added) // 4,
-                lams[v],
-            )
+            # The ridge is in the Gram matrix. A factor from an earlier strength has more of it, so
+            # its Newton steps are short but safe. Before there is one, descent is tried.
+            if lams[v] < _STALE * factored_at:
+                _empty(state.face)
+            factored_at = factored_at if state.face.size[0] else lams[v]
+            count, added = _change_ridge(problem, state, objective.ridge, lams[v] - added), lams[v]
+            patience = ZERO if state.face.size[0] else count // _PATIENCE
             if v >= 2:
                 _extrapolate(
                     problem, out[v - 2], (lams[v] - lams[v - 1]) / (lams[v - 1] - lams[v - 2])
@@ -210,6 +220,7 @@ def _solve_on_working_set(
             out[v, a] = coef[a]
     if objective.ridge.size:
         _change_ridge(problem, state, objective.ridge, -added)
+        _empty(state.face)
     return out, worst
 
 
