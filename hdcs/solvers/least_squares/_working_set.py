@@ -213,7 +213,9 @@ def _solve_on_working_set(
             knot = lams[v] * objective.knot_scale[columns[a]]
             inner[a] = objective.inner * knot if strength[a] > 0.0 else np.inf
             outer[a] = objective.outer * knot if strength[a] > 0.0 else np.inf
-        worst = max(worst, minimise(problem, state.face, seen, convex, tol, patience))
+        # Descent was too slow if there is an old factor. A gradient then hides a larger error.
+        aim = min(tol, max(tol / 30, 1e-12)) if lams[v] < factored_at else tol
+        worst = max(worst, minimise(problem, state.face, seen, convex, aim, patience))
         if worst == UNBOUNDED:
             break
         for a in range(width):
