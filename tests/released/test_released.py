@@ -27,8 +27,9 @@ CORRECTED = {
     "7221d0a": [
         ("structured.*frequency", "adaptive", slice(None)),
         ("structured.*frequency", "checks", slice(3)),  # Unequal variance.
-        ("structured.p=90.*frequency", "discoveries", None),  # The copies hid the noise.
-        ("structured.p=90.*frequency", "names", None),
+        # The copies hid the noise.
+        ("(structured.p=90|generalised.counts=True).*frequency", "discoveries", None),
+        ("(structured.p=90|generalised.counts=True).*frequency", "names", None),
         ("generalised", "checks", slice(12, None)),  # The bent mean.
         ("generalised.counts=False", "discoveries", None),  # They had too little power.
         ("generalised.counts=False", "names", None),

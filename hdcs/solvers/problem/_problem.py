@@ -133,8 +133,8 @@ class Solutions(NamedTuple):
         if isinstance(Xt, Stored):
             every = Xt.combine(self.columns, self.values) + self.intercepts[:, None]
             return every if rows is None else every[:, rows]
-        # Spare the copy, if it is large or of every column.
-        if rows is None and self.columns.size >= min(len(Xt), 2**24 / Xt.shape[1]):
+        width = self.columns.size
+        if rows is None and (width == len(Xt) or width * Xt.shape[1] > 2**24):  # Spare the copy.
             return np.asarray(self.dense(len(Xt)) @ Xt + self.intercepts[:, None])
         if rows is None:
             used = Xt[self.columns]
