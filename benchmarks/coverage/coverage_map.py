@@ -54,7 +54,7 @@ DIALS = {
     "Cox: features, n = 200": ("cross_section", COX, "p", [10, 15, 30, 35, 300]),
     "Cox: effects of 0.5": ("cross_section", COX, "effects", [3, 10, 20]),
     "Cox: size of 3 effects": ("cross_section", COX, "size", [0.25, 1, 2]),
-    "Cox: log baseline hazard": ("cross_section", COX, "intercept", [-3, -2, -1]),
+    "Cox: log baseline hazard": ("cross_section", COX, "intercept", [-2.5, -2, -1]),
     "Series: features, n = 200": ("series", {}, "p", [5, 30, 98, 102, 300]),
     "Series: persistence, 200 x 30": ("series", {}, "persistence", [0, 0.3, 0.6, 0.9, 0.97]),
     "Series of counts: persistence": (
