@@ -199,8 +199,8 @@ def assemble(
     stretch = stretches(factor, values * reciprocal(np.linalg.norm(law.factor, axis=1)))
     if factor > 1:
         law = law._replace(factor=law.factor * stretch[:, None])
-    reach = model.unnoticed_attenuation
-    facts, more = describe_attenuation(factor, reach, model.options.family.ratio)
+    reach, is_rough = model.unnoticed_attenuation, factor > model.rough_attenuation
+    facts, more = describe_attenuation(factor, reach, is_rough, model.options.family.ratio)
     warnings += more
     about = _describe(model, method, target, warnings)
     return Estimates(

@@ -2,6 +2,7 @@
 
 import pickle
 import shutil
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -233,7 +234,7 @@ def test_unnoticed_effects_stretch_an_interval_away_from_zero_and_leave_the_test
         for case in [
             ("clusters", 0.62),
             ("toeplitz 0.9", 1.1),
-            ("few events", 1.5),
+            ("few events", 1.4),
             ("600 x 80", 0.39),
         ]
     ],
@@ -249,6 +250,18 @@ def test_intervals_cover(case, longest):
 def test_ten_effects_cover_nine_times_in_ten():
     non_zero = survival.survival(Runner(1), 300, ["ten of 0.5"]).iloc[0]
     assert non_zero["coverage"] > 0.9 and non_zero["length"] < 0.7
+
+
+@pytest.mark.long
+def test_twenty_effects_are_mostly_warned_of():
+    """Their intervals cover about 0.8. That three effects are seldom warned of is tested above."""
+    rng, warned = np.random.default_rng(0), []
+    for _ in range(16):
+        X = rng.standard_normal((200, 300))
+        model = Cox(cv=3).fit(X, survival.follow_up(rng, X[:, :20].sum(axis=1) / 2))
+        with warnings.catch_warnings(action="ignore", category=hdcs.CoverageWarning):
+            warned += ["Many features seem" in "".join(model.infer_coef(0).summary().warnings)]
+    assert np.mean(warned) > 0.9 - 2.5 * np.sqrt(0.9 * 0.1 / 16)
 
 
 @pytest.mark.long

@@ -32,8 +32,6 @@ _SAMPLED = 32
 # Factors under the first are within the noise of sparse data, and are ignored.
 _PHASED_IN = (1.08, 1.12)
 _CLEAR_OF_ZERO = 1.5
-# Odds ratios that need a larger factor than this can miss in spite of it.
-_ROUGH = 1.2
 
 
 def _z_values(refit: LeastSquares, variance: float) -> tuple[Floats, Bools]:
@@ -137,7 +135,7 @@ def stretches(factor: float, tvalues: Floats) -> Floats:
 
 
 def describe_attenuation(
-    factor: float, reach: float, ratio: str
+    factor: float, reach: float, is_rough: bool, ratio: str
 ) -> tuple[dict[str, str], tuple[str, ...]]:
     """What a summary says of the factor and of the one that intervals reach, and any warning."""
     facts = {}
@@ -147,8 +145,8 @@ def describe_attenuation(
         facts["Unnoticed effects"] = f"intervals allow for log {ratio}s {reach:.2f} times as large"
     message = (
         "Many features seem to matter, more than these events can pick out. Leaving them out "
-        f"shrinks {ratio}s towards 1, and the correction for that is large and rough, so "
+        f"shrinks {ratio}s towards 1, and the correction for that is rough, so "
         "intervals may still lie too near 1. The p-values do not depend on it. For sharper "
         "intervals, use fewer features: with four events for each, all are fitted."
     )
-    return facts, (warn(message, CoverageWarning),) if factor > _ROUGH else ()
+    return facts, (warn(message, CoverageWarning),) if is_rough else ()

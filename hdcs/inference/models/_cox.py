@@ -46,6 +46,9 @@ _RIDGE = 1 / 16
 # stand for 2 and 1. They fit simulations with up to 80% censored, omitted variances up to 2, and up
 # to one coefficient for four events.
 _ATTENUATION, _INFLATION = 1.5, 0.75
+# With many effects, the factor that is learnt is too small, and the intervals that miss most are
+# those with the smaller factors. A few effects give one above this in about 2% of samples.
+_ROUGH = 1.1
 
 
 @dataclass(frozen=True)
@@ -188,6 +191,10 @@ class CoxModel(LikelihoodModel):
     @cached_property
     def attenuation(self) -> float:
         return phased_in(self._likely_attenuation)
+
+    @property
+    def rough_attenuation(self) -> float:
+        return phased_in(_ROUGH)
 
     @cached_property
     def unnoticed_attenuation(self) -> float:
