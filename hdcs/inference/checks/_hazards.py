@@ -15,6 +15,7 @@ from hdcs.inference.checks._statistics import (
 )
 from hdcs.inference.covariance._dependence import cluster_sums
 from hdcs.inference.covariance._joint import tail
+from hdcs.inference.debiasing._contrasts import Contrasts
 from hdcs.inference.models._cox import CoxModel
 from hdcs.solvers.problem._risk_sets import hazards, score_residuals
 from hdcs.solvers.storage._design import reciprocal
@@ -78,8 +79,10 @@ def bent_log_hazard(model: CoxModel) -> Finding:
         return NO_FINDING
     rest = unexplained(residuals, as_working(model, model.sample.Xt[leading] ** 2))
     names = [listing([label]) for label in model.features.labels[leading]]
-    about = hazards(model.sets, model.fitted_freely[1])
     # These variances are those of independent rows.
     sizes = rest @ residuals.values * model.working.y_spread
-    parts = score_residuals(about, np.ascontiguousarray(rest))[0]
-    return _largest(_allow_for_clusters(model, sizes, parts), names)
+    if model.sample.rows.clusters is not None:
+        assert isinstance(model.working, Contrasts)
+        parts = score_residuals(model.working.about, np.ascontiguousarray(rest))[0]
+        sizes = _allow_for_clusters(model, sizes, parts)
+    return _largest(sizes, names)
