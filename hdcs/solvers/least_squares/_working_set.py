@@ -34,6 +34,9 @@ _EXTRA, _MOST_EXTRA, _FORECAST_SHARE, _CHECKED_SHARE, _BINS = 24, 500, 0.9, 0.9,
 # An elastic net makes one sweep of descent for this many non-zeros, before it factors them. The
 # factor then serves until the strength has fallen to this share.
 _PATIENCE, _STALE = 16, 0.5
+# An old factor is in use only if descent was too slow. A gradient then hides a larger error, so it
+# must be this many times smaller.
+_CLOSER = 30
 
 
 class Objective(NamedTuple):
@@ -213,8 +216,7 @@ def _solve_on_working_set(
             knot = lams[v] * objective.knot_scale[columns[a]]
             inner[a] = objective.inner * knot if strength[a] > 0.0 else np.inf
             outer[a] = objective.outer * knot if strength[a] > 0.0 else np.inf
-        # Descent was too slow if there is an old factor. A gradient then hides a larger error.
-        aim = min(tol, max(tol / 30, 1e-12)) if lams[v] < factored_at else tol
+        aim = min(tol, max(tol / _CLOSER, 1e-12)) if lams[v] < factored_at else tol
         worst = max(worst, minimise(problem, state.face, seen, convex, aim, patience))
         if worst == UNBOUNDED:
             break
