@@ -11,7 +11,8 @@ released_calls <- alist(
   sparsity = hdcs_sparsity_ball(sin(outer(1:30, 1:40)^2), 3 * sin((1:30)^2) + cos(1:30), c(1, 9)),
   rows = hdcs(weight ~ Time + Diet, ChickWeight[1:150 * 3, ], weights = 1 / (1 + Time), cluster = Chick),
   binomial = hdcs(factor(case) ~ age + induced + spontaneous, infert, family = binomial),
-  poisson = hdcs(breaks ~ wool + tension + offset(as.numeric(wool) / 9), warpbreaks, family = poisson)
+  poisson = hdcs(breaks ~ wool + tension + offset(as.numeric(wool) / 9), warpbreaks, family = poisson),
+  cox = hdcs(survival::Surv(time, status) ~ age + ph.ecog + strata(sex), survival::lung, keep = "age")
 )
 
 # The arguments of every exported function and registered method.
@@ -24,6 +25,9 @@ interface <- function() {
 answers <- function(object) {
   suppressWarnings(if (inherits(object, "hdcs_set")) {
     list(object$center, object$radius, bounds(object), simulate(object, 2, seed = 1))
+  } else if (object$recipe$kind == "cox") {
+    list(coef(object), vcov(object), tidy(object, exponentiate = TRUE), predict(object), nobs(object),
+         unclass(predict_survival(object, times = c(180, 365))), test_terms(object), diagnose(object)$statistic)
   } else if (object$recipe$kind %in% c("binomial", "poisson")) {
     list(coef(object), vcov(object), tidy(object, exponentiate = TRUE), fitted(object), residuals(object),
          nobs(object), predict(object, interval = "prediction"), predict(object, interval = "confidence"),
