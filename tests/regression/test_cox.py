@@ -19,6 +19,7 @@ from hdcs._inputs import _tables
 from hdcs.inference.checks._hazards import trends_in_time
 from hdcs.studies._runner import Runner
 from rbridge import _install
+from tests.released import calls
 from tests.support import missing, needs
 
 pytestmark = pytest.mark.filterwarnings("ignore::hdcs.CoverageWarning")
@@ -197,6 +198,15 @@ def test_a_feature_that_orders_the_events_is_unbounded(lam):
     with pytest.warns(hdcs.HdcsWarning) as caught:
         assert Cox(lam=lam, cv=3).fit(X, y).infer_coef(0).bse.item() == np.inf
     assert any("Monotone" in str(warning.message) for warning in caught)
+
+
+def test_a_concave_path_leaves_a_minimum_that_vanishes():
+    """In one of these folds, the KKT violation rises for thousands of short steps."""
+    X, latent, _ = calls._data(120, 130)
+    y = calls._follow_up(latent, np.random.default_rng(1))
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        Cox("mcp", lam=0.1, cv=4).fit(X, y)
+    assert [str(warning.message) for warning in caught] == []
 
 
 def test_a_feature_that_follows_the_strata_is_not_identified():

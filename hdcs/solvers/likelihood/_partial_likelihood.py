@@ -79,6 +79,10 @@ def _span(sets: RiskSets, values: Floats) -> float:
     return high - low
 
 
+def _keeps_course(move: Floats, before: Floats) -> bool:
+    return bool(move @ before > 0.999 * np.sqrt((move @ move) * (before @ before)))
+
+
 def descend_hazards(
     A: Floats, fold: Fold, penalties: Penalties, coef: Floats, lams: Floats, tol: float
 ) -> tuple[Floats, Floats, bool]:
@@ -94,7 +98,7 @@ def descend_hazards(
             ahead = 2 * coef - coefs[v - 2]  # The path is nearly straight.
             coef = ahead * (ahead * coef > 0)
         strength, ridge, eta = lam * penalties.slope, lam * penalties.ridge, coef @ A
-        pace, last = 1.0, np.inf
+        pace, last, move, before = 1.0, np.inf, eta, eta
         if drift < np.inf:
             drift += _span(sets, (coef - coefs[v - 1]) @ A)
         for step in range(_MOST_STEPS):
@@ -106,7 +110,10 @@ def descend_hazards(
             if worst <= tol or (not convex and _span(sets, eta) > SATURATED_SPAN):
                 break
             if step >= _CIRCLING:
-                pace = max(0.9 * pace, 0.1) if worst > last else min(1.05 * pace, 1.0)
+                # Circling steps are shortened. The violation also rises on the straight way out of
+                # a minimum that has just vanished, and there short steps would never arrive.
+                circles = worst > last and not _keeps_course(move, before)
+                pace = max(0.9 * pace, 0.1) if circles else min(1.05 * pace, 1.0)
             if drift > _DRIFT or (~held & ((coef != 0) | (np.abs(grad) > strength))).any():
                 held, drift = (coef != 0) | (np.abs(grad) > nearly * strength), 0.0
                 contrasts = hazards(sets, eta).contrasts(part := A[held])
@@ -115,7 +122,7 @@ def descend_hazards(
             np.fill_diagonal(gram, diagonal + ridge[held])
             model = Quadratic(gram, *(each[held] for each in (grad, coef, strength, *knots)))
             _minimise(model, bool(convex or step >= _CIRCLING), max(1e-2 * worst, tol / 2))
-            move = (model.coef - coef[held]) @ part
+            move, before = (model.coef - coef[held]) @ part, move
             span = _span(sets, move)
             share, last = safe_share(span / 2) * pace, worst
             moved = model.coef - (1 - share) * (model.coef - coef[held])
