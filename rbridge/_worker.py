@@ -73,9 +73,16 @@ def _to_r(rinterface: Any, argument: Argument) -> Any:
     return vector
 
 
+def _to_bytes(rinterface: Any, vector: Any) -> bytes:
+    """The vector's own ``memoryview()`` takes a reference from None at each call, and Python 3.11
+    aborts once they are gone."""
+    numbers = rinterface.openrlib.rlib.REAL(vector.__sexp__._cdata)
+    return bytes(rinterface.openrlib.ffi.buffer(numbers, 8 * len(vector)))
+
+
 def _evaluate(rinterface: Any, guard: Any, request: list[Argument]) -> Reply:
     value, said, failed = guard(*(_to_r(rinterface, argument) for argument in request))
-    return value.memoryview().tobytes() if len(value) else b"", list(said), list(failed)
+    return _to_bytes(rinterface, value) if len(value) else b"", list(said), list(failed)
 
 
 def _listen(stream: BinaryIO, requests: SimpleQueue[list[Argument]], folder: str) -> None:

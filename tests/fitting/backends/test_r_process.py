@@ -187,3 +187,21 @@ def test_a_fork_in_the_middle_of_a_call_gets_its_own_r(tmp_path):
                 os._exit(0)
         os.waitpid(child, 0)
     assert float((tmp_path / "go").read_text()) != ours.result()[0] == _session.call(PID)[0]
+
+
+def test_a_reply_takes_no_reference_from_none():
+    """Before Python 3.12, the process would abort once thousands of replies had taken them all."""
+    needs("glmnet")
+    code = """
+import struct, sys
+from rbridge import _worker
+started = _worker._start()
+def count():
+    for _ in range(200):
+        reply = _worker._evaluate(*started, ["function() c(1, 2.5)"])
+        assert struct.unpack("2d", reply[0]) == (1, 2.5)
+    return sys.getrefcount(None)
+print(count() - count())
+"""
+    lost = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    assert int(lost.stdout.split()[-1]) < 100
