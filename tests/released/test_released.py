@@ -14,6 +14,7 @@ from tests.released import calls, freeze, interface
 from tests.support import needs_r_package
 
 RELEASES = sorted(path.parent.name for path in freeze.HERE.glob("*/numbers.json"))
+NEWEST = "bc580ea"
 each_release = pytest.mark.parametrize("release", RELEASES)
 
 # One released R test reads the size of its process. With this, glibc returns large blocks as soon
@@ -42,6 +43,11 @@ def frozen(release, name):
     return json.loads((freeze.HERE / release / f"{name}.json").read_text())
 
 
+@cache
+def today(name):
+    return calls.CALLS[name]()
+
+
 @each_release
 def test_every_public_signature_holds(release):
     now = interface.describe()
@@ -62,14 +68,14 @@ def test_the_signature_check_sees_a_break():
 @pytest.mark.parametrize(
     ("release", "name"),
     [
-        # The second release froze the first one's calls again, so those can wait for test-long.
-        pytest.param(r, name, marks=[pytest.mark.long] * (r == "610593c"))
+        # Each release freezes the earlier calls again, so the older copies can wait for test-long.
+        pytest.param(r, name, marks=[pytest.mark.long] * (r != NEWEST))
         for r in RELEASES
         for name in frozen(r, "numbers")
     ],
 )
 def test_seeded_calls_keep_their_numbers(release, name):
-    results = calls.CALLS[name]()
+    results = today(name)
     for key, expected in frozen(release, "numbers")[name].items():
         corrected = [
             part
