@@ -244,7 +244,7 @@ def test_unnoticed_effects_stretch_an_interval_away_from_zero_and_leave_the_test
         for case in [
             ("clusters", 0.62),
             ("toeplitz 0.9", 1.1),
-            ("few events", 1.4),
+            ("few events", 1.5),
             ("600 x 80", 0.39),
         ]
     ],
