@@ -1,6 +1,6 @@
 # All but the wrong results that the changelog lists: a binary trait's discoveries had too little power.
-held <- function(answers) {
-  if (!is.null(answers[["binomial"]])) answers$binomial[[9]] <- answers$binomial[[9]][c("lead", "size")]
+held <- function(answers, file) {
+  if (basename(file) == "7221d0a.rds") answers$binomial[[9]] <- answers$binomial[[9]][c("lead", "size")]
   answers
 }
 
@@ -21,12 +21,12 @@ for (file in list.files(test_path(), "^[0-9a-f]+\\.rds$", full.names = TRUE)) {
 
   test_that(paste("results saved by", basename(file), "answer as they did"), {
     needs_python()
-    expect_equal(held(lapply(frozen$results, answers)), held(frozen$answers), tolerance = 1e-6)
+    expect_equal(held(lapply(frozen$results, answers), file), held(frozen$answers, file), tolerance = 1e-6)
   })
 
   test_that(paste("the calls of", basename(file), "give the same numbers"), {
     needs_python()
     results <- suppressWarnings(lapply(released_calls[names(frozen$results)], eval, globalenv()))
-    expect_equal(held(lapply(results, answers)), held(frozen$answers), tolerance = 1e-6)
+    expect_equal(held(lapply(results, answers), file), held(frozen$answers, file), tolerance = 1e-6)
   })
 }
