@@ -135,6 +135,21 @@ def _require_some_penalty(sample: Sample, problem: Problem) -> None:
         )
 
 
+def _warn_of_unconverged(problem: Problem, options: FitOptions) -> str:
+    advice = "Use a larger lam, or drop nearly identical columns."
+    if problem.knots[1] < np.inf and options.family is not GAUSSIAN:
+        advice = (
+            "SCAD and MCP do not hold back large coefficients, so at a small lam they can run "
+            "towards a perfect fit, or circle between minima. Use a larger lam or gamma, or the "
+            "lasso."
+        )
+    message = (
+        "The solver did not converge at every value of lam (its KKT conditions were not met), so "
+        f"the penalised fit may be inexact. {advice}"
+    )
+    return warn(message, ConvergenceWarning)
+
+
 def fit_penalised(
     sample: Sample,
     options: FitOptions,
@@ -187,9 +202,5 @@ def fit_penalised(
                     "its fit is saturated or stops converging. Use a larger lam, or "
                     "backend='native'."
                 )
-    message = (
-        "The solver did not converge at every value of lam (its KKT conditions were not met), so "
-        "the penalised fit may be inexact. Use a larger lam, or drop nearly identical columns."
-    )
-    warnings = () if path.converged else (warn(message, ConvergenceWarning),)
+    warnings = () if path.converged else (_warn_of_unconverged(problem, options),)
     return TunedFit(problem, path, index, splits, warnings)

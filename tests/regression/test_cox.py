@@ -10,7 +10,9 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse
 from scipy.special import ndtr
+from scipy.stats import zscore
 from sklearn.model_selection import cross_val_score
+from statsmodels.duration.hazard_regression import PHReg
 
 import hdcs
 from benchmarks.coverage import survival
@@ -19,7 +21,6 @@ from hdcs._inputs import _tables
 from hdcs.inference.checks._hazards import trends_in_time
 from hdcs.studies._runner import Runner
 from rbridge import _install
-from tests.released import calls
 from tests.support import missing, needs
 
 pytestmark = pytest.mark.filterwarnings("ignore::hdcs.CoverageWarning")
@@ -200,13 +201,29 @@ def test_a_feature_that_orders_the_events_is_unbounded(lam):
     assert any("Monotone" in str(warning.message) for warning in caught)
 
 
-def test_a_concave_path_leaves_a_minimum_that_vanishes():
-    """In one of these folds, the KKT violation rises for thousands of short steps."""
-    X, latent, _ = calls._data(120, 130)
-    y = calls._follow_up(latent, np.random.default_rng(1))
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        Cox("mcp", lam=0.1, cv=4).fit(X, y)
-    assert [str(warning.message) for warning in caught] == []
+@pytest.mark.parametrize("seed", [30, 38])
+def test_a_concave_path_leaves_a_minimum_that_vanishes(seed):
+    """With these seeds, the KKT violation of one half rises for thousands of short steps."""
+    X, y, _ = cohort(90, 130, seed=seed)
+    whole, lam, gamma = Cox("mcp", lam=0.1, cv=2).fit(X, y), 0.1, 3
+    for rows, _ in whole._fitted().fit.fold_pairs:
+        (times, events), Z = y[rows].T, zscore(X[rows])
+        half = Cox("mcp", lam, lam_grid=whole.lam_path_, cv=2).fit(Z, y[rows])
+        # With a column for each row, the score is the martingale residuals.
+        residuals = PHReg(times, np.eye(rows.size), events, ties="efron").score(Z @ half.coef_)
+        score, curvature = residuals @ Z / rows.size, (events - residuals) @ Z**2 / rows.size
+        slope = np.maximum(lam - curvature * np.abs(half.coef_) / gamma, 0)
+        chosen = half.coef_ != 0
+        assert chosen.any() and (np.abs(score[~chosen]) < lam + 1e-7).all()
+        assert_allclose(score[chosen], (slope * np.sign(half.coef_))[chosen], atol=1e-7)
+
+
+def test_a_concave_path_that_circles_says_so_and_its_advice_works():
+    X, y, _ = cohort(90, 130, seed=8)
+    with pytest.warns(hdcs.ConvergenceWarning, match="circle between minima"):
+        Cox("mcp", lam=0.1, cv=2).fit(X, y)
+    for advised in ({"lam": 0.15}, {"gamma": 8}, {"penalty": "lasso"}):
+        assert Cox("mcp", lam=0.1, cv=2).set_params(**advised).fit(X, y).coef_.any()
 
 
 def test_a_feature_that_follows_the_strata_is_not_identified():
