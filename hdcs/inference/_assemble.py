@@ -199,7 +199,7 @@ def assemble(
     stretch = stretches(factor, values * reciprocal(np.linalg.norm(law.factor, axis=1)))
     if factor > 1:
         law = law._replace(factor=law.factor * stretch[:, None])
-    reach, is_rough = model.unnoticed_attenuation, factor > model.rough_attenuation
+    reach, is_rough = model.unnoticed_attenuation, factor > 1 and model.is_attenuation_rough
     facts, more = describe_attenuation(factor, reach, is_rough, model.options.family.ratio)
     warnings += more
     about = _describe(model, method, target, warnings)

@@ -193,8 +193,8 @@ class CoxModel(LikelihoodModel):
         return phased_in(self._likely_attenuation)
 
     @property
-    def rough_attenuation(self) -> float:
-        return phased_in(_ROUGH)
+    def is_attenuation_rough(self) -> bool:
+        return self._likely_attenuation > _ROUGH
 
     @cached_property
     def unnoticed_attenuation(self) -> float:

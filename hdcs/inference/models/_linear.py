@@ -151,14 +151,14 @@ class DebiasedModel(RoutedFit):
         return 1.0
 
     @property
-    def rough_attenuation(self) -> float:
-        """Intervals that need a larger factor than this can miss in spite of it."""
-        return 1.2
-
-    @property
     def unnoticed_attenuation(self) -> float:
         """The same for an effect that the data could hide, where intervals allow for that."""
         return 1.0
+
+    @property
+    def is_attenuation_rough(self) -> bool:
+        """Whether the factor is so large that intervals can miss in spite of it."""
+        return self.attenuation > 1.2
 
     @property
     def sigma(self) -> float:
