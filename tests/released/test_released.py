@@ -14,7 +14,6 @@ from tests.released import calls, freeze, interface
 from tests.support import needs_r_package
 
 RELEASES = sorted(path.parent.name for path in freeze.HERE.glob("*/numbers.json"))
-NEWEST = "bc580ea"
 each_release = pytest.mark.parametrize("release", RELEASES)
 
 # One released R test reads the size of its process. With this, glibc returns large blocks as soon
@@ -43,6 +42,10 @@ def frozen(release, name):
     return json.loads((freeze.HERE / release / f"{name}.json").read_text())
 
 
+# Each release freezes the earlier calls again, so the older copies can wait for test-long.
+FULLEST = max(RELEASES, key=lambda release: len(frozen(release, "numbers")))
+
+
 @cache
 def today(name):
     return calls.CALLS[name]()
@@ -68,8 +71,7 @@ def test_the_signature_check_sees_a_break():
 @pytest.mark.parametrize(
     ("release", "name"),
     [
-        # Each release freezes the earlier calls again, so the older copies can wait for test-long.
-        pytest.param(r, name, marks=[pytest.mark.long] * (r != NEWEST))
+        pytest.param(r, name, marks=[pytest.mark.long] * (r != FULLEST))
         for r in RELEASES
         for name in frozen(r, "numbers")
     ],
