@@ -8,6 +8,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 import pandas as pd
 from scipy.linalg import toeplitz
+from sklearn.model_selection import KFold
 
 import hdcs
 from hdcs.datasets._simulated import toeplitz_rows
@@ -63,12 +64,15 @@ def _double_selection(X, y):
     return pd.DataFrame({"lower": [estimate - 1.96 * error], "upper": [estimate + 1.96 * error]})
 
 
-def _double_ml(X, y):
+def _double_ml(X, y, rng):
     """Its partially linear model, with five folds and a cross-validated lasso for each equation."""
     from doubleml import DoubleMLData, DoubleMLPLR
 
     lasso = hdcs.PenalizedRegression(cv=5, n_jobs=1)
     model = DoubleMLPLR(DoubleMLData.from_arrays(X[:, 1:], y, X[:, 0]), lasso, lasso)
+    model.set_sample_splitting(
+        list(KFold(5, shuffle=True, random_state=rng.integers(2**31)).split(X))
+    )
     return model.fit().confint().set_axis(["lower", "upper"], axis=1)
 
 
@@ -84,8 +88,9 @@ def _one(rng, peers=False, **setting):
         }
         for name, estimates in results.items()
     ]
-    for name, peer in {"hdm": _double_selection, "DoubleML": _double_ml}.items() if peers else ():
-        rows.append({"method": name, **score(peer(X, y), EFFECT), "warned": False})
+    theirs = {"hdm": _double_selection(X, y), "DoubleML": _double_ml(X, y, rng)} if peers else {}
+    for name, interval in theirs.items():
+        rows.append({"method": name, **score(interval, EFFECT), "warned": False})
     return rows
 
 
