@@ -13,6 +13,7 @@ from benchmarks.coverage import (
     reporting,
     rows,
     sets,
+    skewed,
     survival,
 )
 from hdcs.studies._runner import Runner
@@ -36,6 +37,8 @@ STUDIES = {
     "effect-peers": (effects.against_peers, 20),
     "families": (families.families, 300),
     "family-peers": (families.against_hdi, 10),
+    "skewed": (skewed.skewed, 300),
+    "case-control": (skewed.case_control, 300),
     "survival": (survival.survival, 300),
     "terms": (reporting.terms, 400),
     "pooling": (reporting.pooling, 200),

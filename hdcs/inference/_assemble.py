@@ -173,8 +173,10 @@ def assemble(
     target: Target,
     influence: Influence,
     law: Uncertainty | None = None,
+    skew: Floats | float = 1.0,
 ) -> Estimates:
-    """``law`` is given by a method whose error is more than that of its row weights."""
+    """``law`` is given by a method whose error is more than that of its row weights. ``skew``
+    holds the factors of `skew_stretches`."""
     sample = method.sample
     intercept, spread, weights = 0.0, sample.y_spread, influence.weights
     if target.with_intercept and sample.centre:
@@ -196,12 +198,14 @@ def assemble(
     warnings += failed_checks(model, method, labels, weights[identified], target.with_intercept)
     values = intercept + spread * influence.estimates
     factor = 1.0 if target.with_intercept else model.attenuation
-    stretch = stretches(factor, values * reciprocal(np.linalg.norm(law.factor, axis=1)))
-    if factor > 1:
+    stretch = skew * stretches(factor, values * reciprocal(np.linalg.norm(law.factor, axis=1)))
+    if (stretch != 1).any():
         law = law._replace(factor=law.factor * stretch[:, None])
     reach, is_rough = model.unnoticed_attenuation, factor > 1 and model.is_attenuation_rough
     facts, more = describe_attenuation(factor, reach, is_rough, model.options.family.ratio)
     warnings += more
+    if count := np.count_nonzero(identified & (skew != 1)):
+        facts["Skewed features"] = f"a refit corrects {count} of {identified.size} estimates"
     about = _describe(model, method, target, warnings)
     return Estimates(
         target.labels,
@@ -216,5 +220,5 @@ def assemble(
         replace(about, facts=about.facts | facts),
         target.scale,
         stretch,
-        reach,
+        reach * np.maximum(skew, 1.0),
     )

@@ -16,7 +16,9 @@ from hdcs.inference.checks._identification import separated, unidentified_contra
 from hdcs.inference.debiasing._bias import allow_for_left_out
 from hdcs.inference.debiasing._calibrated import Calibrated
 from hdcs.inference.debiasing._influence import picks
+from hdcs.inference.models._likelihood import LikelihoodModel
 from hdcs.inference.models._linear import DebiasedModel
+from hdcs.inference.models._skewed_features import skew_stretches
 from hdcs.report._summary import Summary
 
 # A summary of more features than this would take minutes, so it examines only the leading ones.
@@ -41,12 +43,14 @@ def _combinations(
     unidentified, warnings = torn | unbounded | _without_claim(model, weights), warnings + more
     working = weights @ sparse.diags_array(model.method.sample.scaling.inverse)
     working = sparse.diags_array(1.0 * ~unidentified) @ working
-    influence = model.influence(working)
+    influence, skew = model.influence(working), np.ones(len(labels))
     if isinstance(model.method, Calibrated):
         influence = allow_for_left_out(model.method, working, influence, model.pilot)
+        if isinstance(model, LikelihoodModel):
+            skew = skew_stretches(model, working, influence)
     penalized = model.sample.y_spread * (loadings @ model.fit.coef)
     target = Target(name, labels, penalized, warnings, unidentified, causal=causal)
-    return assemble(model, model.method, target, influence)
+    return assemble(model, model.method, target, influence, skew=skew)
 
 
 def infer_coefficients(model: DebiasedModel, features: Any, causal: bool = False) -> Estimates:

@@ -75,7 +75,7 @@ class CoxModel(LikelihoodModel):
         return float(self.sets.weights @ self.sample.y)
 
     @cached_property
-    def _room(self) -> float:
+    def room(self) -> float:
         """A few columns can put any few events in their exact order, however often each counts."""
         return min(self._events, np.unique(self._row_codes[self.sample.y > 0]).size) / 3
 
@@ -96,11 +96,11 @@ class CoxModel(LikelihoodModel):
     def least_deviance(self, columns: Ints) -> float:
         return self.deviance(self._maximise(columns, 0.0))
 
-    def about(self, columns: Ints) -> Contrasts:
-        return Contrasts.at(self.sample, self.sets, self.refit(columns).eta)
+    def form(self, sample: Sample, fit: Maximum) -> Contrasts:
+        return Contrasts.at(sample, self.sets, fit.eta)
 
     def whitened(self, sample: Sample) -> Contrasts:
-        return Contrasts.at(sample, self.sets, self._refit[1].eta)
+        return self.form(sample, self._refit[1])
 
     @cached_property
     def about_covariates(self) -> WorkingSample:

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hdcs._inputs._scaling import Sample
 from hdcs._inputs._training import Training
 from hdcs._threads import serial_blas
 from hdcs._typing import Bools, Floats, Ints
@@ -185,8 +186,8 @@ class GeneralisedModel(LikelihoodModel):
         with serial_blas:
             return self.deviance(unpenalised(self._fold, columns)[1])
 
-    def about(self, columns: Ints) -> WorkingSample:
-        return whiten(self.sample, *self._about_maximum(self.refit(columns)), self.whitening)
+    def form(self, sample: Sample, fit: Maximum) -> WorkingSample:
+        return whiten(sample, *self._about_maximum(fit), self.whitening)
 
     @cached_property
     def about_covariates(self) -> WorkingSample:

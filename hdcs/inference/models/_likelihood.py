@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from hdcs._inputs._scaling import Sample
 from hdcs._threads import serial_blas
 from hdcs._typing import Bools, Ints
 from hdcs._warnings import ConvergenceWarning, warn
@@ -32,7 +33,7 @@ _MOST_REVISIONS = 40
 
 @dataclass(frozen=True)
 class LikelihoodModel(DebiasedModel):
-    """A subclass gives the members that raise NotImplementedError here, and `about`."""
+    """A subclass gives the members that raise NotImplementedError here."""
 
     @cached_property
     def _events(self) -> float:
@@ -61,6 +62,13 @@ class LikelihoodModel(DebiasedModel):
         """A fit of these columns that is all but unpenalised, and always finite."""
         raise NotImplementedError
 
+    def form(self, sample: Sample, fit: Maximum) -> WorkingSample:
+        """The least-squares form of the columns of ``sample``, about the fit."""
+        raise NotImplementedError
+
+    def about(self, columns: Ints) -> WorkingSample:
+        return self.form(self.sample, self.refit(columns))
+
     def deviance(self, fit: Maximum) -> float:
         raise NotImplementedError
 
@@ -72,7 +80,7 @@ class LikelihoodModel(DebiasedModel):
         raise NotImplementedError
 
     @cached_property
-    def _room(self) -> float:
+    def room(self) -> float:
         """The size beyond which score tests add nothing to the pilot."""
         return min(self._events, self.distinct_rows) / 2
 
@@ -103,7 +111,7 @@ class LikelihoodModel(DebiasedModel):
         refit = LeastSquares(sample, columns)
         rest = n * sample.scaling.live - ((sample.Xt @ refit.basis) ** 2).sum(axis=1)
         gains = (sample.Xt @ refit.residuals.values) ** 2 * reciprocal(rest * (rest > 1e-6 * n))
-        has_room = columns.size < self._room
+        has_room = columns.size < self.room
         passes = gains.max() > 2 * np.log(max(p, 2)) * self._score_variance(refit) and has_room
         return np.append(columns, gains.argmax()) if passes else columns
 

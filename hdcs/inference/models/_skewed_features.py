@@ -1,0 +1,93 @@
+"""Refit a likelihood with a skewed feature that the pilot left out, such as a rare variant.
+
+Outside the pilot, an estimate is one Newton step from 0. If a few rows hold most of a feature's
+information, the likelihood bends within that step. For carriers with O events where E were
+expected, it gives (O - E) / E in place of log(O / E), so it can never fall below -1, and its
+standard error is that of E events and not of O.
+
+The small model of the pilot and the feature is therefore solved twice: by that one step, and in
+full. That says where the debiased interval's outer limit belongs. The estimate and its error are
+stretched alike, so the p-value stays that of a score test, which has more power here than Wald's.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from hdcs._inputs._scaling import Sample, Scaling
+from hdcs._progress import progress
+from hdcs._threads import serial_blas
+from hdcs._typing import Bools, Floats, Ints
+from hdcs.inference.debiasing._influence import Influence, dense
+from hdcs.inference.debiasing._least_squares import LeastSquares
+from hdcs.inference.models._likelihood import LikelihoodModel
+from hdcs.solvers.storage._stored import by_strips
+
+# Columns within both bounds are served well by one step. A 0/1 column passes the first if under 28%
+# of the rows have its rarer value.
+_SKEWNESS, _KURTOSIS = 1.0, 6.0
+# The refit is phased in as it moves the limit of a 95% interval by these many standard errors.
+_PHASED_IN, _QUANTILE = (0.25, 0.5), 1.96
+
+
+def _are_skewed(sample: Sample, columns: Ints) -> Bools:
+    shares = sample.roots**2 / sample.y.size
+
+    def beyond_bounds(part: Floats) -> Bools:
+        part = part - (part @ shares)[:, None]
+        squares = part * part
+        second, third, fourth = ((squares * factor) @ shares for factor in (1.0, part, squares))
+        return (third**2 > _SKEWNESS**2 * second**3) | (fourth > _KURTOSIS * second**2)
+
+    return np.asarray(by_strips(sample.Xt, beyond_bounds, columns))
+
+
+def _only(sample: Sample, columns: Ints) -> Sample:
+    scaling = Scaling(sample.scaling.mean[columns], sample.scaling.spread[columns])
+    return replace(sample, Xt=sample.Xt[columns], scaling=scaling)
+
+
+def _stretch(
+    model: LikelihoodModel, columns: Ints, loading: Any, estimate: float, weights: Floats
+) -> float:
+    """The factor that takes the interval's outer limit to where a full fit of these columns puts
+    it. ``estimate`` and ``weights`` are the debiased ones."""
+    before = model.working
+    after = model.form(_only(model.sample, columns), model.refit(columns))
+    refit = LeastSquares(after, np.arange(columns.size))
+    units = before.scaling.spread[columns] * after.scaling.inverse
+    step = model.influence(loading, LeastSquares(before, columns))
+    full = model.influence(dense(loading[:, columns]) * units, refit)
+    error, step_error = np.linalg.norm(
+        model.uncertainty(model.method, np.vstack([weights, step.weights])).factor, axis=1
+    )
+    if not (step.estimable.all() and full.estimable.all() and error * step_error > 0):
+        return 1.0
+    ratio = np.linalg.norm(model.uncertainty(refit, full.weights).factor) / step_error
+    adjustment = (estimate - step.estimates.item()) * before.y_spread
+    refitted = full.estimates.item() * after.y_spread + ratio * adjustment
+    # The outer limits are in standard errors from 0.
+    limit = abs(estimate) * before.y_spread / error + _QUANTILE
+    move = max(np.sign(estimate) * refitted / error, 0.0) + ratio * _QUANTILE - limit
+    return float(1 + np.interp(abs(move), _PHASED_IN, (0, 1)) * move / limit)
+
+
+def skew_stretches(model: LikelihoodModel, loadings: Any, influence: Influence) -> Floats:
+    """The factor for each estimate and its error. ``influence`` is that of ``loadings`` under the
+    model's own, debiased method."""
+    pilot, loadings = model.pilot.features, sparse.csr_array(loadings, copy=True)
+    loadings.eliminate_zeros()
+    outside, skewed = np.setdiff1d(loadings.indices, pilot), np.zeros(loadings.shape[1])
+    skewed[outside] = _are_skewed(model.sample, outside)
+    affected = np.flatnonzero((abs(loadings) @ skewed > 0) & influence.estimable)
+    factors = np.ones(loadings.shape[0])
+    with serial_blas:
+        for i in progress(affected, "refits"):
+            loading = loadings[[i]]
+            columns = np.union1d(pilot, loading.indices).astype(int)
+            if columns.size <= model.room + 1:
+                own = influence.estimates[i], influence.weights[i]
+                factors[i] = _stretch(model, columns, loading, *own)
+    return factors
