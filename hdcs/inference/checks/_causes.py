@@ -1,15 +1,17 @@
-"""Biases whose cause the data can name: feedback, fixed effects, and confounding by a bend."""
+"""Biases whose cause the data can name: feedback, fixed effects, weights that follow the outcome,
+and confounding by a bend."""
 
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from hdcs._quantiles import two_sided
 from hdcs._threads import Workers, serial_blas
 from hdcs._typing import Bools, Floats, Ints
 from hdcs._warnings import listing
 from hdcs._wording import agreeing, code
-from hdcs.fitting._families import GAUSSIAN
+from hdcs.fitting._families import BINOMIAL, GAUSSIAN, POISSON
 from hdcs.inference.checks._statistics import (
     NO_FINDING,
     Finding,
@@ -34,6 +36,8 @@ _FALSE_ALARMS = 0.01
 _HARMFUL = 0.5
 # Products are formed among as many features as this many multiplications allow; a few are tested.
 _PRODUCT_WORK, _PRODUCTS_TESTED = 2e9, 3
+# Rows with an event and rows without may differ this many times in weight before coverage suffers.
+_MOST_OVERSAMPLED = 4.0
 
 
 class Cause(NamedTuple):
@@ -145,6 +149,33 @@ def _fixed_effects(
     return Cause(message, harmed)
 
 
+def _outcome_weights(
+    model: DebiasedModel, method: Basis, labels: pd.Index, weights: Floats
+) -> Cause | None:
+    """A nodewise lasso then fits the heavy rows alone, which inflates the estimates."""
+    sample, family = model.sample, model.options.family
+    given, events = sample.rows.weights_if("sampling"), sample.y > 0
+    if given is None or family not in (BINOMIAL, POISSON) or events.all():
+        return None
+    logs = np.log(given if sample.rows.trials is None else given / sample.rows.trials)
+    gap = abs(logs[events].mean() - logs[~events].mean())
+    error = logs.std() * np.sqrt(1 / events.sum() + 1 / (~events).sum())
+    if gap <= max(np.log(_MOST_OVERSAMPLED), two_sided(_FALSE_ALARMS, np.inf) * error):
+        return None
+    way_out = "Use fewer features: with four events for each, all are fitted."
+    if family is BINOMIAL:
+        way_out = (
+            "If the rows were drawn by their outcome alone, leave the weights out: odds ratios do "
+            "not need them, and their intervals will be shorter."
+        )
+    message = (
+        f"The sampling weights differ {np.exp(gap):.0f} times between rows with and without an "
+        f"event, as in a case-control study. With this many features, that biases {family.ratio}s "
+        f"away from 1, and intervals cover less often than they state. {way_out}"
+    )
+    return Cause(message, np.full(len(labels), not model.is_low_dimensional(sample)))
+
+
 def _products_like(Xt: Floats, a: Floats, controls: Ints) -> list[Ints]:
     """The pairs of controls whose products, or squares, follow the row weights ``a`` most."""
     most = int(np.sqrt(_PRODUCT_WORK / a.size))
@@ -195,7 +226,7 @@ def named_causes(
     """Those that harm any of these estimates. ``causal`` says that they are treatments' effects."""
     if len(labels) == 0 or model.intervals.recipe != "calibrated":
         return []
-    checks = (_feedback, _fixed_effects, *[_bends] * causal)
+    checks = (_feedback, _fixed_effects, _outcome_weights, *[_bends] * causal)
     with serial_blas:
         found = [check(model, method, labels, weights) for check in checks]
     return [cause for cause in found if cause is not None and cause.harmed.any()]
