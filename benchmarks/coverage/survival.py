@@ -25,6 +25,7 @@ CASES = {
     "few events": {"size": 0.7, "n": 100, "correlation": 0.7, "rate": 1.5},
     "clusters": {"n": 300},
     "strata, ties and weights": {"n": 300},
+    "case-cohort": {"n": 1500, "rate": 14.0},
     "600 x 80": {"n": 600, "p": 80, "size": 1.0},
 }
 
@@ -61,6 +62,10 @@ def _one(rng, case):
     y = follow_up(rng, eta, rate, ranks)
     if "ties" in case:
         y[:, 0] = np.ceil(y[:, 0] * 20)
+    if case == "case-cohort":  # Every event, and one in eight of the other rows.
+        seen = (y[:, 1] > 0) | (rng.random(n) < 1 / 8)
+        X, y, options = X[seen], y[seen], {"weight_type": "sampling"}
+        by_row = {"sample_weight": np.where(y[:, 1] > 0, 1.0, 8.0)}
     model = hdcs.DebiasedCoxRegression(n_jobs=1, **options).fit(X, y, **by_row)
     kinds = {"non-zero": coef != 0, "zero": coef == 0}
     chosen = np.array([rng.permutation(np.flatnonzero(among))[:3] for among in kinds.values()])

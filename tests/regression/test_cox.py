@@ -226,6 +226,22 @@ def test_a_concave_path_that_circles_says_so_and_its_advice_works():
         assert Cox("mcp", lam=0.1, cv=2).set_params(**advised).fit(X, y).coef_.any()
 
 
+def test_a_case_cohort_study_counts_its_events_as_evidence():
+    """Kish's factor would take its 190 events for under 30, and select nothing."""
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((2000, 100))
+    y = survival.follow_up(rng, 0.6 * X[:, :3].sum(axis=1), rate=14)
+    seen = (y[:, 1] > 0) | (rng.random(2000) < 1 / 8)
+    weights = np.where(y[seen, 1] > 0, 1.0, 8.0)
+    fitted = (
+        Cox(cv=3, weight_type="sampling").fit(X[seen], y[seen], sample_weight=weights)._fitted()
+    )
+    assert {0, 1, 2} <= set(fitted.pilot.features)
+    # For a rare event, a score's variance is 1 / cases + 1 / controls of a column's.
+    worth = 1 / (1 / np.sum(weights == 1) + 1 / np.sum(weights == 8))
+    assert_allclose(fitted.sets.weights @ y[seen, 1], worth, rtol=0.25)
+
+
 def test_a_feature_that_follows_the_strata_is_not_identified():
     X, y, rows = cohort()
     with pytest.warns(hdcs.DesignWarning, match="no risk set"):

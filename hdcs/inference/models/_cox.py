@@ -57,12 +57,17 @@ class CoxModel(LikelihoodModel):
 
     @cached_property
     def sets(self) -> RiskSets:
-        """Sampling weights are scaled to sum to the number of rows that they are worth."""
+        """Sampling weights are scaled so that a score's variance is its information. That is
+        Kish's factor, with each row counted by its squared martingale residual, since the weights
+        may depend on the outcome, as in a case-cohort study."""
         rows, n = self.sample.rows, self.sample.y.size
-        weights = np.ones(n) if rows.weights is None else rows.weights
-        if rows.weights_if("sampling") is not None:
-            weights = weights * rows.effective_count(n) / weights.sum()
-        return rows.follow_up(self.sample.y).risk_sets(weights)
+        follow_up = rows.follow_up(self.sample.y)
+        sets = follow_up.risk_sets(np.ones(n) if rows.weights is None else rows.weights)
+        if rows.weights_if("sampling") is None:
+            return sets
+        squares = hazards(sets, np.zeros(n)).residual ** 2
+        shares = squares if squares.any() else sets.weights**2
+        return follow_up.risk_sets(sets.weights * np.average(1 / sets.weights, weights=shares))
 
     @property
     def covariance_name(self) -> str:
