@@ -239,6 +239,17 @@ def _follow_up(latent, rng):
     return np.column_stack([times, rng.random(latent.size) < 0.7])
 
 
+def rare(family):
+    X, latent, _ = _data(120, 130, chained=0)
+    rng = np.random.default_rng(1)
+    kind, y = {
+        "logistic": (hdcs.DebiasedLogisticRegression, latent > 1),
+        "poisson": (hdcs.DebiasedPoissonRegression, rng.poisson(np.exp(latent / 3))),
+        "cox": (hdcs.DebiasedCoxRegression, _follow_up(latent, rng)),
+    }[family]
+    return _estimates("coef", kind(cv=4).fit(1.0 * (X > 1.3), y).infer_coef(range(8)))
+
+
 def survival(p=130, weights=None, groups=False, strata=False, **options):
     X, latent, new = _data(120, p)
     rng = np.random.default_rng(1)
@@ -397,6 +408,7 @@ _SETTINGS = [
     (survival, {"penalty": "elastic-net", "groups": True}),
     *((call, {"p": p}) for call in (reporting, grouped_rows) for p in (8, 90)),
     (on_average, {}),
+    *((rare, {"family": family}) for family in ("logistic", "poisson", "cox")),
 ]
 
 

@@ -82,12 +82,12 @@ def skew_stretches(model: LikelihoodModel, loadings: Any, influence: Influence) 
     outside, skewed = np.setdiff1d(loadings.indices, pilot), np.zeros(loadings.shape[1])
     skewed[outside] = _are_skewed(model.sample, outside)
     affected = np.flatnonzero((abs(loadings) @ skewed > 0) & influence.estimable)
-    factors = np.ones(loadings.shape[0])
+    factors, most = np.ones(loadings.shape[0]), max(model.room, pilot.size) + 1
     with serial_blas:
         for i in progress(affected, "refits"):
             loading = loadings[[i]]
             columns = np.union1d(pilot, loading.indices).astype(int)
-            if columns.size <= model.room + 1:
+            if columns.size <= most:
                 own = influence.estimates[i], influence.weights[i]
                 factors[i] = _stretch(model, columns, loading, *own)
     return factors

@@ -59,6 +59,13 @@ def test_storage_units_and_contrasts_agree(family, monkeypatch):
     assert_allclose(10 * stored.conf_int(), found.conf_int(), rtol=1e-4, atol=1e-6)
 
 
+def test_many_kept_covariates_leave_room_for_the_refit():
+    X, y, _ = skewed.draw(np.random.default_rng(0), "cox", "log-normal", p=60)
+    model = hdcs.DebiasedCoxRegression(cv=3, keep=list(range(50))).fit(X, y)
+    assert model._fitted().room < 50
+    assert "Skewed features" in model.infer_coef(range(50, 60)).summary().facts
+
+
 @pytest.mark.long
 @pytest.mark.parametrize(
     ("family", "columns", "longest"),

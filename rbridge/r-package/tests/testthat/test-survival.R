@@ -53,3 +53,14 @@ test_that("a response that the Cox model cannot take is named", {
   expect_error(hdcs(time ~ age, d, strata = sex), "Cox model")
   for (fitter in FITTERS[-1]) expect_error(fitter(Surv(time, status == 2) ~ age + bili, d), "hdcs\\(\\)")
 })
+
+test_that("a rare, protective mutation's interval reaches as far as coxph's", {
+  needs_survival()
+  set.seed(1)
+  x <- matrix(rnorm(300 * 100), 300)
+  x[, 1] <- seq_len(300) <= 8
+  y <- survival::Surv(rexp(300), c(1, 1, rep(0, 6), rep(1, 292)))
+  fit <- hdcs(x, y, cv = 3)
+  expect_equal(confint(fit, "x1")[1], confint(survival::coxph(y ~ x))[1], tolerance = 0.15)
+  expect_output(print(suppressWarnings(summary(fit))), "Skewed features")
+})
