@@ -289,6 +289,14 @@ def test_intervals_cover(case, longest):
     assert (table["warned"] < 0.04 + 3 * np.sqrt(0.04 / 60)).all()
 
 
+@pytest.mark.long
+def test_a_case_cohort_study_is_not_biased_away_from_one():
+    """A nodewise lasso on the weights as given has a bias of 0.13 here."""
+    non_zero = survival.survival(Runner(1), 40, ["case-cohort"]).iloc[0]
+    assert abs(non_zero["bias"]) < 3 * 0.2 / np.sqrt(120) + 0.02 and non_zero["length"] < 0.85
+    assert non_zero["coverage"] > 0.95 - 3 * np.sqrt(0.05 * 0.95 / 120)
+
+
 @pytest.mark.slow
 def test_ten_effects_cover_nine_times_in_ten():
     non_zero = survival.survival(Runner(1), 300, ["ten of 0.5"]).iloc[0]

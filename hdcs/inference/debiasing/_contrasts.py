@@ -15,7 +15,7 @@ from scipy import linalg, optimize, sparse, special
 
 from hdcs._inputs._scaling import Sample, Scaling
 from hdcs._threads import Workers
-from hdcs._typing import Floats, Ints
+from hdcs._typing import Bools, Floats, Ints
 from hdcs.inference.covariance._dependence import cluster_sums
 from hdcs.inference.debiasing._calibrated import Calibrated
 from hdcs.inference.debiasing._influence import Influence, in_batches
@@ -59,6 +59,16 @@ def _expected_events(about: Hazards, eta: Floats) -> Floats:
         return float(weights @ special.expit(eta + constant) - events)
 
     return np.asarray(weights * special.expit(eta + optimize.brentq(excess, -reach, reach)))
+
+
+def _without_outcome(expected: Floats, weights: Floats, events: Bools) -> Floats:
+    """Sampling weights that differ between events and censored rows, as in a case-cohort study,
+    would give the outcome away. So each row gets the factor that a sampled row with its chance of
+    an event has on average, in place of that of its own outcome."""
+    if events.all():
+        return expected
+    chance, case, other = expected / weights, weights[events].mean(), weights[~events].mean()
+    return expected / np.where(events, case, other) / (chance / case + (1 - chance) / other)
 
 
 def _stratum_basis(sets: RiskSets, root: Floats) -> Any:
@@ -109,7 +119,10 @@ class Contrasts(WorkingSample):
 
     @cached_property
     def expected(self) -> _Expected:
-        root = np.sqrt(_expected_events(self.about, self.eta))
+        events = _expected_events(self.about, self.eta)
+        if self.rows.weights_if("sampling") is not None:
+            events = _without_outcome(events, self.about.sets.weights, self.source.y > 0)
+        root = np.sqrt(events)
         basis = _stratum_basis(self.about.sets, root)
 
         def centred(values: Floats) -> Floats:
