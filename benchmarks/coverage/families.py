@@ -70,7 +70,7 @@ def draw(rng, case):
     return X, mean, y, coef, None if groups is None else groups[:n]
 
 
-def _scored(target, interval, truth):
+def scored(target, interval, truth):
     """Infinite intervals cover, but are counted apart from the length."""
     widths = (interval["upper"] - interval["lower"]).replace(np.inf, np.nan)
     found = {"length": widths.mean(), "unbounded": widths.isna().mean()}
@@ -98,12 +98,12 @@ def _one(rng, case, peer=False):
     rows, theirs = [], _hdi(X[:n], y[:n]) if peer else None
     for name, among in (("non-zero", coef != 0), ("zero", coef == 0)):
         if (chosen := rng.permutation(np.flatnonzero(among))[:3]).size:
-            rows.append(_scored(name, model.infer_coef(chosen).conf_int(), coef[chosen]))
+            rows.append(scored(name, model.infer_coef(chosen).conf_int(), coef[chosen]))
             if peer:
-                rows.append(_scored(f"{name}, hdi", theirs.iloc[chosen], coef[chosen]))
-    rows.append(_scored("mean", model.infer_mean(X[n : n + 1]).conf_int(), mean[n]))
+                rows.append(scored(f"{name}, hdi", theirs.iloc[chosen], coef[chosen]))
+    rows.append(scored("mean", model.infer_mean(X[n : n + 1]).conf_int(), mean[n]))
     if counts:
-        return [*rows, _scored("new response", model.prediction_interval(X[n:]), y[n:])]
+        return [*rows, scored("new response", model.prediction_interval(X[n:]), y[n:])]
     sets = model.prediction_set(X[n:]).to_numpy()
     held = {"coverage": sets[np.arange(NEW), y[n:]].mean(), "length": sets.sum(axis=1).mean()}
     return [*rows, {"target": "new response", **held, "unbounded": 0.0}]

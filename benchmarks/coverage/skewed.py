@@ -4,22 +4,18 @@ odds ratios from a weighted case-control study."""
 import numpy as np
 from scipy.special import expit
 
-import hdcs
-from benchmarks.coverage.survival import follow_up
+from benchmarks.coverage.designs import ESTIMATORS, respond
+from benchmarks.coverage.families import scored
+from benchmarks.grid import LIKELIHOODS
 from hdcs.datasets._simulated import toeplitz_rows
-from hdcs.studies._runner import average, score
+from hdcs.studies._runner import average
 
-KINDS = {
-    "logistic": hdcs.DebiasedLogisticRegression,
-    "poisson": hdcs.DebiasedPoissonRegression,
-    "cox": hdcs.DebiasedCoxRegression,
-}
 # The rows, and each family's size of effect, which leaves many of the effects out of the pilot.
 DESIGNS = {
     "4% carriers": (400, {"logistic": 1.5, "poisson": 1.0, "cox": 1.2}),
     "log-normal": (200, {"logistic": 0.8, "poisson": 0.25, "cox": 0.6}),
 }
-SETTINGS = [{"family": family, "columns": columns} for columns in DESIGNS for family in KINDS]
+SETTINGS = [{"family": family, "columns": columns} for columns in DESIGNS for family in LIKELIHOODS]
 TARGETS = {"protective": -1, "harmful": 1, "zero": 0}
 
 
@@ -29,24 +25,14 @@ def draw(rng, family, columns, p=200):
     latent, coef = toeplitz_rows(n, p, 0.5, rng), np.zeros(p)
     X = np.exp(latent) / 2 if columns == "log-normal" else 1.0 * (latent > 1.75)
     coef[rng.choice(p, 4, replace=False)] = sizes[family] * np.array([1, 1, -1, -1])
-    eta = X @ coef
-    if family == "cox":
-        return X, follow_up(rng, eta), coef
-    if family == "poisson":
-        return X, rng.poisson(np.exp(eta)), coef
-    return X, 1 * (rng.random(n) < expit(eta - 0.5)), coef
+    intercept = -0.5 if family == "logistic" else 0.0
+    return X, respond(rng, family, intercept + X @ coef), coef
 
 
-def _scored(rng, model, coef, target, among):
+def _outcome(rng, model, coef, target, among):
     chosen = rng.permutation(np.flatnonzero(among))[:3]
     estimates = model.infer_coef(chosen)
-    interval = estimates.conf_int()
-    widths = (interval["upper"] - interval["lower"]).replace(np.inf, np.nan)
-    return {
-        "target": target,
-        "coverage": score(interval, coef[chosen])["coverage"],
-        "length": widths.mean(),
-        "unbounded": widths.isna().mean(),
+    return scored(target, estimates.conf_int(), coef[chosen]) | {
         "rejected": np.mean(estimates.pvalues < 0.05),
         "warned": bool(estimates.summary().warnings),
     }
@@ -54,8 +40,8 @@ def _scored(rng, model, coef, target, among):
 
 def _one(rng, family, columns):
     X, y, coef = draw(rng, family, columns)
-    model = KINDS[family](cv=5, n_jobs=1).fit(X, y)
-    return [_scored(rng, model, coef, name, np.sign(coef) == s) for name, s in TARGETS.items()]
+    model = ESTIMATORS[family](cv=5, n_jobs=1).fit(X, y)
+    return [_outcome(rng, model, coef, name, np.sign(coef) == s) for name, s in TARGETS.items()]
 
 
 def skewed(runner, replicates, settings=SETTINGS):
@@ -77,12 +63,12 @@ def draw_cases_and_controls(rng, n=1500, p=200):
 
 def _cases_and_controls(rng):
     X, y, weights, coef = draw_cases_and_controls(rng)
-    weighted = KINDS["logistic"](cv=5, n_jobs=1, weight_type="sampling")
+    weighted = ESTIMATORS["logistic"](cv=5, n_jobs=1, weight_type="sampling")
     fits = {
         "weighted": weighted.fit(X, y, sample_weight=weights),
-        "unweighted": KINDS["logistic"](cv=5, n_jobs=1).fit(X, y),
+        "unweighted": ESTIMATORS["logistic"](cv=5, n_jobs=1).fit(X, y),
     }
-    return [_scored(rng, model, coef, name, coef != 0) for name, model in fits.items()]
+    return [_outcome(rng, model, coef, name, coef != 0) for name, model in fits.items()]
 
 
 def case_control(runner, replicates):

@@ -227,7 +227,7 @@ def test_a_concave_path_that_circles_says_so_and_its_advice_works():
 
 
 def test_a_case_cohort_study_counts_its_events_as_evidence():
-    """Kish's factor would take its 190 events for under 30, and select nothing."""
+    """Kish's factor would take its 176 events for 24, and select nothing."""
     rng = np.random.default_rng(0)
     X = rng.standard_normal((2000, 100))
     y = survival.follow_up(rng, 0.6 * X[:, :3].sum(axis=1), rate=14)

@@ -79,7 +79,7 @@ def test_weights_that_follow_the_outcome_are_named(p, family, way_out):
     X, y, weights, _ = skewed.draw_cases_and_controls(rng, p=p)
 
     def said(X, weights):
-        model = skewed.KINDS[family](cv=3, weight_type="sampling")
+        model = designs.ESTIMATORS[family](cv=3, weight_type="sampling")
         return "".join(model.fit(X, 1 * y, sample_weight=weights).infer_coef(0).summary().warnings)
 
     with pytest.warns(hdcs.CoverageWarning, match=f"differ 8 times.*{way_out}"):

@@ -8,12 +8,14 @@ from scipy import sparse
 
 import hdcs
 from benchmarks.coverage import skewed
+from benchmarks.coverage.designs import ESTIMATORS
+from benchmarks.grid import LIKELIHOODS
 from hdcs._inputs import _tables
 from hdcs.inference.models import _skewed_features
 from hdcs.studies._runner import Runner
 
 pytestmark = pytest.mark.filterwarnings("ignore::hdcs.CoverageWarning")
-each_family = pytest.mark.parametrize("family", skewed.KINDS)
+each_family = pytest.mark.parametrize("family", LIKELIHOODS)
 
 
 def test_the_outer_limit_is_that_of_the_small_model():
@@ -35,7 +37,7 @@ def test_the_outer_limit_is_that_of_the_small_model():
 def test_tests_stay_and_intervals_only_grow(family, monkeypatch):
     X, y, _ = skewed.draw(np.random.default_rng(0), family, "log-normal", p=60)
     X[:, 50:] = np.log(X[:, 50:])
-    model = skewed.KINDS[family](cv=3).fit(X, y)
+    model = ESTIMATORS[family](cv=3).fit(X, y)
     found = model.infer_coef()
     monkeypatch.setattr(_skewed_features, "_stretch", lambda *_: 1.0)
     plain = model.infer_coef()
@@ -49,13 +51,13 @@ def test_tests_stay_and_intervals_only_grow(family, monkeypatch):
 def test_storage_units_and_contrasts_agree(family, monkeypatch):
     X, y, coef = skewed.draw(np.random.default_rng(1), family, "4% carriers", p=100)
     chosen = np.union1d(np.flatnonzero(coef), range(12))
-    model = skewed.KINDS[family](cv=3).fit(X, y)
+    model = ESTIMATORS[family](cv=3).fit(X, y)
     found = model.infer_coef(chosen)
     assert "Skewed features" in found.summary().facts
     negated = model.infer_contrast(-2 * np.eye(100)[chosen]).conf_int()
     assert_allclose(negated.to_numpy()[:, ::-1] / -2, found.conf_int(), rtol=1e-6)
     monkeypatch.setattr(_tables, "LARGE", 0)
-    stored = skewed.KINDS[family](cv=3).fit(sparse.csr_array(10 * X), y).infer_coef(chosen)
+    stored = ESTIMATORS[family](cv=3).fit(sparse.csr_array(10 * X), y).infer_coef(chosen)
     assert_allclose(10 * stored.conf_int(), found.conf_int(), rtol=1e-4, atol=1e-6)
 
 
