@@ -8,6 +8,7 @@ import pytest
 ROOT = Path(__file__).parents[1]
 # A folder may import those on earlier lines, and none on its own line.
 LAYERS = [
+    ["hdcs/_runtime"],
     ["rbridge", "hdcs/solvers/storage", "hdcs/report", "hdcs/_help"],
     ["hdcs/solvers/problem", "hdcs/solvers/collinearity"],
     ["hdcs/solvers/least_squares"],
@@ -26,13 +27,9 @@ LAYERS = [
     ["hdcs/regression"],
     ["hdcs/studies"],
     ["hdcs/studies/audit", "hdcs/studies/papers"],
+    ["hdcs/_r_api", "hdcs/_cli"],
 ]
 RANK = {folder: rank for rank, folders in enumerate(LAYERS) for folder in folders}
-# Beside __init__.py lie the helpers that anything may use, and the entry points that nothing may.
-HELPERS = {
-    f"hdcs._{name}"
-    for name in ("jit", "progress", "quantiles", "threads", "typing", "warnings", "wording")
-}
 
 
 def imports(file):
@@ -62,11 +59,20 @@ def test_imports_point_one_way(folder):
             if used := folder_of(name):
                 assert used == folder or RANK[used] < RANK[folder], f"{file} imports {name}"
             elif name.split(".")[0] == "hdcs":
-                assert folder != "rbridge" and name.rpartition(".")[0] in HELPERS, f"{file}: {name}"
+                assert RANK[folder] == len(LAYERS) - 1, f"{file} imports {name}"
+            assert folder != "rbridge" or not name.startswith("hdcs"), file
             assert not folder.startswith("hdcs/solvers") or not name.startswith("pandas"), file
 
 
-@pytest.mark.parametrize("helper", sorted(HELPERS))
-def test_the_helpers_import_only_each_other(helper):
-    names = [n for n in imports(ROOT / f"{helper.replace('.', '/')}.py") if n.startswith("hdcs")]
-    assert {name.rpartition(".")[0] for name in names} <= HELPERS
+def test_the_root_is_a_table_of_contents():
+    assert len([path for path in (ROOT / "hdcs").iterdir() if path.is_file()]) <= 6
+
+
+def test_private_names_of_numba_are_imported_in_one_module():
+    private = {
+        file.name
+        for file in ROOT.glob("hdcs/**/*.py")
+        for name in imports(file)
+        if name.startswith("numba.") and name.split(".")[1] not in ("njit", "types", "extending")
+    }
+    assert private == {"_numba.py"}

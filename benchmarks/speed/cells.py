@@ -18,7 +18,7 @@ from scipy import sparse
 from benchmarks import grid
 from benchmarks.coverage.designs import respond
 from benchmarks.speed import peers, tasks
-from hdcs._progress import progress
+from hdcs._runtime._progress import progress
 from hdcs.datasets._simulated import toeplitz_rows
 
 PLOT = Path(__file__).parents[2] / "docs/speed-cells.png"

@@ -7,8 +7,8 @@ import pandas as pd
 
 from hdcs._inputs._row_structure import read_weights
 from hdcs._inputs._tables import Table, as_array, as_pandas, read_response, refuse_survival
-from hdcs._typing import Floats
-from hdcs._warnings import CoverageWarning, DesignWarning, listing, warn
+from hdcs._runtime._typing import Floats
+from hdcs._runtime._warnings import CoverageWarning, DesignWarning, listing, warn
 
 _FOR_COUNTS = "For successes out of trials, call fit(X, successes, trials=...)."
 

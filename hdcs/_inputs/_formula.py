@@ -24,8 +24,8 @@ from hdcs._inputs._survival import read_survival
 from hdcs._inputs._tables import as_pandas, read_vector
 from hdcs._inputs._terms import Terms, parse_terms
 from hdcs._inputs._training import Training, read_regression
-from hdcs._typing import Ints
-from hdcs._warnings import DesignWarning, listing, warn
+from hdcs._runtime._typing import Ints
+from hdcs._runtime._warnings import DesignWarning, listing, warn
 
 _DROP_ADVICE = ", or pass missing='drop'"
 

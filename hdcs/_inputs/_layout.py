@@ -9,8 +9,8 @@ import pandas as pd
 
 from hdcs._inputs._features import Features
 from hdcs._inputs._tables import as_pandas, read_vector
-from hdcs._typing import Bools, Floats, Ints
-from hdcs._warnings import listing
+from hdcs._runtime._typing import Bools, Floats, Ints
+from hdcs._runtime._warnings import listing
 
 
 def _one_each(values: Any, features: Features, name: str) -> pd.Series:

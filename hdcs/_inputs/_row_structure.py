@@ -11,8 +11,8 @@ from scipy import sparse
 
 from hdcs._inputs import _options
 from hdcs._inputs._tables import Table, as_pandas, read_vector
-from hdcs._typing import Floats, Ints
-from hdcs._wording import code
+from hdcs._runtime._typing import Floats, Ints
+from hdcs._runtime._wording import code
 from hdcs.solvers.problem._risk_sets import FollowUp
 
 WEIGHT_TYPES = ("precision", "frequency", "sampling")

@@ -10,8 +10,8 @@ import pandas as pd
 from pandas.api import types
 
 from hdcs._inputs._tables import as_pandas, reject_decimal_commas
-from hdcs._warnings import DesignWarning, listing, warn
-from hdcs._wording import drop_or_impute
+from hdcs._runtime._warnings import DesignWarning, listing, warn
+from hdcs._runtime._wording import drop_or_impute
 
 # What people type for a missing number, in lower case.
 _MISSING_MARKS = {

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from hdcs._inputs._tables import as_array, as_pandas, read_vector
-from hdcs._typing import Floats
-from hdcs._warnings import listing
+from hdcs._runtime._typing import Floats
+from hdcs._runtime._warnings import listing
 
 
 def surv(*columns: Any) -> pd.DataFrame:

@@ -14,10 +14,10 @@ from sklearn.exceptions import DataConversionWarning
 
 from hdcs._inputs import _memory
 from hdcs._inputs._genotypes import Genotypes
-from hdcs._threads import chunks
-from hdcs._typing import Floats
-from hdcs._warnings import listing, warn
-from hdcs._wording import code, drop_or_impute
+from hdcs._runtime._threads import chunks
+from hdcs._runtime._typing import Floats
+from hdcs._runtime._warnings import listing, warn
+from hdcs._runtime._wording import code, drop_or_impute
 from hdcs.solvers.storage._blocks import Blocks, as_slice
 
 _DECIMAL_COMMA = re.compile(r"\s*[-+]?[\d. ]*\d,\d+([eE][-+]?\d+)?\s*")

@@ -18,7 +18,7 @@ import numpy as np
 import pandas as pd
 
 from hdcs._inputs._survival import surv
-from hdcs._warnings import first_outside_frame, listing
+from hdcs._runtime._warnings import first_outside_frame, listing
 
 _ALIAS = re.compile(r"_hdcs(\d+)_")
 _QUOTED = re.compile(r"""("(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*')|`([^`]*)`""")

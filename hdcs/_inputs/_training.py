@@ -13,9 +13,9 @@ from hdcs._inputs._fixed_effects import FixedEffects, absorb_effects
 from hdcs._inputs._row_structure import RowStructure, read_labels, read_structure
 from hdcs._inputs._survival import read_survival
 from hdcs._inputs._tables import Table, read_design, read_training, require_varying
-from hdcs._typing import Floats, Ints
-from hdcs._warnings import listing
-from hdcs._wording import code, counted
+from hdcs._runtime._typing import Floats, Ints
+from hdcs._runtime._warnings import listing
+from hdcs._runtime._wording import code, counted
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from hdcs._warnings import listing
+from hdcs._runtime._warnings import listing
 from hdcs.datasets._phenotypes import read_zeros
 from hdcs.datasets._text import fields, is_absent, lines, numbers, read_text
 

@@ -13,7 +13,7 @@ import pandas as pd
 from hdcs._inputs import _options
 from hdcs._inputs._copies import row_codes
 from hdcs._inputs._training import Training
-from hdcs._typing import Floats, Ints
+from hdcs._runtime._typing import Floats, Ints
 from hdcs.fitting._fit_options import FitOptions
 from hdcs.fitting._folds import cv_for_cells
 

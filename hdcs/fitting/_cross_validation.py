@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hdcs._progress import progress
-from hdcs._threads import Workers
-from hdcs._typing import Floats, Ints
+from hdcs._runtime._progress import progress
+from hdcs._runtime._threads import Workers
+from hdcs._runtime._typing import Floats, Ints
 from hdcs.fitting._families import Family
 from hdcs.fitting._folds import Split
 from hdcs.solvers._paths import GRID_SIZE, fit_path, standard_grid

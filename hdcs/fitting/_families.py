@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from hdcs._typing import Floats
+from hdcs._runtime._typing import Floats
 from hdcs.solvers.problem._links import HAZARD, IDENTITY, LOG, LOGIT, means_and_slopes
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from hdcs._inputs import _options
 from hdcs._inputs._features import Features
 from hdcs._inputs._tables import read_vector
-from hdcs._typing import Floats, Ints
+from hdcs._runtime._typing import Floats, Ints
 from hdcs.fitting._families import GAUSSIAN, Family
 from hdcs.fitting._folds import cv_for_rows
 from hdcs.fitting.backends._interface import Backend

@@ -6,8 +6,8 @@ from itertools import pairwise
 import numpy as np
 
 from hdcs._inputs._scaling import Sample, Scaling
-from hdcs._jit import kernel
-from hdcs._typing import Bools, Floats, Ints
+from hdcs._runtime._jit import kernel
+from hdcs._runtime._typing import Bools, Floats, Ints
 from hdcs.solvers.problem._risk_sets import FollowUp, hazards
 from hdcs.solvers.storage._stored import Stored, by_strips
 

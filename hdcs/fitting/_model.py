@@ -14,10 +14,10 @@ from hdcs._inputs._fixed_effects import FixedEffects
 from hdcs._inputs._scaling import Sample
 from hdcs._inputs._tables import Table, densely, is_compact
 from hdcs._inputs._training import Training
-from hdcs._threads import chunks
-from hdcs._typing import Bools, Floats, Ints
-from hdcs._warnings import DesignWarning, listing, warn, warn_of_constants
-from hdcs._wording import code
+from hdcs._runtime._threads import chunks
+from hdcs._runtime._typing import Bools, Floats, Ints
+from hdcs._runtime._warnings import DesignWarning, listing, warn, warn_of_constants
+from hdcs._runtime._wording import code
 from hdcs.fitting._columns import Columns
 from hdcs.fitting._families import GAUSSIAN
 from hdcs.fitting._fit_options import FitOptions

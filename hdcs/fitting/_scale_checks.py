@@ -4,9 +4,9 @@ import numpy as np
 from scipy import special
 
 from hdcs._inputs._training import Training
-from hdcs._typing import Floats
-from hdcs._warnings import CoverageWarning, DesignWarning, ExtrapolationWarning, warn
-from hdcs._wording import code
+from hdcs._runtime._typing import Floats
+from hdcs._runtime._warnings import CoverageWarning, DesignWarning, ExtrapolationWarning, warn
+from hdcs._runtime._wording import code
 from hdcs.fitting._families import BINOMIAL, POISSON, Family
 
 # Offsets this far apart say that one row's odds or exposure is over 10^21 times another's.

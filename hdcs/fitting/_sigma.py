@@ -10,8 +10,8 @@ from hdcs._inputs import _options
 from hdcs._inputs._features import Features
 from hdcs._inputs._scaling import Sample
 from hdcs._inputs._tables import read_training
-from hdcs._threads import serial_blas
-from hdcs._typing import Floats
+from hdcs._runtime._threads import serial_blas
+from hdcs._runtime._typing import Floats
 from hdcs.fitting._fit_options import FitOptions
 from hdcs.fitting._noise_strengths import scaled_lasso
 from hdcs.fitting._tuned_fit import fit_penalised, make_problem

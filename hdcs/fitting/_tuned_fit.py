@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from hdcs._inputs._scaling import Sample
-from hdcs._threads import thread_pool
-from hdcs._typing import Floats, Ints
-from hdcs._warnings import ConvergenceWarning, warn
+from hdcs._runtime._threads import thread_pool
+from hdcs._runtime._typing import Floats, Ints
+from hdcs._runtime._warnings import ConvergenceWarning, warn
 from hdcs.fitting._cross_validation import Path, trace
 from hdcs.fitting._events import family_splits
 from hdcs.fitting._families import COX, GAUSSIAN

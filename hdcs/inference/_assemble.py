@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from hdcs._quantiles import two_sided
-from hdcs._typing import Bools, Floats
-from hdcs._warnings import CoverageWarning, DesignWarning, listing, warn
-from hdcs._wording import code
+from hdcs._runtime._quantiles import two_sided
+from hdcs._runtime._typing import Bools, Floats
+from hdcs._runtime._warnings import CoverageWarning, DesignWarning, listing, warn
+from hdcs._runtime._wording import code
 from hdcs.fitting._families import GAUSSIAN, POISSON, Family
 from hdcs.inference._estimates import Description, Estimates
 from hdcs.inference._series_errors import allow_for_series

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from hdcs._typing import Bools, Ints
-from hdcs._warnings import listing
-from hdcs._wording import code
+from hdcs._runtime._typing import Bools, Ints
+from hdcs._runtime._warnings import listing
+from hdcs._runtime._wording import code
 from hdcs.inference._assemble import Target, assemble
 from hdcs.inference._estimates import Estimates
 from hdcs.inference.checks._identification import separated, unidentified_contrasts

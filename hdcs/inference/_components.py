@@ -8,9 +8,9 @@ import pandas as pd
 
 from hdcs._inputs._scaling import standardise_columns
 from hdcs._inputs._tables import read_vector
-from hdcs._threads import serial_blas
-from hdcs._typing import Floats, Ints
-from hdcs._warnings import DesignWarning, listing, warn
+from hdcs._runtime._threads import serial_blas
+from hdcs._runtime._typing import Floats, Ints
+from hdcs._runtime._warnings import DesignWarning, listing, warn
 from hdcs.fitting._splines import Splines
 from hdcs.inference._assemble import Target, assemble
 from hdcs.inference._estimates import Estimates

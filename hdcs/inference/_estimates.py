@@ -11,8 +11,8 @@ from scipy import special
 from hdcs._help._complete import documented_methods
 from hdcs._inputs import _memory, _options
 from hdcs._inputs._tables import read_vector
-from hdcs._quantiles import two_sided
-from hdcs._typing import Bools, Floats, Ints
+from hdcs._runtime._quantiles import two_sided
+from hdcs._runtime._typing import Bools, Floats, Ints
 from hdcs.fitting._families import GAUSSIAN, POISSON, Family
 from hdcs.inference.covariance._joint import JointTest, MaxT, normal_scores, tail, wald
 from hdcs.inference.covariance._residuals import Uncertainty

@@ -6,8 +6,8 @@ import numpy as np
 
 from hdcs._inputs import _memory
 from hdcs._inputs._tables import Table, densely
-from hdcs._typing import Floats
-from hdcs._wording import code
+from hdcs._runtime._typing import Floats
+from hdcs._runtime._wording import code
 from hdcs.fitting._families import BINOMIAL, GAUSSIAN
 from hdcs.fitting._splines import Splines
 from hdcs.inference._assemble import Target, assemble

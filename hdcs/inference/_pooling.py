@@ -9,9 +9,9 @@ import pandas as pd
 
 from hdcs._help._complete import documented, documented_methods
 from hdcs._inputs import _options
-from hdcs._typing import Floats
-from hdcs._warnings import CoverageWarning, listing, warn
-from hdcs._wording import code
+from hdcs._runtime._typing import Floats
+from hdcs._runtime._warnings import CoverageWarning, listing, warn
+from hdcs._runtime._wording import code
 from hdcs.inference._estimates import Description, Estimates
 from hdcs.inference.covariance._residuals import Uncertainty
 from hdcs.solvers.storage._design import reciprocal

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from hdcs._typing import Floats
-from hdcs._warnings import CoverageWarning, listing, warn
+from hdcs._runtime._typing import Floats
+from hdcs._runtime._warnings import CoverageWarning, listing, warn
 from hdcs.inference.covariance._dependence import Autoregression
 from hdcs.inference.covariance._estimators import cosine_shortfall
 from hdcs.inference.covariance._residuals import Uncertainty

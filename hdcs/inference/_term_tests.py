@@ -14,11 +14,11 @@ from scipy import linalg, special
 
 from hdcs._inputs import _options
 from hdcs._inputs._features import Features, Term
-from hdcs._progress import progress
-from hdcs._threads import serial_blas
-from hdcs._typing import Floats, Ints
-from hdcs._warnings import DesignWarning, listing, warn
-from hdcs._wording import code
+from hdcs._runtime._progress import progress
+from hdcs._runtime._threads import serial_blas
+from hdcs._runtime._typing import Floats, Ints
+from hdcs._runtime._warnings import DesignWarning, listing, warn
+from hdcs._runtime._wording import code
 from hdcs.inference._assemble import Target, assemble
 from hdcs.inference._coefficients import infer_coefficients
 from hdcs.inference._estimates import Estimates

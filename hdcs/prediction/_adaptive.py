@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from hdcs._inputs._scaling import Sample
-from hdcs._typing import Floats
+from hdcs._runtime._typing import Floats
 from hdcs.fitting._fit_options import FitOptions
 from hdcs.fitting._tuned_fit import fit_penalised
 from hdcs.inference.checks._statistics import SizeScores, noise_drivers, strongest_features

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from hdcs._quantiles import upper_quantile
-from hdcs._typing import Floats
-from hdcs._warnings import DesignWarning, warn
-from hdcs._wording import counted
+from hdcs._runtime._quantiles import upper_quantile
+from hdcs._runtime._typing import Floats
+from hdcs._runtime._warnings import DesignWarning, warn
+from hdcs._runtime._wording import counted
 from hdcs.inference.debiasing._influence import Influence
 from hdcs.inference.debiasing._published import debiased_prediction, published_half_width
 from hdcs.inference.models._linear import DebiasedModel

@@ -12,9 +12,9 @@ from scipy import special
 
 from hdcs._inputs import _options
 from hdcs._inputs._tables import Table
-from hdcs._typing import Bools, Floats
-from hdcs._warnings import DesignWarning, warn
-from hdcs._wording import error_rate_as_given
+from hdcs._runtime._typing import Bools, Floats
+from hdcs._runtime._warnings import DesignWarning, warn
+from hdcs._runtime._wording import error_rate_as_given
 from hdcs.fitting._families import POISSON
 from hdcs.inference.checks._extrapolation import flag_far_rows
 from hdcs.inference.models._linear import DebiasedModel

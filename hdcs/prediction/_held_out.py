@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from hdcs._quantiles import upper_quantile
-from hdcs._typing import Floats
-from hdcs._warnings import CoverageWarning, warn
+from hdcs._runtime._quantiles import upper_quantile
+from hdcs._runtime._typing import Floats
+from hdcs._runtime._warnings import CoverageWarning, warn
 from hdcs.inference.models._linear import DebiasedModel
 from hdcs.prediction._bounds import Request
 

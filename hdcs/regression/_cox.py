@@ -12,8 +12,8 @@ from hdcs._inputs._row_structure import read_labels, read_weights
 from hdcs._inputs._survival import read_survival
 from hdcs._inputs._tables import Table, read_vector
 from hdcs._inputs._training import Training
-from hdcs._typing import Floats, Ints
-from hdcs._warnings import ExtrapolationWarning, listing, warn
+from hdcs._runtime._typing import Floats, Ints
+from hdcs._runtime._warnings import ExtrapolationWarning, listing, warn
 from hdcs.fitting._families import COX
 from hdcs.fitting._fit_options import FitOptions
 from hdcs.fitting._follow_up import concordance, log_cumulative_hazards

@@ -9,8 +9,8 @@ from hdcs._inputs import _options
 from hdcs._inputs._row_structure import read_by_row
 from hdcs._inputs._tables import Table, read_vector
 from hdcs._inputs._training import Training
-from hdcs._typing import Floats
-from hdcs._wording import code
+from hdcs._runtime._typing import Floats
+from hdcs._runtime._wording import code
 from hdcs.fitting._families import POISSON, Family
 from hdcs.fitting._fit_options import FitOptions
 from hdcs.fitting._scale_checks import check_new_offset

@@ -11,7 +11,7 @@ from hdcs._help._complete import documented_likelihood
 from hdcs._inputs._classes import public_order, read_successes
 from hdcs._inputs._row_structure import read_weights
 from hdcs._inputs._training import Training
-from hdcs._typing import Floats
+from hdcs._runtime._typing import Floats
 from hdcs.fitting._families import BINOMIAL
 from hdcs.inference.checks._extrapolation import flag_far_rows
 from hdcs.prediction._discrete import class_sets

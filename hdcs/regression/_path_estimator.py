@@ -14,7 +14,7 @@ from hdcs._inputs._schema import pick, read_frame
 from hdcs._inputs._tables import Table
 from hdcs._inputs._terms import callers_names
 from hdcs._inputs._training import Training, read_regression
-from hdcs._typing import Floats
+from hdcs._runtime._typing import Floats
 from hdcs.fitting._columns import Columns
 from hdcs.fitting._families import GAUSSIAN
 from hdcs.fitting._fit_options import FitOptions

@@ -9,7 +9,7 @@ from sklearn.metrics import r2_score
 
 from hdcs._help._complete import documented_likelihood
 from hdcs._inputs._training import Training
-from hdcs._typing import Floats
+from hdcs._runtime._typing import Floats
 from hdcs.fitting._families import POISSON
 from hdcs.fitting._fit_options import FitOptions
 from hdcs.inference.models._generalised import GeneralisedModel

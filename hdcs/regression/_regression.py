@@ -5,7 +5,7 @@ from typing import Any, Self
 from sklearn.base import RegressorMixin
 
 from hdcs._help._complete import documented_methods
-from hdcs._typing import Floats
+from hdcs._runtime._typing import Floats
 from hdcs.regression._path_estimator import PathEstimator
 
 

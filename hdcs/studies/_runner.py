@@ -17,9 +17,9 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 from hdcs._inputs import _options
-from hdcs._progress import progress
-from hdcs._threads import serial_blas
-from hdcs._warnings import HdcsWarning
+from hdcs._runtime._progress import progress
+from hdcs._runtime._threads import serial_blas
+from hdcs._runtime._warnings import HdcsWarning
 from hdcs.studies._checkpoint import Checkpoint, Rows
 
 # Takes a generator and a setting's entries as keywords; returns rows of plain numbers and text.

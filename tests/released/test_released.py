@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from hdcs.__main__ import main
+from hdcs._cli._command import main
 from tests.released import calls, freeze, interface
 from tests.support import needs_r_package
 

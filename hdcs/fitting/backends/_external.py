@@ -10,9 +10,9 @@ from functools import partial
 
 import numpy as np
 
-from hdcs._typing import Bools, Floats, Ints
-from hdcs._warnings import DesignWarning, warn
-from hdcs._wording import code
+from hdcs._runtime._typing import Bools, Floats, Ints
+from hdcs._runtime._warnings import DesignWarning, warn
+from hdcs._runtime._wording import code
 from hdcs.fitting.backends._interface import Backend
 from hdcs.solvers.least_squares._group_path import GroupFold
 from hdcs.solvers.problem._fold import Fold

@@ -5,9 +5,9 @@ import pandas as pd
 from scipy import special
 
 from hdcs._inputs._copies import find_copies
-from hdcs._typing import Bools, Floats
-from hdcs._warnings import listing
-from hdcs._wording import code
+from hdcs._runtime._typing import Bools, Floats
+from hdcs._runtime._warnings import listing
+from hdcs._runtime._wording import code
 from hdcs.fitting._families import GAUSSIAN
 from hdcs.inference.checks._causes import (
     feedback_in,

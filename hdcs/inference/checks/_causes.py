@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from hdcs._quantiles import two_sided
-from hdcs._threads import Workers, serial_blas
-from hdcs._typing import Bools, Floats, Ints
-from hdcs._warnings import listing
-from hdcs._wording import agreeing, code
+from hdcs._runtime._quantiles import two_sided
+from hdcs._runtime._threads import Workers, serial_blas
+from hdcs._runtime._typing import Bools, Floats, Ints
+from hdcs._runtime._warnings import listing
+from hdcs._runtime._wording import agreeing, code
 from hdcs.fitting._families import BINOMIAL, GAUSSIAN, POISSON
 from hdcs.inference.checks._statistics import (
     NO_FINDING,

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from hdcs._inputs._tables import Table, densely
-from hdcs._typing import Bools, Floats
-from hdcs._warnings import ExtrapolationWarning, listing, warn
-from hdcs._wording import agreeing, counted
+from hdcs._runtime._typing import Bools, Floats
+from hdcs._runtime._warnings import ExtrapolationWarning, listing, warn
+from hdcs._runtime._wording import agreeing, counted
 from hdcs.inference.models._linear import DebiasedModel
 
 # A judgement, not a quantile: it decides only who is warned of, and no interval uses it.

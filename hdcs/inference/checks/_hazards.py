@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import linalg
 
-from hdcs._threads import serial_blas
-from hdcs._typing import Floats
-from hdcs._warnings import listing
+from hdcs._runtime._threads import serial_blas
+from hdcs._runtime._typing import Floats
+from hdcs._runtime._warnings import listing
 from hdcs.inference.checks._statistics import (
     NO_FINDING,
     Finding,

@@ -9,10 +9,10 @@ import numpy as np
 from scipy import sparse
 
 from hdcs._inputs._tables import Table
-from hdcs._threads import thread_pool
-from hdcs._typing import Bools, Ints
-from hdcs._warnings import DesignWarning, listing, warn
-from hdcs._wording import counted
+from hdcs._runtime._threads import thread_pool
+from hdcs._runtime._typing import Bools, Ints
+from hdcs._runtime._warnings import DesignWarning, listing, warn
+from hdcs._runtime._wording import counted
 from hdcs.inference.checks._extrapolation import off_constants
 from hdcs.inference.debiasing._influence import Method
 from hdcs.inference.debiasing._least_squares import LeastSquares

@@ -8,8 +8,8 @@ import pandas as pd
 from scipy import special
 
 from hdcs._inputs._scaling import Scaling
-from hdcs._typing import Floats, Ints
-from hdcs._warnings import listing
+from hdcs._runtime._typing import Floats, Ints
+from hdcs._runtime._warnings import listing
 from hdcs.fitting._families import GAUSSIAN, POISSON
 from hdcs.fitting._model import FittedRegression
 from hdcs.inference.covariance._dependence import Autoregression, cluster_sums

@@ -21,8 +21,8 @@ import numpy as np
 from scipy import sparse
 
 from hdcs._inputs._row_structure import RowStructure
-from hdcs._threads import chunks
-from hdcs._typing import Floats, Ints
+from hdcs._runtime._threads import chunks
+from hdcs._runtime._typing import Floats, Ints
 from hdcs.inference.covariance._dependence import cluster_sums
 from hdcs.inference.covariance._residuals import Residuals, Uncertainty
 from hdcs.solvers.storage._design import reciprocal

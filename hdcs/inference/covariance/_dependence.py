@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from hdcs._inputs._row_structure import RowStructure
-from hdcs._typing import Floats, Ints
+from hdcs._runtime._typing import Floats, Ints
 
 # Beyond this, the filter is nearly a first difference, and the intercept would drop out.
 _MOST_AUTOCORRELATION = 0.97

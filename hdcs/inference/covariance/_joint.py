@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from hdcs._progress import progress
-from hdcs._quantiles import two_sided
-from hdcs._threads import chunks
-from hdcs._typing import Floats, Ints
+from hdcs._runtime._progress import progress
+from hdcs._runtime._quantiles import two_sided
+from hdcs._runtime._threads import chunks
+from hdcs._runtime._typing import Floats, Ints
 from hdcs.inference.covariance._residuals import Uncertainty
 
 # With these, a family-wise error rate of 0.05 has a Monte Carlo error of 0.0015.

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hdcs._inputs._row_structure import RowStructure
-from hdcs._typing import Floats, Ints
+from hdcs._runtime._typing import Floats, Ints
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from hdcs._inputs._row_structure import RowStructure
-from hdcs._typing import Floats, Ints
+from hdcs._runtime._typing import Floats, Ints
 from hdcs.inference.covariance._dependence import cluster_sums
 from hdcs.inference.covariance._residuals import Uncertainty
 from hdcs.solvers.problem._risk_sets import Hazards, score_residuals

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from hdcs._inputs._scaling import Sample
-from hdcs._typing import Floats
+from hdcs._runtime._typing import Floats
 from hdcs.inference.covariance._residuals import Residuals
 from hdcs.inference.debiasing._influence import Basis, Influence
 from hdcs.inference.debiasing._pilot import Pilot

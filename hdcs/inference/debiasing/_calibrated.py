@@ -7,8 +7,8 @@ import numpy as np
 from scipy import linalg, sparse
 
 from hdcs._inputs import _memory
-from hdcs._threads import Workers
-from hdcs._typing import Floats, Ints
+from hdcs._runtime._threads import Workers
+from hdcs._runtime._typing import Floats, Ints
 from hdcs.inference.debiasing._bias import bias_exposure, confounding_scores
 from hdcs.inference.debiasing._influence import Influence, in_batches
 from hdcs.inference.debiasing._least_squares import LeastSquares

@@ -14,8 +14,8 @@ import numpy as np
 from scipy import linalg, optimize, sparse, special
 
 from hdcs._inputs._scaling import Sample, Scaling
-from hdcs._threads import Workers
-from hdcs._typing import Bools, Floats, Ints
+from hdcs._runtime._threads import Workers
+from hdcs._runtime._typing import Bools, Floats, Ints
 from hdcs.inference.covariance._dependence import cluster_sums
 from hdcs.inference.debiasing._calibrated import Calibrated
 from hdcs.inference.debiasing._influence import Influence, in_batches

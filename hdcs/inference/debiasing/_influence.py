@@ -10,8 +10,8 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from scipy import sparse
 
-from hdcs._threads import Workers, chunks
-from hdcs._typing import Bools, Floats, Ints
+from hdcs._runtime._threads import Workers, chunks
+from hdcs._runtime._typing import Bools, Floats, Ints
 from hdcs.inference.covariance._residuals import Residuals
 from hdcs.inference.debiasing._working_sample import WorkingSample
 

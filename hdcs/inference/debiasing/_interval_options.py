@@ -5,7 +5,7 @@ from typing import Any
 
 from hdcs._inputs import _options
 from hdcs._inputs._row_structure import RowStructure
-from hdcs._wording import code
+from hdcs._runtime._wording import code
 from hdcs.inference.covariance._estimators import COVARIANCES
 
 

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from hdcs._threads import Workers, chunks
-from hdcs._typing import Floats, Ints
+from hdcs._runtime._threads import Workers, chunks
+from hdcs._runtime._typing import Floats, Ints
 from hdcs.inference.covariance._residuals import Residuals
 from hdcs.inference.debiasing._influence import Influence, dense
 from hdcs.inference.debiasing._working_sample import WorkingSample

@@ -22,8 +22,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hdcs._jit import ZERO, add_row, dot_row, kernel
-from hdcs._typing import Floats, Ints
+from hdcs._runtime._jit import ZERO, add_row, dot_row, kernel
+from hdcs._runtime._typing import Floats, Ints
 from hdcs.solvers.least_squares._face import append, backward, forward, new_face
 from hdcs.solvers.least_squares._quadratic import SOLVED
 from hdcs.solvers.least_squares._working_set import Objective, advance, start

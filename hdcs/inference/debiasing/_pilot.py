@@ -7,8 +7,8 @@ import numpy as np
 from scipy import linalg
 
 from hdcs._inputs._scaling import Sample
-from hdcs._threads import serial_blas
-from hdcs._typing import Floats, Ints
+from hdcs._runtime._threads import serial_blas
+from hdcs._runtime._typing import Floats, Ints
 from hdcs.fitting._fit_options import FitOptions
 from hdcs.fitting._noise_strengths import universal_strength
 from hdcs.fitting._tuned_fit import TunedFit, fit_penalised, make_problem

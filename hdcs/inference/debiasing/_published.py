@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from hdcs._inputs._row_structure import INDEPENDENT
-from hdcs._quantiles import two_sided
-from hdcs._threads import Workers, thread_pool
-from hdcs._typing import Floats
-from hdcs._wording import code
+from hdcs._runtime._quantiles import two_sided
+from hdcs._runtime._threads import Workers, thread_pool
+from hdcs._runtime._typing import Floats
+from hdcs._runtime._wording import code
 from hdcs.fitting._model import FittedRegression
 from hdcs.inference.covariance._residuals import Residuals
 from hdcs.inference.debiasing._bias import bias_exposure

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, eigsh
 
-from hdcs._typing import Floats
+from hdcs._runtime._typing import Floats
 from hdcs.fitting._model import FittedRegression
 from hdcs.fitting._splines import Block, Splines
 

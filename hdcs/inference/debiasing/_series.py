@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from hdcs._threads import Workers, serial_blas
-from hdcs._typing import Floats, Ints
+from hdcs._runtime._threads import Workers, serial_blas
+from hdcs._runtime._typing import Floats, Ints
 from hdcs.inference.covariance._dependence import persistence
 from hdcs.inference.covariance._estimators import cosine_shortfall
 from hdcs.inference.covariance._feedback import feedback_drift

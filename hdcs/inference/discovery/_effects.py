@@ -18,11 +18,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from hdcs._progress import progress
-from hdcs._quantiles import two_sided
-from hdcs._threads import Workers, thread_pool
-from hdcs._typing import Floats
-from hdcs._wording import code
+from hdcs._runtime._progress import progress
+from hdcs._runtime._quantiles import two_sided
+from hdcs._runtime._threads import Workers, thread_pool
+from hdcs._runtime._typing import Floats
+from hdcs._runtime._wording import code
 from hdcs.fitting._families import GAUSSIAN
 from hdcs.inference._assemble import Target, assemble
 from hdcs.inference._coefficients import infer_coefficients

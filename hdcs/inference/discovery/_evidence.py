@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from hdcs._inputs._copies import MATERIAL_SHARE
-from hdcs._typing import Bools, Floats
+from hdcs._runtime._typing import Bools, Floats
 from hdcs.fitting._families import GAUSSIAN, POISSON
 from hdcs.inference.covariance._estimators import covariance
 from hdcs.inference.covariance._joint import normal_scores

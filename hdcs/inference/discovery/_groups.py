@@ -22,7 +22,7 @@ import numpy as np
 from scipy import special
 
 from hdcs._inputs._layout import Layout
-from hdcs._typing import Bools, Floats, Ints
+from hdcs._runtime._typing import Bools, Floats, Ints
 from hdcs.inference.covariance._joint import normal_scores
 from hdcs.inference.discovery._background import plausible_thetas
 from hdcs.inference.discovery._evidence import Evidence

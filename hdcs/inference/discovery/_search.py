@@ -7,11 +7,11 @@ import pandas as pd
 
 from hdcs._inputs import _options
 from hdcs._inputs._layout import Layout
-from hdcs._quantiles import two_sided
-from hdcs._threads import Workers, chunks, thread_pool
-from hdcs._typing import Bools, Floats
-from hdcs._warnings import listing
-from hdcs._wording import counted
+from hdcs._runtime._quantiles import two_sided
+from hdcs._runtime._threads import Workers, chunks, thread_pool
+from hdcs._runtime._typing import Bools, Floats
+from hdcs._runtime._warnings import listing
+from hdcs._runtime._wording import counted
 from hdcs.fitting._families import GAUSSIAN, POISSON
 from hdcs.inference.checks._advice import failed_checks
 from hdcs.inference.checks._causes import named_causes

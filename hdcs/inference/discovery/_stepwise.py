@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hdcs._typing import Bools, Floats, Ints
+from hdcs._runtime._typing import Bools, Floats, Ints
 from hdcs.inference.covariance._joint import normal_scores
 from hdcs.inference.discovery._background import Spectrum, plausible_thetas
 from hdcs.solvers.storage._design import reciprocal

@@ -9,7 +9,7 @@ application to UK Biobank".
 import numpy as np
 from scipy import optimize, special
 
-from hdcs._typing import Floats
+from hdcs._runtime._typing import Floats
 
 # Values are pooled in this many steps of their range, which changes no tail visibly.
 _STEPS = 200

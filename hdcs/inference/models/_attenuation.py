@@ -15,8 +15,8 @@ is.
 import numpy as np
 from scipy import special
 
-from hdcs._typing import Bools, Floats, Ints
-from hdcs._warnings import CoverageWarning, warn
+from hdcs._runtime._typing import Bools, Floats, Ints
+from hdcs._runtime._warnings import CoverageWarning, warn
 from hdcs.inference.debiasing._least_squares import LeastSquares
 from hdcs.solvers.storage._design import reciprocal
 

@@ -16,9 +16,9 @@ import pandas as pd
 
 from hdcs._inputs._scaling import Sample
 from hdcs._inputs._training import Training
-from hdcs._threads import serial_blas
-from hdcs._typing import Bools, Floats, Ints
-from hdcs._warnings import DesignWarning, warn
+from hdcs._runtime._threads import serial_blas
+from hdcs._runtime._typing import Bools, Floats, Ints
+from hdcs._runtime._warnings import DesignWarning, warn
 from hdcs.fitting._columns import Columns
 from hdcs.fitting._families import COX
 from hdcs.fitting._fit_options import FitOptions

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hdcs._inputs._scaling import Sample
-from hdcs._typing import Floats
+from hdcs._runtime._typing import Floats
 from hdcs.fitting._families import BINOMIAL, Family
 
 # A step is sought down to this fraction of the smallest value. Beyond it, half an event is nothing.

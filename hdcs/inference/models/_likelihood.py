@@ -9,9 +9,9 @@ import pandas as pd
 from scipy import sparse
 
 from hdcs._inputs._scaling import Sample
-from hdcs._threads import serial_blas
-from hdcs._typing import Bools, Ints
-from hdcs._warnings import ConvergenceWarning, warn
+from hdcs._runtime._threads import serial_blas
+from hdcs._runtime._typing import Bools, Ints
+from hdcs._runtime._warnings import ConvergenceWarning, warn
 from hdcs.fitting._families import GAUSSIAN
 from hdcs.fitting._fit_options import FitOptions
 from hdcs.fitting._model import FittedRegression

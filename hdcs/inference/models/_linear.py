@@ -14,18 +14,15 @@ import numpy as np
 
 from hdcs._inputs import _options
 from hdcs._inputs._training import Training
-from hdcs._threads import serial_blas, thread_pool
-from hdcs._typing import Floats, Ints
-from hdcs._warnings import DesignWarning, warn
-from hdcs._wording import code
+from hdcs._runtime._threads import serial_blas, thread_pool
+from hdcs._runtime._typing import Floats, Ints
+from hdcs._runtime._warnings import DesignWarning, warn
+from hdcs._runtime._wording import code
 from hdcs.fitting._columns import Columns
 from hdcs.fitting._families import GAUSSIAN
 from hdcs.fitting._fit_options import FitOptions
 from hdcs.fitting._model import FittedRegression, fit_regression
-from hdcs.inference.covariance._dependence import (
-    Autoregression,
-    chance_ratio,
-)
+from hdcs.inference.covariance._dependence import Autoregression, chance_ratio
 from hdcs.inference.covariance._estimators import covariance
 from hdcs.inference.covariance._residuals import Uncertainty
 from hdcs.inference.debiasing._calibrated import Calibrated

@@ -8,8 +8,8 @@ import numpy as np
 
 from hdcs._inputs._copies import row_codes
 from hdcs._inputs._scaling import Sample
-from hdcs._threads import serial_blas, thread_pool
-from hdcs._typing import Floats, Ints
+from hdcs._runtime._threads import serial_blas, thread_pool
+from hdcs._runtime._typing import Floats, Ints
 from hdcs.fitting._families import GAUSSIAN
 from hdcs.fitting._model import FittedRegression
 from hdcs.inference.covariance._dependence import (

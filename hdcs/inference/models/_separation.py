@@ -4,11 +4,11 @@ finite."""
 import numpy as np
 import pandas as pd
 
-from hdcs._jit import kernel
-from hdcs._threads import chunks
-from hdcs._typing import Bools, Floats
-from hdcs._warnings import DesignWarning, listing, warn
-from hdcs._wording import agreeing
+from hdcs._runtime._jit import kernel
+from hdcs._runtime._threads import chunks
+from hdcs._runtime._typing import Bools, Floats
+from hdcs._runtime._warnings import DesignWarning, listing, warn
+from hdcs._runtime._wording import agreeing
 from hdcs.fitting._families import BINOMIAL, COX, Family
 from hdcs.solvers.problem._risk_sets import RiskSets
 

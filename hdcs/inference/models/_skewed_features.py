@@ -17,9 +17,9 @@ import numpy as np
 from scipy import sparse
 
 from hdcs._inputs._scaling import Sample, Scaling
-from hdcs._progress import progress
-from hdcs._threads import serial_blas
-from hdcs._typing import Bools, Floats, Ints
+from hdcs._runtime._progress import progress
+from hdcs._runtime._threads import serial_blas
+from hdcs._runtime._typing import Bools, Floats, Ints
 from hdcs.inference.debiasing._influence import Influence, dense
 from hdcs.inference.debiasing._least_squares import LeastSquares
 from hdcs.inference.models._likelihood import LikelihoodModel

@@ -8,9 +8,9 @@ import numpy as np
 from scipy import linalg
 
 from hdcs._inputs import _memory
-from hdcs._progress import progress
-from hdcs._threads import Workers
-from hdcs._typing import Bools, Floats, Ints
+from hdcs._runtime._progress import progress
+from hdcs._runtime._threads import Workers
+from hdcs._runtime._typing import Bools, Floats, Ints
 from hdcs.inference.debiasing._working_sample import WorkingSample
 from hdcs.inference.discovery._background import Spectrum
 from hdcs.inference.posterior._sweeps import Mixture, sweep

@@ -10,10 +10,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hdcs._threads import Workers, chunks, thread_pool
-from hdcs._typing import Bools, Floats
-from hdcs._warnings import listing
-from hdcs._wording import code
+from hdcs._runtime._threads import Workers, chunks, thread_pool
+from hdcs._runtime._typing import Bools, Floats
+from hdcs._runtime._warnings import listing
+from hdcs._runtime._wording import code
 from hdcs.fitting._families import BINOMIAL, GAUSSIAN
 from hdcs.inference.covariance._dependence import Dependence, learn_dependence
 from hdcs.inference.debiasing._working_sample import WorkingSample, whiten

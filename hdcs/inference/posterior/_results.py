@@ -9,9 +9,9 @@ from scipy import special
 
 from hdcs._inputs import _memory
 from hdcs._inputs._tables import Table
-from hdcs._typing import Floats
-from hdcs._warnings import ConvergenceWarning, warn
-from hdcs._wording import code
+from hdcs._runtime._typing import Floats
+from hdcs._runtime._warnings import ConvergenceWarning, warn
+from hdcs._runtime._wording import code
 from hdcs.fitting._families import GAUSSIAN
 from hdcs.inference._estimates import Description, Estimates
 from hdcs.inference.checks._advice import doubts_of_the_model

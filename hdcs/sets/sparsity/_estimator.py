@@ -9,9 +9,9 @@ from sklearn.base import RegressorMixin
 from hdcs._help._complete import documented
 from hdcs._inputs import _options
 from hdcs._inputs._features import Features
-from hdcs._threads import serial_blas
-from hdcs._typing import Floats, Ints
-from hdcs._warnings import CoverageWarning, warn
+from hdcs._runtime._threads import serial_blas
+from hdcs._runtime._typing import Floats, Ints
+from hdcs._runtime._warnings import CoverageWarning, warn
 from hdcs.fitting._fit_options import FitOptions
 from hdcs.sets._confidence_set import FIXED_COLUMNS, SetDescription
 from hdcs.sets._set_estimator import SetEstimator

@@ -10,7 +10,7 @@ from typing import Self
 
 import numpy as np
 
-from hdcs._typing import Floats, Ints
+from hdcs._runtime._typing import Floats, Ints
 from hdcs.sets._confidence_set import SetDescription
 from hdcs.sets.sparsity._scaled_data import ScaledData
 from hdcs.sets.sparsity._sparsity_test import Check, SparsityTest

@@ -4,8 +4,8 @@ import numpy as np
 from scipy import special
 
 from hdcs._inputs._scaling import Sample
-from hdcs._typing import Floats, Ints
-from hdcs._warnings import ConvergenceWarning, warn
+from hdcs._runtime._typing import Floats, Ints
+from hdcs._runtime._warnings import ConvergenceWarning, warn
 from hdcs.fitting._fit_options import FitOptions
 from hdcs.fitting._noise_strengths import scaled_lasso
 from hdcs.fitting._tuned_fit import make_problem

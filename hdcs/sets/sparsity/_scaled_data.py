@@ -10,8 +10,8 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from hdcs._inputs._copies import find_copies, warn_of_copies
 from hdcs._inputs._tables import read_response, read_training, require_varying
-from hdcs._typing import Floats, Ints
-from hdcs._warnings import listing
+from hdcs._runtime._typing import Floats, Ints
+from hdcs._runtime._warnings import listing
 from hdcs.solvers.storage._design import moments
 
 # These are all chosen, not derived. The first leaves each half a few rows after centring.

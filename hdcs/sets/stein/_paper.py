@@ -6,8 +6,8 @@ from functools import lru_cache
 import numpy as np
 from scipy import optimize, special
 
-from hdcs._quantiles import chi2_upper
-from hdcs._typing import Floats
+from hdcs._runtime._quantiles import chi2_upper
+from hdcs._runtime._typing import Floats
 from hdcs.sets._bodies import Spheroid
 from hdcs.sets.stein._blocks import BlockSet
 from hdcs.sets.stein._candidates import Candidate

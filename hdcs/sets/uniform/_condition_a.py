@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hdcs._threads import chunks
-from hdcs._typing import Bools, Floats
+from hdcs._runtime._threads import chunks
+from hdcs._runtime._typing import Bools, Floats
 
 Region = Callable[[Floats], Bools]
 

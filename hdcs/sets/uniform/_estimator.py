@@ -12,7 +12,7 @@ from hdcs._inputs import _options
 from hdcs._inputs._copies import find_copies, warn_of_copies
 from hdcs._inputs._features import Features
 from hdcs._inputs._tables import read_points, read_training
-from hdcs._typing import Bools, Floats
+from hdcs._runtime._typing import Bools, Floats
 from hdcs.fitting._fit_options import FitOptions
 from hdcs.sets._set_estimator import SetEstimator
 from hdcs.sets.uniform._component import half_length

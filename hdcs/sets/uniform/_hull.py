@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg, special
 
-from hdcs._typing import Bools, Floats, Ints
+from hdcs._runtime._typing import Bools, Floats, Ints
 from hdcs.sets._bodies import SLACK, Body, in_unit_ball, log_unit_ball
 from hdcs.sets.uniform._shapes import Ellipsoid, Metric, Parallelotope
 from hdcs.sets.uniform._signs import sign_vectors

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg, special
 
-from hdcs._typing import Floats
+from hdcs._runtime._typing import Floats
 from hdcs.sets.uniform._shapes import Metric
 from hdcs.sets.uniform._signs import largest_form, sign_vectors
 

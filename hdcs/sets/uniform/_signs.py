@@ -6,8 +6,8 @@ With ``Q = diag(strengths) C^-1 diag(strengths)`` the maximiser is the worst cas
 import numpy as np
 from scipy import linalg
 
-from hdcs._threads import chunks
-from hdcs._typing import Floats
+from hdcs._runtime._threads import chunks
+from hdcs._runtime._typing import Floats
 
 # Chosen for time, which doubles with each sign. Beyond it the bound makes the sets conservative.
 EXACT_UP_TO = 25

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy import optimize, special
 
-from hdcs._quantiles import two_sided
-from hdcs._typing import Floats
-from hdcs._warnings import listing
+from hdcs._runtime._quantiles import two_sided
+from hdcs._runtime._typing import Floats
+from hdcs._runtime._warnings import listing
 from hdcs.sets._quantiles import f_upper
 from hdcs.sets.uniform._hull import squared_distance_to_box
 from hdcs.sets.uniform._laws import ErrorLaw, limiting_errors, shifts, sigma_ratio_nodes

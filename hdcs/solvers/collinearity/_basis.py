@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import linalg
 
-from hdcs._threads import Workers
-from hdcs._typing import Bools, Floats, Ints
+from hdcs._runtime._threads import Workers
+from hdcs._runtime._typing import Bools, Floats, Ints
 from hdcs.solvers.storage._design import gram_matrix
 
 

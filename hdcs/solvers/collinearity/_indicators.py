@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hdcs._typing import Bools, Floats, Ints
+from hdcs._runtime._typing import Bools, Floats, Ints
 from hdcs.solvers.storage._stored import by_strips
 
 

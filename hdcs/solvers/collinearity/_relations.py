@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 from scipy import linalg, sparse
 
-from hdcs._threads import Workers, chunks
-from hdcs._typing import Floats, Ints
+from hdcs._runtime._threads import Workers, chunks
+from hdcs._runtime._typing import Floats, Ints
 from hdcs.solvers.collinearity._basis import ordered_basis
 from hdcs.solvers.collinearity._duplicates import find_duplicates
 from hdcs.solvers.collinearity._indicators import constant_sums, two_valued

@@ -6,8 +6,8 @@ from itertools import islice
 
 import numpy as np
 
-from hdcs._threads import chunks
-from hdcs._typing import Bools, Floats
+from hdcs._runtime._threads import chunks
+from hdcs._runtime._typing import Bools, Floats
 from hdcs.solvers.collinearity._duplicates import find_duplicates
 from hdcs.solvers.least_squares._large_face import LargeFace
 from hdcs.solvers.least_squares._quadratic import SOLVED

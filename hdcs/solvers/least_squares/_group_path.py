@@ -13,9 +13,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hdcs._jit import NO, YES, ZERO, add_row, dot_row, helper, kernel
-from hdcs._threads import chunks
-from hdcs._typing import Bools, Floats, Ints
+from hdcs._runtime._jit import NO, YES, ZERO, add_row, dot_row, helper, kernel
+from hdcs._runtime._threads import chunks
+from hdcs._runtime._typing import Bools, Floats, Ints
 from hdcs.solvers.least_squares._face import append, backward, forward, new_face
 from hdcs.solvers.least_squares._quadratic import threshold
 from hdcs.solvers.problem._fold import Fold

@@ -12,8 +12,8 @@ joins the candidates. The check runs in single precision, and again in double wh
 
 import numpy as np
 
-from hdcs._jit import YES, ZERO, dot_row, kernel
-from hdcs._typing import Bools, Floats, Ints
+from hdcs._runtime._jit import YES, ZERO, dot_row, kernel
+from hdcs._runtime._typing import Bools, Floats, Ints
 from hdcs.solvers.least_squares._face import new_face
 from hdcs.solvers.least_squares._large_face_factor import Factor
 from hdcs.solvers.least_squares._quadratic import SOLVED, Quadratic, minimise

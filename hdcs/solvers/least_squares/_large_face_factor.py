@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from hdcs._jit import ZERO, add_row, kernel
-from hdcs._threads import chunks
-from hdcs._typing import Bools, Floats, Ints
+from hdcs._runtime._jit import ZERO, add_row, kernel
+from hdcs._runtime._threads import chunks
+from hdcs._runtime._typing import Bools, Floats, Ints
 
 # Rows of the factor in one matrix product.
 _STRIP = 48

@@ -8,8 +8,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, lsqr
 
-from hdcs._progress import progress
-from hdcs._typing import Floats, Ints
+from hdcs._runtime._progress import progress
+from hdcs._runtime._typing import Floats, Ints
 
 _MAX_STEPS = 2000
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from hdcs._jit import YES, ZERO, kernel
-from hdcs._typing import Floats
+from hdcs._runtime._jit import YES, ZERO, kernel
+from hdcs._runtime._typing import Floats
 from hdcs.solvers.least_squares._face import new_face
 from hdcs.solvers.least_squares._quadratic import Quadratic, minimise
 

@@ -17,8 +17,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hdcs._jit import ZERO, add_row, helper, kernel
-from hdcs._typing import Bools, Floats, Ints
+from hdcs._runtime._jit import ZERO, add_row, helper, kernel
+from hdcs._runtime._typing import Bools, Floats, Ints
 from hdcs.solvers.least_squares._face import Face, new_face
 from hdcs.solvers.least_squares._quadratic import SOLVED, UNBOUNDED, Quadratic, minimise
 from hdcs.solvers.storage._design import Design, cross, gram_times

@@ -15,9 +15,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hdcs._jit import kernel
-from hdcs._threads import chunks
-from hdcs._typing import Bools, Floats, Ints
+from hdcs._runtime._jit import kernel
+from hdcs._runtime._threads import chunks
+from hdcs._runtime._typing import Bools, Floats, Ints
 from hdcs.solvers.likelihood._block_newton import (
     descend_in_turn,
     descend_together,

@@ -9,8 +9,8 @@ algorithms for nonconvex penalized regression").
 
 import numpy as np
 
-from hdcs._jit import ZERO, add_row, dot_row, helper, kernel
-from hdcs._typing import Floats, Ints
+from hdcs._runtime._jit import ZERO, add_row, dot_row, helper, kernel
+from hdcs._runtime._typing import Floats, Ints
 from hdcs.solvers.least_squares._face import new_face
 from hdcs.solvers.least_squares._quadratic import (
     Quadratic,

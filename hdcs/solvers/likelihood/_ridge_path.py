@@ -17,8 +17,8 @@ from functools import cache, partial
 import numpy as np
 from scipy import linalg
 
-from hdcs._threads import Workers, chunks
-from hdcs._typing import Bools, Floats
+from hdcs._runtime._threads import Workers, chunks
+from hdcs._runtime._typing import Bools, Floats
 from hdcs.solvers.collinearity._basis import eigenvectors
 from hdcs.solvers.problem._fold import Fold
 from hdcs.solvers.problem._links import HAZARD, IDENTITY, many_means, safe_share

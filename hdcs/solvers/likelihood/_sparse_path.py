@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hdcs._jit import helper, kernel
-from hdcs._threads import chunks
-from hdcs._typing import Bools, Floats, Ints
+from hdcs._runtime._jit import helper, kernel
+from hdcs._runtime._threads import chunks
+from hdcs._runtime._typing import Bools, Floats, Ints
 from hdcs.solvers.least_squares._quadratic import threshold, violation
 from hdcs.solvers.least_squares._working_set import TOLERANCE
 from hdcs.solvers.problem._fold import Fold

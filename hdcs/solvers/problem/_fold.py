@@ -4,19 +4,13 @@ from functools import cached_property
 
 import numpy as np
 
-from hdcs._typing import Bools, Floats, Ints
+from hdcs._runtime._typing import Bools, Floats, Ints
 from hdcs.solvers.problem._links import IDENTITY, LOG
 from hdcs.solvers.problem._loss import Loss
 from hdcs.solvers.problem._penalties import Penalties
 from hdcs.solvers.problem._problem import Problem, Solutions
 from hdcs.solvers.problem._risk_sets import RiskSets
-from hdcs.solvers.storage._design import (
-    Design,
-    correlate,
-    fold_design,
-    gather,
-    reciprocal,
-)
+from hdcs.solvers.storage._design import Design, correlate, fold_design, gather, reciprocal
 from hdcs.solvers.storage._stored import Stored
 from hdcs.solvers.storage._tall import FoldSums
 

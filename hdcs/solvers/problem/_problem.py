@@ -7,15 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hdcs._threads import Workers, chunks
-from hdcs._typing import Bools, Floats, Ints
+from hdcs._runtime._threads import Workers, chunks
+from hdcs._runtime._typing import Bools, Floats, Ints
 from hdcs.solvers.problem._links import IDENTITY
 from hdcs.solvers.problem._penalties import PENALTIES
 from hdcs.solvers.problem._risk_sets import FollowUp
-from hdcs.solvers.storage._design import (
-    NO_GRAM,
-    gram_matrix,
-)
+from hdcs.solvers.storage._design import NO_GRAM, gram_matrix
 from hdcs.solvers.storage._kinds import Sparse
 from hdcs.solvers.storage._stored import Stored
 from hdcs.solvers.storage._tall import FoldSums, Moments, is_tall

@@ -14,8 +14,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from hdcs._threads import chunks
-from hdcs._typing import Floats, Ints
+from hdcs._runtime._threads import chunks
+from hdcs._runtime._typing import Floats, Ints
 from hdcs.solvers.storage._design import moments, products
 
 # Entries in a strip, which then stays in the cache.

@@ -11,12 +11,11 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.cpython.unsafe.numbers import trailing_zeros
 from numba.extending import intrinsic
 
-from hdcs._jit import kernel
-from hdcs._threads import chunks
-from hdcs._typing import Floats, Ints
+from hdcs._runtime._jit import kernel
+from hdcs._runtime._threads import chunks
+from hdcs._runtime._typing import Floats, Ints
 
 _VALUES, _FILLED = np.array([2.0, 0.0, 1.0, 0.0]), 1
 _CODES = np.arange(256)[:, None] >> np.arange(0, 8, 2) & 3
@@ -37,6 +36,14 @@ def _unpack(packed: Any, fill: Floats, rows: Ints) -> Floats:
     return out
 
 
+@intrinsic
+def _trailing_zeros(context: Any, word: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, words: Any) -> Any:
+        return builder.cttz(words[0], ir.IntType(1)(0))
+
+    return word(word), generate
+
+
 @kernel
 def _add_filled(packed: Any, fill: Floats, vectors: Floats, out: Floats) -> None:
     """Add the filled entries' share of ``out = columns @ vectors``. They are few, so they are
@@ -53,7 +60,7 @@ def _add_filled(packed: Any, fill: Floats, vectors: Floats, out: Floats) -> None
                     word |= np.uint64(packed[j, b]) << eight * (b - first)
             marks = word & ~(word >> one) & np.uint64(0x5555555555555555)
             while marks:
-                bit = np.uint64(trailing_zeros(marks))  # type: ignore[call-arg]
+                bit: Any = _trailing_zeros(marks)  # type: ignore[call-arg]
                 i = np.uint64(4) * first + (bit >> one)
                 marks &= marks - one
                 for v in range(out.shape[1]):

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 from sklearn.base import clone
 
-from hdcs._typing import Floats
+from hdcs._runtime._typing import Floats
 from hdcs.fitting._families import BINOMIAL, Family
 from hdcs.inference.debiasing._least_squares import LeastSquares
 from hdcs.studies.audit._scenario import Scenario

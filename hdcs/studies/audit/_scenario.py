@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hdcs._typing import Floats, Ints
+from hdcs._runtime._typing import Floats, Ints
 from hdcs.inference.debiasing._least_squares import LeastSquares
 from hdcs.regression._debiased import DebiasedRegression
 

@@ -11,7 +11,7 @@ import pandas as pd
 from sklearn.base import clone
 
 from hdcs._inputs import _options
-from hdcs._typing import Floats, Ints
+from hdcs._runtime._typing import Floats, Ints
 from hdcs.fitting._families import BINOMIAL, COX, GAUSSIAN, Family
 from hdcs.fitting._folds import cv_for_rows
 from hdcs.regression._additive import SparseAdditiveRegression

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import optimize, special
 
-from hdcs._typing import Floats
+from hdcs._runtime._typing import Floats
 from hdcs.studies.audit._scenario import Scenario
 
 # Without a real response, this share of the rows have an event.

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from hdcs._typing import Floats, Ints
+from hdcs._runtime._typing import Floats, Ints
 from hdcs.regression._debiased import DebiasedRegression
 from hdcs.studies._checkpoint import Rows
 from hdcs.studies._runner import score

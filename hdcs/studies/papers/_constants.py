@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hdcs._quantiles import two_sided
-from hdcs._threads import Workers
-from hdcs._typing import Floats
+from hdcs._runtime._quantiles import two_sided
+from hdcs._runtime._threads import Workers
+from hdcs._runtime._typing import Floats
 from hdcs.inference.debiasing._published import (
     direction_solver,
     published_half_width,

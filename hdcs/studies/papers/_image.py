@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from hdcs import datasets
-from hdcs._progress import progress
-from hdcs._typing import Floats
+from hdcs._runtime._progress import progress
+from hdcs._runtime._typing import Floats
 from hdcs.studies._runner import Runner
 from hdcs.studies.papers._layout import by_measure
 from hdcs.studies.papers._report import Report, panels

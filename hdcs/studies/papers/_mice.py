@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 
 from hdcs import datasets
-from hdcs._typing import Floats, Ints
+from hdcs._runtime._typing import Floats, Ints
 from hdcs.fitting._screening import screen
 from hdcs.studies._checkpoint import Rows
 from hdcs.studies._runner import Runner

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hdcs._quantiles import chi2_upper
+from hdcs._runtime._quantiles import chi2_upper
 from hdcs.report._plots import BLUE, GREY, ORANGE
 from hdcs.studies.papers._report import panels
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from hdcs._inputs._scaling import Sample
-from hdcs._typing import Floats
+from hdcs._runtime._typing import Floats
 from hdcs.datasets import make_stein_design
 from hdcs.fitting._tuned_fit import TunedFit
 from hdcs.sets.stein._balls import AdaptiveBall

@@ -6,7 +6,7 @@ from scipy import stats
 
 import hdcs
 from benchmarks.coverage import discovery as studies
-from hdcs._threads import Workers
+from hdcs._runtime._threads import Workers
 from hdcs.inference.discovery._background import THETAS, Spectrum, restricted_likelihood
 from hdcs.inference.discovery._stepwise import Whitened
 from tests.support import RUNNER, assert_rate, needs_data

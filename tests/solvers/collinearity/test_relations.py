@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.stats import zscore
 
-from hdcs._threads import Workers
+from hdcs._runtime._threads import Workers
 from hdcs.solvers.collinearity._relations import RelationSearch
 
 

@@ -3,7 +3,7 @@ import pytest
 from scipy import optimize
 from scipy.stats import zscore
 
-from hdcs import _threads
+from hdcs._runtime import _threads
 from hdcs.solvers.programmes import _direction
 from tests.solvers.test_paths import X, least_l1
 

@@ -8,7 +8,7 @@ import pytest
 from matplotlib.colors import to_hex
 
 import hdcs
-from hdcs._threads import serial_blas
+from hdcs._runtime._threads import serial_blas
 from hdcs.sets.stein import _oracles
 from hdcs.solvers._paths import native_path
 from hdcs.solvers.problem._problem import Problem

@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from hdcs.__main__ import main
+from hdcs._cli._command import main
 from hdcs.studies.papers._reproduce import STUDIES
 from tests.support import needs_data
 

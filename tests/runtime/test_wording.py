@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import hdcs
-from hdcs._wording import advice_for_r
+from hdcs._runtime._wording import advice_for_r
 
 PACKAGE = Path(hdcs.__file__).parent
 # R reads its own data and formulas, and every message from these folders can reach it.

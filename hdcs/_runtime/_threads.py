@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import scipy.linalg  # noqa: F401  (loads the BLAS that numba calls, so that it can be limited)
 from threadpoolctl import ThreadpoolController
 
-from hdcs._progress import progress
+from hdcs._runtime._progress import progress
 
 T = TypeVar("T")
 R = TypeVar("R")

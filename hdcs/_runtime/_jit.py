@@ -5,19 +5,17 @@ import hashlib
 import re
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from types import SimpleNamespace
 from typing import Any, TypeVar, cast
 
 import numpy as np
-from numba import njit, version_info
-from numba.core import event
-from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
+from numba import njit
 
-from hdcs._progress import is_watched
-from hdcs._typing import Floats
+from hdcs._runtime._numba import helper_options, restamp, watch_compiling
+from hdcs._runtime._progress import is_watched
+from hdcs._runtime._typing import Floats
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -44,7 +42,7 @@ def _source_digest(module: str, file: str) -> str:
     return hashlib.sha256(repr(sorted(sources.items())).encode()).hexdigest()
 
 
-class _Notice(event.Listener):
+class _Notice:
     """Says once, where someone is watching, why the first call is slow.
 
     It also pauses the garbage collector, which would take a tenth of that time.
@@ -53,11 +51,11 @@ class _Notice(event.Listener):
     given = False
     _paused_for: Any = None
 
-    def on_start(self, happening: Any) -> None:
-        ours = happening.data["dispatcher"].py_func.__module__.startswith("hdcs.")
+    def on_start(self, function: Any) -> None:
+        ours = getattr(function, "__module__", "").startswith("hdcs.")
         if ours and gc.isenabled():
             gc.disable()
-            self._paused_for = happening.data["dispatcher"]
+            self._paused_for = function
         if ours and not self.given and is_watched():
             self.given = True
             print(
@@ -66,65 +64,34 @@ class _Notice(event.Listener):
                 file=sys.stderr,
             )
 
-    def on_end(self, happening: Any) -> None:
-        if happening.data["dispatcher"] is self._paused_for:
+    def on_end(self, function: Any) -> None:
+        if function is not None and function is self._paused_for:
             self._paused_for = None
             gc.enable()
 
 
 NOTICE = _Notice()
-event.register("numba:compile", NOTICE)
+watch_compiling(NOTICE.on_start, NOTICE.on_end)
+_HELPER_OPTIONS = _OPTIONS | {"no_cpython_wrapper": True} | helper_options()
 
 
 def kernel(function: F, **changes: Any) -> F:
-    """Compile a function that Python calls, and cache it on disk if anywhere is writable.
+    """Compile a function that Python calls, and cache it on disk if that is safe.
 
     Numba would renew the cache only when the kernel's own file changes, although helpers and
     constants from other files are compiled into it. So its stamp is replaced by a hash of them all.
+    Where that cannot be done, nothing is cached.
     """
-    try:
+    with suppress(RuntimeError, OSError):  # There is nowhere to write, or no source.
         compiled = njit(cache=True, **_OPTIONS | changes)(function)  # type: ignore[call-overload]
-        stamp = _source_digest(function.__module__, function.__code__.co_filename)
-        compiled._cache._cache_file._source_stamp = stamp
-        return cast(F, compiled)
-    except (RuntimeError, OSError, AttributeError):  # There is nowhere to write, or no source.
-        return cast(F, njit(**_OPTIONS | changes)(function))  # type: ignore[call-overload]
-
-
-class _LinkedOnly(JITCodeLibrary):
-    """A helper's code, which is optimised and assembled only as part of the kernels that call it.
-
-    Numba would do both for every helper, with all that it calls, and so many times over for those
-    at the bottom. These steps are private, so other versions of numba are left to do that.
-    """
-
-    def _optimize_functions(self, module: Any) -> None:
-        module.data_layout = self._codegen._data_layout
-
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_final_module(self) -> None:
-        self._finalized = True
-
-    @property
-    def codegen(self) -> Any:
-        """Numba would store the function's Python objects beside its machine code. It has
-        neither."""
-        return SimpleNamespace(set_env=lambda *_: None) if self._finalized else self._codegen
-
-
-class _HelperCompiler(Compiler):
-    def compile_extra(self, function: Any) -> Any:
-        self.state.library = _LinkedOnly(self.state.targetctx.codegen(), function.__qualname__)
-        return super().compile_extra(function)
+        if restamp(compiled, _source_digest(function.__module__, function.__code__.co_filename)):
+            return cast(F, compiled)
+    return cast(F, njit(**_OPTIONS | changes)(function))  # type: ignore[call-overload]
 
 
 def helper(function: F) -> F:
     """Compile a function that only kernels call. It is cached as part of them."""
-    compiler = _HelperCompiler if version_info.short == (0, 68) else Compiler
-    options = _OPTIONS | {"no_cpython_wrapper": True, "pipeline_class": compiler}
-    return cast(F, njit(**options)(function))  # type: ignore[call-overload]
+    return cast(F, njit(**_HELPER_OPTIONS)(function))  # type: ignore[call-overload]
 
 
 # Unsigned indices spare the check for negative ones, which would stop vectorisation.

@@ -3,8 +3,8 @@ import sys
 
 import pytest
 
-from hdcs import _threads
-from hdcs._progress import progress
+from hdcs._runtime import _threads
+from hdcs._runtime._progress import progress
 
 
 def test_an_error_in_one_task_stops_the_rest():

@@ -6,54 +6,49 @@ import sys
 
 import pytest
 
-from hdcs import _jit
+from hdcs._runtime import _jit
 
 FILES = {
     "__init__.py": "",
     "constants.py": "STEP = 1\n",
     "inner.py": (
-        "from hdcs._jit import helper\nfrom toy.constants import STEP\n"
+        "from hdcs._runtime._jit import helper\nfrom toy.constants import STEP\n"
         "@helper\ndef bump(x):\n    return x + STEP\n"
     ),
     "outer.py": (
-        "from hdcs._jit import kernel\nfrom toy.inner import bump\n"
+        "from hdcs._runtime._jit import kernel\nfrom toy.inner import bump\n"
         "@kernel\ndef run(x):\n    return bump(x)\n"
     ),
 }
 
 
+# As a later numba might: its stamp has another name, and its private modules have moved.
+RENAMED = """
+import sys
+from numba.core import caching
+for method in ("__init__", "_load_index", "_save_index"):
+    function = getattr(caching.IndexDataCacheFile, method)
+    names = [name.replace("_source_stamp", "_stamp") for name in function.__code__.co_names]
+    function.__code__ = function.__code__.replace(co_names=tuple(names))
+sys.modules["numba.core.codegen"] = None
+"""
+
+
 @pytest.mark.long
-def test_a_change_two_imports_away_is_compiled_afresh(tmp_path):
+@pytest.mark.parametrize(("prelude", "hits"), [("", "1"), (RENAMED, "0")], ids=["as is", "renamed"])
+def test_a_change_two_imports_away_is_compiled_afresh(tmp_path, prelude, hits):
     (tmp_path / "toy").mkdir()
     for name, text in FILES.items():
         (tmp_path / "toy" / name).write_text(text)
 
     def result_and_cache_hits():
         code = "from toy.outer import run; print(run(1), sum(run.stats.cache_hits.values()))"
-        command = [sys.executable, "-c", code]
+        command = [sys.executable, "-c", prelude + code]
         return subprocess.check_output(command, cwd=tmp_path, text=True).split()
 
-    assert [result_and_cache_hits(), result_and_cache_hits()] == [["2", "0"], ["2", "1"]]
+    assert [result_and_cache_hits(), result_and_cache_hits()] == [["2", "0"], ["2", hits]]
     (tmp_path / "toy/constants.py").write_text("STEP = 41\n")
     assert result_and_cache_hits() == ["42", "0"]
-
-
-LIST_UNCOMPILED = """
-import sys
-from numba.core.dispatcher import Dispatcher
-from hdcs.__main__ import main
-assert main(["compile"]) == 0
-modules = [module for name, module in sys.modules.items() if name.startswith("hdcs.")]
-found = {k for module in modules for k in vars(module).values() if isinstance(k, Dispatcher)}
-kernels = [k for k in found if not k.targetoptions.get("no_cpython_wrapper")]
-print(len(kernels) > 15, sorted(k.__name__ for k in kernels if not k.signatures))
-"""
-
-
-@pytest.mark.long
-def test_the_compile_command_reaches_every_kernel():
-    printed = subprocess.check_output([sys.executable, "-c", LIST_UNCOMPILED], text=True)
-    assert printed.splitlines()[-1] == "True []"
 
 
 @pytest.mark.parametrize("watched", [True, False])

@@ -10,7 +10,7 @@ import pandas as pd
 import hdcs
 from hdcs._inputs import _memory
 from hdcs._inputs._features import Term
-from hdcs._typing import Floats
+from hdcs._runtime._typing import Floats
 from hdcs.inference._assemble import Target, assemble
 from hdcs.inference._coefficients import collinearity_notes, listed_first
 from hdcs.inference._estimates import ranking, rows_shown

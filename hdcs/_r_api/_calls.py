@@ -1,4 +1,4 @@
-"""What the R package calls. Only raw bytes, strings, numbers and lists cross the boundary.
+"""One call from R. Only raw bytes, strings, numbers and lists cross the boundary.
 
 That works with any reticulate, whatever the versions of NumPy and pandas. R keeps the data and
 options of a fit; the Python object is a cache entry, and is refitted if it is gone.
@@ -14,11 +14,11 @@ import numpy as np
 import pandas as pd
 
 import hdcs
-from hdcs import _r_plink
 from hdcs._inputs import _options
 from hdcs._inputs._genotypes import Genotypes
-from hdcs._r_queries import QUERIES
-from hdcs._wording import advice_for_r
+from hdcs._r_api import _plink
+from hdcs._r_api._queries import QUERIES
+from hdcs._runtime._wording import advice_for_r
 
 # Raised when a change here would break an installed R package.
 PROTOCOL = 1
@@ -54,7 +54,7 @@ def _decode(value: Any) -> Any:
     if not isinstance(value, dict):
         return value
     if "plink request" in value:
-        genotypes = _r_plink.requested(_decode(value["plink request"]))
+        genotypes = _plink.requested(_decode(value["plink request"]))
         genotypes.attrs["request"] = hashlib.sha256(pickle.dumps(value)).hexdigest()
         return genotypes
     if "bytes" not in value:
@@ -136,8 +136,8 @@ def call(operation: str, arguments: list[Any]) -> dict[str, Any]:
         "fit": _fit,
         "query": _query,
         "dataset": _dataset,
-        "plink": _r_plink.read,
-        "open plink": _r_plink.describe,
+        "plink": _plink.read,
+        "open plink": _plink.describe,
         "genotypes": lambda genotypes: genotypes.to_frame().to_numpy(),
     }
     with advice_for_r(_reader["uses R"]), warnings.catch_warnings(record=True) as caught:

@@ -10,7 +10,7 @@ from scipy import sparse
 
 import hdcs
 from hdcs._inputs._scaling import Sample
-from hdcs._jit import NOTICE
+from hdcs._runtime._jit import NOTICE
 from hdcs.fitting._families import BINOMIAL, COX
 from hdcs.fitting._fit_options import FitOptions
 from hdcs.fitting._tuned_fit import fit_penalised

@@ -1,0 +1,1 @@
+"""Internal: helpers that any folder may use: compilation, threads, progress and warnings."""
