@@ -51,6 +51,7 @@ def _instances():
     return fitted | {
         "DebiasedLogisticRegression": hdcs.DebiasedLogisticRegression(cv=3).fit(X, y > 0),
         "DebiasedPoissonRegression": hdcs.DebiasedPoissonRegression(cv=3).fit(X, np.abs(y) // 1),
+        "DebiasedCoxRegression": hdcs.DebiasedCoxRegression(cv=3).fit(X, np.c_[np.exp(y), y < 2]),
         "Discoveries": fitted["DebiasedRegression"].discover(),
         "Estimates": estimates,
         "joint test": estimates.joint_test(),
