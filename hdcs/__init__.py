@@ -4,7 +4,7 @@ The public interface is the names below, with `hdcs.datasets` and `hdcs.baseline
 """
 
 from hdcs import baselines, datasets
-from hdcs._runtime._warnings import (
+from hdcs._runtime import (
     ConvergenceWarning,
     CoverageWarning,
     DesignWarning,

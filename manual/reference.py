@@ -1,5 +1,6 @@
 """A page for each public name, which mkdocstrings fills from its docstring."""
 
+import copy
 import inspect
 import pkgutil
 import re
@@ -56,12 +57,28 @@ def as_in_help(member):
     return member.docstring.value
 
 
+def show_shared_methods(package):
+    """To griffe, ``infer_coef = methods.infer_coef`` in a class is an attribute."""
+    shared = package["regression._methods"]
+    for member in list(walk(package)):
+        if member.is_attribute and member.parent.is_class and member.name in shared.functions:
+            function = shared[member.name]
+            parameters = griffe.Parameters(*map(copy.copy, function.parameters))
+            method = griffe.Function(member.name, parameters=parameters, lineno=member.lineno)
+            member.parent.set_member(member.name, method)
+            like = function.docstring
+            method.docstring = griffe.Docstring(
+                like.value, parent=method, parser=like.parser, parser_options=like.parser_options
+            )
+
+
 class PublicView(griffe.Extension):
     """Shows the package as its users meet it, and not as its files are laid out."""
 
     def on_package(self, *, pkg, **_):
         if pkg.name != "hdcs":
             return
+        show_shared_methods(pkg)
         members = list(walk(pkg))
         pkg.set_member("results", results := griffe.Module("results"))
         paths = {path.rpartition(".")[2]: path for path in PUBLIC}

@@ -11,7 +11,6 @@ from scipy import sparse
 import hdcs
 from hdcs._inputs._scaling import Sample
 from hdcs._runtime._jit import NOTICE
-from hdcs.fitting._families import BINOMIAL, COX
 from hdcs.fitting._fit_options import FitOptions
 from hdcs.fitting._tuned_fit import fit_penalised
 
@@ -49,11 +48,9 @@ def _large_designs() -> None:
     for values in (counts, X[:60].astype(np.float32), sparse.csr_array(counts), wide_indices):
         sample = Sample.of(values, y, True)  # Unlike an estimator, it keeps any storage.
         fit_penalised(sample, FitOptions(cv=3))
-        fit_penalised(
-            Sample.unscaled(values, y, True, sample.rows), FitOptions(cv=3, family=BINOMIAL)
-        )
-        followed = replace(sample.rows, times=np.arange(60.0))
-        fit_penalised(Sample.unscaled(values, y, True, followed), FitOptions(cv=3, family=COX))
+        followed = Sample.unscaled(values, y, True, replace(sample.rows, times=np.arange(60.0)))
+        for kind in (hdcs.DebiasedLogisticRegression, hdcs.DebiasedCoxRegression):
+            fit_penalised(followed, FitOptions(cv=3, loss=kind._family.loss))
 
 
 def _curves_and_sets() -> None:

@@ -7,10 +7,7 @@ import pandas as pd
 from scipy import sparse
 
 from hdcs._inputs._scaling import standardise_columns
-from hdcs._runtime._threads import chunks
-from hdcs._runtime._typing import Floats, Ints
-from hdcs._runtime._warnings import DesignWarning, warn
-from hdcs._runtime._wording import code
+from hdcs._runtime import DesignWarning, Floats, Ints, chunks, code, warn
 from hdcs.solvers.storage._blocks import Blocks
 from hdcs.solvers.storage._design import reciprocal
 from hdcs.solvers.storage._stored import Transposed

@@ -10,7 +10,7 @@ import pandas as pd
 
 from hdcs._inputs._features import Term
 from hdcs._inputs._terms import Terms
-from hdcs._runtime._warnings import listing
+from hdcs._runtime import listing
 
 
 def _factors(formula: Any) -> dict[str, bool]:

@@ -11,8 +11,7 @@ from scipy import sparse
 
 from hdcs._inputs._genotypes import Genotypes
 from hdcs._inputs._tables import Table, as_array, as_pandas, read_table, read_vector
-from hdcs._runtime._typing import Floats, Ints
-from hdcs._runtime._warnings import listing
+from hdcs._runtime import Floats, Ints, listing
 
 
 class Term(NamedTuple):

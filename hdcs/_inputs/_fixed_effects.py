@@ -8,9 +8,7 @@ import pandas as pd
 
 from hdcs._inputs._row_structure import RowStructure, read_labels
 from hdcs._inputs._tables import Table
-from hdcs._runtime._threads import chunks
-from hdcs._runtime._typing import Bools, Floats
-from hdcs._runtime._warnings import listing
+from hdcs._runtime import Bools, Floats, chunks, listing
 
 
 @dataclass(frozen=True)

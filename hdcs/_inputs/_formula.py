@@ -1,6 +1,6 @@
 """Build a design from a formula, and rebuild it for new rows."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
@@ -8,24 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hdcs._inputs import _options
-from hdcs._inputs._classes import are_proportions, read_classes
+from hdcs._inputs import _options, _schema
 from hdcs._inputs._encoding import Encoding, bare_columns, follow_up_of, labels_of, learn_encoding
 from hdcs._inputs._row_structure import read_by_row, require_same_rows
-from hdcs._inputs._schema import (
-    ColumnKind,
-    learn_schema,
-    pick,
-    read_frame,
-    reject_misread_numbers,
-    require_complete,
-)
-from hdcs._inputs._survival import read_survival
-from hdcs._inputs._tables import as_pandas, read_vector
+from hdcs._inputs._tables import as_pandas
 from hdcs._inputs._terms import Terms, parse_terms
-from hdcs._inputs._training import Training, read_regression
-from hdcs._runtime._typing import Ints
-from hdcs._runtime._warnings import DesignWarning, listing, warn
+from hdcs._inputs._training import Training
+from hdcs._runtime import DesignWarning, Ints, listing, warn
 
 _DROP_ADVICE = ", or pass missing='drop'"
 
@@ -41,7 +30,7 @@ class FormulaFit:
 
     terms: Terms
     missing: str
-    kinds: dict[str, ColumnKind]
+    kinds: dict[str, _schema.ColumnKind]
     encoding: Encoding
     X: pd.DataFrame
     y: Any  # A Series, or the frame of Surv().
@@ -57,8 +46,8 @@ class FormulaFit:
         needed = self.terms.uses(*self.terms.rhs)
         if isinstance(data, pd.Series) and needed == [data.name] and data.name not in data.index:
             data = data.to_frame()
-        frame = pick(read_frame(data), needed, "The new data")
-        require_complete(frame)
+        frame = _schema.pick(_schema.read_frame(data), needed, "The new data")
+        _schema.require_complete(frame)
         if frame.empty:
             return self.X[:0]
         columns = {name: self.kinds[name].conform(column) for name, column in frame.items()}
@@ -78,18 +67,12 @@ class FormulaFit:
                 raise ValueError(f"To take {name} from a column, pass its name to from_formula.")
             if np.ndim(values) and len(values) == self.total > self.kept.size:
                 values = as_pandas(values)
-                by_row[name] = (
-                    values.iloc[self.kept]
-                    if hasattr(values, "iloc")
-                    else np.asarray(values)[self.kept]
-                )
+                by_row[name] = getattr(values, "iloc", np.asarray(values))[self.kept]
         if self.terms.offsets:
-            own, more = (
-                self.X[self.terms.offsets].sum(axis=1, skipna=False),
-                by_row.get("offset", 0),
-            )
+            own = self.X[self.terms.offsets].sum(axis=1, skipna=False)
+            more = by_row.get("offset", 0)
             by_row["offset"] = own + read_by_row(more, own.size, own.index, "offset")
-        data = read_regression(owner, self.X.drop(columns=self.terms.offsets), self.y, **by_row)
+        data = owner._family.read(owner, self.X.drop(columns=self.terms.offsets), self.y, **by_row)
         return replace(
             data,
             features=replace(data.features, terms=self.encoding.by_term(data.features.labels)),
@@ -98,19 +81,14 @@ class FormulaFit:
             incomplete=self.total - self.kept.size,
         )
 
-    def _read_y(self, y: Any, frame: pd.DataFrame) -> Any:
-        if self.terms.is_survival:
-            return np.column_stack(read_survival(y, len(frame), frame.index))
-        if not self.of_classes or are_proportions(y):
-            return read_vector(y, "y", len(frame), frame.index)
-        codes, classes = read_classes(y)
-        return classes[read_vector(codes, "y", len(frame), frame.index).astype(int)]
-
-    def refit(self, X: Any, y: Any, overrides: Mapping[str, Any]) -> "FormulaFit | None":
-        """The formula on the data given to ``fit``; None if that is a design in its own right."""
+    def refit(
+        self, X: Any, y: Any, overrides: Mapping[str, Any], read_y: Callable[..., Any]
+    ) -> "FormulaFit | None":
+        """The formula on the data given to ``fit``; None if that is a design in its own right.
+        ``read_y`` is the family's `formula_response`."""
         response = self.terms.uses(*self.terms.lhs)
         is_frame = isinstance(as_pandas(X), pd.DataFrame)
-        frame = read_frame(X) if is_frame else pd.DataFrame()
+        frame = _schema.read_frame(X) if is_frame else pd.DataFrame()
         has_response = set(response) <= set(frame.columns)
         if not (
             set(self.terms.uses(*self.terms.rhs)) <= set(frame.columns)
@@ -120,7 +98,7 @@ class FormulaFit:
                 message = f"X lacks the columns of {self.terms.text!r}, so it is fitted as it is."
                 warn(message, DesignWarning)
             return None
-        given = None if y is None else self._read_y(y, frame)
+        given = None if y is None else read_y(y, frame, self.of_classes)
         if given is not None and not has_response:
             if self.terms.is_survival:
                 raise ValueError(f"X must hold the columns of Surv() in {self.terms.text!r} too.")
@@ -153,7 +131,7 @@ def _check_columns(terms: Terms, columns: dict[str, pd.Series], rows: int) -> No
     """Refuse what would be encoded wrongly, or fail obscurely."""
     for name in bare_columns(terms, terms.lhs) + bare_columns(terms, terms.rhs):
         column = columns[name]
-        reject_misread_numbers(column, name)
+        _schema.reject_misread_numbers(column, name)
         if not (column.dtype.kind in "biuf" or column.dtype in (object, "category")):
             raise ValueError(
                 f"Column {name!r} is of type {column.dtype}. Turn it into a number, such as days "
@@ -184,7 +162,7 @@ def _encode(
 ) -> FormulaFit:
     if kept.size == 0:
         raise ValueError(f"No row has all the columns of {terms.text!r}.")
-    columns, kinds = learn_schema(frame.iloc[kept])
+    columns, kinds = _schema.learn_schema(frame.iloc[kept])
     _check_columns(terms, columns, len(frame))
     aliased, index = terms.aliased(columns), frame.index[kept]
     try:
@@ -193,7 +171,7 @@ def _encode(
         encoding, X = learn_encoding(terms, terms.rhs, aliased)
     except ValueError:
         for name, column in columns.items():  # Numbers read as text are the likeliest cause.
-            reject_misread_numbers(column, name)
+            _schema.reject_misread_numbers(column, name)
         raise
     return FormulaFit(
         terms, missing, kinds, encoding, X.set_axis(index), y.set_axis(index), kept, len(frame)
@@ -219,17 +197,14 @@ def read_formula(
     as names of columns. The response may be labels if it is ``of_classes``. ``.`` stands for the
     other columns, or for those ``among``."""
     drop = _options.choice("missing", missing, ("raise", "drop")) == "drop"
-    frame = read_frame(data)
+    frame = _schema.read_frame(data)
     by_row = {key: _lone_name(values) for key, values in by_row.items()}
     named = {key: name for key, name in by_row.items() if isinstance(name, str)}
-    by_row = {
-        **by_row,
-        **{key: pick(frame, [name], "The data")[name] for key, name in named.items()},
-    }
+    by_row |= {key: _schema.pick(frame, [name], "The data")[name] for key, name in named.items()}
     terms = parse_terms(text, frame.columns if among is None else among, caller, named.values())
-    frame = pick(frame, terms.uses(*terms.lhs, *terms.rhs), "The data")
+    frame = _schema.pick(frame, terms.uses(*terms.lhs, *terms.rhs), "The data")
     if not drop:
-        require_complete(frame, _DROP_ADVICE)
+        _schema.require_complete(frame, _DROP_ADVICE)
     complete = frame.notna().all(axis=1).to_numpy()
     for key, values in by_row.items():
         require_same_rows(values, frame.index, key)

@@ -9,16 +9,13 @@ import pandas as pd
 
 from hdcs._inputs._features import Features
 from hdcs._inputs._tables import as_pandas, read_vector
-from hdcs._runtime._typing import Bools, Floats, Ints
-from hdcs._runtime._warnings import listing
+from hdcs._runtime import Bools, Floats, Ints, listing
 
 
 def _one_each(values: Any, features: Features, name: str) -> pd.Series:
     """Matched by label if it has labels; features that it leaves out are then missing."""
-    values, labels = (
-        as_pandas(pd.Series(values) if isinstance(values, dict) else values),
-        features.labels,
-    )
+    values = as_pandas(pd.Series(values) if isinstance(values, dict) else values)
+    labels = features.labels
     if isinstance(values, pd.Series) and values.index.isin(labels).any():
         if values.index.has_duplicates:
             repeated = listing(values.index[values.index.duplicated()])

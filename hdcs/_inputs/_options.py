@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from joblib import cpu_count, effective_n_jobs
 
-from hdcs._runtime._wording import code
+from hdcs._runtime import code
 
 RECIPES = ("calibrated", "paper")
 

@@ -11,8 +11,7 @@ from scipy import sparse
 
 from hdcs._inputs import _options
 from hdcs._inputs._tables import Table, as_pandas, read_vector
-from hdcs._runtime._typing import Floats, Ints
-from hdcs._runtime._wording import code
+from hdcs._runtime import Floats, Ints, code
 from hdcs.solvers.problem._risk_sets import FollowUp
 
 WEIGHT_TYPES = ("precision", "frequency", "sampling")
@@ -82,6 +81,13 @@ class RowStructure:
     def dependent(self) -> bool:
         return self.clusters is not None or self.in_time_order
 
+    @property
+    def assumption(self) -> str:
+        """What a guarantee says of the rows."""
+        if self.in_time_order:
+            return "the series is stationary"
+        return f"the {'rows' if self.clusters is None else 'clusters'} are independent"
+
     def count(self, n: int) -> float:
         """How many observations ``n`` rows are. Frequency weights count for themselves, and each
         absorbed effect beyond the intercept uses one up."""
@@ -129,20 +135,10 @@ class RowStructure:
         return 1.0 if weights is None else float(weights.mean())
 
     def take(self, rows: Ints) -> "RowStructure":
-        taken = {}
-        for name in (
-            "weights",
-            "clusters",
-            "offset",
-            "cells",
-            "trials",
-            "absorbed",
-            "times",
-            "strata",
-        ):
+        taken, coded = {}, ("clusters", "cells", "absorbed", "strata")
+        for name in ("weights", "offset", "trials", "times", *coded):
             if (values := getattr(self, name)) is not None:
-                is_code = name in ("clusters", "cells", "absorbed", "strata")
-                taken[name] = pd.factorize(values[rows])[0] if is_code else values[rows]
+                taken[name] = pd.factorize(values[rows])[0] if name in coded else values[rows]
         return replace(self, **taken)
 
     def facts(self) -> dict[str, Any]:

@@ -7,8 +7,7 @@ import numpy as np
 
 from hdcs._inputs._row_structure import INDEPENDENT, RowStructure
 from hdcs._inputs._tables import is_compact
-from hdcs._runtime._threads import chunks
-from hdcs._runtime._typing import Bools, Floats
+from hdcs._runtime import Bools, Floats, chunks
 from hdcs.solvers.storage._design import fold_design, moments, reciprocal
 from hdcs.solvers.storage._kinds import store
 from hdcs.solvers.storage._stored import Stored

@@ -10,27 +10,11 @@ import pandas as pd
 from pandas.api import types
 
 from hdcs._inputs._tables import as_pandas, reject_decimal_commas
-from hdcs._runtime._warnings import DesignWarning, listing, warn
-from hdcs._runtime._wording import drop_or_impute
+from hdcs._runtime import DesignWarning, drop_or_impute, listing, warn
 
 # What people type for a missing number, in lower case.
-_MISSING_MARKS = {
-    "",
-    "?",
-    ".",
-    "..",
-    "-",
-    "--",
-    "*",
-    "na",
-    "n/a",
-    "n.a.",
-    "#n/a",
-    "nan",
-    "null",
-    "none",
-    "missing",
-}
+_MISSING_MARKS = {"", "?", ".", "..", "-", "--", "*"}
+_MISSING_MARKS |= {"na", "n/a", "n.a.", "#n/a", "nan", "null", "none", "missing"}
 # Text with at least this many distinct numbers in it is not taken for a list of codes.
 _MANY_NUMBERS = 6
 
@@ -80,11 +64,8 @@ def _plain(column: pd.Series) -> pd.Series:
     if types.is_integer_dtype(column.dtype):  # A product of small integers would overflow.
         return column.astype(np.int64 if np.can_cast(column.dtype, np.int64) else float)
     # Whole numbers held as objects are a way to mark a category; fractions are not.
-    fractions = column.dtype == object and types.infer_dtype(column) in (
-        "floating",
-        "mixed-integer-float",
-        "decimal",
-    )
+    kinds = ("floating", "mixed-integer-float", "decimal")
+    fractions = column.dtype == object and types.infer_dtype(column) in kinds
     return column.astype(float) if fractions else column
 
 

@@ -14,10 +14,7 @@ from sklearn.exceptions import DataConversionWarning
 
 from hdcs._inputs import _memory
 from hdcs._inputs._genotypes import Genotypes
-from hdcs._runtime._threads import chunks
-from hdcs._runtime._typing import Floats
-from hdcs._runtime._warnings import listing, warn
-from hdcs._runtime._wording import code, drop_or_impute
+from hdcs._runtime import Floats, chunks, code, drop_or_impute, listing, warn
 from hdcs.solvers.storage._blocks import Blocks, as_slice
 
 _DECIMAL_COMMA = re.compile(r"\s*[-+]?[\d. ]*\d,\d+([eE][-+]?\d+)?\s*")
@@ -197,14 +194,9 @@ def read_table(data: Any, name: str = "X", compact: bool = False) -> Table:
     n, p = data.shape
     values = _own_storage(data) if compact and n * p > LARGE else None
     if values is None:
-        _memory.require(
-            2.0 * n * p,
-            f"{name}, {n} x {p}, held densely with its standardised copy,",
-            code(
-                "Keep fewer columns or rows; hdcs.screen ranks the columns.",
-                "Keep fewer columns or rows.",
-            ),
-        )
+        advice = "Keep fewer columns or rows" + code("; hdcs.screen ranks the columns.", ".")
+        what = f"{name}, {n} x {p}, held densely with its standardised copy,"
+        _memory.require(2.0 * n * p, what, advice)
         data = data.toarray() if sparse.issparse(data) else data
         data = data.to_frame() if isinstance(data, Genotypes) else data
     named = isinstance(data, pd.DataFrame | Genotypes)

@@ -17,8 +17,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hdcs._inputs._survival import surv
-from hdcs._runtime._warnings import first_outside_frame, listing
+from hdcs._runtime import first_outside_frame, listing
+
+
+def surv(*columns: Any) -> pd.DataFrame:
+    """``Surv(time, event)`` in a formula."""
+    return pd.concat([pd.Series(column) for column in columns], axis=1, ignore_index=True)
+
 
 _ALIAS = re.compile(r"_hdcs(\d+)_")
 _QUOTED = re.compile(r"""("(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*')|`([^`]*)`""")

@@ -18,7 +18,7 @@ from hdcs._inputs import _options
 from hdcs._inputs._genotypes import Genotypes
 from hdcs._r_api import _plink
 from hdcs._r_api._queries import QUERIES
-from hdcs._runtime._wording import advice_for_r
+from hdcs._runtime import advice_for_r
 
 # Raised when a change here would break an installed R package.
 PROTOCOL = 1
@@ -90,7 +90,7 @@ def _build(kind: str, x: Any, y: Any, options: Any, extra: Any) -> Any:
     keywords = dict(extra.pop("fit", {}))
     if "selection" in extra:
         keywords["selection"] = extra.pop("selection")
-    if kind == "cox":
+    if "status" in keywords:
         y = np.column_stack([y, keywords.pop("status")])
     model = _MODELS[kind](**options).fit(x, y, **keywords)
     return model, model.confidence_set(**extra) if extra else None

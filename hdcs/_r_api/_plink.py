@@ -52,10 +52,8 @@ def describe(
     bed = open_plink(
         prefixes, missing=missing, phenotypes=file, phenotype_id=None if frame else ids, zero=zero
     )
-    return _tables(bed, frame, ids) | {
-        "imputed": bed.data.attrs.get("imputed"),
-        "source": bed.source,
-    }
+    facts = {"imputed": bed.data.attrs.get("imputed"), "source": bed.source}
+    return _tables(bed, frame, ids) | facts
 
 
 @lru_cache(maxsize=2)
@@ -66,10 +64,8 @@ def _mapped(prefixes: tuple[str, ...], stamp: str) -> Any:
 
 def requested(request: dict[str, Any]) -> Genotypes:
     """Some rows and columns of the files' variants and, after them, R's own covariates."""
-    whole, extra = (
-        _mapped(tuple(request["prefixes"]), request["stamp"]),
-        request["covariates"].to_numpy(),
-    )
+    whole = _mapped(tuple(request["prefixes"]), request["stamp"])
+    extra = request["covariates"].to_numpy()
     if list(whole.shape) != request["size"].tolist():
         raise ValueError("The PLINK files have changed since hdcs_open_plink(). Open them again.")
     parts = [*whole._blocks.parts, (whole.shape[1] + np.arange(extra.shape[1]), extra)]

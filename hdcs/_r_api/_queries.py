@@ -10,12 +10,13 @@ import pandas as pd
 import hdcs
 from hdcs._inputs import _memory
 from hdcs._inputs._features import Term
-from hdcs._runtime._typing import Floats
-from hdcs.inference._assemble import Target, assemble
+from hdcs._runtime import Floats
+from hdcs.inference._assemble import assemble
 from hdcs.inference._coefficients import collinearity_notes, listed_first
 from hdcs.inference._estimates import ranking, rows_shown
 from hdcs.inference._means import infer_means
 from hdcs.inference._term_tests import has_likelihood_ratio, tabulate_terms
+from hdcs.inference.models import Target
 from hdcs.inference.posterior._results import infer_average_means
 from hdcs.report._summary import Summary
 
@@ -28,7 +29,7 @@ def _table(estimates: hdcs.Estimates, alpha: float, simultaneous: bool = False) 
         "guarantee": summary.guarantee,
         "notes": "\n".join(summary.warnings),
         "covariance": summary.facts.get("Covariance"),
-        "remarks": "\n".join(estimates._about.notes),
+        "remarks": "\n".join(estimates._description.notes),
     }
 
 
@@ -52,26 +53,21 @@ def _average(model: Any, x: Any, offset: Any) -> hdcs.Estimates:
 def _spline_coefficients(model: Any) -> list[hdcs.Estimates]:
     """The intercept, which is the mean where every centred column is 0, and then the rest."""
     fitted = model._fitted()
-    scaling, (coef, intercept) = fitted.method.sample.scaling, (model.coef_, model.intercept_)
+    scaling, (coef, intercept) = fitted.debiaser.sample.scaling, (model.coef_, model.intercept_)
 
     def infer(labels: pd.Index, loadings: Floats, with_intercept: bool) -> hdcs.Estimates:
-        target = Target(
-            "Coefficients",
-            labels,
-            np.array([intercept]) if with_intercept else coef,
-            with_intercept=with_intercept,
-            unidentified=False if with_intercept else ~scaling.live,
+        penalized, lost = (
+            (np.array([intercept]), False) if with_intercept else (coef, ~scaling.live)
         )
-        return assemble(fitted, fitted.method, target, fitted.influence(loadings))
+        target = Target("Coefficients", labels, penalized, (), lost, with_intercept)
+        return assemble(fitted, fitted.debiaser, target, fitted.scores(loadings))
 
     labels = fitted.features.labels.repeat(np.diff(fitted.columns.starts))
     slopes = infer(labels, np.diag(scaling.inverse), False)
     if not model.fit_intercept:
         return [slopes]
-    return [
-        infer(pd.Index(["(Intercept)"]), scaling.apply(np.zeros((1, len(labels)))), True),
-        slopes,
-    ]
+    origin = scaling.apply(np.zeros((1, len(labels))))
+    return [infer(pd.Index(["(Intercept)"]), origin, True), slopes]
 
 
 def _covariance(model: Any) -> Floats:
@@ -83,12 +79,10 @@ def _covariance(model: Any) -> Floats:
     if isinstance(model, hdcs.SparseAdditiveRegression):
         parts = _spline_coefficients(model)
     else:
-        parts = [
-            *([_intercept(model)] if getattr(model, "fit_intercept", False) else []),
-            model.infer_coef(),
-        ]
+        parts = [_intercept(model)] if getattr(model, "fit_intercept", False) else []
+        parts.append(model.infer_coef())
     errors = np.concatenate([part.bse for part in parts])
-    factors = np.vstack([part._factors for part in parts])
+    factors = np.vstack([part._law.errors.factor for part in parts])
     factors[np.isinf(errors)] = 0.0
     covariance: Floats = factors @ factors.T
     np.fill_diagonal(covariance, errors**2)
@@ -98,7 +92,7 @@ def _covariance(model: Any) -> Floats:
 def _noise(model: Any) -> float:
     """The noise's standard deviation behind the standard errors."""
     fitted = model._fitted()
-    return float(fitted.noise_sd(fitted.method))
+    return float(fitted.problem.noise_sd(fitted.debiaser))
 
 
 def _with_facts(summary: Summary, facts: dict[str, str] | None) -> Summary:
@@ -147,9 +141,9 @@ def _basis(model: Any) -> dict[str, Any]:
     fitted."""
     fitted = model._fitted()
     return {
-        "df": fitted.residual_df(fitted.method),
-        "tests": np.min(1.0 * model.infer_coef([])._df, initial=np.inf),
-        "complete": fitted.is_low_dimensional(fitted.sample),
+        "df": fitted.problem.residual_df(fitted.debiaser),
+        "tests": np.min(1.0 * model.infer_coef([])._law.df, initial=np.inf),
+        "complete": fitted.problem.fits_all,
     }
 
 

@@ -35,7 +35,8 @@ def _source_digest(module: str, file: str) -> str:
     sources, waiting = dict[str, bytes](), [module]
     while waiting:
         name = waiting.pop()
-        path = root.joinpath(*name.split(".")).with_suffix(".py")
+        path = root.joinpath(*name.split("."))
+        path = path / "__init__.py" if path.is_dir() else path.with_suffix(".py")
         if name not in sources and (name == module or path.is_file()):
             sources[name] = path.read_bytes()
             waiting += re.findall(rf"(?m)^from ({package}\.\S+) import", sources[name].decode())

@@ -18,6 +18,7 @@ _IN_R = {
     "infer_effect(features)": "infer_effect(fit, features)",
     "prediction_interval": "predict",
     "DebiasedLogisticRegression": "hdcs(..., family=binomial)",
+    "DebiasedCoxRegression": "hdcs(..., family='cox')",
     "SparseAdditiveRegression": "hdcs_additive()",
     "DebiasedRegression": "hdcs()",
     "TwoStepStein": "hdcs_mean_set()",

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hdcs._runtime._warnings import DesignWarning, listing, warn
+from hdcs._runtime import DesignWarning, listing, warn
 from hdcs.solvers.storage._two_bits import Calls
 
 MISSING = ("raise", "mean")

@@ -10,7 +10,7 @@ from sklearn.utils import Bunch
 
 from hdcs._help._complete import documented
 from hdcs._inputs import _options
-from hdcs._runtime._typing import Floats
+from hdcs._runtime import Floats
 
 
 def _read_shape(shape: Any) -> tuple[int, int]:

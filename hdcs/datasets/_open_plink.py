@@ -10,7 +10,7 @@ from sklearn.utils import Bunch
 
 from hdcs._help._complete import documented
 from hdcs._inputs._genotypes import Genotypes
-from hdcs._runtime._warnings import listing
+from hdcs._runtime import listing
 from hdcs.datasets._bed import describe_gaps, find_files, map_bed
 from hdcs.datasets._phenotypes import read_phenotypes
 from hdcs.datasets._plink import read_choices

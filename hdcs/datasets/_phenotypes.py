@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hdcs._runtime._warnings import HdcsWarning, warn
+from hdcs._runtime import HdcsWarning, warn
 from hdcs.datasets._sample_ids import is_id_name, match_rows
 from hdcs.datasets._text import fields, is_absent, lines, numbers, read_text
 

@@ -5,22 +5,14 @@ from pathlib import Path
 
 import pandas as pd
 
-from hdcs._runtime._warnings import listing
+from hdcs._runtime import listing
 from hdcs.datasets._phenotypes import read_zeros
 from hdcs.datasets._text import fields, is_absent, lines, numbers, read_text
 
 _FAM = ("fid", "iid", "father", "mother", "sex", "phenotype")
 _BIM = ("chr", "name", "cm", "position", "allele1", "allele2")
-_SEXES = {
-    "1": 1.0,
-    "1.0": 1.0,
-    "m": 1.0,
-    "male": 1.0,
-    "2": 2.0,
-    "2.0": 2.0,
-    "f": 2.0,
-    "female": 2.0,
-}
+_SEXES = dict.fromkeys(("1", "1.0", "m", "male"), 1.0)
+_SEXES |= dict.fromkeys(("2", "2.0", "f", "female"), 2.0)
 
 
 def _more_phenotypes(row: list[str]) -> tuple[str, ...]:

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hdcs._runtime._typing import Ints
-from hdcs._runtime._warnings import listing
+from hdcs._runtime import Ints, listing
 
 _FAMILY = ("fid", "famid", "familyid")
 _INDIVIDUAL = ("iid", "individualid")

@@ -8,7 +8,7 @@ from sklearn.utils import Bunch
 
 from hdcs._help._complete import documented
 from hdcs._inputs import _options
-from hdcs._runtime._typing import Floats
+from hdcs._runtime import Floats
 
 
 def toeplitz_rows(n: int, p: int, correlation: float, rng: np.random.Generator) -> Floats:

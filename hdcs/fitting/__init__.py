@@ -1,1 +1,1 @@
-"""Internal: the tuned fit: folds, the choice of lam, families, sigma and screening."""
+"""Internal: the tuned fit: losses, folds, the choice of lam, sigma and screening."""

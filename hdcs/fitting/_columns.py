@@ -8,7 +8,7 @@ import pandas as pd
 
 from hdcs._inputs._scaling import Sample
 from hdcs._inputs._tables import Table
-from hdcs._runtime._typing import Floats, Ints
+from hdcs._runtime import Floats, Ints
 
 
 class Columns:

@@ -9,9 +9,9 @@ import numpy as np
 from hdcs._inputs import _options
 from hdcs._inputs._features import Features
 from hdcs._inputs._tables import read_vector
-from hdcs._runtime._typing import Floats, Ints
-from hdcs.fitting._families import GAUSSIAN, Family
+from hdcs._runtime import Floats, Ints
 from hdcs.fitting._folds import cv_for_rows
+from hdcs.fitting._loss import LEAST_SQUARES, Loss
 from hdcs.fitting.backends._interface import Backend
 from hdcs.fitting.backends._registry import BACKENDS
 from hdcs.solvers.problem._penalties import PENALTIES
@@ -38,7 +38,7 @@ class FitOptions:
     penalty_factor: Floats | None = None
     # Published procedures keep to the standard grid, even if the CV error is still falling.
     fixed_grid: bool = False
-    family: Family = GAUSSIAN
+    loss: Loss = LEAST_SQUARES
     l1_ratio: float = 1.0
 
     @classmethod
@@ -95,12 +95,12 @@ class FitOptions:
             self, penalty="lasso", lam="cv", standardize=True, lam_grid=None, l1_ratio=1.0
         )
 
-    def for_family(self, family: Family) -> "FitOptions":
-        """Refuses what only least squares has."""
-        _options.choice(f"penalty for a {family.name} model", self.penalty, _FOR_ANY_FAMILY)
+    def for_likelihood(self, loss: Loss, name: str) -> "FitOptions":
+        """With the loss of the family called ``name``. Refuses what only least squares has."""
+        _options.choice(f"penalty for a {name} model", self.penalty, _FOR_ANY_FAMILY)
         if self.lam == "scaled":
             raise ValueError("lam='scaled' is for least squares. Use 'cv', '1se' or a number.")
-        return replace(self, family=family)
+        return replace(self, loss=loss)
 
     def for_rows(self, rows: Ints, n: int) -> "FitOptions":
         return replace(self, cv=cv_for_rows(self.cv, rows, n))

@@ -11,8 +11,7 @@ from hdcs._inputs import _options
 from hdcs._inputs._copies import find_copies
 from hdcs._inputs._row_structure import RowStructure
 from hdcs._inputs._scaling import Sample
-from hdcs._runtime._typing import Bools, Floats, Ints
-from hdcs._runtime._wording import code
+from hdcs._runtime import Bools, Floats, Ints, code
 from hdcs.solvers.storage._stored import Stored
 
 # The mask of a fold's training rows, and the positions of its held-out rows.

@@ -14,15 +14,20 @@ from hdcs._inputs._fixed_effects import FixedEffects
 from hdcs._inputs._scaling import Sample
 from hdcs._inputs._tables import Table, densely, is_compact
 from hdcs._inputs._training import Training
-from hdcs._runtime._threads import chunks
-from hdcs._runtime._typing import Bools, Floats, Ints
-from hdcs._runtime._warnings import DesignWarning, listing, warn, warn_of_constants
-from hdcs._runtime._wording import code
+from hdcs._runtime import (
+    Bools,
+    DesignWarning,
+    Floats,
+    Ints,
+    chunks,
+    code,
+    listing,
+    warn,
+    warn_of_constants,
+)
 from hdcs.fitting._columns import Columns
-from hdcs.fitting._families import GAUSSIAN
 from hdcs.fitting._fit_options import FitOptions
 from hdcs.fitting._folds import constant_in_a_fold
-from hdcs.fitting._follow_up import without_uninformative
 from hdcs.fitting._tuned_fit import TunedFit, fit_penalised
 from hdcs.solvers._paths import largest_strength
 from hdcs.solvers.storage._stored import by_strips
@@ -58,10 +63,8 @@ class FittedRegression:
         """The farthest row's squared distance from the centre; the columns in the fit, and their
         ranges."""
         Xt, used = self.sample.Xt, np.flatnonzero(self.fit.coef)
-        squares = sum(
-            np.einsum("ji,ji->i", *[Xt[part]] * 2)
-            for part in chunks(len(Xt), 1 + 2**20 // Xt.shape[1])
-        )
+        parts = chunks(len(Xt), 1 + 2**20 // Xt.shape[1])
+        squares = sum(np.einsum("ji,ji->i", *[Xt[part]] * 2) for part in parts)
         ranges = by_strips(
             Xt, lambda part: np.column_stack([part.min(axis=1), part.max(axis=1)]), used
         )
@@ -134,15 +137,15 @@ def fit_regression(
 ) -> FittedRegression:
     """Standardise and fit, with one warning for all the constant columns."""
     features = data.features
-    read = Sample.of if options.family is GAUSSIAN else Sample.unscaled
-    sample = read(columns.expand(data.table.values), data.y, options.fit_intercept, data.rows)
+    sample, hidden = options.loss.sample(
+        columns.expand(data.table.values), data.y, options.fit_intercept, data.rows
+    )
     if columns.starts is not None:
         _memory.require(
             14.0 * sample.Xt.size,  # Each of ten folds keeps its own orthonormal copy.
             "Cross-validating the spline design",
             f"Lower n_basis or cv, or keep fewer features{code(' with hdcs.screen', '')}.",
         )
-    sample, hidden = without_uninformative(sample)
     fit = fit_penalised(sample, options, starts=columns.starts, **how)
     constant = columns.by_feature(1.0 * sample.scaling.live) == 0
     flat = constant_in_a_fold(sample.Xt, fit.splits, sample.centre)
@@ -157,27 +160,14 @@ def fit_regression(
         warnings, constant = (warn(message, DesignWarning),), constant & ~swallowed
     if hidden.any():
         message = (
-            f"Column(s) {listing(features.labels[hidden])} vary within no risk set, as when they "
-            "follow the strata. So each coefficient is 0, and its interval infinite."
+            f"Column(s) {listing(features.labels[hidden])} {options.loss.why_hidden}. So "
+            "each coefficient is 0, and its interval infinite."
         )
         warnings, constant = (warn(message, DesignWarning),), constant & ~hidden
     warnings += warn_of_constants(features.labels[constant], features.labels[in_fold])
     if data.rows.clusters is None and data.rows.repeats is None and data.rows.absorbed is None:
-        warnings += warn_of_copies(
-            find_copies(
-                sample.Xt.T if is_compact(data.table.values) else data.table.values,
-                data.rows.outcomes(data.y),
-            )
-        )
+        values = sample.Xt.T if is_compact(data.table.values) else data.table.values
+        warnings += warn_of_copies(find_copies(values, data.rows.outcomes(data.y)))
     warnings += fit.warnings + _warn_if_empty(fit, options, sample.y_spread)
-    return FittedRegression(
-        features,
-        data.table.rows,
-        data.facts(),
-        columns,
-        sample,
-        options,
-        fit,
-        warnings,
-        data.fixed_effects,
-    )
+    described = features, data.table.rows, data.facts(), columns
+    return FittedRegression(*described, sample, options, fit, warnings, data.fixed_effects)

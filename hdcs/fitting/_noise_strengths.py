@@ -31,10 +31,8 @@ def scaled_lasso(
 
     def excess(variance: float) -> float:
         fit = fit_at(solver, problem, rate * np.sqrt(variance))
-        return (
-            float(np.mean(problem.weighted((problem.y - fit.predict(problem.Xt)[0]) ** 2)))
-            - variance
-        )
+        squares = (problem.y - fit.predict(problem.Xt)[0]) ** 2
+        return float(np.mean(problem.weighted(squares))) - variance
 
     # While the support is unchanged the RSS is linear in lam^2, so a secant step is exact.
     high, low, floor = 1.0, 0.0, 1e-16

@@ -10,24 +10,14 @@ from hdcs._inputs import _options
 from hdcs._inputs._features import Features
 from hdcs._inputs._scaling import Sample
 from hdcs._inputs._tables import read_training
-from hdcs._runtime._threads import serial_blas
-from hdcs._runtime._typing import Floats
+from hdcs._runtime import Floats, serial_blas
 from hdcs.fitting._fit_options import FitOptions
 from hdcs.fitting._noise_strengths import scaled_lasso
 from hdcs.fitting._tuned_fit import fit_penalised, make_problem
 
 METHODS = ("scaled", "rcv", "residual", "cv")
-_OPTIONS = (
-    "penalty",
-    "lam",
-    "gamma",
-    "cv",
-    "fit_intercept",
-    "standardize",
-    "backend",
-    "n_jobs",
-    "random_state",
-)
+_OPTIONS: tuple[str, ...] = ("penalty", "lam", "gamma", "cv", "fit_intercept", "standardize")
+_OPTIONS += ("backend", "n_jobs", "random_state")
 
 
 def _refitted(X: Floats, y: Floats, options: FitOptions) -> float:

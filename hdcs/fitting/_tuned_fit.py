@@ -6,12 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from hdcs._inputs._scaling import Sample
-from hdcs._runtime._threads import thread_pool
-from hdcs._runtime._typing import Floats, Ints
-from hdcs._runtime._warnings import ConvergenceWarning, warn
+from hdcs._runtime import ConvergenceWarning, Floats, Ints, thread_pool, warn
 from hdcs.fitting._cross_validation import Path, trace
-from hdcs.fitting._events import family_splits
-from hdcs.fitting._families import COX, GAUSSIAN
 from hdcs.fitting._fit_options import FitOptions
 from hdcs.fitting._folds import Split
 from hdcs.fitting._noise_strengths import scaled_lasso
@@ -95,10 +91,8 @@ class TunedFit:
 
     @property
     def fold_solutions(self) -> list[Solutions]:
-        return [
-            solutions.take(slice(self.index, self.index + 1))
-            for solutions in self.path.fold_solutions
-        ]
+        chosen = slice(self.index, self.index + 1)
+        return [solutions.take(chosen) for solutions in self.path.fold_solutions]
 
 
 def make_problem(sample: Sample, options: FitOptions, starts: Ints | None = None) -> Problem:
@@ -115,12 +109,9 @@ def make_problem(sample: Sample, options: FitOptions, starts: Ints | None = None
         starts,
         sample.weights,
         sample.rows.effective_count(sample.y.size),
-        options.family.link,
-        # The least-squares form of a likelihood has the offset in its response already.
-        None if options.family is GAUSSIAN else sample.rows.offset,
-        options.l1_ratio,
-        sample.rows.follow_up(sample.y) if options.family is COX else None,
+        l1_ratio=options.l1_ratio,
     )
+    problem = options.loss.posed(problem, sample)
     options.engine.check(problem)
     return problem
 
@@ -135,9 +126,9 @@ def _require_some_penalty(sample: Sample, problem: Problem) -> None:
         )
 
 
-def _warn_of_unconverged(problem: Problem, options: FitOptions) -> str:
+def _warn_of_unconverged(problem: Problem) -> str:
     advice = "Use a larger lam, or drop nearly identical columns."
-    if problem.knots[1] < np.inf and options.family is not GAUSSIAN:
+    if problem.knots[1] < np.inf and problem.link != IDENTITY:
         advice = (
             "SCAD and MCP do not hold back large coefficients, so at a small lam they can run "
             "towards a perfect fit, or circle between minima. Use a larger lam or gamma, or the "
@@ -174,14 +165,14 @@ def fit_penalised(
     tuned = options.lam in ("cv", "1se")
     splits = []
     if tuned or with_folds:
-        splits = family_splits(sample, options)
+        splits = options.loss.splits(sample, options.cv, options.random_state, tuned)
     grid = None if options.lam_grid is None else options.lam_grid / sample.y_spread
     with thread_pool(options.threads) as workers:
         if tuned:
             if grid is None and options.fixed_grid:
                 grid = standard_grid(problem)
             pilot = replace(problem, penalty="lasso") if tune_as_lasso else problem
-            path = trace(solver, pilot, options.family, splits, grid, options.early_stop, workers)
+            path = trace(solver, pilot, options.loss, splits, grid, options.early_stop, workers)
             index = path.best(str(options.lam))
             grid = path.grid[: index + 1]
         else:
@@ -195,12 +186,12 @@ def fit_penalised(
                 grid = np.append(grid[grid > lam * (1 + 1e-9)], lam)
             index = grid.size - 1
         if tune_as_lasso or not tuned:
-            path = trace(solver, problem, options.family, splits, grid, False, workers)
+            path = trace(solver, problem, options.loss, splits, grid, False, workers)
             if path.grid.size <= index:
                 raise RuntimeError(
                     f"The back end's path ends at lam={path.grid[-1] * sample.y_spread:.4g}, where "
                     "its fit is saturated or stops converging. Use a larger lam, or "
                     "backend='native'."
                 )
-    warnings = () if path.converged else (_warn_of_unconverged(problem, options),)
+    warnings = () if path.converged else (_warn_of_unconverged(problem),)
     return TunedFit(problem, path, index, splits, warnings)

@@ -1,11 +1,13 @@
 """Internal: from a fit to `Estimates`.
 
+    fit -> working problem -> debiaser -> scores -> covariance -> corrections -> Estimates
+
 The files here answer a user's question: of coefficients, of means or of an additive model's
 components. Each folder is one step on the way, and imports only those above it in this list.
 
-- `covariance`: how uncertain is an estimate, given how the rows depend on each other?
+- `covariance`: how uncertain are some scores, given how the rows depend on each other?
 - `debiasing`: how is the penalty's bias removed?
-- `models`: which steps does a linear, logistic or Poisson model take?
+- `models`: what must a family give, and what is the working problem?
 - `checks`: do the assumptions hold, and what can the data identify?
 - `discovery`, which builds on these files: which features matter, among many small effects?
 """

@@ -7,18 +7,13 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from hdcs._runtime._typing import Bools, Ints
-from hdcs._runtime._warnings import listing
-from hdcs._runtime._wording import code
-from hdcs.inference._assemble import Target, assemble
+from hdcs._runtime import Bools, Ints, code, listing
+from hdcs.inference._assemble import assemble
 from hdcs.inference._estimates import Estimates
 from hdcs.inference.checks._identification import separated, unidentified_contrasts
-from hdcs.inference.debiasing._bias import allow_for_left_out
 from hdcs.inference.debiasing._calibrated import Calibrated
-from hdcs.inference.debiasing._influence import picks
-from hdcs.inference.models._likelihood import LikelihoodModel
-from hdcs.inference.models._linear import DebiasedModel
-from hdcs.inference.models._skewed_features import skew_stretches
+from hdcs.inference.debiasing._scores import picks
+from hdcs.inference.models import DebiasedModel, Target
 from hdcs.report._summary import Summary
 
 # A summary of more features than this would take minutes, so it examines only the leading ones.
@@ -41,16 +36,13 @@ def _combinations(
     torn, warnings = unidentified_contrasts(model, loadings)
     unbounded, more = separated(model, loadings, False)
     unidentified, warnings = torn | unbounded | _without_claim(model, weights), warnings + more
-    working = weights @ sparse.diags_array(model.method.sample.scaling.inverse)
+    working = weights @ sparse.diags_array(model.debiaser.sample.scaling.inverse)
     working = sparse.diags_array(1.0 * ~unidentified) @ working
-    influence, skew = model.influence(working), np.ones(len(labels))
-    if isinstance(model.method, Calibrated):
-        influence = allow_for_left_out(model.method, working, influence, model.pilot)
-        if isinstance(model, LikelihoodModel):
-            skew = skew_stretches(model, working, influence)
     penalized = model.sample.y_spread * (loadings @ model.fit.coef)
-    target = Target(name, labels, penalized, warnings, unidentified, causal=causal)
-    return assemble(model, model.method, target, influence, skew=skew)
+    target = Target(
+        name, labels, penalized, warnings, unidentified, causal=causal, loadings=working
+    )
+    return assemble(model, model.debiaser, target, model.scores(working))
 
 
 def infer_coefficients(model: DebiasedModel, features: Any, causal: bool = False) -> Estimates:
@@ -67,9 +59,9 @@ def infer_contrasts(model: DebiasedModel, L: Any) -> Estimates:
 
 def _near_copies(model: DebiasedModel) -> pd.Series:
     """For each feature that clearly matters, how many others are nearly the same."""
-    if not isinstance(model.method, Calibrated):
+    if not isinstance(model.debiaser, Calibrated):
         return pd.Series([], dtype=int)
-    features, Xt = model.pilot.features, model.method.sample.Xt
+    features, Xt = model.problem.pilot.features, model.debiaser.sample.Xt
     near = np.abs(Xt @ Xt[features].T) > _NEAR * Xt.shape[1]
     return pd.Series(near.sum(axis=0) - 1, features)
 

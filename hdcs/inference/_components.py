@@ -8,39 +8,35 @@ import pandas as pd
 
 from hdcs._inputs._scaling import standardise_columns
 from hdcs._inputs._tables import read_vector
-from hdcs._runtime._threads import serial_blas
-from hdcs._runtime._typing import Floats, Ints
-from hdcs._runtime._warnings import DesignWarning, listing, warn
+from hdcs._runtime import DesignWarning, Floats, Ints, listing, serial_blas, warn
 from hdcs.fitting._splines import Splines
-from hdcs.inference._assemble import Target, assemble
+from hdcs.inference._assemble import assemble
 from hdcs.inference._estimates import Estimates
 from hdcs.inference.checks._identification import collinear_features
 from hdcs.inference.debiasing._calibrated import Calibrated
-from hdcs.inference.debiasing._influence import Influence, Method
 from hdcs.inference.debiasing._least_squares import LeastSquares
-from hdcs.inference.models._linear import DebiasedModel
+from hdcs.inference.debiasing._scores import Debiaser, Scores
+from hdcs.inference.models import DebiasedModel, Target
 
 
 def undersmoothed(
     model: DebiasedModel, splines: Splines, studied: list[int]
-) -> tuple[Splines, Method]:
+) -> tuple[Splines, Debiaser]:
     """Finer splines for the pilot's features and the studied one, and the method on them."""
     base = model.sample
     if model.intervals.recipe == "paper" or model.fit.lam == 0:
-        return splines, model.method
-    features = list(dict.fromkeys([*studied, *model.pilot.features]))
+        return splines, model.debiaser
+    features = list(dict.fromkeys([*studied, *model.problem.pilot.features]))
     budget = int(base.count) // 2
     while len(features) > 1 and splines.columns_of(features).size > budget:
         features.pop()
     finer = splines.refined(features, budget)
     Xt, scaling = standardise_columns(finer.expand(finer.training), base.centre, base.weights)
-    sample = model.whitened(replace(base, Xt=Xt, scaling=scaling))
+    sample = model.problem.whitened(replace(base, Xt=Xt, scaling=scaling))
     with serial_blas:
-        if model.is_low_dimensional(sample):
+        if model.problem.should_fit_all(sample):
             return finer, LeastSquares(sample, np.flatnonzero(scaling.live))
-        return finer, Calibrated(
-            sample, finer.columns_of(features), model.pilot.cv_error, model.distinct_rows
-        )
+        return finer, model.problem.debiased(sample, finer.columns_of(features))
 
 
 def _spread_out(rows: Floats, columns: Ints, p: int) -> Floats:
@@ -49,14 +45,14 @@ def _spread_out(rows: Floats, columns: Ints, p: int) -> Floats:
     return loadings
 
 
-def _combine(parts: Influence, basis: Floats, method: Method, own: Ints) -> Influence:
+def _combine(parts: Scores, basis: Floats, method: Debiaser, own: Ints) -> Scores:
     """A curve is linear in its few coefficients, so its band is smooth and cheap."""
     weights, estimable = basis @ parts.weights, bool(parts.estimable.all())
     exposure = np.zeros(len(basis))
     if isinstance(method, Calibrated):
         exposure = method.exposure(_spread_out(basis, own, method.sample.Xt.shape[0]), weights)
     each, evidence = np.ones(len(basis)), np.abs(parts.confounding).max()
-    return Influence(basis @ parts.estimates, weights, exposure, each == estimable, each * evidence)
+    return Scores(basis @ parts.estimates, weights, exposure, each == estimable, each * evidence)
 
 
 def infer_component(model: DebiasedModel, feature: Any, grid: Any) -> Estimates:
@@ -89,10 +85,10 @@ def infer_component(model: DebiasedModel, feature: Any, grid: Any) -> Estimates:
     p, constant = method.sample.Xt.shape[0], not method.sample.scaling.live[own].all()
     basis = basis * method.sample.scaling.inverse[own]
     if model.intervals.recipe == "paper":
-        influence = model.influence(_spread_out(basis, own, p), method)
+        scores = model.scores(_spread_out(basis, own, p), method)
     else:
-        parts = model.influence(_spread_out(np.eye(own.size), own, p), method)
-        influence = _combine(parts, basis, method, own)
+        parts = model.scores(_spread_out(np.eye(own.size), own, p), method)
+        scores = _combine(parts, basis, method, own)
     target = Target(
         f"Component of {labels[j]}",
         pd.Index(points, name=labels[j]),
@@ -101,4 +97,4 @@ def infer_component(model: DebiasedModel, feature: Any, grid: Any) -> Estimates:
         unidentified=constant or twins.size > 0,
         curve=True,
     )
-    return assemble(model, method, target, influence)
+    return assemble(model, method, target, scores)

@@ -6,27 +6,19 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from hdcs._help._complete import documented_methods
 from hdcs._inputs import _memory, _options
 from hdcs._inputs._tables import read_vector
-from hdcs._runtime._quantiles import two_sided
-from hdcs._runtime._typing import Bools, Floats, Ints
-from hdcs.fitting._families import GAUSSIAN, POISSON, Family
-from hdcs.inference.covariance._joint import JointTest, MaxT, normal_scores, tail, wald
-from hdcs.inference.covariance._residuals import Uncertainty
+from hdcs._runtime import Bools, Floats, Ints
+from hdcs.fitting._loss import IDENTITY_LINK, LOG_LINK, Link
+from hdcs.inference.covariance._joint import JointTest, wald
+from hdcs.inference.covariance._law import Law
 from hdcs.report import _plots
 from hdcs.report._summary import Summary, percent
+from hdcs.solvers.problem._links import IDENTITY
 
-_ADJUSTMENTS = {
-    "max-t": "max-t",
-    "holm": "holm",
-    "bonferroni": "bonferroni",
-    "fdr": "fdr_bh",
-    "fdr_bh": "fdr_bh",
-    "fdr_by": "fdr_by",
-}
+_ADJUSTMENTS = ("max-t", "holm", "bonferroni", "fdr", "fdr_bh", "fdr_by")
 _LEGEND = (
     "Report 'estimate' and its interval, from which the penalty's shrinkage is removed. "
     "'penalized' is the shrunken value that predictions use. 'max bias' is the most that "
@@ -47,11 +39,8 @@ def ranking(tvalues: Floats, first: Bools | None) -> Ints:
 
 def rows_shown(shown: int | str, total: int, some_first: bool) -> str:
     """What such a table says of itself."""
-    which = (
-        "are shown: first the features that the fit found to matter, then the largest |t|"
-        if some_first
-        else "with the largest |t| are shown"
-    )
+    leading = "are shown: first the features that the fit found to matter, then the largest |t|"
+    which = leading if some_first else "with the largest |t| are shown"
     return f"The {shown} of {total} estimates {which}. Raise max_rows to see more."
 
 
@@ -68,6 +57,7 @@ class Description:
     ratio: str = ""
     notes: tuple[str, ...] = ()
     posterior: bool = False  # Whether the estimates are posterior means, which have no exposure.
+    corrections: tuple[str, ...] = ()  # The names of those that applied.
     residual_df: float = np.inf  # What pooling takes for the complete data, if tests are normal.
 
 
@@ -89,65 +79,29 @@ class Estimates:
     """
 
     _labels: pd.Index
-    _values: Floats
+    _law: Law
     _penalized: Floats
-    _law: Uncertainty
-    _shape: Floats  # A factor of the correlations that the max-t law uses.
-    _identified: Bools
     _exposure: Floats
-    _seed: int
-    _about: Description
-    _scale: Family = GAUSSIAN  # The law is that of ``_values``; results show their ``mean``.
-    # The factor by which each value was corrected for attenuation. It is rough, so an interval also
-    # spans the one without it.
-    _stretch: Floats | float = 1.0
-    # The attenuation that could have gone unnoticed. An interval spans its correction too.
-    _reach: Floats | float = 1.0
+    _description: Description
+    _scale: Link = IDENTITY_LINK  # The law is on the link's scale, and results on the mean's.
 
     def _exponentiated(self, wanted: bool) -> "Estimates":
         if not _options.flag("exponentiate", wanted):
             return self
-        if self._scale is not GAUSSIAN:
+        if self._scale.code != IDENTITY:
             raise ValueError("These are on the response's scale already, so do not exponentiate.")
-        title = f"{self._about.title}; as {self._about.ratio or 'ratio'}s"
-        return replace(self, _scale=POISSON, _about=replace(self._about, title=title))
+        title = f"{self._description.title}; as {self._description.ratio or 'ratio'}s"
+        return replace(self, _scale=LOG_LINK, _description=replace(self._description, title=title))
 
     @cached_property
     def _slopes(self) -> Floats:
         """For the delta method."""
-        return np.ones(len(self)) if self._scale is GAUSSIAN else self._scale.variance(self._values)
+        if self._scale.code == IDENTITY:
+            return np.ones(len(self))
+        return np.where(self._law.identified, self._scale.slope(self._law.centre), 1.0)
 
     def _series(self, values: Floats, name: str) -> pd.Series:
         return pd.Series(values, index=self._labels, name=name, copy=True)
-
-    @property
-    def _factors(self) -> Floats:
-        return self._law.factor
-
-    @property
-    def _df(self) -> float | Floats:
-        return self._law.df
-
-    @cached_property
-    def _errors(self) -> Floats:
-        return np.where(self._identified, np.linalg.norm(self._factors, axis=1), np.inf)
-
-    @cached_property
-    def _random(self) -> Bools:
-        return self._identified & (self._errors > 0)
-
-    @cached_property
-    def _max_t(self) -> MaxT:
-        df = self._df if np.ndim(self._df) == 0 else np.inf
-        return MaxT(self._shape[self._random], float(df), self._seed)
-
-    def _on_common_scale(self, tvalues: Floats) -> Floats:
-        """t statistics with their own degrees of freedom become normal ones."""
-        return tvalues if np.ndim(self._df) == 0 else normal_scores(tvalues, self._df)
-
-    def _studentised(self, null: float | Floats = 0.0) -> Floats:
-        out = np.zeros(len(self))
-        return np.divide(self._values - null, self._errors, out=out, where=self._random)
 
     def __len__(self) -> int:
         return len(self._labels)
@@ -155,7 +109,7 @@ class Estimates:
     @property
     def params(self) -> pd.Series:
         """The debiased estimates."""
-        return self._series(self._scale.mean(self._values), "estimate")
+        return self._series(self._scale.mean(self._law.centre), "estimate")
 
     @property
     def penalized(self) -> pd.Series:
@@ -165,21 +119,17 @@ class Estimates:
     @property
     def bse(self) -> pd.Series:
         """Standard errors; for a probability, a rate or a ratio, by the delta method."""
-        slopes = np.where(self._identified, self._slopes, 1.0)
-        return self._series(self._errors * slopes, "std_err")
+        return self._series(self._law.standard_errors * self._slopes, "std_err")
 
     @property
     def tvalues(self) -> pd.Series:
         """Estimates over their standard errors."""
-        return self._series(self._studentised(), "t")
+        return self._series(self._law.tvalues(), "t")
 
     @property
     def pvalues(self) -> pd.Series:
         """Two-sided p-values for the value zero, not adjusted for multiplicity."""
-        return self._series(self._pvalues(), "pvalue")
-
-    def _pvalues(self, null: Any = 0.0) -> Floats:
-        return tail(self._studentised(null), self._df)
+        return self._series(self._law.pvalues(), "pvalue")
 
     @property
     def bias_exposure(self) -> pd.Series:
@@ -197,21 +147,10 @@ class Estimates:
         With ``cov_type="CR2"`` each estimate has its own, and this is a Series.
         """
         return (
-            float(self._df) if np.ndim(self._df) == 0 else self._series(np.asarray(self._df), "df")
+            float(self._law.df)
+            if np.ndim(self._law.df) == 0
+            else self._series(np.asarray(self._law.df), "df")
         )
-
-    def _critical(self, alpha: float, jointly: bool) -> float | Floats:
-        if np.ndim(self._df) == 0:
-            return self._max_t.critical(alpha) if jointly else two_sided(alpha, float(self._df))
-        each = float(tail(np.array(self._max_t.critical(alpha)), np.inf)) if jointly else alpha
-        return -special.stdtrit(self._df, each / 2)
-
-    def _ends(self, alpha: float, jointly: bool) -> tuple[Floats, Floats]:
-        half = self._errors * self._critical(alpha, jointly)
-        ends = np.array([self._values - half, self._values + half])
-        plain = ends / self._stretch
-        spanned = np.concatenate([ends, plain, plain * self._reach])
-        return spanned.min(axis=0), spanned.max(axis=0)
 
     def conf_int(
         self, alpha: float = 0.05, simultaneous: bool = False, exponentiate: bool = False
@@ -225,10 +164,8 @@ class Estimates:
         """
         alpha = _options.error_rate(alpha)
         jointly = _options.flag("simultaneous", simultaneous)
-        shown, (lower, upper) = (
-            self._exponentiated(exponentiate)._scale.mean,
-            self._ends(alpha, jointly),
-        )
+        shown = self._exponentiated(exponentiate)._scale.mean
+        lower, upper = self._law.ends(alpha, jointly)
         bounds = {"lower": shown(lower), "upper": shown(upper)}
         return pd.DataFrame(bounds, index=self._labels)
 
@@ -245,10 +182,7 @@ class Estimates:
             f"The covariance of {len(self)} estimates",
             "Infer on fewer; conf_int, adjusted_pvalues and joint_test do not need it.",
         )
-        factors = self._factors * self._slopes[:, None]
-        cov = factors @ factors.T
-        cov[~self._identified] = cov[:, ~self._identified] = 0.0
-        np.fill_diagonal(cov, self.bse.to_numpy() ** 2)
+        cov = self._law.covariance(self._slopes)
         return pd.DataFrame(cov, index=self._labels, columns=self._labels, copy=False)
 
     def adjusted_pvalues(self, method: str = "max-t") -> pd.Series:
@@ -268,19 +202,19 @@ class Estimates:
         Series
             An adjusted p-value for each estimate.
         """
-        method = _ADJUSTMENTS[_options.choice("method", method, _ADJUSTMENTS)]
-        if len(self) == 1 and self._about.posterior:
+        method = _options.choice("method", method, _ADJUSTMENTS)
+        if len(self) == 1 and self._description.posterior:
             return self.pvalues.rename("adjusted_pvalue")
-        adjusted, tvalues = np.ones(len(self)), self._studentised()
+        law, adjusted = self._law, np.ones(len(self))
         if method == "max-t":
-            adjusted[self._random] = self._max_t.pvalues(
-                self._on_common_scale(tvalues)[self._random]
-            )
-        elif self._random.any():
+            adjusted[law.random] = law.max_t.pvalues(law.sizes())
+        elif law.random.any():
             from statsmodels.stats.multitest import multipletests
 
-            alone = tail(tvalues, self._df)[self._random]
-            adjusted[self._random] = multipletests(alone, method=method)[1]
+            alone = law.pvalues()[law.random]
+            adjusted[law.random] = multipletests(
+                alone, method="fdr_bh" if method == "fdr" else method
+            )[1]
         return self._series(adjusted, "adjusted_pvalue")
 
     def joint_test(self, value: Any = 0.0, method: str = "auto") -> JointTest:
@@ -308,21 +242,23 @@ class Estimates:
             null = self._scale.linear(null)
         if not np.isfinite(null).all():
             raise ValueError("value must be a probability or rate that these means could have.")
-        tvalues = self._studentised(null)[self._random]
+        tvalues = self._law.tvalues(null)[self._law.random]
         if tvalues.size == 0:
             raise ValueError("There is nothing to test: none of these quantities is identified.")
-        if len(self) == 1 and self._about.posterior:
-            return JointTest(float(tvalues[0] ** 2), float(self._pvalues(null)[0]), 1, "wald")
-        if method == "wald" or (method == "auto" and (self._about.exact or tvalues.size <= 5)):
-            if test := wald(self._law, np.flatnonzero(self._random), tvalues):
+        if len(self) == 1 and self._description.posterior:
+            return JointTest(float(tvalues[0] ** 2), float(self._law.pvalues(null)[0]), 1, "wald")
+        if method == "wald" or (
+            method == "auto" and (self._description.exact or tvalues.size <= 5)
+        ):
+            if test := wald(self._law.errors, np.flatnonzero(self._law.random), tvalues):
                 return test
             if method == "wald":
                 raise ValueError(
                     f"The {tvalues.size} estimates are linearly dependent, or too many for the "
                     "clusters or periods, so there is no Wald test. Use method='max-t'."
                 )
-        scores = np.abs(self._on_common_scale(self._studentised(null)))[self._random]
-        pvalue = self._max_t.pvalues(scores.max(keepdims=True))
+        scores = self._law.sizes(null)
+        pvalue = self._law.max_t.pvalues(scores.max(keepdims=True))
         return JointTest(
             float(abs(tvalues[scores.argmax()])), float(pvalue[0]), tvalues.size, "max-t"
         )
@@ -343,12 +279,12 @@ class Estimates:
         frame = pd.DataFrame({s.name: s.to_numpy() for s in series}, index=self._labels)
         frame[["lower", "upper"]] = self.conf_int(alpha, simultaneous, exponentiate).to_numpy()
         frame = frame.assign(bias_exposure=self._exposure, penalized=shown.penalized.to_numpy())
-        return frame if np.ndim(self._df) == 0 else frame.assign(df=self._df)
+        return frame if np.ndim(self._law.df) == 0 else frame.assign(df=self._law.df)
 
     def _top(self, max_rows: int | None, first: Bools | None = None) -> Ints:
         if max_rows is None or len(self) <= _options.whole("max_rows", max_rows, 1):
             return np.arange(len(self))
-        return ranking(self._studentised(), first)[: int(max_rows)]
+        return ranking(self._law.tvalues(), first)[: int(max_rows)]
 
     def summary(
         self,
@@ -376,17 +312,16 @@ class Estimates:
         frame.columns = ["penalized", "estimate", "std err", "t", "P>|t|", *ends, "exposure"]
         if own_df is not None:
             frame.insert(4, "df", own_df.round(1).to_numpy())
-        about = self._about
-        notes = [_POSTERIOR_LEGEND if about.posterior else _LEGEND, *about.notes]
-        if about.posterior:
+        description = self._description
+        notes = [_POSTERIOR_LEGEND if description.posterior else _LEGEND, *description.notes]
+        if description.posterior:
             del frame["exposure"]
         if len(frame) < len(self):
             notes.append(rows_shown(len(frame), len(self), first is not None))
-        facts = about.facts | {"Intervals": _interval_label(alpha, simultaneous)}
+        facts = description.facts | {"Intervals": _interval_label(alpha, simultaneous)}
         interval = ("penalized", "estimate", *ends)
-        return Summary(
-            about.title, facts, about.guarantee, frame, tuple(notes), about.warnings, interval
-        )
+        title, guarantee, warnings = description.title, description.guarantee, description.warnings
+        return Summary(title, facts, guarantee, frame, tuple(notes), warnings, interval)
 
     def plot(
         self,
@@ -403,11 +338,11 @@ class Estimates:
         matplotlib Axes
             The axes that were drawn on.
         """
-        if self._about.curve:
+        if self._description.curve:
             pointwise, joint = self.summary_frame(alpha), self.summary_frame(alpha, True)
             return _plots.band(pointwise, joint, percent(alpha), ax)
         frame = self.summary_frame(alpha, simultaneous, exponentiate).iloc[self._top(max_rows)]
-        ratio = (self._about.ratio or "ratio") if exponentiate else None
+        ratio = (self._description.ratio or "ratio") if exponentiate else None
         return _plots.forest(
             frame, frame["penalized"].to_numpy(), _interval_label(alpha, simultaneous), ax, ratio
         )

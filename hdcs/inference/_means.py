@@ -6,17 +6,16 @@ import numpy as np
 
 from hdcs._inputs import _memory
 from hdcs._inputs._tables import Table, densely
-from hdcs._runtime._typing import Floats
-from hdcs._runtime._wording import code
-from hdcs.fitting._families import BINOMIAL, GAUSSIAN
+from hdcs._runtime import Floats, code
+from hdcs.fitting._loss import IDENTITY_LINK
 from hdcs.fitting._splines import Splines
-from hdcs.inference._assemble import Target, assemble
+from hdcs.inference._assemble import assemble
 from hdcs.inference._components import undersmoothed
 from hdcs.inference._estimates import Estimates
 from hdcs.inference.checks._extrapolation import flag_far_rows
 from hdcs.inference.checks._identification import separated, unidentified_means
 from hdcs.inference.debiasing._calibrated import Calibrated
-from hdcs.inference.models._linear import DebiasedModel
+from hdcs.inference.models import DebiasedModel, Target
 
 
 def infer_means(
@@ -34,37 +33,27 @@ def infer_means(
     intercept = model.sample.y_mean + fit.intercepts[fit.index] + offset
     penalized = intercept + model.sample.y_spread * (loadings @ fit.coef)
     lost, more = separated(model, loadings, True)
-    scale = GAUSSIAN if linear else model.options.family
+    scale = IDENTITY_LINK if linear else model.options.loss.link
     target = Target("Means", rows.rows, penalized, warnings + more, lost, True, scale=scale)
-    columns, method = (
-        undersmoothed(model, model.columns, [])
-        if isinstance(model.columns, Splines)
-        else (model.columns, model.method)
-    )
-    influence = model.influence(method.sample.scaling.apply(columns.expand(rows.values)), method)
-    estimable = influence.estimable & ~unidentified_means(model, method, rows)
-    estimates = influence.estimates + offset / method.sample.y_spread
+    columns, method = model.columns, model.debiaser
+    if isinstance(columns, Splines):
+        columns, method = undersmoothed(model, columns, [])
+    scores = model.scores(method.sample.scaling.apply(columns.expand(rows.values)), method)
+    estimable = scores.estimable & ~unidentified_means(model, method, rows)
+    estimates = scores.estimates + offset / method.sample.y_spread
     found = assemble(
-        model, method, target, influence._replace(estimates=estimates, estimable=estimable)
+        model, method, target, scores._replace(estimates=estimates, estimable=estimable)
     )
-    if isinstance(method, Calibrated) and _are_long(model, found):
-        return replace(found, _about=replace(found._about, notes=(_why_long(model),)))
-    return found
+    if not isinstance(method, Calibrated):
+        return found
+    longest, how = model.family.useful_length(model)
+    ends = np.array(found._law.ends(0.05, False))[:, found._law.identified]
+    lower, upper = model.options.loss.link.mean(ends)
+    notes = (_why_long(how),) if (upper - lower > longest).any() else ()
+    return replace(found, _description=replace(found._description, notes=notes))
 
 
-def _are_long(model: DebiasedModel, means: Estimates) -> bool:
-    """Whether some interval is longer than the range of 95% of the held-out errors or, for a
-    probability, than a half."""
-    family, fit = model.options.family, model.fit
-    lower, upper = (family.mean(end[means._identified]) for end in means._ends(0.05, False))
-    if family is BINOMIAL:
-        return bool((upper - lower > 0.5).any())
-    errors = np.abs(model.sample.y - family.mean(fit.honest_fitted)) * model.sample.y_spread
-    return bool((upper - lower > 2 * np.quantile(errors, 0.95)).any())
-
-
-def _why_long(model: DebiasedModel) -> str:
-    how = "wide" if model.options.family is BINOMIAL else "longer than those for a new response"
+def _why_long(how: str) -> str:
     way_out = code("infer_mean(X, method='average')", "predict(..., method='average')")
     return (
         f"Some of these intervals are {how}. Each must hold for its own row, whichever features "

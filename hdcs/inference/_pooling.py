@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,9 @@ import pandas as pd
 
 from hdcs._help._complete import documented, documented_methods
 from hdcs._inputs import _options
-from hdcs._runtime._typing import Floats
-from hdcs._runtime._warnings import CoverageWarning, listing, warn
-from hdcs._runtime._wording import code
+from hdcs._runtime import CoverageWarning, Floats, code, listing, warn
 from hdcs.inference._estimates import Description, Estimates
+from hdcs.inference.covariance._law import Law
 from hdcs.inference.covariance._residuals import Uncertainty
 from hdcs.solvers.storage._design import reciprocal
 
@@ -38,7 +38,7 @@ def _require_alike(parts: list[Any]) -> None:
         )
     first = parts[0]
     for k, part in enumerate(parts):
-        if type(part) is not Estimates or part._about.posterior:
+        if type(part) is not Estimates or part._description.posterior:
             raise ValueError(
                 "Rubin's rules are for debiased estimates, and not for posterior or pooled ones."
             )
@@ -49,13 +49,16 @@ def _require_alike(parts: list[Any]) -> None:
                 + (f"only one has {listing(odd)}." if len(odd) else "their order differs.")
                 + " Ask each fit for the same features, and give each factor the same levels."
             )
-        if (part._scale.name, part._about.ratio) != (first._scale.name, first._about.ratio):
+        if (part._scale.code, part._description.ratio) != (
+            first._scale.code,
+            first._description.ratio,
+        ):
             raise ValueError(f"Estimates 0 and {k} come from different kinds of model or scale.")
 
 
 def _complete_df(part: Estimates) -> Floats:
-    df = np.broadcast_to(part._df, len(part))
-    return np.where(np.isfinite(df), df, part._about.residual_df)
+    df = np.broadcast_to(part._law.df, len(part))
+    return np.where(np.isfinite(df), df, part._description.residual_df)
 
 
 def _barnard_rubin(share: Floats, count: int, complete: Floats) -> Floats:
@@ -67,18 +70,14 @@ def _barnard_rubin(share: Floats, count: int, complete: Floats) -> Floats:
 
 
 def _describe(parts: list[Estimates], missing: Floats) -> Description:
-    about = parts[0]._about
-    facts = {
-        name: value
-        for name, value in about.facts.items()
-        if all(part._about.facts.get(name) == value for part in parts)
-    }
+    description, others = parts[0]._description, [part._description.facts.items() for part in parts]
+    facts = dict(item for item in others[0] if all(item in own for own in others))
     facts |= {
         "Imputations": len(parts),
         "Missing information": f"up to {missing.max(initial=0):.0%}",
     }
-    warnings = list(dict.fromkeys(text for part in parts for text in part._about.warnings))
-    if all(np.array_equal(part._values, parts[0]._values) for part in parts):
+    warnings = list(dict.fromkeys(text for part in parts for text in part._description.warnings))
+    if all(np.array_equal(part._law.centre, parts[0]._law.centre) for part in parts):
         message = (
             "Every copy gave the same estimates, so the intervals do not allow for missing values. "
             "Draw each imputation at random, and with its own seed, as "
@@ -86,8 +85,8 @@ def _describe(parts: list[Estimates], missing: Floats) -> Description:
         )
         warnings.append(warn(message, CoverageWarning))
     return replace(
-        about,
-        title=f"{about.title}; pooled",
+        description,
+        title=f"{description.title}; pooled",
         guarantee="each interval covers about as often as those of complete data would, if values "
         "are missing at random and were drawn from a sound model that includes the response.",
         facts=facts,
@@ -136,12 +135,13 @@ def pool(estimates: Iterable[Estimates], df_complete: float | None = None) -> Po
     _require_alike(parts)
 
     def mean(name: str) -> Floats:
-        return np.mean([np.broadcast_to(getattr(part, name), len(part)) for part in parts], axis=0)
+        each = [np.broadcast_to(attrgetter(name)(part), len(part)) for part in parts]
+        return np.mean(each, axis=0)
 
-    m, values, identified = len(parts), mean("_values"), mean("_identified") == 1
-    deviations = np.column_stack([part._values for part in parts]) - values[:, None]
+    m, values, identified = len(parts), mean("_law.centre"), mean("_law.identified") == 1
+    deviations = np.column_stack([part._law.centre for part in parts]) - values[:, None]
     between = deviations * np.sqrt((1 + 1 / m) / (m - 1))
-    factor = np.hstack([*(part._factors / np.sqrt(m) for part in parts), between])
+    factor = np.hstack([*(part._law.errors.factor / np.sqrt(m) for part in parts), between])
     share = np.sum(between**2, axis=1) * reciprocal(np.sum(factor**2, axis=1))
     complete = np.mean([_complete_df(part) for part in parts], axis=0)
     if df_complete is not None:
@@ -150,18 +150,7 @@ def pool(estimates: Iterable[Estimates], df_complete: float | None = None) -> Po
         )
     df = _barnard_rubin(share, m, complete)
     missing = np.where(identified, share + (1 - share) * 2 / (df + 3), 1.0)
-    return PooledEstimates(
-        parts[0]._labels,
-        values,
-        mean("_penalized"),
-        Uncertainty(factor, df),
-        factor,
-        identified,
-        mean("_exposure"),
-        parts[0]._seed,
-        _describe(parts, missing),
-        parts[0]._scale,
-        mean("_stretch"),
-        mean("_reach"),
-        _missing=missing,
-    )
+    first, stretches = parts[0], (mean("_law.stretch"), mean("_law.widest_stretch"))
+    law = Law(values, Uncertainty(factor, df), identified, first._law.seed, None, *stretches)
+    fields = mean("_penalized"), mean("_exposure"), _describe(parts, missing), first._scale
+    return PooledEstimates(first._labels, law, *fields, _missing=missing)

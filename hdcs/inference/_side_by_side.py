@@ -67,15 +67,16 @@ def side_by_side(
     }
     if not columns or not all(isinstance(item, Estimates) for item in columns.values()):
         raise ValueError("side_by_side needs Estimates, or fitted models that have infer_coef.")
-    digits, about = _options.whole("digits", digits, 1), {n: e._about for n, e in columns.items()}
+    digits = _options.whole("digits", digits, 1)
+    shown = {n: e._description for n, e in columns.items()}
     cells = {name: _cells(item, alpha, exponentiate, digits) for name, item in columns.items()}
     table = pd.concat(cells, axis=1, sort=False).fillna("")
-    facts = pd.DataFrame({name: pd.Series(own.facts, dtype=object) for name, own in about.items()})
+    facts = pd.DataFrame({name: pd.Series(own.facts, dtype=object) for name, own in shown.items()})
     facts = facts.reindex(_SHARED_FACTS).dropna(how="all").rename({"Covariance": "Standard errors"})
-    ratios = dict.fromkeys(f"{own.ratio or 'ratio'}s" for own in about.values())
+    ratios = dict.fromkeys(f"{own.ratio or 'ratio'}s" for own in shown.values())
     promises = {
-        own.guarantee: [n for n in about if about[n].guarantee == own.guarantee]
-        for own in about.values()
+        own.guarantee: [n for n in shown if shown[n].guarantee == own.guarantee]
+        for own in shown.values()
     }
     return Summary(
         " and ".join(ratios).capitalize() if exponentiate else "Estimates",
@@ -84,5 +85,5 @@ def side_by_side(
             ". for", ". For"
         ),
         pd.concat([table, facts.fillna("").astype(str)]),
-        warnings=tuple(f"{name}: {text}" for name, own in about.items() for text in own.warnings),
+        warnings=tuple(f"{name}: {text}" for name, own in shown.items() for text in own.warnings),
     )

@@ -14,20 +14,16 @@ from scipy import linalg, special
 
 from hdcs._inputs import _options
 from hdcs._inputs._features import Features, Term
-from hdcs._runtime._progress import progress
-from hdcs._runtime._threads import serial_blas
-from hdcs._runtime._typing import Floats, Ints
-from hdcs._runtime._warnings import DesignWarning, listing, warn
-from hdcs._runtime._wording import code
-from hdcs.inference._assemble import Target, assemble
+from hdcs._runtime import DesignWarning, Floats, Ints, code, listing, progress, serial_blas, warn
+from hdcs.inference._assemble import assemble
 from hdcs.inference._coefficients import infer_coefficients
 from hdcs.inference._estimates import Estimates
 from hdcs.inference.checks._identification import collinear_with
 from hdcs.inference.covariance._joint import wald
-from hdcs.inference.debiasing._influence import Influence, picks
+from hdcs.inference.debiasing._least_squares import LeastSquares
+from hdcs.inference.debiasing._scores import Scores, picks
 from hdcs.inference.debiasing._working_sample import WorkingSample
-from hdcs.inference.models._likelihood import LikelihoodModel
-from hdcs.inference.models._linear import DebiasedModel
+from hdcs.inference.models import DebiasedModel, Target
 from hdcs.solvers.collinearity._basis import independent
 
 
@@ -71,17 +67,13 @@ def _higher(features: Features, term: Term) -> Ints:
     return np.array([j for holder in holders for j in holder.positions], int)
 
 
-def _is_all_fitted(model: DebiasedModel) -> bool:
-    return model.is_low_dimensional(model.sample)
-
-
 def _nest(model: DebiasedModel, own: Ints, higher: Ints) -> _Nested:
     whole = np.append(own, higher)
-    if _is_all_fitted(model):
+    if model.problem.fits_all:
         others = np.flatnonzero(model.sample.scaling.live)
     else:
-        others = np.union1d(model.pilot.features, collinear_with(model, whole))
-    kept = independent(model.working.Xt, np.append(np.setdiff1d(others, whole), whole))
+        others = np.union1d(model.problem.pilot.features, collinear_with(model, whole))
+    kept = independent(model.problem.working.Xt, np.append(np.setdiff1d(others, whole), whole))
     own, higher = (kept[np.isin(kept, part)] for part in (own, higher))
     return _Nested(kept[~np.isin(kept, whole)], own, higher, np.setdiff1d(whole, kept))
 
@@ -101,66 +93,69 @@ def _without_coding(sample: WorkingSample, nested: _Nested) -> WorkingSample:
     return sample.recoded(Xt, np.union1d(order, nested.redundant))
 
 
-def _apart_from_higher(influence: Influence, count: int) -> Influence:
+def _apart_from_higher(scores: Scores, count: int) -> Scores:
     """The first ``count`` estimates, less their regression on the others. In least squares, these
     are the estimates of the model without the others."""
-    weights = influence.weights
+    weights = scores.weights
     slopes = linalg.lstsq(weights[count:].T, weights[:count].T)[0] if len(weights) > count else None
-    first = Influence(*(field[:count] for field in influence))
+    first = Scores(*(field[:count] for field in scores))
     if slopes is None:
         return first
-    return first._replace(
-        estimates=first.estimates - influence.estimates[count:] @ slopes,
-        weights=first.weights - slopes.T @ weights[count:],
-    )
+    estimates = first.estimates - scores.estimates[count:] @ slopes
+    return first._replace(estimates=estimates, weights=first.weights - slopes.T @ weights[count:])
 
 
 def _estimates(model: DebiasedModel, name: Any, nested: _Nested) -> Estimates:
     """Combinations of the coefficients that are all zero if the term has no effect."""
     (p, n), support = model.sample.Xt.shape, nested.support
     tested, count = picks(support[nested.controls.size :], p), nested.own.size
-    if _is_all_fitted(model):
+    if model.problem.fits_all:
         # Wald's statistic collapses near a separation, and the score's does not.
-        separated = isinstance(model, LikelihoodModel) and model.unbounded(tested, False).any()
+        separated = model.problem.unbounded(tested, False).any()
         if not separated and support.size == model.sample.width:
-            method = model.method
+            method = model.debiaser
         else:
-            sample = model.about(nested.controls) if separated else model.working
-            method = model.unpenalised(sample, support)
-    elif 1.5 * support.size > min(model.sample.count, model.distinct_rows):
+            sample = (
+                model.problem.linearised_at(nested.controls) if separated else model.problem.working
+            )
+            method = LeastSquares(sample, support)
+    elif 1.5 * support.size > min(model.sample.count, model.problem.redundancy.distinct_rows):
         raise ValueError(
             f"The term {name!r} needs {support.size} coefficients to be fitted freely, which is "
             f"too many for {n} rows. Merge some of its levels, or test other terms."
         )
     else:
-        method = model.debiased(_without_coding(model.about(nested.controls), nested), support)
-    influence = _apart_from_higher(model.influence(tested, method), count)
-    return assemble(model, method, Target("", pd.Index([name] * count), np.zeros(count)), influence)
+        method = model.problem.debiased(
+            _without_coding(model.problem.linearised_at(nested.controls), nested), support
+        )
+    scores = _apart_from_higher(model.scores(tested, method), count)
+    return assemble(model, method, Target("", pd.Index([name] * count), np.zeros(count)), scores)
 
 
 def _wald(estimates: Estimates, name: Any) -> _Test:
-    chosen = np.flatnonzero(estimates._random)
+    chosen = np.flatnonzero(estimates._law.random)
     if chosen.size == 0:
         return _NO_TEST
-    if (test := wald(estimates._law, chosen, estimates._studentised()[chosen])) is None:
+    if (test := wald(estimates._law.errors, chosen, estimates._law.tvalues()[chosen])) is None:
         raise ValueError(
             f"The term {name!r} has {chosen.size} coefficients, and the clusters, periods or rows "
             "of its levels are too few to learn their joint covariance. Merge some of its levels, "
             "or test other terms."
         )
-    is_normal = np.all(estimates._df == np.inf)
+    is_normal = np.all(estimates._law.df == np.inf)
     return _Test(test.statistic * (test.df if is_normal else 1), test.df, test.pvalue)
 
 
 def has_likelihood_ratio(model: DebiasedModel) -> bool:
-    plain = model.intervals.cov_type == "nonrobust"
-    return isinstance(model, LikelihoodModel) and plain and _is_all_fitted(model)
+    return bool(model.problem.likelihood and model.problem.known_sigma and model.problem.fits_all)
 
 
 def _likelihood_ratio(model: DebiasedModel, nested: _Nested) -> _Test:
-    assert isinstance(model, LikelihoodModel)
-    larger = np.append(nested.controls, nested.own)
-    drop = max(model.least_deviance(nested.controls) - model.least_deviance(larger), 0.0)
+    likelihood = model.problem.likelihood
+    models = (nested.controls, np.append(nested.controls, nested.own))
+    assert likelihood is not None
+    smaller, larger = (likelihood.deviance(likelihood.maximise(columns)) for columns in models)
+    drop = max(smaller - larger, 0.0)
     return _Test(drop, nested.own.size, float(special.chdtrc(nested.own.size, drop)))
 
 
@@ -169,8 +164,8 @@ def _lone_features(model: DebiasedModel, names: list[Any], places: list[int]) ->
     if not places:
         return {}
     estimates = infer_coefficients(model, model.features.labels[places])
-    squares: Floats = estimates._studentised() ** 2
-    tests = zip(squares, 1 * estimates._identified, estimates._pvalues(), strict=True)
+    squares: Floats = estimates._law.tvalues() ** 2
+    tests = zip(squares, 1 * estimates._law.identified, estimates._law.pvalues(), strict=True)
     return dict(zip(names, map(_Test._make, tests), strict=True))
 
 
@@ -201,11 +196,8 @@ def tabulate_terms(
         name: _higher(features, term) if kind == 2 else np.zeros(0, int)
         for name, term in wanted.items()
     }
-    lone = [
-        name
-        for name, term in wanted.items()
-        if term.positions.size == 1 and not higher[name].size and method == "wald"
-    ]
+    single = [name for name, term in wanted.items() if term.positions.size == 1]
+    lone = [name for name in single if not higher[name].size and method == "wald"]
     tests = _lone_features(model, lone, [wanted[name].positions[0] for name in lone])
     for name in progress([name for name in wanted if name not in tests], "terms"):
         with serial_blas:
@@ -223,5 +215,5 @@ def tabulate_terms(
             )
     names = pd.Index(list(wanted), name="term", tupleize_cols=False)
     table = pd.DataFrame([tests[name] for name in wanted], names, list(_Test._fields))
-    table.attrs["statistic"] = "chi2" if model.has_normal_tests else "F"
+    table.attrs["statistic"] = "chi2" if model.problem.has_normal_tests else "F"
     return table

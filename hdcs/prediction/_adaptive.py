@@ -9,11 +9,11 @@ import numpy as np
 from scipy import special
 
 from hdcs._inputs._scaling import Sample
-from hdcs._runtime._typing import Floats
+from hdcs._runtime import Floats
 from hdcs.fitting._fit_options import FitOptions
 from hdcs.fitting._tuned_fit import fit_penalised
 from hdcs.inference.checks._statistics import SizeScores, noise_drivers, strongest_features
-from hdcs.inference.models._linear import DebiasedModel
+from hdcs.inference.models import DebiasedModel
 from hdcs.prediction._bounds import Bounds, Request
 from hdcs.prediction._held_out import HeldOut, known_noise, value_at_rank
 from hdcs.prediction._shapes import Shapes

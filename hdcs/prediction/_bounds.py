@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from hdcs._inputs._tables import Table
-from hdcs._runtime._typing import Floats
+from hdcs._runtime import Floats
 
 
 @dataclass(frozen=True)

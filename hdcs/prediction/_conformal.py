@@ -2,12 +2,9 @@
 
 import numpy as np
 
-from hdcs._runtime._threads import chunks
-from hdcs._runtime._typing import Floats
-from hdcs._runtime._warnings import DesignWarning, warn
-from hdcs._runtime._wording import error_rate_as_given
+from hdcs._runtime import DesignWarning, Floats, chunks, error_rate_as_given, warn
 from hdcs.fitting._folds import require_partition
-from hdcs.inference.models._linear import DebiasedModel
+from hdcs.inference.models import DebiasedModel
 from hdcs.prediction._bounds import Bounds, Request
 from hdcs.prediction._held_out import HeldOut
 

@@ -2,42 +2,41 @@
 
 import numpy as np
 
-from hdcs._runtime._quantiles import upper_quantile
-from hdcs._runtime._typing import Floats
-from hdcs._runtime._warnings import DesignWarning, warn
-from hdcs._runtime._wording import counted
-from hdcs.inference.debiasing._influence import Influence
+from hdcs._runtime import DesignWarning, Floats, counted, upper_quantile, warn
 from hdcs.inference.debiasing._published import debiased_prediction, published_half_width
-from hdcs.inference.models._linear import DebiasedModel
+from hdcs.inference.debiasing._scores import Scores
+from hdcs.inference.models import DebiasedModel
 from hdcs.prediction._bounds import Bounds, Request
 from hdcs.prediction._held_out import HeldOut, known_noise
 
 
-def _estimable(influence: Influence) -> Floats:
+def _estimable(scores: Scores) -> Floats:
     """1, or infinity for a row that least squares cannot predict."""
-    if not influence.estimable.all():
+    if not scores.estimable.all():
         message = (
-            f"The bounds are infinite for {counted(int(np.sum(~influence.estimable)), 'new row')}. "
+            f"The bounds are infinite for {counted(int(np.sum(~scores.estimable)), 'new row')}. "
             "Some columns were exactly collinear in the training rows and are not here, so least "
             "squares cannot predict these. Drop the redundant columns, or use a positive lam."
         )
         warn(message, DesignWarning)
-    return np.where(influence.estimable, 1.0, np.inf)
+    return np.where(scores.estimable, 1.0, np.inf)
 
 
 def _least_squares(model: DebiasedModel, request: Request) -> Bounds:
     """``t sigma sqrt(1 / weight + leverage)``."""
-    method, fitted = model.method, model.sample
+    method, fitted = model.debiaser, model.sample
     sample = method.sample
-    influence = model.influence(sample.scaling.apply(model.columns.expand(request.rows.values)))
-    leverage = ((influence.weights + sample.intercept_weights) ** 2).sum(
+    scores = model.scores(sample.scaling.apply(model.columns.expand(request.rows.values)))
+    leverage = ((scores.weights + sample.intercept_weights) ** 2).sum(
         axis=1
     ) / fitted.rows.unit_variance
     own = 1.0 if request.weights is None else 1 / request.weights
     df = np.inf if model.intervals.sigma else method.residuals.df
-    half = upper_quantile(request.tail, df) * model.noise_sd(method) * np.sqrt(own + leverage)
-    centre = sample.y_mean - fitted.y_mean + sample.y_spread * influence.estimates
-    return Bounds.around(centre / fitted.y_spread, half * _estimable(influence) / fitted.y_spread)
+    half = (
+        upper_quantile(request.tail, df) * model.problem.noise_sd(method) * np.sqrt(own + leverage)
+    )
+    centre = sample.y_mean - fitted.y_mean + sample.y_spread * scores.estimates
+    return Bounds.around(centre / fitted.y_spread, half * _estimable(scores) / fitted.y_spread)
 
 
 def debiased_bounds(model: DebiasedModel, request: Request) -> Bounds:

@@ -12,12 +12,10 @@ from scipy import special
 
 from hdcs._inputs import _options
 from hdcs._inputs._tables import Table
-from hdcs._runtime._typing import Bools, Floats
-from hdcs._runtime._warnings import DesignWarning, warn
-from hdcs._runtime._wording import error_rate_as_given
-from hdcs.fitting._families import POISSON
+from hdcs._runtime import Bools, DesignWarning, Floats, error_rate_as_given, warn
+from hdcs.fitting._loss import LOG_LINK
 from hdcs.inference.checks._extrapolation import flag_far_rows
-from hdcs.inference.models._linear import DebiasedModel
+from hdcs.inference.models import DebiasedModel
 from hdcs.prediction._held_out import held_out_mass
 
 # The negative binomials that are tried: variance ``mean (1 + spread (mean / typical mean)^power)``.
@@ -68,17 +66,15 @@ def count_intervals(
     """A count's plausibility is its smaller tail, under the likeliest negative binomial."""
     from scipy.stats import nbinom
 
-    alpha, side = (
-        _options.error_rate(alpha),
-        _options.choice("side", side, ("both", "lower", "upper")),
-    )
+    alpha = _options.error_rate(alpha)
+    side = _options.choice("side", side, ("both", "lower", "upper"))
     y, mass = model.sample.y[model.fit.held_out_rows], held_out_mass(model)[0]
     if (y % 1).any():
         raise ValueError(
             "Prediction intervals need whole counts. For a rate, fit the count, with the logarithm "
             "of the exposure as offset."
         )
-    old, new, typical = POISSON.mean(model.fit.held_out_fitted), POISSON.mean(eta), y.mean()
+    old, new, typical = LOG_LINK.mean(model.fit.held_out_fitted), LOG_LINK.mean(eta), y.mean()
     shape = max(
         product(_SPREADS, _POWERS),
         key=lambda shape: np.average(nbinom.logpmf(y, *_law(old, typical, *shape)), weights=mass),

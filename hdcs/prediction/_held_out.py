@@ -5,10 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from hdcs._runtime._quantiles import upper_quantile
-from hdcs._runtime._typing import Floats
-from hdcs._runtime._warnings import CoverageWarning, warn
-from hdcs.inference.models._linear import DebiasedModel
+from hdcs._runtime import CoverageWarning, Floats, upper_quantile, warn
+from hdcs.inference.models import DebiasedModel
 from hdcs.prediction._bounds import Request
 
 # With fewer independent rows than this, prediction intervals are several points short.
@@ -79,8 +77,8 @@ def held_out_mass(model: DebiasedModel) -> tuple[Floats | None, float]:
     """How many independent rows each held-out one is worth (None if one), and their total."""
     rows, n, places = model.sample.rows, model.sample.y.size, model.fit.held_out_rows
     worth = rows.effective_count(n)
-    if rows.dependent and model.dependence is not None:
-        worth = max(worth * model.dependence.information(rows.count(n)), 2.0)
+    if rows.dependent and model.problem.dependence is not None:
+        worth = max(worth * model.problem.dependence.information(rows.count(n)), 2.0)
     shares = (
         np.ones(n) if rows.relative is None or rows.weight_type == "precision" else rows.relative
     )

@@ -8,11 +8,9 @@ import pandas as pd
 from hdcs._inputs import _options
 from hdcs._inputs._row_structure import read_weights
 from hdcs._inputs._tables import Table
-from hdcs._runtime._typing import Floats
-from hdcs._runtime._warnings import CoverageWarning, listing, warn
-from hdcs._runtime._wording import code
+from hdcs._runtime import CoverageWarning, Floats, code, listing, warn
 from hdcs.inference.checks._extrapolation import flag_far_rows
-from hdcs.inference.models._linear import DebiasedModel
+from hdcs.inference.models import DebiasedModel
 from hdcs.prediction._adaptive import adaptive_bounds
 from hdcs.prediction._bounds import Request
 from hdcs.prediction._conformal import conformal_bounds

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hdcs._inputs._scaling import standardise_columns
-from hdcs._runtime._typing import Floats
+from hdcs._runtime import Floats
 
 
 @dataclass(frozen=True)

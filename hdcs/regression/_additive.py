@@ -12,15 +12,13 @@ from hdcs.fitting._fit_options import FitOptions
 from hdcs.fitting._splines import Splines
 from hdcs.inference._components import infer_component
 from hdcs.inference._estimates import Estimates
-from hdcs.inference.debiasing._interval_options import IntervalOptions
-from hdcs.inference.models._linear import DebiasedModel, fit_debiased
+from hdcs.regression import _methods as methods
 from hdcs.regression._regression import Regression
-from hdcs.regression._row_methods import RowMethods
 from hdcs.report._summary import Summary
 
 
 @documented
-class SparseAdditiveRegression(RowMethods, Regression):
+class SparseAdditiveRegression(Regression):
     """A regression on smooth curves of a few features, with bands for the curves.
 
     The model is ``y = intercept + sum_j f_j(x_j) + noise``, and the group lasso sets most
@@ -76,6 +74,12 @@ class SparseAdditiveRegression(RowMethods, Regression):
 
     n_basis_: int
     component_sizes_: pd.Series
+    sigma_: float
+    prediction_interval = methods.prediction_interval
+    infer_mean = methods.infer_mean
+    explained_variance = methods.explained_variance
+    plot_predictions = methods.plot_predictions
+    diagnose = methods.diagnose
 
     def __init__(
         self,
@@ -101,38 +105,17 @@ class SparseAdditiveRegression(RowMethods, Regression):
         weight_type: str = "precision",
         keep: Any = None,
     ) -> None:
-        self.n_basis = n_basis
-        self.penalty = penalty
-        self.lam = lam
-        self.gamma = gamma
-        self.cv = cv
-        self.fit_intercept = fit_intercept
-        self.backend = backend
-        self.n_jobs = n_jobs
-        self.random_state = random_state
-        self.lam_grid = lam_grid
-        self.early_stop = early_stop
-        self.penalty_factor = penalty_factor
-        self.recipe = recipe
-        self.sigma = sigma
-        self.lam_prime = lam_prime
-        self.direction = direction
-        self.cov_type = cov_type
-        self.lam_prime_constant = lam_prime_constant
-        self.weight_type = weight_type
-        self.keep = keep
+        self._store(locals())
 
     def _keeps_storage(self) -> bool:
         return False
 
-    def _learn(self, data: Training, options: FitOptions) -> DebiasedModel:
-        intervals = IntervalOptions.read(self.get_params(deep=False))
+    def _columns(self, data: Training, options: FitOptions) -> Splines:
         _options.choice("penalty", options.penalty, ("lasso", "scad", "mcp", "post-lasso"))
         # The rate n^(1/5) suits twice-differentiable components; 2.4 gives the paper's 6 at 100.
         usual = max(4, round(2.4 * data.rows.count(data.y.size) ** 0.2))
         count = usual if self.n_basis is None else _options.whole("n_basis", self.n_basis, 2)
-        splines = Splines.learn(data.table.values, count, data.rows.relative)
-        return fit_debiased(data, options, intervals, splines)
+        return Splines.learn(data.table.values, count, data.rows.relative)
 
     def infer_component(self, feature: Any, grid: Any = None) -> Estimates:
         """Estimate the curve of one feature, centred on the training rows.

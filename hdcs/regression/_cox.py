@@ -1,33 +1,26 @@
 """The sparse Cox model with intervals."""
 
-from collections.abc import Callable
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from hdcs._help._complete import documented_likelihood
-from hdcs._inputs import _options
 from hdcs._inputs._row_structure import read_labels, read_weights
-from hdcs._inputs._survival import read_survival
 from hdcs._inputs._tables import Table, read_vector
-from hdcs._inputs._training import Training
-from hdcs._runtime._typing import Floats, Ints
-from hdcs._runtime._warnings import ExtrapolationWarning, listing, warn
-from hdcs.fitting._families import COX
-from hdcs.fitting._fit_options import FitOptions
-from hdcs.fitting._follow_up import concordance, log_cumulative_hazards
-from hdcs.inference.models._cox import CoxModel, fit_cox
-from hdcs.regression._check_methods import CheckMethods
-from hdcs.regression._coefficient_methods import CoefficientMethods
-from hdcs.regression._discovery_methods import DiscoveryMethods
+from hdcs._runtime import ExtrapolationWarning, Floats, Ints, listing, warn
+from hdcs.families.cox._curves import concordance, log_cumulative_hazards
+from hdcs.families.cox._family import COX
+from hdcs.families.cox._response import read_survival
+from hdcs.fitting._loss import LOG_LINK
+from hdcs.regression import _methods as methods
 from hdcs.regression._path_estimator import PathEstimator
 from hdcs.report import _plots
 from hdcs.solvers.problem._risk_sets import FollowUp
 
 
 @documented_likelihood
-class DebiasedCoxRegression(CoefficientMethods, DiscoveryMethods, CheckMethods, PathEstimator):
+class DebiasedCoxRegression(PathEstimator):
     """A penalised Cox regression for right-censored times, with intervals for hazard ratios.
 
     Ties are handled by Efron's method. ``penalty`` and ``lam`` govern only ``coef_`` and the
@@ -75,8 +68,15 @@ class DebiasedCoxRegression(CoefficientMethods, DiscoveryMethods, CheckMethods, 
     (3, 2)
     """
 
-    _family, _takes_times = COX, True
-    _fitted: Callable[[], CoxModel]
+    _family = COX
+    _strata: pd.Index | None
+    infer_coef = methods.infer_coef
+    infer_contrast = methods.infer_contrast
+    test_terms = methods.test_terms
+    summary = methods.summary
+    discover = methods.discover
+    infer_effect = methods.infer_effect
+    diagnose = methods.diagnose
 
     def __init__(
         self,
@@ -97,32 +97,7 @@ class DebiasedCoxRegression(CoefficientMethods, DiscoveryMethods, CheckMethods, 
         cov_type: str | None = None,
         weight_type: str = "precision",
     ) -> None:
-        self.penalty = penalty
-        self.lam = lam
-        self.gamma = gamma
-        self.l1_ratio = l1_ratio
-        self.cv = cv
-        self.standardize = standardize
-        self.backend = backend
-        self.n_jobs = n_jobs
-        self.random_state = random_state
-        self.lam_grid = lam_grid
-        self.early_stop = early_stop
-        self.penalty_factor = penalty_factor
-        self.keep = keep
-        self.cov_type = cov_type
-        self.weight_type = weight_type
-
-    def _check_absorb(self, absorb: Any) -> None:
-        if absorb is not None:
-            raise ValueError(
-                "A Cox model takes out a factor's fixed effects with strata=, not absorb."
-            )
-
-    def _learn(self, data: Training, options: FitOptions) -> CoxModel:
-        if self.cov_type is not None:
-            _options.choice("cov_type for a Cox model", self.cov_type, ("nonrobust", "robust"))
-        return fit_cox(data, options, self.cov_type)
+        self._store(locals())
 
     def fit(
         self,
@@ -190,7 +165,7 @@ class DebiasedCoxRegression(CoefficientMethods, DiscoveryMethods, CheckMethods, 
         return concordance(follow_up, weights, self._fitted().linear_predictor(rows))
 
     def _strata_of(self, rows: Table, strata: Any) -> Ints:
-        known, n = self._fitted().strata, len(rows.rows)
+        known, n = self._strata, len(rows.rows)
         if (strata is None) != (known is None):
             raise ValueError(
                 "The fit had no strata, so these rows take none."
@@ -226,11 +201,8 @@ class DebiasedCoxRegression(CoefficientMethods, DiscoveryMethods, CheckMethods, 
         rows, model = self._new_rows(X), self._fitted()
         codes = self._strata_of(rows, self._for_new_rows(X, "strata", strata))
         follow_up = model.sample.rows.follow_up(model.sample.y)
-        given = (
-            np.unique(follow_up.times[follow_up.events > 0])
-            if times is None
-            else np.atleast_1d(times)
-        )
+        observed = np.unique(follow_up.times[follow_up.events > 0])
+        given = observed if times is None else np.atleast_1d(times)
         if ((times := read_vector(given, "times", len(given))) < 0).any():
             raise ValueError(f"times must not be negative; got {times.min():g}.")
         if (times > follow_up.times.max()).any():
@@ -239,8 +211,10 @@ class DebiasedCoxRegression(CoefficientMethods, DiscoveryMethods, CheckMethods, 
                 "curves show an upper bound for it."
             )
             warn(message, ExtrapolationWarning)
-        baseline = log_cumulative_hazards(follow_up, model.sets.weights, model.fit.fitted, times)
-        curves = np.exp(-COX.mean(baseline[codes] + model.linear_predictor(rows)[:, None]))
+        baseline = log_cumulative_hazards(
+            follow_up, model.problem.likelihood.sets.weights, model.fit.fitted, times
+        )
+        curves = np.exp(-LOG_LINK.mean(baseline[codes] + model.linear_predictor(rows)[:, None]))
         return pd.DataFrame(curves, rows.rows, pd.Index(given, name="time"))
 
     def plot_survival(self, X: Any, ax: Any = None, *, strata: Any = None) -> Any:

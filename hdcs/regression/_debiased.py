@@ -3,19 +3,12 @@
 from typing import Any
 
 from hdcs._help._complete import documented
-from hdcs._inputs._training import Training
-from hdcs.fitting._columns import Columns
-from hdcs.fitting._fit_options import FitOptions
-from hdcs.inference.debiasing._interval_options import IntervalOptions
-from hdcs.inference.models._linear import DebiasedModel, fit_debiased
-from hdcs.regression._coefficient_methods import CoefficientMethods
-from hdcs.regression._discovery_methods import DiscoveryMethods
+from hdcs.regression import _methods as methods
 from hdcs.regression._regression import Regression
-from hdcs.regression._row_methods import RowMethods
 
 
 @documented
-class DebiasedRegression(CoefficientMethods, DiscoveryMethods, RowMethods, Regression):
+class DebiasedRegression(Regression):
     """A penalised regression with intervals for new responses, means and coefficients.
 
     A penalty shrinks the coefficients towards zero. The ``infer_*`` methods remove that
@@ -59,6 +52,19 @@ class DebiasedRegression(CoefficientMethods, DiscoveryMethods, RowMethods, Regre
     True
     """
 
+    sigma_: float
+    infer_coef = methods.infer_coef
+    infer_contrast = methods.infer_contrast
+    test_terms = methods.test_terms
+    summary = methods.summary
+    discover = methods.discover
+    infer_effect = methods.infer_effect
+    prediction_interval = methods.prediction_interval
+    infer_mean = methods.infer_mean
+    explained_variance = methods.explained_variance
+    plot_predictions = methods.plot_predictions
+    diagnose = methods.diagnose
+
     def __init__(
         self,
         penalty: str = "lasso",
@@ -84,28 +90,4 @@ class DebiasedRegression(CoefficientMethods, DiscoveryMethods, RowMethods, Regre
         l1_ratio: float | None = None,
         keep: Any = None,
     ) -> None:
-        self.penalty = penalty
-        self.lam = lam
-        self.gamma = gamma
-        self.cv = cv
-        self.fit_intercept = fit_intercept
-        self.standardize = standardize
-        self.backend = backend
-        self.n_jobs = n_jobs
-        self.random_state = random_state
-        self.lam_grid = lam_grid
-        self.early_stop = early_stop
-        self.penalty_factor = penalty_factor
-        self.recipe = recipe
-        self.sigma = sigma
-        self.lam_prime = lam_prime
-        self.direction = direction
-        self.cov_type = cov_type
-        self.lam_prime_constant = lam_prime_constant
-        self.weight_type = weight_type
-        self.keep = keep
-        self.l1_ratio = l1_ratio
-
-    def _learn(self, data: Training, options: FitOptions) -> DebiasedModel:
-        intervals = IntervalOptions.read(self.get_params(deep=False))
-        return fit_debiased(data, options, intervals, Columns())
+        self._store(locals())

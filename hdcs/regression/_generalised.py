@@ -5,22 +5,12 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from hdcs._help._complete import documented_methods
-from hdcs._inputs import _options
 from hdcs._inputs._row_structure import read_by_row
 from hdcs._inputs._tables import Table, read_vector
-from hdcs._inputs._training import Training
-from hdcs._runtime._typing import Floats
-from hdcs._runtime._wording import code
-from hdcs.fitting._families import POISSON, Family
-from hdcs.fitting._fit_options import FitOptions
-from hdcs.fitting._scale_checks import check_new_offset
+from hdcs._runtime import Floats
+from hdcs.families.glm._family import Generalised
 from hdcs.inference._estimates import Estimates
-from hdcs.inference.debiasing._interval_options import IntervalOptions
-from hdcs.inference.models._generalised import GeneralisedModel, fit_generalised
-from hdcs.regression._check_methods import CheckMethods
-from hdcs.regression._coefficient_methods import CoefficientMethods
-from hdcs.regression._discovery_methods import DiscoveryMethods
-from hdcs.regression._mean_methods import means_by
+from hdcs.regression import _methods as methods
 from hdcs.regression._path_estimator import PathEstimator
 
 _OFFSET_NEEDED = (
@@ -32,8 +22,15 @@ _OFFSET_NEEDED = (
 
 
 @documented_methods
-class GeneralisedRegression(CoefficientMethods, DiscoveryMethods, CheckMethods, PathEstimator):
-    _family: ClassVar[Family]
+class GeneralisedRegression(PathEstimator):
+    _family: ClassVar[Generalised]
+    infer_coef = methods.infer_coef
+    infer_contrast = methods.infer_contrast
+    test_terms = methods.test_terms
+    summary = methods.summary
+    discover = methods.discover
+    infer_effect = methods.infer_effect
+    diagnose = methods.diagnose
 
     def __init__(
         self,
@@ -56,41 +53,7 @@ class GeneralisedRegression(CoefficientMethods, DiscoveryMethods, CheckMethods, 
         weight_type: str = "precision",
         keep: Any = None,
     ) -> None:
-        self.penalty = penalty
-        self.lam = lam
-        self.gamma = gamma
-        self.l1_ratio = l1_ratio
-        self.cv = cv
-        self.fit_intercept = fit_intercept
-        self.standardize = standardize
-        self.backend = backend
-        self.n_jobs = n_jobs
-        self.random_state = random_state
-        self.lam_grid = lam_grid
-        self.early_stop = early_stop
-        self.penalty_factor = penalty_factor
-        self.recipe = recipe
-        self.cov_type = cov_type
-        self.weight_type = weight_type
-        self.keep = keep
-
-    def _check_absorb(self, absorb: Any) -> None:
-        if absorb is not None:
-            raise ValueError(
-                f"absorb is for the linear model: a {self._family.name} model's fixed effects "
-                "cannot be taken out by subtracting means. With few levels, put the factor among "
-                f"the features. With many, give it as {code('groups=')}, and add the level means "
-                "of the features under study. Name either in keep."
-            )
-
-    def _learn(self, data: Training, options: FitOptions) -> GeneralisedModel:
-        _options.choice(f"recipe for a {self._family.name} model", self.recipe, ["calibrated"])
-        cov_type = self.cov_type
-        if cov_type is None:
-            overdispersed = self._family is POISSON and data.rows.clusters is None
-            cov_type = "HC3" if overdispersed else "nonrobust"
-        intervals = IntervalOptions.read({"cov_type": cov_type})
-        return fit_generalised(data, options.for_family(self._family), intervals)
+        self._store(locals())
 
     def fit(
         self,
@@ -139,7 +102,7 @@ class GeneralisedRegression(CoefficientMethods, DiscoveryMethods, CheckMethods, 
             )
         labels = rows.rows if rows.indexed else None
         offset = in_terms + read_by_row(0.0 if offset is None else offset, count, labels, "offset")
-        check_new_offset(offset, trained, self._family)
+        self._family.check_new_offset(offset, trained)
         return rows, offset
 
     def _linear_predictor(
@@ -166,4 +129,4 @@ class GeneralisedRegression(CoefficientMethods, DiscoveryMethods, CheckMethods, 
         Estimates
             One for each row, with standard errors, intervals and tests.
         """
-        return means_by(method)(self._fitted(), *self._new_rows_and_offset(X, offset))
+        return methods.means_by(method)(self._fitted(), *self._new_rows_and_offset(X, offset))

@@ -4,15 +4,15 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from scipy import special
 from sklearn.base import ClassifierMixin
 from sklearn.metrics import accuracy_score
 
 from hdcs._help._complete import documented_likelihood
-from hdcs._inputs._classes import public_order, read_successes
 from hdcs._inputs._row_structure import read_weights
-from hdcs._inputs._training import Training
-from hdcs._runtime._typing import Floats
-from hdcs.fitting._families import BINOMIAL
+from hdcs._runtime import Floats
+from hdcs.families.binomial._family import BINOMIAL
+from hdcs.families.binomial._response import read_successes
 from hdcs.inference.checks._extrapolation import flag_far_rows
 from hdcs.prediction._discrete import class_sets
 from hdcs.regression._generalised import GeneralisedRegression
@@ -88,26 +88,7 @@ class DebiasedLogisticRegression(ClassifierMixin, GeneralisedRegression):
         event: Any = None,
         keep: Any = None,
     ) -> None:
-        super().__init__(
-            penalty=penalty,
-            lam=lam,
-            gamma=gamma,
-            l1_ratio=l1_ratio,
-            cv=cv,
-            fit_intercept=fit_intercept,
-            standardize=standardize,
-            backend=backend,
-            n_jobs=n_jobs,
-            random_state=random_state,
-            lam_grid=lam_grid,
-            early_stop=early_stop,
-            penalty_factor=penalty_factor,
-            recipe=recipe,
-            cov_type=cov_type,
-            weight_type=weight_type,
-            keep=keep,
-        )
-        self.event = event
+        self._store(locals())
 
     def fit(
         self,
@@ -136,19 +117,8 @@ class DebiasedLogisticRegression(ClassifierMixin, GeneralisedRegression):
         self
             The fitted model.
         """
-        return self._fit(
-            X,
-            y,
-            sample_weight=sample_weight,
-            groups=groups,
-            offset=offset,
-            trials=trials,
-            absorb=absorb,
-        )
-
-    def _response_attributes(self, data: Training) -> dict[str, Any]:
-        classes = public_order(data.classes, self.event)
-        return {"classes_": classes, "_event_place": int(classes[1] == data.classes[1])}
+        by_row = {"groups": groups, "offset": offset, "trials": trials, "absorb": absorb}
+        return self._fit(X, y, sample_weight=sample_weight, **by_row)
 
     def decision_function(self, X: Any, *, offset: Any = None) -> Floats:
         """Predict the log odds of ``classes_[1]`` from the penalised fit.
@@ -169,7 +139,7 @@ class DebiasedLogisticRegression(ClassifierMixin, GeneralisedRegression):
         array
             A row for each row of ``X``, and a column for each of ``classes_``.
         """
-        return BINOMIAL.mean(np.outer(self.decision_function(X, offset=offset), [-1, 1]))
+        return special.expit(np.outer(self.decision_function(X, offset=offset), [-1, 1]))
 
     def predict(self, X: Any, *, offset: Any = None) -> Any:
         """Predict the likelier class from the penalised fit.

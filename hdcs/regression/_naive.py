@@ -8,14 +8,13 @@ from hdcs._inputs._training import Training
 from hdcs.fitting._columns import Columns
 from hdcs.fitting._fit_options import FitOptions
 from hdcs.inference.debiasing._interval_options import IntervalOptions
-from hdcs.inference.models._linear import DebiasedModel, fit_debiased
-from hdcs.regression._coefficient_methods import CoefficientMethods
+from hdcs.inference.models import DebiasedModel
+from hdcs.regression import _methods as methods
 from hdcs.regression._regression import Regression
-from hdcs.regression._row_methods import RowMethods
 
 
 @documented
-class NaivePostLasso(CoefficientMethods, RowMethods, Regression):
+class NaivePostLasso(Regression):
     """Textbook least-squares intervals on the lasso's support, as if it had been fixed.
 
     This is "Post-Lasso 2" of Chao, Ning and Liu. It ignores the selection, so it is a
@@ -44,6 +43,17 @@ class NaivePostLasso(CoefficientMethods, RowMethods, Regression):
     'Means: naive post-lasso least squares (baseline)'
     """
 
+    sigma_: float
+    infer_coef = methods.infer_coef
+    infer_contrast = methods.infer_contrast
+    test_terms = methods.test_terms
+    summary = methods.summary
+    prediction_interval = methods.prediction_interval
+    infer_mean = methods.infer_mean
+    explained_variance = methods.explained_variance
+    plot_predictions = methods.plot_predictions
+    diagnose = methods.diagnose
+
     def __init__(
         self,
         lam: str | float = "cv",
@@ -57,16 +67,10 @@ class NaivePostLasso(CoefficientMethods, RowMethods, Regression):
         weight_type: str = "precision",
         keep: Any = None,
     ) -> None:
-        self.lam = lam
-        self.cv = cv
-        self.fit_intercept = fit_intercept
-        self.standardize = standardize
-        self.backend = backend
-        self.n_jobs = n_jobs
-        self.random_state = random_state
-        self.weight_type = weight_type
-        self.keep = keep
+        self._store(locals())
 
     def _learn(self, data: Training, options: FitOptions) -> DebiasedModel:
         intervals = replace(IntervalOptions.read({}), recipe="naive")
-        return fit_debiased(data, options, intervals, Columns())
+        return DebiasedModel.of(
+            self._family, self._family.fit_with(data, options, intervals, Columns())
+        )

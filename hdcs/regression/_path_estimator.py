@@ -1,11 +1,11 @@
 """What every estimator with a penalty path shares: fitting, formulas, new rows and the path."""
 
+from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import pandas as pd
 from sklearn.base import is_classifier
-from sklearn.utils.validation import has_fit_parameter
 
 from hdcs._help._complete import documented, documented_methods
 from hdcs._inputs._estimator import Estimator
@@ -13,12 +13,12 @@ from hdcs._inputs._formula import FormulaFit, read_formula
 from hdcs._inputs._schema import pick, read_frame
 from hdcs._inputs._tables import Table
 from hdcs._inputs._terms import callers_names
-from hdcs._inputs._training import Training, read_regression
-from hdcs._runtime._typing import Floats
+from hdcs._inputs._training import Training
+from hdcs._runtime import Floats
 from hdcs.fitting._columns import Columns
-from hdcs.fitting._families import GAUSSIAN
 from hdcs.fitting._fit_options import FitOptions
-from hdcs.fitting._model import FittedRegression, fit_regression
+from hdcs.fitting._model import FittedRegression
+from hdcs.inference.models import Debiase, DebiasedModel, Family
 from hdcs.regression._binding import OnClassOrInstance
 from hdcs.report import _plots
 
@@ -29,7 +29,7 @@ def _given(**arguments: Any) -> dict[str, Any]:
 
 @documented_methods
 class PathEstimator(Estimator):
-    """An estimator is its parameters and one hook, `_learn`. All its state is ``_model``."""
+    """An estimator is its parameters and its family. What it learns is in ``_model``."""
 
     coef_: Floats
     intercept_: float
@@ -39,14 +39,20 @@ class PathEstimator(Estimator):
     cv_se_: Floats | None
     _model: FittedRegression
     _formula: FormulaFit | None = None
-    _takes_times = False
+    _family: ClassVar[Family]
+    _debiase: ClassVar[Debiase | None] = None  # In place of the family's own debiaser.
+
+    def _store(self, arguments: dict[str, Any]) -> None:
+        """Keep a constructor's arguments as they came, as scikit-learn requires."""
+        self.__dict__.update({name: arguments[name] for name in self._get_param_names()})
+
+    def _columns(self, data: Training, options: FitOptions) -> Columns:
+        return Columns()
 
     def _learn(self, data: Training, options: FitOptions) -> FittedRegression:
-        return fit_regression(data, options, Columns())
-
-    def _response_attributes(self, data: Training) -> dict[str, Any]:
-        """The attributes that describe the response, such as its classes."""
-        return {}
+        params, columns = self.get_params(deep=False), self._columns(data, options)
+        problem = self._family.fit(data, options, params, columns)
+        return DebiasedModel.of(self._family, problem, type(self)._debiase)
 
     def _keeps_storage(self) -> bool:
         """Whether a large sparse or narrow design can be fitted as it is, and need not be made
@@ -54,25 +60,28 @@ class PathEstimator(Estimator):
         chosen = [str(getattr(self, name, None)) for name in ("backend", "penalty", "recipe")]
         return chosen[0] == "native" and chosen[1] != "dantzig" and chosen[2] != "paper"
 
-    def _check_absorb(self, absorb: Any) -> None:
-        """Refuse fixed effects, if this model cannot absorb them."""
+    def _refuse(self, arguments: Iterable[str]) -> None:
+        for argument in arguments:
+            if reason := self._family.refusal(argument, type(self).__name__):
+                raise ValueError(reason)
 
     def _fit(self, X: Any, y: Any, **by_row: Any) -> Self:
-        self._check_absorb(by_row.get("absorb"))
         formula, by_row = self._formula, _given(**by_row)
+        self._refuse(by_row)
         if formula is not None and not (X is None and y is None):
-            formula = formula.refit(X, y, by_row)
+            formula = formula.refit(X, y, by_row, self._family.formula_response)
             by_row = by_row if formula is None else {}
-        data = (
-            read_regression(self, X, y, **by_row)
-            if formula is None
-            else formula.training(self, by_row)
-        )
+        if formula is None:
+            data = self._family.read(self, X, y, **by_row)
+        else:
+            data = formula.training(self, by_row)
         options = FitOptions.read(self.get_params(deep=False), data.features)
         if data.kept.size < data.total:
             options = options.for_rows(data.kept, data.total)
         model = self._learn(data, options)
-        learnt = model.attributes() | self._response_attributes(data)
+        learnt = model.attributes()
+        if isinstance(model, DebiasedModel):
+            learnt |= self._family.attributes(data, model, self.get_params(deep=False))
         self.__dict__.pop("fixed_effects_", None)
         self.__dict__.update(learnt, _model=model, _formula=formula)
         self._remember(data.features)
@@ -139,31 +148,15 @@ class PathEstimator(Estimator):
         """
         if self._formula is not None and not self._formula.encoding.has_intercept:
             self.set_params(fit_intercept=True)  # It was the last formula's choice.
-        if trials is not None and not is_classifier(self):
-            raise ValueError("trials are for DebiasedLogisticRegression.")
-        if strata is not None and not self._takes_times:
-            raise ValueError("strata are for DebiasedCoxRegression.")
-        self._check_absorb(absorb)
-        by_row = _given(
-            sample_weight=sample_weight,
-            groups=groups,
-            offset=offset,
-            trials=trials,
-            absorb=absorb,
-            strata=strata,
-        )
+        by_row = _given(sample_weight=sample_weight, groups=groups, offset=offset)
+        by_row |= _given(trials=trials, absorb=absorb, strata=strata)
+        self._refuse(by_row)
         of_classes = is_classifier(self) and trials is None
         self._formula = read_formula(formula, data, missing, callers_names(), by_row, of_classes)
-        if self._formula.terms.is_survival and not self._takes_times:
-            raise ValueError("For times and events, use DebiasedCoxRegression.")
-        if self._takes_times and not self._formula.encoding.has_intercept:
-            raise ValueError("A Cox model has no intercept to remove, so leave out the '- 1'.")
-        has_offset = offset is not None or self._formula.terms.offsets
-        if has_offset and not has_fit_parameter(self, "offset"):
-            raise ValueError(
-                f"{type(self).__name__} takes no offset."
-                + " Subtract it from the response." * (not self._takes_times)
-            )
+        terms, encoding = self._formula.terms, self._formula.encoding
+        uses = {"Surv": terms.is_survival, "- 1": not encoding.has_intercept}
+        uses["offset"] = bool(terms.offsets)
+        self._refuse(name for name, used in uses.items() if used)
         self.set_params(**options)
         if not self._formula.encoding.has_intercept:
             self.set_params(fit_intercept=False)
@@ -210,7 +203,7 @@ class PathEstimator(Estimator):
         matplotlib Axes
             The axes that were drawn on.
         """
-        loss = "mean squared error" if self._fitted().options.family is GAUSSIAN else "deviance"
+        loss = self._fitted().options.loss.name
         if self.cv_mean_ is None or self.cv_se_ is None:
             raise ValueError("This fit used no cross-validation. Fit with lam='cv' or lam='1se'.")
         return _plots.cv_curve(self.lam_path_, self.cv_mean_, self.cv_se_, self.lam_, loss, ax)

@@ -3,6 +3,10 @@
 from typing import Any
 
 from hdcs._help._complete import documented
+from hdcs._inputs._training import Training
+from hdcs.fitting._columns import Columns
+from hdcs.fitting._fit_options import FitOptions
+from hdcs.fitting._model import FittedRegression, fit_regression
 from hdcs.regression._regression import Regression
 
 
@@ -55,18 +59,7 @@ class PenalizedRegression(Regression):
         l1_ratio: float | None = None,
         keep: Any = None,
     ) -> None:
-        self.penalty = penalty
-        self.lam = lam
-        self.gamma = gamma
-        self.cv = cv
-        self.fit_intercept = fit_intercept
-        self.standardize = standardize
-        self.backend = backend
-        self.n_jobs = n_jobs
-        self.random_state = random_state
-        self.lam_grid = lam_grid
-        self.early_stop = early_stop
-        self.penalty_factor = penalty_factor
-        self.weight_type = weight_type
-        self.keep = keep
-        self.l1_ratio = l1_ratio
+        self._store(locals())
+
+    def _learn(self, data: Training, options: FitOptions) -> FittedRegression:
+        return fit_regression(data, options, Columns())

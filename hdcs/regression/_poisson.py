@@ -2,17 +2,14 @@
 
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from sklearn.base import RegressorMixin
 from sklearn.metrics import r2_score
 
 from hdcs._help._complete import documented_likelihood
-from hdcs._inputs._training import Training
-from hdcs._runtime._typing import Floats
-from hdcs.fitting._families import POISSON
-from hdcs.fitting._fit_options import FitOptions
-from hdcs.inference.models._generalised import GeneralisedModel
+from hdcs._runtime import Floats
+from hdcs.families.poisson._family import POISSON
+from hdcs.fitting._loss import LOG_LINK
 from hdcs.prediction._discrete import count_intervals
 from hdcs.regression._generalised import GeneralisedRegression
 
@@ -62,11 +59,6 @@ class DebiasedPoissonRegression(RegressorMixin, GeneralisedRegression):
 
     _family = POISSON
 
-    def _learn(self, data: Training, options: FitOptions) -> GeneralisedModel:
-        if negative := np.count_nonzero(data.y < 0):
-            raise ValueError(f"y has {negative} negative count(s), down to {data.y.min():g}.")
-        return super()._learn(data, options)
-
     def predict(self, X: Any, *, offset: Any = None) -> Floats:
         """Predict the mean count from the penalised fit.
 
@@ -75,7 +67,7 @@ class DebiasedPoissonRegression(RegressorMixin, GeneralisedRegression):
         array
             The mean for each row.
         """
-        return POISSON.mean(self._linear_predictor(X, offset)[1])
+        return LOG_LINK.mean(self._linear_predictor(X, offset)[1])
 
     def score(self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None) -> float:
         """Measure how well `predict` fits the counts ``y``.

@@ -1,16 +1,19 @@
 """What the estimators for a continuous response share."""
 
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 from sklearn.base import RegressorMixin
 
 from hdcs._help._complete import documented_methods
-from hdcs._runtime._typing import Floats
+from hdcs._runtime import Floats
+from hdcs.families.gaussian._family import GAUSSIAN, Gaussian
 from hdcs.regression._path_estimator import PathEstimator
 
 
 @documented_methods
 class Regression(RegressorMixin, PathEstimator):
+    _family: ClassVar[Gaussian] = GAUSSIAN
+
     def fit(
         self,
         X: Any = None,

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hdcs._runtime._typing import Floats
+from hdcs._runtime import Floats
 from hdcs.report._plots import GREY, axes, literal
 
 _COLOURS = ("#d1600f", "#1f6fb2", "#2a8c4a", "#9440a8", "#b8202e", "#0f8c96")

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hdcs._runtime._typing import Floats
+from hdcs._runtime import Floats
 
 BLUE, ORANGE, GREY = "#1f6fb2", "#d1600f", "#777777"
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize, special
 
-from hdcs._runtime._typing import Bools, Floats, Ints
+from hdcs._runtime import Bools, Floats, Ints
 
 # Points this close to the boundary count as inside, so that rounding cannot exclude them.
 SLACK = 1 + 1e-9

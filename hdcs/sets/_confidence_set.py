@@ -12,7 +12,7 @@ from hdcs._help._complete import documented_methods
 from hdcs._inputs import _memory, _options
 from hdcs._inputs._features import Features
 from hdcs._inputs._tables import read_points
-from hdcs._runtime._typing import Floats
+from hdcs._runtime import Floats
 from hdcs.report import _plots
 from hdcs.report._summary import Summary, percent
 from hdcs.sets._bodies import Body, log_unit_ball
@@ -61,12 +61,10 @@ class ConfidenceSet:
         alpha: float,
         description: SetDescription,
     ) -> None:
-        self._center, self._body, self._labels, self._description = (
-            center,
-            body,
-            labels,
-            description,
-        )
+        self._center = center
+        self._body = body
+        self._labels = labels
+        self._description = description
         self.alpha = alpha
 
     @property

@@ -6,9 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import linalg
 
-from hdcs._runtime._typing import Bools, Floats, Ints
-from hdcs._runtime._warnings import ConvergenceWarning, warn
-from hdcs._runtime._wording import code
+from hdcs._runtime import Bools, ConvergenceWarning, Floats, Ints, code, warn
 from hdcs.solvers.least_squares._dense_path import coordinate_path
 from hdcs.solvers.least_squares._group_path import GroupFold, group_path
 from hdcs.solvers.least_squares._quadratic import SOLVED

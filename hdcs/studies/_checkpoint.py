@@ -10,7 +10,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from hdcs._runtime._warnings import HdcsWarning, warn
+from hdcs._runtime import HdcsWarning, warn
 
 _FORMAT = 1
 

@@ -17,9 +17,7 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 from hdcs._inputs import _options
-from hdcs._runtime._progress import progress
-from hdcs._runtime._threads import serial_blas
-from hdcs._runtime._warnings import HdcsWarning
+from hdcs._runtime import HdcsWarning, progress, serial_blas
 from hdcs.studies._checkpoint import Checkpoint, Rows
 
 # Takes a generator and a setting's entries as keywords; returns rows of plain numbers and text.
@@ -58,12 +56,8 @@ def _on_cluster(
             print(f"Waiting for a Dask worker to join {address}. Ctrl-C stops.", file=sys.stderr)
         # Unlike scattered data, a task's result needs no worker yet, and outlives the loss of one.
         shared = client.submit(bytes, cloudpickle.dumps(function), pure=False)
-        futures = as_completed(
-            [
-                client.submit(partial(_run_pickled, setting, seed, key), shared, pure=False)
-                for key, setting in jobs.items()
-            ]
-        )
+        tasks = (partial(_run_pickled, setting, seed, key) for key, setting in jobs.items())
+        futures = as_completed([client.submit(task, shared, pure=False) for task in tasks])
         yield (future.result() for future in futures)
 
 
@@ -127,10 +121,8 @@ def average(rows: pd.DataFrame, by: list[str], values: list[str]) -> pd.DataFram
 
 def score(interval: pd.DataFrame, truth: Any) -> dict[str, float]:
     """The share of intervals that hold the truth, and their mean length."""
-    lower, upper, truth = (
-        interval["lower"].to_numpy(),
-        interval["upper"].to_numpy(),
-        np.asarray(truth),
-    )
+    lower = interval["lower"].to_numpy()
+    upper = interval["upper"].to_numpy()
+    truth = np.asarray(truth)
     covered = (lower <= truth) & (truth <= upper)
     return {"coverage": float(covered.mean()), "length": float(np.mean(upper - lower))}

@@ -12,7 +12,10 @@ from hdcs._runtime._wording import advice_for_r
 PACKAGE = Path(hdcs.__file__).parent
 # R reads its own data and formulas, and every message from these folders can reach it.
 FILES = [
-    f for name in ("fitting", "inference", "prediction") for f in (PACKAGE / name).rglob("*.py")
+    f
+    for name in ("fitting", "inference", "families", "prediction")
+    for f in (PACKAGE / name).rglob("*.py")
+    if f.name != "_response.py"
 ]
 PYTHON_ONLY = re.compile(
     r"sample_weight|groups=|\b(np|pd|hdcs)\.\w|=(True|False|None)|\w+Regression\b|alpha=|discover\(\)"

@@ -10,9 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from hdcs._runtime._typing import Bools, Floats, Ints
-from hdcs._runtime._warnings import DesignWarning, warn
-from hdcs._runtime._wording import code
+from hdcs._runtime import Bools, DesignWarning, Floats, Ints, code, warn
 from hdcs.fitting.backends._interface import Backend
 from hdcs.solvers.least_squares._group_path import GroupFold
 from hdcs.solvers.problem._fold import Fold
@@ -55,18 +53,13 @@ def _as_glmnet(lasso: _Lasso, fold: Fold, X: Floats, y: Floats, lams: Floats) ->
     """glmnet wants two columns or more, in the units that are penalised, and penalty factors that
     average 1. Any intercept that it returns stays first."""
     problem, live = fold.problem, fold.design.scale > 0
-    sizes = (
-        np.ones(X.shape[1])
-        if problem.unit is None
-        else problem.unit[live] / fold.design.scale[live]
-    )
+    unit = problem.unit
+    sizes = np.ones(X.shape[1]) if unit is None else unit[live] / fold.design.scale[live]
     X, factor, spare = X * sizes, problem.factor[live], 0
     if sizes.size == 1 or not factor.any():
-        X, factor, spare = (
-            np.column_stack([X, np.zeros(len(X))]),
-            np.append(factor, factor.max() or 1.0),
-            1,
-        )
+        X = np.column_stack([X, np.zeros(len(X))])
+        factor = np.append(factor, factor.max() or 1.0)
+        spare = 1
     coefs = lasso(X, y, lams * factor.mean(), factor / factor.mean(), problem.l1_ratio)
     coefs = coefs[:, : coefs.shape[1] - spare].copy()
     coefs[:, -sizes.size :] *= sizes

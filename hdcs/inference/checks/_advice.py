@@ -1,241 +1,120 @@
-"""What the checks advise: the table of `diagnose`, and the warnings that they add to a summary."""
+"""The sentences of the warnings that every family shares. There is no arithmetic here."""
 
-import numpy as np
 import pandas as pd
-from scipy import special
 
-from hdcs._inputs._copies import find_copies
-from hdcs._runtime._typing import Bools, Floats
-from hdcs._runtime._warnings import listing
-from hdcs._runtime._wording import code
-from hdcs.fitting._families import GAUSSIAN
-from hdcs.inference.checks._causes import (
-    feedback_in,
-    fixed_effects,
-    for_feedback,
-    for_fixed_effects,
+from hdcs._runtime import agreeing, code, listing
+from hdcs.inference.models import DebiasedModel, Family, Target
+
+FOR_VARIANCE = "cov_type='HC3'"
+UNCONVERGED = (
+    "The likelihood did not reach its maximum, so estimates and intervals may be wrong. Look for "
+    "extreme values in the features or the offset, and for rare classes that a few features nearly "
+    "separate."
 )
-from hdcs.inference.checks._hazards import bent_log_hazard, trends_in_time, unproportional_hazards
-from hdcs.inference.checks._statistics import (
-    NO_FINDING,
-    Finding,
-    SizeScores,
-    bent_mean,
-    influential_rows,
-    overdispersion,
-    serial_correlation,
-    studentised,
-    unabsorbed,
-    unequal_variance,
-)
-from hdcs.inference.covariance._joint import tail
-from hdcs.inference.debiasing._influence import Basis
-from hdcs.inference.models._cox import CoxModel
-from hdcs.inference.models._linear import DebiasedModel
-
-# A check is flagged at the first p-value: the five then flag sound data under one time in twenty.
-# It reaches a summary, unasked, only at the second.
-_FLAGGED, _CLEAR = 0.01, 0.001
-# A true variance this many times the stated one brings a 95% interval down to 92%.
-_HARMFUL = 1.25
-# An autocorrelation below this raises the variance of a mean by less than that.
-_PERSISTENT = 0.11
-
-_FOR_VARIANCE = "cov_type='HC3'"
-_FOR_PREDICTION = "method='adaptive' for prediction intervals"
-_FOR_HAZARDS = "strata= for that feature's levels, or censor the follow-up at an earlier time"
-
-# What a statistic is, what was found, whether the fit allows for it, and the way out.
-_Check = tuple[str, Finding, bool, str]
 
 
-def _for_order() -> str:
+def for_order() -> str:
     clusters = f"{code('groups=')} if they are in clusters"
     return f"cov_type='HAC' if the rows are in time order, or {clusters}"
 
 
-def _for_a_bend(model: DebiasedModel) -> str:
-    splines = f"terms such as {code('bs(x, df=4)', 'splines::bs(x, df=4)')} in a formula"
-    linear = model.options.family is GAUSSIAN
-    return f"{code('SparseAdditiveRegression')}, or {splines}" if linear else splines
+def for_feedback(model: DebiasedModel) -> str:
+    rows = model.sample.rows
+    if rows.clusters is not None or rows.absorbed is not None:
+        return "a dynamic-panel estimator, such as Arellano and Bond's, which hdcs does not have"
+    if model.columns.starts is not None or rows.trials is not None:
+        return "few controls, since it is not corrected for curves or for rows of trials"
+    if not rows.in_time_order:
+        return "cov_type='HAC' with infer_coef, which corrects it"
+    return "infer_coef, which corrects it" + " unless lam is 0" * model.problem.is_textbook
 
 
-def _repeated_rows(model: DebiasedModel) -> _Check:
-    rows, Xt = model.sample.rows, model.feature_sample.Xt
-    copies = find_copies(Xt.T, rows.outcomes(model.sample.y)) if rows.cells is None else None
+def not_identified(labels: pd.Index) -> str:
     return (
-        "rows that are copies of others, beyond chance",
-        NO_FINDING if copies is None else Finding(copies.size - copies.max() - 1.0, 0.0),
-        rows.clusters is not None or rows.repeats is not None,
-        f"each row once with its count as {code('sample_weight')} and weight_type='frequency', "
-        f"or {code('groups=')} to mark the copies",
+        f"Not identified, so given an infinite interval: {listing(labels)}. The columns involved "
+        "are collinear with others. Drop one of them, or ask for their joint effect with "
+        "infer_contrast."
     )
 
 
-def _checks_of_hazards(model: CoxModel) -> dict[str, _Check]:
-    return {
-        "proportional hazards": (
-            "largest z of a feature's product with time, on the Kaplan-Meier scale",
-            unproportional_hazards(model),
-            False,
-            _FOR_HAZARDS,
-        ),
-        "repeated rows": _repeated_rows(model),
-        "bent mean": (
-            "largest z of a feature's square",
-            bent_log_hazard(model),
-            False,
-            _for_a_bend(model),
-        ),
-    }
-
-
-def _checks_of_means(model: DebiasedModel) -> dict[str, _Check]:
-    residuals, rows = model.method.residuals, model.sample.rows
-    robust, linear = model.intervals.cov_type != "nonrobust", model.options.family is GAUSSIAN
-    checks = {
-        "unequal variance": (
-            "largest z of the residuals' size against the prediction and each feature"
-            if linear
-            else "Pearson's dispersion, for counts",
-            unequal_variance(model),
-            robust,
-            _FOR_VARIANCE + f", and {_FOR_PREDICTION}" * linear,
-        ),
-        "serial correlation": (
-            "correlation of neighbouring residuals",
-            serial_correlation(unabsorbed(model.method), model.sample.y),
-            rows.in_time_order,
-            _for_order(),
-        ),
-        "repeated rows": _repeated_rows(model),
-        "influential rows": (
-            "largest Cook's distance",
-            influential_rows(residuals, model.row_labels),
-            False,
-            f"a look at that row; if it is right, {_FOR_VARIANCE}",
-        ),
-        "bent mean": (
-            "largest z of the residuals against a square",
-            bent_mean(model),
-            False,
-            _for_a_bend(model) + f"; {_FOR_PREDICTION}" * linear
-            if model.columns.starts is None
-            else _FOR_PREDICTION,
-        ),
-    }
-    if (found := fixed_effects(model)).pvalue < _FLAGGED:
-        test = "least p-value of a feature's cluster means, when they are added to the fit"
-        checks["fixed effects"] = (test, found, False, for_fixed_effects(model))
-    if (feedback := feedback_in(model)).features.size:
-        found = Finding(*feedback[1:], listing(model.features.labels[feedback.features], 3))
-        test = "largest z of a feature against the residuals of other periods"
-        checks["feedback"] = (test, found, model.corrects_feedback, for_feedback(model))
-    return checks
-
-
-def diagnose(model: DebiasedModel) -> pd.DataFrame:
-    checks = _checks_of_hazards(model) if isinstance(model, CoxModel) else _checks_of_means(model)
-    table = []
-    for test, finding, allowed, remedy in checks.values():
-        failed = finding.pvalue < _FLAGGED
-        status = "ok" if not failed else "allowed for" if allowed else "failed"
-        where = finding.where if failed else ""
-        table.append((status, failed and not allowed, *finding[:2], where, test, remedy))
-    columns = ["status", "flagged", "statistic", "pvalue", "where", "test", "use"]
-    return pd.DataFrame(table, pd.Index(list(checks), name="check"), columns)
-
-
-def _too_short(labels: pd.Index, harmed: Bools, cause: str, remedy: str) -> tuple[str, ...]:
-    if not harmed.any():
-        return ()
+def fixed_at_zero(labels: pd.Index) -> str:
     return (
-        f"{cause}, so the interval for {listing(labels[harmed], 3)} is too short. Use {remedy}.",
+        f"The model fixes {listing(labels)} at zero whatever the data, so the interval has no "
+        "width."
     )
 
 
-def _changing_ratios(model: CoxModel, labels: pd.Index) -> tuple[str, ...]:
-    sizes, names = trends_in_time(model), model.features.labels[model.fitted_freely[0]]
-    changing = names[(tail(sizes, np.inf) * sizes.size < _CLEAR) & names.isin(labels)]
-    message = (
-        f"The hazard ratio of {listing(changing, 3)} changes with time, so its estimate is an "
-        f"average over this follow-up. Use {_FOR_HAZARDS}."
+def exposed(labels: pd.Index, total: int) -> str:
+    return (
+        f"{len(labels)} of {total} estimates could be biased by more than a standard error if a "
+        f"weak, correlated feature was overlooked: {listing(labels, 3)}. The column "
+        f"{code('bias_exposure', 'bias.exposure')} says by how much."
     )
-    return (message,) * bool(len(changing))
 
 
-def failed_checks(
-    model: DebiasedModel, method: Basis, labels: pd.Index, weights: Floats, of_mean: bool
-) -> tuple[str, ...]:
-    """One line for each check that clearly fails, and that matters to these estimates."""
-    residuals = method.residuals
-    lines: tuple[str, ...] = ()
-    if len(labels) == 0 or model.intervals.recipe != "calibrated":
-        return lines
-    if isinstance(model, CoxModel):
-        return _changing_ratios(model, labels)
-    t, shares = studentised(residuals), weights**2
-    total = np.maximum(shares.sum(axis=1), 1e-300)
-    usual, family = model.intervals.cov_type == "nonrobust", model.options.family
-    if (
-        usual
-        and family is not GAUSSIAN
-        and (found := overdispersion(model, method)).pvalue < _CLEAR
-    ):
-        harmed = np.full(len(labels), found.statistic > _HARMFUL)
-        lines += _too_short(labels, harmed, "The counts are overdispersed", _FOR_VARIANCE)
-    if usual and family is GAUSSIAN:
-        shares /= total[:, None]
-        clear = -special.ndtri(_CLEAR / len(labels))
-        noisy = (
-            SizeScores(t, residuals.repeats).against(np.sqrt(shares / residuals.repeats)) > clear
-        )
-        harmed = noisy & (shares @ t**2 > _HARMFUL)
-        lines += _too_short(labels, harmed, "The noise is unequal between rows", _FOR_VARIANCE)
-        outlier = influential_rows(residuals, model.row_labels)
-        if outlier.pvalue < _CLEAR:
-            harmed = ~harmed & ((shares * t**2).max(axis=1) > 1)
-            lines += _too_short(
-                labels, harmed, f"One outlier, {outlier.where}, weighs heavily", _FOR_VARIANCE
-            )
-    fuller = unabsorbed(method)
-    serial = serial_correlation(fuller, model.sample.y)
-    if serial.pvalue < _CLEAR and not residuals.rows.in_time_order:
-        # If both the noise and the weights are AR(1), the variance grows (1 + c) / (1 - c) times.
-        a = weights if residuals.rows.trials is None else weights @ residuals.rows.merger
-        c = serial.statistic * np.einsum("ij,ij->i", a[:, 1:], a[:, :-1]) / total
-        cause = "Neighbouring rows have correlated noise"
-        harmed = (1 + c) * fuller.variance > _HARMFUL * (1 - c) * residuals.variance
-        lines += _too_short(labels, harmed, cause, _for_order())
-    return lines + _bend(model) if of_mean else lines
+def confounded(labels: pd.Index, model: DebiasedModel, target: Target) -> str:
+    way_out = model.family.for_small_effects()
+    if target.with_intercept:
+        way_out = "Prediction intervals allow for them."
+    elif target.curve:
+        way_out = Family.for_small_effects(model.family)
+    return (
+        f"The data show many small effects that the fit left out, and these bias {len(labels)} of "
+        f"{len(target.labels)} estimates: {listing(labels, 3)}. {way_out}"
+    )
 
 
-def _bend(model: DebiasedModel, excused: str | None = None) -> tuple[str, ...]:
-    if model.columns.starts is not None or (bend := bent_mean(model)).pvalue >= _CLEAR:
-        return ()
-    if bend.where == excused:
-        return ()
-    cause = f"The mean is not linear in {bend.where}, so these means are biased."
-    return (f"{cause} Use {_for_a_bend(model)}.",)
+def on_one_unit(labels: pd.Index, unit: str) -> str:
+    return (
+        f"The estimate for {listing(labels)} rests on a single {unit}, whose own noise no residual "
+        f"shows, so its interval is too short. A treatment needs several treated {unit}s and "
+        "several untreated ones."
+    )
 
 
-def doubts_of_the_model(model: DebiasedModel) -> tuple[str, ...]:
-    """One line for each check that clearly fails, for results that rest on the whole likelihood."""
-    if model.intervals.recipe != "calibrated":
-        return ()
-    # In a likelihood, the many small effects that the pilot leaves out bend its prediction too.
-    excused = None if model.options.family is GAUSSIAN else "the prediction"
-    lines, rows = _bend(model, excused), model.sample.rows
-    serial = serial_correlation(unabsorbed(model.method), model.sample.y)
-    if serial.pvalue < _CLEAR and serial.statistic > _PERSISTENT and not rows.dependent:
-        lines += (
-            "Neighbouring rows have correlated noise, which can pass for signal. Use "
-            f"{_for_order()}.",
-        )
-    if model.options.family is not GAUSSIAN and model.known_sigma:
-        found = overdispersion(model, model.method)
-        if found.pvalue < _CLEAR and found.statistic > _HARMFUL:
-            lines += (
-                f"The counts are overdispersed, which passes for signal. Use {_FOR_VARIANCE}.",
-            )
-    return lines
+def too_short(labels: pd.Index, cause: str, remedy: str) -> tuple[str, ...]:
+    line = f"{cause}, so the interval for {listing(labels, 3)} is too short. Use {remedy}."
+    return (line,) if len(labels) else ()
+
+
+def too_persistent(labels: pd.Index) -> str:
+    return (
+        "The features and the noise are so persistent that plain HAC errors are too small for "
+        f"{listing(labels, 3)}. Leave lam at its default, which allows for that."
+    )
+
+
+def persistent_controls(sources: pd.Index, typical: float) -> str:
+    return (
+        f"There is feedback from the noise to {listing(sources, 3)}, as to a lagged response, and "
+        f"the many controls are very persistent (autocorrelation {typical:.2f}). Its bias cannot "
+        "then be fully corrected, so intervals may cover too seldom. Take the controls' "
+        "differences, or use fewer of them."
+    )
+
+
+def feedback(labels: pd.Index, sources: pd.Index, model: DebiasedModel) -> str:
+    return (
+        f"{listing(sources, 3)} {agreeing(sources, 'follows', 'follow')} the noise of nearby rows, "
+        "as a lagged response does. With this many controls, that feedback biases the estimate "
+        f"for {listing(labels, 3)}. Use {for_feedback(model)}."
+    )
+
+
+def cluster_effects(labels: pd.Index, remedy: str) -> str:
+    return (
+        "The clusters' own effects are correlated with the features, which biases the estimate "
+        f"for {listing(labels, 3)}: comparisons within clusters and between them disagree. "
+        f"Use {remedy}."
+    )
+
+
+def bent_confounding(labels: pd.Index, products: list[pd.Index]) -> str:
+    terms = dict.fromkeys(
+        f"the {agreeing(names, 'square', 'interaction')} of {listing(names)}" for names in products
+    )
+    return (
+        f"The confounding is not linear, which biases the estimate for {listing(labels, 3)}. Both "
+        f"the treatment and the response follow {'; '.join(list(terms)[:3])}. Add such terms as "
+        f"features, as {code('I(a**2)', 'I(a^2)')} and a:b do in a formula."
+    )

@@ -1,32 +1,17 @@
-"""Biases whose cause the data can name: feedback, fixed effects, weights that follow the outcome,
-and confounding by a bend."""
-
-from typing import NamedTuple
+"""Biases whose cause the data can name: feedback, fixed effects, and confounding by a bend."""
 
 import numpy as np
 import pandas as pd
 
-from hdcs._runtime._quantiles import two_sided
-from hdcs._runtime._threads import Workers, serial_blas
-from hdcs._runtime._typing import Bools, Floats, Ints
-from hdcs._runtime._warnings import listing
-from hdcs._runtime._wording import agreeing, code
-from hdcs.fitting._families import BINOMIAL, GAUSSIAN, POISSON
-from hdcs.inference.checks._statistics import (
-    NO_FINDING,
-    Finding,
-    added_scores,
-    as_working,
-    has_an_order,
-    strongest_features,
-    unexplained,
-)
+from hdcs._runtime import Floats, Ints, Workers, listing, serial_blas
+from hdcs.inference.checks import _advice as advice
+from hdcs.inference.checks import _statistics
 from hdcs.inference.covariance._dependence import cluster_sums
 from hdcs.inference.covariance._feedback import NO_FEEDBACK, Feedback, find_feedback
 from hdcs.inference.covariance._joint import tail
-from hdcs.inference.debiasing._influence import Basis, picks
+from hdcs.inference.debiasing._scores import Basis, picks
 from hdcs.inference.debiasing._series import feedback_bias
-from hdcs.inference.models._linear import DebiasedModel
+from hdcs.inference.models import NO_FINDING, Cause, DebiasedModel, Finding
 from hdcs.solvers.storage._design import reciprocal
 from hdcs.solvers.storage._stored import by_strips
 
@@ -36,58 +21,35 @@ _FALSE_ALARMS = 0.01
 _HARMFUL = 0.5
 # Products are formed among as many features as this many multiplications allow; a few are tested.
 _PRODUCT_WORK, _PRODUCTS_TESTED = 2e9, 3
-# Rows with an event and rows without may differ this many times in weight before coverage suffers.
-_MOST_OVERSAMPLED = 4.0
-
-
-class Cause(NamedTuple):
-    """A warning, and the estimates that it is about."""
-
-    message: str
-    harmed: Bools
 
 
 def feedback_in(model: DebiasedModel) -> Feedback:
     """Unless a series was declared, only the strongest features are examined."""
-    rows, residuals = model.sample.rows, model.method.residuals
+    rows, residuals = model.sample.rows, model.debiaser.residuals
     if rows.in_time_order:
-        return model.feedback
-    if rows.repeats is not None or not has_an_order(residuals, model.sample.y):
+        return model.problem.feedback
+    if rows.repeats is not None or not _statistics.has_an_order(residuals, model.sample.y):
         return NO_FEEDBACK
-    leading = strongest_features(model)
+    leading = _statistics.strongest_features(model)
     return find_feedback(model.feature_sample.Xt, residuals, leading, leading)
-
-
-def for_feedback(model: DebiasedModel) -> str:
-    rows = model.sample.rows
-    if rows.clusters is not None or rows.absorbed is not None:
-        return "a dynamic-panel estimator, such as Arellano and Bond's, which hdcs does not have"
-    if model.columns.starts is not None or rows.trials is not None:
-        return "few controls, since it is not corrected for curves or for rows of trials"
-    if not rows.in_time_order:
-        return "cov_type='HAC' with infer_coef, which corrects it"
-    return "infer_coef, which corrects it" + " unless lam is 0" * model.is_textbook
 
 
 def _feedback(
     model: DebiasedModel, method: Basis, labels: pd.Index, weights: Floats
 ) -> Cause | None:
     features = feedback_in(model).features
-    if features.size == 0 or (model.corrects_feedback and method is model.method):
+    if features.size == 0 or (model.corrects_feedback and method is model.debiaser):
         return None
     # Where the bias cannot be computed, only a wide design is suspected.
-    harmed = np.full(len(labels), not model.is_low_dimensional(model.sample))
+    harmed = np.full(len(labels), not model.problem.fits_all)
     if model.columns.starts is None and model.sample.rows.trials is None:
         errors = np.linalg.norm(weights, axis=1) * np.sqrt(method.residuals.variance)
-        harmed = np.abs(weights @ feedback_bias(model.method, features)) > _HARMFUL * errors
-    if method is not model.method:  # It adjusts for every control, so its bias is greater.
+        harmed = (
+            np.abs(weights @ feedback_bias(model.problem.debiaser, features)) > _HARMFUL * errors
+        )
+    if method is not model.debiaser:  # It adjusts for every control, so its bias is greater.
         harmed |= labels.isin(model.features.labels[features])
-    message = (
-        f"{listing(model.features.labels[features], 3)} {agreeing(features, 'follows', 'follow')} "
-        "the noise of nearby rows, as a lagged response does. With this many controls, that "
-        f"feedback biases the estimate for {listing(labels[harmed], 3)}. Use {for_feedback(model)}."
-    )
-    return Cause(message, harmed)
+    return Cause(advice.feedback(labels[harmed], model.features.labels[features], model), harmed)
 
 
 def _between_clusters(model: DebiasedModel, method: Basis, weights: Floats) -> Floats:
@@ -97,11 +59,13 @@ def _between_clusters(model: DebiasedModel, method: Basis, weights: Floats) -> F
     assert clusters is not None
     constant = method.sample.constant if method.sample.centre else model.sample.roots
     shares = cluster_sums(weights * constant, clusters) / np.bincount(clusters, constant**2)
-    between, own = shares[:, clusters] * constant, unexplained(residuals, weights)
-    rest = unexplained(residuals, between - np.sum(between * own, axis=1, keepdims=True) * own)
+    between, own = shares[:, clusters] * constant, _statistics.unexplained(residuals, weights)
+    rest = _statistics.unexplained(
+        residuals, between - np.sum(between * own, axis=1, keepdims=True) * own
+    )
     # A feature with next to no variation of one kind has nothing to compare.
     share = np.sum(between**2, axis=1) * reciprocal(np.sum(weights**2, axis=1))
-    sizes = added_scores(residuals, rest) * (share > 1e-6) * (share < 0.9)
+    sizes = _statistics.added_scores(residuals, rest) * (share > 1e-6) * (share < 0.9)
     masses = cluster_sums(rest**2, clusters)
     return tail(sizes, np.maximum(reciprocal(np.sum(masses**2, axis=1)), 1.0))
 
@@ -112,22 +76,16 @@ def _may_need_fixed_effects(model: DebiasedModel) -> bool:
     return rows.clusters is not None and plain
 
 
-def for_fixed_effects(model: DebiasedModel) -> str:
-    if model.options.family is GAUSSIAN:
-        return "absorb= with the clusters' labels, which fits a fixed effect for each"
-    return "those features' cluster means as further features, in keep"
-
-
 def fixed_effects(model: DebiasedModel) -> Finding:
     """Mundlak's test for the strongest features: those within a factor of four of the first."""
-    leading, sizes = strongest_features(model), np.abs(model.fit.coef)
+    leading, sizes = _statistics.strongest_features(model), np.abs(model.fit.coef)
     if not _may_need_fixed_effects(model) or leading.size == 0:
         return NO_FINDING
     leading = leading[sizes[leading] > sizes.max() / 4]
     units = picks(leading, len(model.features.labels))
     with serial_blas:
-        weights = model.method.estimate(units, Workers()).weights
-    pvalues = _between_clusters(model, model.method, weights)
+        weights = model.debiaser.estimate(units, Workers()).weights
+    pvalues = _between_clusters(model, model.debiaser, weights)
     worst = np.argsort(pvalues, kind="stable")[:1]
     pvalue = float(pvalues[worst[0]])
     return Finding(
@@ -141,39 +99,7 @@ def _fixed_effects(
     if not _may_need_fixed_effects(model):
         return None
     harmed = _between_clusters(model, method, weights) < _FALSE_ALARMS / len(labels)
-    message = (
-        "The clusters' own effects are correlated with the features, which biases the estimate "
-        f"for {listing(labels[harmed], 3)}: comparisons within clusters and between them disagree. "
-        f"Use {for_fixed_effects(model)}."
-    )
-    return Cause(message, harmed)
-
-
-def _outcome_weights(
-    model: DebiasedModel, method: Basis, labels: pd.Index, weights: Floats
-) -> Cause | None:
-    """A nodewise lasso then fits the heavy rows alone, which inflates the estimates."""
-    sample, family = model.sample, model.options.family
-    given, events = sample.rows.weights_if("sampling"), sample.y > 0
-    if given is None or family not in (BINOMIAL, POISSON) or events.all():
-        return None
-    logs = np.log(given if sample.rows.trials is None else given / sample.rows.trials)
-    gap = abs(logs[events].mean() - logs[~events].mean())
-    error = logs.std() * np.sqrt(1 / events.sum() + 1 / (~events).sum())
-    if gap <= max(np.log(_MOST_OVERSAMPLED), two_sided(_FALSE_ALARMS, np.inf) * error):
-        return None
-    way_out = "Use fewer features: with four events for each, all are fitted."
-    if family is BINOMIAL:
-        way_out = (
-            "If the rows were drawn by their outcome alone, leave the weights out: odds ratios do "
-            "not need them, and their intervals will be shorter."
-        )
-    message = (
-        f"The sampling weights differ {np.exp(gap):.0f} times between rows with and without an "
-        f"event, as in a case-control study. With this many features, that biases {family.ratio}s "
-        f"away from 1, and intervals cover less often than they state. {way_out}"
-    )
-    return Cause(message, np.full(len(labels), not model.is_low_dimensional(sample)))
+    return Cause(advice.cluster_effects(labels[harmed], model.family.for_fixed_effects()), harmed)
 
 
 def _products_like(Xt: Floats, a: Floats, controls: Ints) -> list[Ints]:
@@ -200,24 +126,17 @@ def _bends(model: DebiasedModel, method: Basis, labels: pd.Index, weights: Float
     for i, a in enumerate(weights):
         controls = np.flatnonzero(model.sample.scaling.live & (names != labels[i]))
         for pair in _products_like(Xt, a * model.sample.roots, controls):
-            product = as_working(model, Xt[pair].prod(axis=0)[None])
-            rest = unexplained(residuals, product)
+            product = _statistics.as_working(model, Xt[pair].prod(axis=0)[None])
+            rest = _statistics.unexplained(residuals, product)
             if (
-                tail(added_scores(residuals, rest), np.inf)[0]
+                tail(_statistics.added_scores(residuals, rest), np.inf)[0]
                 < _FALSE_ALARMS / weights.shape[0] / _PRODUCTS_TESTED
             ):
                 slope = rest[0] @ residuals.values / (rest[0] @ product[0])
                 if abs(slope * (a @ product[0])) > _HARMFUL * np.sqrt(a @ a * residuals.variance):
                     harmed[i] = True
-                    kind = "square" if pair[0] == pair[1] else "interaction"
-                    terms.append(f"the {kind} of {listing(names[np.unique(pair)])}")
-    message = (
-        "The confounding is not linear, which biases the estimate for "
-        f"{listing(labels[harmed], 3)}. Both the treatment and the response follow "
-        f"{'; '.join(list(dict.fromkeys(terms))[:3])}. Add such terms as features, as "
-        f"{code('I(a**2)', 'I(a^2)')} and a:b do in a formula."
-    )
-    return Cause(message, harmed)
+                    terms.append(names[np.unique(pair)])
+    return Cause(advice.bent_confounding(labels[harmed], terms), harmed)
 
 
 def named_causes(
@@ -226,7 +145,8 @@ def named_causes(
     """Those that harm any of these estimates. ``causal`` says that they are treatments' effects."""
     if len(labels) == 0 or model.intervals.recipe != "calibrated":
         return []
-    checks = (_feedback, _fixed_effects, _outcome_weights, *[_bends] * causal)
+    checks = (_feedback, _fixed_effects, *[_bends] * causal)
     with serial_blas:
         found = [check(model, method, labels, weights) for check in checks]
+    found += model.family.causes(model, len(labels))
     return [cause for cause in found if cause is not None and cause.harmed.any()]

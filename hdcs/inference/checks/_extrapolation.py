@@ -4,10 +4,8 @@ import numpy as np
 import pandas as pd
 
 from hdcs._inputs._tables import Table, densely
-from hdcs._runtime._typing import Bools, Floats
-from hdcs._runtime._warnings import ExtrapolationWarning, listing, warn
-from hdcs._runtime._wording import agreeing, counted
-from hdcs.inference.models._linear import DebiasedModel
+from hdcs._runtime import Bools, ExtrapolationWarning, Floats, agreeing, counted, listing, warn
+from hdcs.inference.models import DebiasedModel
 
 # A judgement, not a quantile: it decides only who is warned of, and no interval uses it.
 _FAR = 1.5
@@ -35,9 +33,7 @@ def off_constants(model: DebiasedModel, rows: Table) -> Bools:
 def _outside(model: DebiasedModel, rows: Table) -> Bools:
     outside = _far_outside(model, model.loadings(rows))
     # Among many features, some are constant by chance.
-    return (
-        outside | off_constants(model, rows) if model.is_low_dimensional(model.sample) else outside
-    )
+    return outside | off_constants(model, rows) if model.problem.fits_all else outside
 
 
 def flag_far_rows(model: DebiasedModel, rows: Table) -> tuple[pd.Index, tuple[str, ...]]:

@@ -9,16 +9,11 @@ import numpy as np
 from scipy import sparse
 
 from hdcs._inputs._tables import Table
-from hdcs._runtime._threads import thread_pool
-from hdcs._runtime._typing import Bools, Ints
-from hdcs._runtime._warnings import DesignWarning, listing, warn
-from hdcs._runtime._wording import counted
+from hdcs._runtime import Bools, DesignWarning, Ints, counted, listing, thread_pool, warn
 from hdcs.inference.checks._extrapolation import off_constants
-from hdcs.inference.debiasing._influence import Method
 from hdcs.inference.debiasing._least_squares import LeastSquares
-from hdcs.inference.models._likelihood import LikelihoodModel
-from hdcs.inference.models._linear import DebiasedModel
-from hdcs.inference.models._separation import warn_of_separation
+from hdcs.inference.debiasing._scores import Debiaser
+from hdcs.inference.models import DebiasedModel
 
 # A contrast of more columns than this is searched around only through the pilot.
 _MOST_SEEDS = 50
@@ -37,14 +32,16 @@ def _any(breaches: Any) -> Bools:
 def _leading(model: DebiasedModel) -> Ints:
     """The features that matter: the pilot's or, in a recipe without one, the fit's."""
     if model.intervals.recipe == "calibrated":
-        return model.pilot.features
+        return model.problem.pilot.features
     return np.flatnonzero(model.columns.by_feature(model.fit.coef))
 
 
 def _relations(model: DebiasedModel, seeds: Ints) -> Any:
     """A relation does harm through a feature that matters, so those are always seeds."""
     with thread_pool(model.options.threads) as workers:
-        return model.relations.around(np.union1d(seeds, _leading(model)), workers)
+        return model.problem.redundancy.relations.around(
+            np.union1d(seeds, _leading(model)), workers
+        )
 
 
 def _first_few(phrases: list[str], count: int) -> str:
@@ -54,7 +51,7 @@ def _first_few(phrases: list[str], count: int) -> str:
 
 
 def _warn_of_copies(model: DebiasedModel, breaches: Any) -> str:
-    names, search = model.features.labels, model.relations
+    names, search = model.features.labels, model.problem.redundancy.relations
     copies = search.repeated[np.unique(breaches.nonzero()[1])]
     pairs = [
         f"{listing([names[j]])} repeats {listing([names[search.first[j]]])}" for j in copies[:4]
@@ -80,10 +77,10 @@ def _warn_of_relations(model: DebiasedModel, relations: Any, breaches: Any) -> s
 
 def unidentified_contrasts(model: DebiasedModel, loadings: Any) -> tuple[Bools, tuple[str, ...]]:
     """The contrasts that break a relation, and the warnings. Least squares finds its own."""
-    breaches = _breaches(model.relations.copies, loadings, 1e-6)
+    breaches = _breaches(model.problem.redundancy.relations.copies, loadings, 1e-6)
     lost = _any(breaches)
     warnings: tuple[str, ...] = (_warn_of_copies(model, breaches),) if lost.any() else ()
-    if type(model.method) is LeastSquares:
+    if type(model.debiaser) is LeastSquares:
         return lost, warnings
     x = sparse.csr_array(loadings)
     relations = _relations(model, np.unique(x[~lost & (np.diff(x.indptr) <= _MOST_SEEDS)].indices))
@@ -93,7 +90,7 @@ def unidentified_contrasts(model: DebiasedModel, loadings: Any) -> tuple[Bools, 
     return lost | _any(breaches), warnings
 
 
-def unidentified_means(model: DebiasedModel, method: Method, rows: Table) -> Bools:
+def unidentified_means(model: DebiasedModel, method: Debiaser, rows: Table) -> Bools:
     """The rows whose mean is not identified, beyond those that the method itself finds.
 
     Among many columns some relations hold by chance, and new rows break them. Those count only if
@@ -102,13 +99,11 @@ def unidentified_means(model: DebiasedModel, method: Method, rows: Table) -> Boo
     origin = ~rows.values.any(axis=1)
     if type(method) is LeastSquares:  # A constant column takes no part in it.
         return off_constants(model, rows) & ~origin
-    x, relations = (
-        model.feature_sample.scaling.apply(rows.values),
-        _relations(model, np.zeros(0, int)),
-    )
+    x = model.feature_sample.scaling.apply(rows.values)
+    relations = _relations(model, np.zeros(0, int))
     harmful = relations[np.flatnonzero(abs(relations[:, _leading(model)]).sum(axis=1))]
     lost = _any(_breaches(harmful, x, 1e-4, 1e-4))
-    everything = sparse.vstack([relations, model.relations.copies])
+    everything = sparse.vstack([relations, model.problem.redundancy.relations.copies])
     lost[origin] = _any(_breaches(everything, x[origin], 1e-4, 1e-4))
     return lost
 
@@ -121,7 +116,9 @@ def collinear_features(model: DebiasedModel, j: int) -> Ints:
 
 def collinear_with(model: DebiasedModel, columns: Ints) -> Ints:
     """The other features that repeat any of these, or are in an exact relation with them."""
-    relations = sparse.vstack([_relations(model, columns), model.relations.copies], format="csr")
+    relations = sparse.vstack(
+        [_relations(model, columns), model.problem.redundancy.relations.copies], format="csr"
+    )
     return np.setdiff1d(relations[np.unique(relations[:, columns].nonzero()[0])].indices, columns)
 
 
@@ -129,9 +126,6 @@ def separated(
     model: DebiasedModel, loadings: Any, with_intercept: bool
 ) -> tuple[Bools, tuple[str, ...]]:
     """The loadings that a perfect separation leaves open, and the warning."""
-    if (
-        isinstance(model, LikelihoodModel)
-        and (lost := model.unbounded(loadings, with_intercept)).any()
-    ):
-        return lost, (warn_of_separation(model.separating(), model.options.family),)
-    return np.zeros(loadings.shape[0], bool), ()
+    if not (lost := model.problem.unbounded(loadings, with_intercept)).any():
+        return lost, ()
+    return lost, (warn(model.family.separation(model.problem.separating()), DesignWarning),)

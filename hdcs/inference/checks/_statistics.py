@@ -1,35 +1,23 @@
 """Checks of the assumptions behind the standard errors. Each gives a statistic and a p-value."""
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from hdcs._inputs._scaling import Scaling
-from hdcs._runtime._typing import Floats, Ints
-from hdcs._runtime._warnings import listing
-from hdcs.fitting._families import GAUSSIAN, POISSON
+from hdcs._runtime import Floats, Ints, listing
 from hdcs.fitting._model import FittedRegression
 from hdcs.inference.covariance._dependence import Autoregression, cluster_sums
 from hdcs.inference.covariance._joint import tail
 from hdcs.inference.covariance._residuals import Residuals
-from hdcs.inference.debiasing._influence import Basis
 from hdcs.inference.debiasing._least_squares import LeastSquares
 from hdcs.inference.debiasing._pilot import prune
-from hdcs.inference.models._linear import DebiasedModel
+from hdcs.inference.debiasing._scores import Basis
+from hdcs.inference.models import NO_FINDING, DebiasedModel, Finding
 from hdcs.solvers.storage._design import reciprocal
 from hdcs.solvers.storage._stored import by_strips
 
-
-class Finding(NamedTuple):
-    statistic: float
-    pvalue: float
-    where: str = ""
-
-
-NO_FINDING = Finding(0.0, 1.0)
 # The mean's bend and the noise's size are sought along this many of the strongest features.
 _STRONGEST = 10
 
@@ -59,7 +47,7 @@ class SizeScores:
         return np.asarray(rows @ self._scores * reciprocal(spread) * np.sqrt(1 - 1 / self._count))
 
 
-def _bonferroni(size: float, count: int) -> float:
+def bonferroni(size: float, count: int) -> float:
     return min(count * float(tail(np.array(size), np.inf)), 1.0)
 
 
@@ -77,37 +65,6 @@ def noise_drivers(model: FittedRegression, scores: SizeScores, rows: Ints | None
 def strongest_features(model: FittedRegression) -> Ints:
     sizes = np.abs(model.columns.by_feature(model.fit.coef))
     return np.argsort(-sizes, kind="stable")[: min(np.count_nonzero(sizes), _STRONGEST)]
-
-
-def overdispersion(model: DebiasedModel, method: Basis) -> Finding:
-    """Pearson's dispersion of counts, or of successes out of trials, against 1 and the spread of
-    its own terms. A single trial's variance follows from its mean."""
-    if model.options.family is not POISSON and model.sample.rows.trials is None:
-        return NO_FINDING
-    residuals = method.residuals.merged
-    dispersion = residuals.variance * model.sample.rows.unit_variance * method.sample.y_spread**2
-    spread = np.sqrt(np.average((studentised(residuals) ** 2 - 1) ** 2, weights=residuals.repeats))
-    size = np.log(dispersion + 1e-300) * np.sqrt(residuals.df) / max(spread, np.sqrt(2))
-    return Finding(float(dispersion), float(special.ndtr(-size)), "every row")
-
-
-def unequal_variance(model: DebiasedModel) -> Finding:
-    """Half the error rate goes to the prediction and the strongest features, half to the rest.
-
-    A class's variance follows from its mean, and a count's is tested for overdispersion.
-    """
-    if model.options.family is not GAUSSIAN:
-        return overdispersion(model, model.method)
-    residuals, labels, fitted = model.method.residuals, model.features.labels, model.fit.fitted
-    scores = SizeScores(studentised(residuals), residuals.repeats)
-    sizes, leading = noise_drivers(model, scores), strongest_features(model)
-    middle, width = np.average(fitted, weights=residuals.repeats), model.feature_sample.width
-    trend = np.abs(scores.against(np.array([fitted, np.abs(fitted - middle)]))).max()
-    counts = np.where(np.isin(np.arange(sizes.size), leading), leading.size + 1, width)
-    j = int(np.argmin(counts * tail(sizes, np.inf)))
-    by_feature = Finding(sizes[j], _bonferroni(sizes[j], 4 * counts[j]), listing(labels[[j]]))
-    by_trend = Finding(trend, _bonferroni(trend, 4 * (leading.size + 1)), "the prediction")
-    return min(by_trend, by_feature, key=lambda finding: finding.pvalue)
 
 
 def unabsorbed(method: Basis) -> Residuals:
@@ -157,7 +114,7 @@ def serial_correlation(residuals: Residuals, y: Floats) -> Finding:
     if not products.any():
         return NO_FINDING
     size = products.sum() / np.linalg.norm(products)
-    return Finding(float(products.mean() / np.mean(r**2)), _bonferroni(size, 1))
+    return Finding(float(products.mean() / np.mean(r**2)), bonferroni(size, 1))
 
 
 def influential_rows(residuals: Residuals, labels: pd.Index) -> Finding:
@@ -179,17 +136,19 @@ def bent_mean(model: DebiasedModel) -> Finding:
     # The prediction is taken without its intercept, which depends on the origin of an offset.
     prediction = model.fit.chosen._replace(intercepts=np.zeros(1)).predict(model.sample.Xt)[0]
     lines = np.vstack([prediction.round(12), model.feature_sample.Xt[leading]])
-    residuals = model.method.residuals
+    residuals = model.debiaser.residuals
     sizes = np.abs(added_scores(residuals, unexplained(residuals, as_working(model, lines**2))))
     k = int(np.argmax(sizes))
     where = listing(model.features.labels[leading[[k - 1]]]) if k else "the prediction"
-    return Finding(float(sizes[k]), _bonferroni(sizes[k], len(lines)), where)
+    return Finding(float(sizes[k]), bonferroni(sizes[k], len(lines)), where)
 
 
 def as_working(model: DebiasedModel, columns: Floats) -> Floats:
     """New columns, weighted and whitened as the model's own are."""
     unscaled = Scaling(*np.ones((2, len(columns))))
-    return np.asarray(model.whitened(replace(model.sample, Xt=columns, scaling=unscaled)).Xt)
+    return np.asarray(
+        model.problem.whitened(replace(model.sample, Xt=columns, scaling=unscaled)).Xt
+    )
 
 
 def unexplained(residuals: Residuals, columns: Floats) -> Floats:
@@ -208,11 +167,8 @@ def added_scores(residuals: Residuals, rest: Floats) -> Floats:
     # HC3 errors of each column's own slope: with its effect left in, they would hide it.
     leverage = residuals.leverage + rest**2 / residuals.repeats
     scores = rest * (residuals.values - slopes[:, None] * rest) / np.maximum(1 - leverage, 1e-8)
-    parts = (
-        scores / np.sqrt(residuals.repeats)
-        if residuals.rows.clusters is None
-        else cluster_sums(scores, residuals.rows.clusters)
-    )
+    units, roots = residuals.rows.clusters, np.sqrt(residuals.repeats)
+    parts = scores / roots if units is None else cluster_sums(scores, units)
     # A few rows make a column's robust error noisy, so it may not fall under the usual one.
     errors = np.maximum(np.linalg.norm(parts, axis=1), np.sqrt(residuals.variance))
     return np.asarray(slopes / errors)

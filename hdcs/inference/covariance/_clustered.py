@@ -21,8 +21,7 @@ import numpy as np
 from scipy import sparse
 
 from hdcs._inputs._row_structure import RowStructure
-from hdcs._runtime._threads import chunks
-from hdcs._runtime._typing import Floats, Ints
+from hdcs._runtime import Floats, Ints, chunks
 from hdcs.inference.covariance._dependence import cluster_sums
 from hdcs.inference.covariance._residuals import Residuals, Uncertainty
 from hdcs.solvers.storage._design import reciprocal
@@ -214,11 +213,9 @@ def cr1(weights: Floats, residuals: Residuals) -> Uncertainty:
     """Stata's: ``sum_g (a_g' r_g)^2 G (n - 1) / ((G - 1) df)``, on ``G - 1`` degrees of freedom."""
     adjustment = _Adjustment(residuals)
     parts = [adjustment.scores(weights[part], False).raw for part in adjustment.parts(len(weights))]
-    count, n, nested = (
-        parts[0].shape[1],
-        residuals.count + residuals.rows.effects,
-        _nested_effects(residuals.rows),
-    )
+    count = parts[0].shape[1]
+    n = residuals.count + residuals.rows.effects
+    nested = _nested_effects(residuals.rows)
     scale = residuals.inflation * np.sqrt(
         count / (count - 1) * (n - 1) / n * residuals.df / (residuals.df + nested)
     )

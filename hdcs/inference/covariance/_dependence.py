@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from hdcs._inputs._row_structure import RowStructure
-from hdcs._runtime._typing import Floats, Ints
+from hdcs._runtime import Floats, Ints
 
 # Beyond this, the filter is nearly a first difference, and the intercept would drop out.
 _MOST_AUTOCORRELATION = 0.97
@@ -66,10 +66,8 @@ class RandomIntercept:
         """How much these rows say of the noise's spread, as a share of what independent ones would:
         ``1 / (1 + (size - 1) rho^2)``."""
         per_row = count / self.root.size
-        rho, sizes = (
-            self.ratio / (per_row + self.ratio),
-            np.bincount(self.clusters, self.root**2) * per_row,
-        )
+        rho = self.ratio / (per_row + self.ratio)
+        sizes = np.bincount(self.clusters, self.root**2) * per_row
         return float(1 / (1 + max(sizes @ sizes / sizes.sum() - 1, 0.0) * rho**2))
 
 

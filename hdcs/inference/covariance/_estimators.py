@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 from scipy import fft, signal
 
-from hdcs._runtime._typing import Floats, Ints
+from hdcs._runtime import Floats, Ints
 from hdcs.inference.covariance._clustered import cr1, cr2
 from hdcs.inference.covariance._residuals import Residuals, Uncertainty
 from hdcs.solvers.storage._design import reciprocal

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import fft, special, stats
 
-from hdcs._runtime._typing import Floats, Ints
+from hdcs._runtime import Floats, Ints
 from hdcs.inference.covariance._residuals import Residuals
 from hdcs.solvers.storage._design import reciprocal
 from hdcs.solvers.storage._stored import by_strips

@@ -5,10 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from hdcs._runtime._progress import progress
-from hdcs._runtime._quantiles import two_sided
-from hdcs._runtime._threads import chunks
-from hdcs._runtime._typing import Floats, Ints
+from hdcs._runtime import Floats, Ints, chunks, progress, two_sided
 from hdcs.inference.covariance._residuals import Uncertainty
 
 # With these, a family-wise error rate of 0.05 has a Monte Carlo error of 0.0015.
@@ -102,9 +99,6 @@ def wald(law: Uncertainty, chosen: Ints, tvalues: Floats) -> JointTest | None:
         if (df := whole - count + 1) <= 0:
             return None
         statistic *= df / whole
-    pvalue = (
-        special.chdtrc(count, count * statistic)
-        if df == np.inf
-        else special.fdtrc(count, df, statistic)
-    )
+    normal = special.chdtrc(count, count * statistic)
+    pvalue = normal if df == np.inf else special.fdtrc(count, df, statistic)
     return JointTest(statistic, float(pvalue), count, "wald")

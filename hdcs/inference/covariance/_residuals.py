@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hdcs._inputs._row_structure import RowStructure
-from hdcs._runtime._typing import Floats, Ints
+from hdcs._runtime import Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -75,3 +75,11 @@ class Uncertainty(NamedTuple):
     df: float | Floats
     joint_df: Callable[[Ints], float] | None = None
     unseen: float | Floats = 0.0
+
+
+def stacked(parts: list[Uncertainty], scales: Floats) -> Uncertainty:
+    """That of estimates which each have residuals of their own, with their errors scaled."""
+    dfs, unseen = np.hstack([part.df for part in parts]), np.hstack([part.unseen for part in parts])
+    factor = np.vstack([part.factor for part in parts]) * scales[:, None]
+    joint_df = None if parts[0].joint_df is None else lambda chosen: dfs[chosen].min()
+    return Uncertainty(factor, dfs if np.ndim(parts[0].df) else dfs.min(), joint_df, unseen)

@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 
 from hdcs._inputs._scaling import Sample
-from hdcs._runtime._typing import Floats
+from hdcs._runtime import Floats
 from hdcs.inference.covariance._residuals import Residuals
-from hdcs.inference.debiasing._influence import Basis, Influence
 from hdcs.inference.debiasing._pilot import Pilot
+from hdcs.inference.debiasing._scores import Basis, Scores
 from hdcs.solvers.storage._design import reciprocal
 from hdcs.solvers.storage._stored import combination
 
-# The ranges over which `allow_for_left_out` is phased in: non-zeros for each row, and exposure.
+# The ranges over which `left_out_bias` is phased in: non-zeros for each row, and exposure.
 _DENSE, _EXPOSED = (0.2, 0.35), (0.9, 1.2)
 # A squared bias below this share of the variance costs about a point of coverage, and is ignored.
 _HARMFUL = (0.1, 0.2)
@@ -58,23 +58,20 @@ def confounding_scores(
     return np.asarray(w @ r * reciprocal(errors * (length > 1e-6 * size_of_w)))
 
 
-def allow_for_left_out(method: Basis, x: Any, influence: Influence, pilot: Pilot) -> Influence:
-    """Add to each variance the squared bias that the cross-validated lasso's other features imply.
+def left_out_bias(method: Basis, x: Any, scores: Scores, pilot: Pilot) -> Floats:
+    """The squared bias that the cross-validated lasso's other features imply, over the variance.
 
     On a sparse truth those features are noise, and on a good design they do no harm. So this is
     phased in as the lasso uses more of the rows, and as the estimate's ``exposure`` passes 1.
     """
     if pilot.lasso is None:
-        return influence
-    sample, weights = method.sample, influence.weights
+        return np.zeros(len(scores.weights))
+    sample, weights = method.sample, scores.weights
     share = np.interp(np.count_nonzero(pilot.lasso) / sample.count, _DENSE, (0, 1))
     if share == 0:
-        return influence
+        return np.zeros(len(scores.weights))
     left_out = np.where(np.isin(np.arange(pilot.lasso.size), pilot.features), 0.0, pilot.lasso)
     bias = weights @ combination(left_out[None], sample.Xt)[0] - x @ left_out
     variances = np.einsum("ij,ij->i", weights, weights) * method.residuals.variance
-    added = (
-        share * np.interp(influence.exposure, _EXPOSED, (0, 1)) * bias**2 * reciprocal(variances)
-    )
-    added *= np.interp(added, _HARMFUL, (0, 1))
-    return influence._replace(weights=weights * np.sqrt(1 + added)[:, None])
+    added = share * np.interp(scores.exposure, _EXPOSED, (0, 1)) * bias**2 * reciprocal(variances)
+    return np.asarray(added * np.interp(added, _HARMFUL, (0, 1)))

@@ -7,12 +7,11 @@ import numpy as np
 from scipy import linalg, sparse
 
 from hdcs._inputs import _memory
-from hdcs._runtime._threads import Workers
-from hdcs._runtime._typing import Floats, Ints
+from hdcs._runtime import Floats, Ints, Workers
 from hdcs.inference.debiasing._bias import bias_exposure, confounding_scores
-from hdcs.inference.debiasing._influence import Influence, in_batches
 from hdcs.inference.debiasing._least_squares import LeastSquares
 from hdcs.inference.debiasing._nodewise import nodewise_weights, stored_nodewise_weights
+from hdcs.inference.debiasing._scores import Scores, in_batches
 from hdcs.inference.debiasing._working_sample import WorkingSample
 from hdcs.solvers.storage._design import NO_GRAM, gram_matrix, plain_design
 from hdcs.solvers.storage._stored import Stored
@@ -35,11 +34,9 @@ class Calibrated:
     ) -> None:
         self._pilot = LeastSquares(sample, support, cv_error)
         self.sample, self.support, self.residuals = sample, support, self._pilot.residuals
-        reach = 2 * np.log(max(sample.width, 2))
-        self._noise = (
-            np.sqrt(reach / sample.count),
-            np.sqrt(reach / min(distinct_rows, sample.count)),
-        )
+        threshold = 2 * np.log(max(sample.width, 2))
+        distinct = min(distinct_rows, sample.count)
+        self._noise = np.sqrt(threshold / sample.count), np.sqrt(threshold / distinct)
         explained = ((sample.Xt @ self._pilot.basis) ** 2).sum(axis=1)
         self._visible = np.sqrt(np.maximum(sample.y.size - explained, 0.0))
 
@@ -57,7 +54,7 @@ class Calibrated:
         columns = np.union1d(found.controls, [*self.support, j]).astype(int)
         return np.asarray(linalg.orth(np.vstack([Xt[columns], self.sample.constant]).T))
 
-    def estimate(self, loadings: Any, workers: Workers) -> Influence:
+    def estimate(self, loadings: Any, workers: Workers) -> Scores:
         """``x'b + a'(y - Xb)``, for the pilot's ``b`` and the nodewise weights ``a``."""
         Xt, support, count = self.sample.Xt, self._pilot.columns, loadings.shape[0]
         p, n = Xt.shape
@@ -73,14 +70,14 @@ class Calibrated:
             nodewise = partial(nodewise_weights, design)
             kinship = gram_matrix(Xt.T, workers) * p if n < min(count, p) else None
 
-        def solve(x: Floats) -> Influence:
+        def solve(x: Floats) -> Scores:
             sizes, weights = np.linalg.norm(x, axis=1), np.zeros((len(x), n))
             for i in np.flatnonzero(sizes):
                 weights[i] = sizes[i] * nodewise(x[i] / sizes[i], support, self._noise).weights
             estimates = x[:, support] @ self._pilot.coef + weights @ self.residuals.values
             estimable = weights.any(axis=1) | (sizes == 0)
             evidence = confounding_scores(Xt, kinship, x, self.residuals)
-            return Influence(estimates, weights, self.exposure(x, weights), estimable, evidence)
+            return Scores(estimates, weights, self.exposure(x, weights), estimable, evidence)
 
         # On a stored design they take turns, since each holds its own dense columns.
         # A batch must be short enough to be interrupted; dense loadings take far longer.

@@ -5,7 +5,7 @@ from typing import Any
 
 from hdcs._inputs import _options
 from hdcs._inputs._row_structure import RowStructure
-from hdcs._runtime._wording import code
+from hdcs._runtime import code
 from hdcs.inference.covariance._estimators import COVARIANCES
 
 
@@ -19,6 +19,7 @@ class IntervalOptions:
     direction: str
     cov_type: str
     lam_prime_constant: float | None = None
+    without: frozenset[str] = frozenset()  # The corrections that are switched off.
 
     @classmethod
     def read(cls, params: dict[str, Any]) -> "IntervalOptions":

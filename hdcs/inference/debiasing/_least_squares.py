@@ -5,10 +5,9 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from hdcs._runtime._threads import Workers, chunks
-from hdcs._runtime._typing import Floats, Ints
+from hdcs._runtime import Floats, Ints, Workers, chunks
 from hdcs.inference.covariance._residuals import Residuals
-from hdcs.inference.debiasing._influence import Influence, dense
+from hdcs.inference.debiasing._scores import Scores, dense
 from hdcs.inference.debiasing._working_sample import WorkingSample
 
 # The pilot's residuals understate the noise, as they were selected to be small, and the
@@ -84,7 +83,7 @@ class LeastSquares:
         for."""
         return self.residuals.basis
 
-    def estimate(self, loadings: Any, workers: Workers) -> Influence:
+    def estimate(self, loadings: Any, workers: Workers) -> Scores:
         """``a = X (X'X)^+ x``, if ``x`` lies in the row space of ``X``."""
         x = dense(loadings[:, self.columns])
         within = x @ self._right.T
@@ -92,7 +91,7 @@ class LeastSquares:
         estimable = outside <= 1e-6 * np.linalg.norm(x, axis=1)
         weights = within / self._values @ self.basis.T
         exposure = np.where(estimable, 0.0, np.inf)
-        return Influence(x @ self.coef, weights, exposure, estimable, np.zeros(len(x)))
+        return Scores(x @ self.coef, weights, exposure, estimable, np.zeros(len(x)))
 
 
 class AfterSelection(LeastSquares):

@@ -22,8 +22,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hdcs._runtime import Floats, Ints
 from hdcs._runtime._jit import ZERO, add_row, dot_row, kernel
-from hdcs._runtime._typing import Floats, Ints
 from hdcs.solvers.least_squares._face import append, backward, forward, new_face
 from hdcs.solvers.least_squares._quadratic import SOLVED
 from hdcs.solvers.least_squares._working_set import Objective, advance, start
@@ -171,13 +171,8 @@ def stored_nodewise_weights(Xt: Stored, u: Floats, support: Ints, noise: Noise) 
         design = Design(
             Xt[columns], root, anchor, u[columns], np.ones(columns.size), NO_GRAM, anchored[columns]
         )
-        (weights, active), z = _weights(
-            design,
-            anchor * root,
-            np.searchsorted(columns, support),
-            noise,
-            Xt.room,
-        )
+        places = np.searchsorted(columns, support)
+        (weights, active), z = _weights(design, anchor * root, places, noise, Xt.room)
         del design
         sizes = np.abs(z * root @ Xt.T - np.outer(z * root @ anchor, u))
         sizes = (sizes / (sizes[:, inside].max(axis=1, keepdims=True) + _TOLERANCE)).max(axis=0)

@@ -7,8 +7,7 @@ import numpy as np
 from scipy import linalg
 
 from hdcs._inputs._scaling import Sample
-from hdcs._runtime._threads import serial_blas
-from hdcs._runtime._typing import Floats, Ints
+from hdcs._runtime import Floats, Ints, serial_blas
 from hdcs.fitting._fit_options import FitOptions
 from hdcs.fitting._noise_strengths import universal_strength
 from hdcs.fitting._tuned_fit import TunedFit, fit_penalised, make_problem
@@ -113,11 +112,8 @@ def strong_features(
         columns = np.flatnonzero(sizes[owner] > 1e-20)
         columns = columns[np.argsort(-sizes[owner[columns]], kind="stable")]
         columns = independent(sample.Xt, columns)[: max(n // 2, min(fixed.size, n - 3))]
-        kept = (
-            prune(
-                sample.Xt, sample.y, columns, owner[columns], fixed, n, known=sample.known_variance
-            )
-            if columns.size
-            else columns
-        )
+        if columns.size == 0:
+            return columns.astype(np.int64)
+        known = sample.known_variance
+        kept = prune(sample.Xt, sample.y, columns, owner[columns], fixed, n, known=known)
     return np.array(list(dict.fromkeys(kept)), dtype=np.int64)

@@ -11,42 +11,40 @@ from typing import Any
 import numpy as np
 
 from hdcs._inputs._row_structure import INDEPENDENT
-from hdcs._runtime._quantiles import two_sided
-from hdcs._runtime._threads import Workers, thread_pool
-from hdcs._runtime._typing import Floats
-from hdcs._runtime._wording import code
+from hdcs._runtime import Floats, Workers, code, thread_pool, two_sided
 from hdcs.fitting._model import FittedRegression
 from hdcs.inference.covariance._residuals import Residuals
 from hdcs.inference.debiasing._bias import bias_exposure
-from hdcs.inference.debiasing._influence import Influence, in_batches
 from hdcs.inference.debiasing._interval_options import IntervalOptions
 from hdcs.inference.debiasing._raw_columns import RawColumns, raw_columns
+from hdcs.inference.debiasing._scores import Scores, in_batches
 from hdcs.inference.debiasing._working_sample import whiten
-from hdcs.solvers.programmes._direction import (
-    DirectionSolver,
-    affordable_fractions,
-    constrained_scores,
-    qp_direction,
-)
+from hdcs.solvers.programmes import _direction
 from hdcs.solvers.storage._tall import Moments, is_tall
 
 # Their Section 4.1 has lam' between 0.8 and 0.9 of the new row's largest entry.
 _LAM_PRIME = 0.85
 
 
-def direction_solver(model: FittedRegression, options: IntervalOptions) -> DirectionSolver:
-    return qp_direction if options.direction == "qp" else model.options.engine.lp_direction
+def direction_solver(
+    model: FittedRegression, options: IntervalOptions
+) -> _direction.DirectionSolver:
+    return (
+        _direction.qp_direction if options.direction == "qp" else model.options.engine.lp_direction
+    )
 
 
 def scores_at_constant(
-    solver: DirectionSolver, raw: RawColumns, constant: float, workers: Workers
+    solver: _direction.DirectionSolver, raw: RawColumns, constant: float, workers: Workers
 ) -> tuple[Floats, Floats]:
     """``Xw`` for each row, and the constant used: a larger one where this is infeasible."""
     largest = np.abs(raw.loadings).max(axis=1)
     wanted = np.divide(constant * raw.unit, largest, out=np.ones(largest.size), where=largest > 0)
     # One factor for all the columns leaves the problem as it is, and suits the solvers' tolerances.
     size = np.sqrt(np.mean(raw.Xt**2)) or 1.0
-    scores, used = constrained_scores(solver, raw.Xt / size, raw.loadings / size, wanted, workers)
+    scores, used = _direction.constrained_scores(
+        solver, raw.Xt / size, raw.loadings / size, wanted, workers
+    )
     return scores, np.divide(
         used * largest, raw.unit, out=np.full(used.size, constant), where=used > wanted
     )
@@ -68,8 +66,10 @@ def direction_scores(
             )
         return scores
     wanted = options.lam_prime
-    fraction = affordable_fractions(Xt, loadings, _LAM_PRIME) if wanted is None else wanted
-    scores, used = constrained_scores(solver, Xt, loadings, fraction, workers)
+    fraction = (
+        _direction.affordable_fractions(Xt, loadings, _LAM_PRIME) if wanted is None else wanted
+    )
+    scores, used = _direction.constrained_scores(solver, Xt, loadings, fraction, workers)
     if wanted is not None and (used > wanted).any():
         feasible = f"lam_prime={used.max():g} is feasible for all of them"
         raise ValueError(
@@ -120,14 +120,14 @@ class Published:
             residual, np.zeros((residual.size, 0)), variance, np.inf, INDEPENDENT
         )
 
-    def estimate(self, loadings: Any, workers: Workers) -> Influence:
+    def estimate(self, loadings: Any, workers: Workers) -> Scores:
         Xt = self.sample.Xt
         p, n = Xt.shape
 
-        def solve(x: Floats) -> Influence:
+        def solve(x: Floats) -> Scores:
             weights = self._scores(x, workers) / n
             estimates = x @ self._coef + weights @ self.residuals.values
             exposure = bias_exposure(self.sample, x, weights, np.full(p, np.sqrt(n)))
-            return Influence(estimates, weights, exposure, np.ones(len(x), bool), np.zeros(len(x)))
+            return Scores(estimates, weights, exposure, np.ones(len(x), bool), np.zeros(len(x)))
 
         return in_batches(solve, loadings, max(1, 2**23 // p), Workers())

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, eigsh
 
-from hdcs._runtime._typing import Floats
+from hdcs._runtime import Floats
 from hdcs.fitting._model import FittedRegression
 from hdcs.fitting._splines import Block, Splines
 
@@ -56,11 +56,7 @@ def raw_columns(model: FittedRegression, loadings: Floats) -> RawColumns:
         raw = Xt * spread[:, None]
         return RawColumns(raw, loadings * spread, largest_eigenvalue(raw) * rate)
     # A feature's fitted columns are orthonormal, so inner products express its B-splines in them.
-    change = sparse.block_diag(
-        [
-            _b_splines(block, x).T @ Xt[splines.columns_of([j])].T / n
-            for j, (block, x) in enumerate(zip(splines.blocks, splines.training.T, strict=True))
-        ],
-        format="csr",
-    )
+    bases = map(_b_splines, splines.blocks, splines.training.T)
+    blocks = [own.T @ Xt[splines.columns_of([j])].T / n for j, own in enumerate(bases)]
+    change = sparse.block_diag(blocks, format="csr")
     return RawColumns(change @ Xt, (change @ loadings.T).T, rate)

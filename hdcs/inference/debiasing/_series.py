@@ -2,14 +2,13 @@
 
 import numpy as np
 
-from hdcs._runtime._threads import Workers, serial_blas
-from hdcs._runtime._typing import Floats, Ints
+from hdcs._runtime import Floats, Ints, Workers, serial_blas
 from hdcs.inference.covariance._dependence import persistence
 from hdcs.inference.covariance._estimators import cosine_shortfall
 from hdcs.inference.covariance._feedback import feedback_drift
 from hdcs.inference.debiasing._calibrated import Calibrated
-from hdcs.inference.debiasing._influence import Basis, picks
 from hdcs.inference.debiasing._least_squares import LeastSquares
+from hdcs.inference.debiasing._scores import Basis, picks
 from hdcs.inference.debiasing._working_sample import WorkingSample
 from hdcs.solvers.storage._stored import by_strips
 

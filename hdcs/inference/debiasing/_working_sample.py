@@ -8,8 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from hdcs._inputs._scaling import Sample, Scaling
-from hdcs._runtime._threads import chunks
-from hdcs._runtime._typing import Floats, Ints
+from hdcs._runtime import Floats, Ints, chunks
 from hdcs.inference.covariance._dependence import Autoregression, Dependence
 from hdcs.solvers.storage._design import reciprocal
 from hdcs.solvers.storage._stored import Map, Stored, Transformed, by_strips

@@ -11,8 +11,7 @@ from typing import Any, Self
 import numpy as np
 
 from hdcs._inputs import _memory
-from hdcs._runtime._threads import Workers, chunks
-from hdcs._runtime._typing import Bools, Floats, Ints
+from hdcs._runtime import Bools, Floats, Ints, Workers, chunks
 from hdcs.inference.covariance._residuals import Residuals
 from hdcs.inference.debiasing._working_sample import WorkingSample
 from hdcs.solvers.collinearity._basis import eigenvectors, independent, ordered_basis

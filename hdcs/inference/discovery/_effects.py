@@ -18,24 +18,19 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from hdcs._runtime._progress import progress
-from hdcs._runtime._quantiles import two_sided
-from hdcs._runtime._threads import Workers, thread_pool
-from hdcs._runtime._typing import Floats
-from hdcs._runtime._wording import code
-from hdcs.fitting._families import GAUSSIAN
-from hdcs.inference._assemble import Target, assemble
+from hdcs._runtime import Floats, Workers, code, progress, thread_pool, two_sided
+from hdcs.inference._assemble import assemble
 from hdcs.inference._coefficients import infer_coefficients
 from hdcs.inference._estimates import Estimates
 from hdcs.inference.checks._identification import unidentified_contrasts
 from hdcs.inference.covariance._estimators import covariance
-from hdcs.inference.covariance._residuals import Residuals, Uncertainty
+from hdcs.inference.covariance._residuals import Residuals, stacked
 from hdcs.inference.debiasing._bias import bias_exposure
-from hdcs.inference.debiasing._influence import Influence, picks
+from hdcs.inference.debiasing._scores import Scores, picks
 from hdcs.inference.debiasing._working_sample import WorkingSample
 from hdcs.inference.discovery._background import Spectrum, restricted_likelihood
 from hdcs.inference.discovery._stepwise import large_effects
-from hdcs.inference.models._linear import DebiasedModel
+from hdcs.inference.models import DebiasedModel, Target
 from hdcs.solvers.collinearity._basis import independent, ordered_basis
 
 # ``f(k) = k^power``, with each power's prior weight. Unrelated coefficients give 1. Coefficients
@@ -138,7 +133,7 @@ class _Effect(NamedTuple):
 
 def _effect(model: DebiasedModel, j: int, workers: Workers) -> _Effect | None:
     """The effect of feature ``j``; None if the controls with large effects explain it exactly."""
-    sample, factor = model.working, model.fit.problem.factor
+    sample, factor = model.problem.working, model.fit.problem.factor
     others = (np.arange(factor.size) != j) & sample.scaling.live
     small, fixed = others & (factor > 0), np.flatnonzero(others & (factor == 0))
     spectrum = Spectrum.of(sample, small, workers)
@@ -176,10 +171,10 @@ def infer_effects(model: DebiasedModel, features: Any) -> Estimates:
         raise ValueError("infer_effect needs the features to study, such as a treatment's name.")
     if model.intervals.recipe != "calibrated":
         raise ValueError("infer_effect has no published recipe. Fit with recipe='calibrated'.")
-    sample, chosen = model.working, model.features.locate(features)
-    if model.is_low_dimensional(sample) or chosen.size == 0:  # Least squares leaves out nothing.
+    sample, chosen = model.problem.working, model.features.locate(features)
+    if model.problem.fits_all or chosen.size == 0:  # Least squares leaves out nothing.
         return infer_coefficients(model, features, causal=True)
-    if model.options.family is not GAUSSIAN:
+    if model.problem.likelihood is not None:
         raise ValueError(
             "With this many features, infer_effect is for the linear model only: small effects "
             "that are left out shrink a ratio even without confounding. For a difference "
@@ -193,37 +188,19 @@ def infer_effects(model: DebiasedModel, features: Any) -> Estimates:
             None if gone else _effect(model, j, workers)
             for j, gone in progress(list(zip(chosen, lost, strict=True)), "effects")
         ]
-    blank = _Effect(0.0, np.zeros(sample.y.size), model.method.residuals, 0.0)
+    blank = _Effect(0.0, np.zeros(sample.y.size), model.debiaser.residuals, 0.0)
     effects, units = [effect or blank for effect in found], sample.scaling.inverse[chosen]
     weights = np.array([effect.weights for effect in effects]) * units[:, None]
-    laws = [
-        covariance(model.intervals.cov_type, row[None], e.residuals)
-        for row, e in zip(weights, effects, strict=True)
-    ]
-    dfs = np.hstack([law.df for law in laws])
-    law = Uncertainty(
-        np.vstack(
-            [
-                law.factor * e.inflation * sample.y_spread
-                for law, e in zip(laws, effects, strict=True)
-            ]
-        ),
-        dfs if np.ndim(laws[0].df) else dfs.min(),
-        None if laws[0].joint_df is None else lambda places: dfs[places].min(),
-        np.hstack([law.unseen for law in laws]),
-    )
+    cov_type, pairs = model.intervals.cov_type, zip(weights, effects, strict=True)
+    laws = [covariance(cov_type, row[None], effect.residuals) for row, effect in pairs]
+    law = stacked(laws, np.array([effect.inflation for effect in effects]) * sample.y_spread)
     visible = np.full(len(sample.Xt), np.sqrt(sample.y.size))
     exposure = bias_exposure(sample, loadings.toarray() * units[:, None], weights, visible)
     estimates = np.array([effect.estimate for effect in effects]) * units
-    influence = Influence(
-        estimates,
-        weights,
-        exposure,
-        np.array([e is not None for e in found]),
-        np.zeros(chosen.size),
-    )
+    estimable = np.array([effect is not None for effect in found])
+    scores = Scores.of(estimates, weights, estimable)._replace(exposure=exposure)
     penalized = model.sample.original(model.fit.coef)[0][chosen]
     target = Target(
         "Effects", model.features.labels[chosen], penalized, warnings, lost, causal=True
     )
-    return assemble(model, _AmongConfounders(sample, effects[0].residuals), target, influence, law)
+    return assemble(model, _AmongConfounders(sample, effects[0].residuals), target, scores, law)

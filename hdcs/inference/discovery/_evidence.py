@@ -7,8 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from hdcs._inputs._copies import MATERIAL_SHARE
-from hdcs._runtime._typing import Bools, Floats
-from hdcs.fitting._families import GAUSSIAN, POISSON
+from hdcs._runtime import Bools, Floats
 from hdcs.inference.covariance._estimators import covariance
 from hdcs.inference.covariance._joint import normal_scores
 from hdcs.inference.covariance._residuals import Residuals
@@ -16,8 +15,7 @@ from hdcs.inference.debiasing._least_squares import LeastSquares
 from hdcs.inference.debiasing._working_sample import WorkingSample, whiten
 from hdcs.inference.discovery._stepwise import Partial
 from hdcs.inference.discovery._tails import tail_ratio
-from hdcs.inference.models._likelihood import LikelihoodModel
-from hdcs.inference.models._linear import DebiasedModel
+from hdcs.inference.models import DebiasedModel, Likelihood
 
 # At most this many columns just under the threshold get a second look, in each step.
 _RECONSIDERED = 6
@@ -30,28 +28,29 @@ class Evidence:
     model: DebiasedModel
 
     @property
-    def _likelihood(self) -> LikelihoodModel | None:
-        """The model, if it is of classes or of times to an event."""
-        model = self.model
-        return (
-            model
-            if isinstance(model, LikelihoodModel) and model.options.family is not POISSON
-            else None
-        )
+    def _likelihood(self) -> Likelihood | None:
+        """The one that confirms the scan, if the family has it do so."""
+        return self.model.problem.likelihood if self.model.family.scans_null_form else None
 
     @cached_property
     def sample(self) -> WorkingSample:
         """What is scanned. A linear model's uncounted copies share the weight of one row."""
         model, sample = self.model, self.model.sample
-        if self.uncounted_copies and model.options.family is GAUSSIAN and model.dependence is None:
-            return whiten(sample, sample.y, sample.roots**2 / model.replicates, None)
-        return model.working if self._likelihood is None else self._likelihood.about_covariates
+        if (
+            self.uncounted_copies
+            and model.problem.likelihood is None
+            and model.problem.dependence is None
+        ):
+            return whiten(
+                sample, sample.y, sample.roots**2 / model.problem.redundancy.replicates, None
+            )
+        return model.problem.working if self._likelihood is None else model.problem.null_form
 
     @property
     def uncounted_copies(self) -> float:
         """Copies that show no noise would give it all to the background, and inflate every z value.
         So they are not counted, unless they are too few to matter."""
-        copies = self.model.noiseless_copies
+        copies = self.model.problem.redundancy.noiseless_copies
         return copies if copies >= MATERIAL_SHARE * self.model.sample.count else 0.0
 
     def regression(self, others: Partial, j: int) -> tuple[Floats, Residuals]:
@@ -61,11 +60,9 @@ class Evidence:
 
     def effect(self, others: Partial, j: int) -> float:
         """The coefficient, on the user's scale."""
-        if (model := self._likelihood) is not None:
-            return float(
-                model.refit(np.array([j, *others.columns])).coef[0]
-                * model.sample.scaling.inverse[j]
-            )
+        if self._likelihood is not None:
+            coef = self._likelihood.refit(np.array([j, *others.columns])).coef[0]
+            return float(coef * self.model.sample.scaling.inverse[j])
         sample = self.sample
         return float(
             others.scores[j] / others.rest[j] * sample.y_spread * sample.scaling.inverse[j]
@@ -75,12 +72,13 @@ class Evidence:
         """The root of the likelihood ratio statistic, over the scan's z value without a
         background. The scan is linear, so it could mistake the logistic curve of one effect for
         another."""
-        if (model := self._likelihood) is None:
+        if (likelihood := self._likelihood) is None:
             return 1.0
         smaller, larger = np.array(others.columns, int), np.array([j, *others.columns])
-        if smaller.size == 0 and not model.sample.centre:
+        if smaller.size == 0 and not self.model.sample.centre:
             return 1.0
-        drop = model.deviance(model.refit(smaller)) - model.deviance(model.refit(larger))
+        deviances = [likelihood.deviance(likelihood.refit(own)) for own in (smaller, larger)]
+        drop = deviances[0] - deviances[1]
         linear = LeastSquares(self.sample, larger)
         t = linear.coef[0] / np.sqrt(linear.unit_variances[0] * linear.residuals.variance)
         return float(
@@ -93,10 +91,8 @@ class Evidence:
         weights, residuals = self.regression(others, j)
         slope, z = others.scores[j] / others.rest[j], others.z(others.gains[j])
         errors = residuals.values + slope * weights / (weights @ weights)
-        ratio, of_tail = (
-            self._likelihood_ratio(others, j),
-            tail_ratio(weights, errors, residuals.repeats),
-        )
+        ratio = self._likelihood_ratio(others, j)
+        of_tail = tail_ratio(weights, errors, residuals.repeats)
         z *= of_tail if of_tail < least_tail * ratio else ratio
         if self.model.intervals.cov_type == "nonrobust":
             return z
@@ -116,11 +112,8 @@ class Evidence:
         fitted = fitted.forward(allowed, threshold)
         while self.slack and fitted.has_room:
             scan = fitted.scan() * allowed
-            close = [
-                int(j)
-                for j in np.argsort(-scan)[:_RECONSIDERED]
-                if scan[j] > max(threshold - self.slack, 0)
-            ]
+            least = max(threshold - self.slack, 0)
+            close = [int(j) for j in np.argsort(-scan)[:_RECONSIDERED] if scan[j] > least]
             sizes = [self.z(fitted, j, least_tail) for j in close]
             if max(sizes, default=0.0) <= threshold:
                 break

@@ -22,7 +22,7 @@ import numpy as np
 from scipy import special
 
 from hdcs._inputs._layout import Layout
-from hdcs._runtime._typing import Bools, Floats, Ints
+from hdcs._runtime import Bools, Floats, Ints
 from hdcs.inference.covariance._joint import normal_scores
 from hdcs.inference.discovery._background import plausible_thetas
 from hdcs.inference.discovery._evidence import Evidence
@@ -58,7 +58,7 @@ class Standard(NamedTuple):
 
 # The usual test spends all of alpha. The cautious one spends little, and so leans less on the
 # model.
-USUAL, CAUTIOUS = Standard(0.8, True, 0.5, 0.98), Standard(0.5, False, 4.8, 0.9)
+STANDARDS = {"usual": Standard(0.8, True, 0.5, 0.98), "cautious": Standard(0.5, False, 4.8, 0.9)}
 
 
 class Rules(NamedTuple):
@@ -154,11 +154,7 @@ def _under_the_null(base: Partial, others: list[int], lead: int, plausible: floa
 
 
 def grow_group(
-    base: Partial,
-    chosen: list[int],
-    lead: int,
-    layout: Layout,
-    rules: Rules,
+    base: Partial, chosen: list[int], lead: int, layout: Layout, rules: Rules
 ) -> Group | None:
     """Take in the lead's nearest stand-in, and all that are nearer, until the group passes. If the
     lead does not hold up even without rivals, the group is empty; if no group passes, None."""
@@ -168,11 +164,9 @@ def grow_group(
     nearness: Floats = np.abs(base.overlaps(lead)) * np.sqrt(
         reciprocal(base.rest) / base.rest[lead]
     )
-    reachable = (
-        nearness > _NEAR
-        if blocks is None
-        else free & (blocks == blocks[lead]) | (nearness > _ACROSS_BLOCKS)
-    )
+    reachable = nearness > _NEAR
+    if blocks is not None:
+        reachable = free & (blocks == blocks[lead]) | (nearness > _ACROSS_BLOCKS)
     least_nearness, tests = 1 - 1e-7, _tests_against(nearness, len(chosen), rules)
     # The lead's z value without rivals, given each set of other effects.
     alone: dict[tuple[int, ...], float] = {}

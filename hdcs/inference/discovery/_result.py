@@ -8,7 +8,7 @@ import pandas as pd
 
 from hdcs._help._complete import documented_methods
 from hdcs._inputs._layout import Layout
-from hdcs._runtime._typing import Floats, Ints
+from hdcs._runtime import Floats, Ints
 from hdcs.report import _discovery_plots
 from hdcs.report._summary import Summary
 

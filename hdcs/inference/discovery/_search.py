@@ -1,5 +1,7 @@
 """Which features matter: select large effects, and grow each into a group that must hold one."""
 
+from functools import partial
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -7,31 +9,19 @@ import pandas as pd
 
 from hdcs._inputs import _options
 from hdcs._inputs._layout import Layout
-from hdcs._runtime._quantiles import two_sided
-from hdcs._runtime._threads import Workers, chunks, thread_pool
-from hdcs._runtime._typing import Bools, Floats
-from hdcs._runtime._warnings import listing
-from hdcs._runtime._wording import counted
-from hdcs.fitting._families import GAUSSIAN, POISSON
-from hdcs.inference.checks._advice import failed_checks
+from hdcs._runtime import Bools, Floats, Workers, chunks, counted, listing, thread_pool, two_sided
 from hdcs.inference.checks._causes import named_causes
+from hdcs.inference.checks._diagnosis import failed_checks
+from hdcs.inference.checks._estimates import warn_if_unconverged
 from hdcs.inference.covariance._joint import tail
 from hdcs.inference.debiasing._working_sample import WorkingSample
 from hdcs.inference.discovery._background import Spectrum
 from hdcs.inference.discovery._evidence import Evidence
-from hdcs.inference.discovery._groups import (
-    CAUTIOUS,
-    USUAL,
-    Group,
-    Rules,
-    Standard,
-    disjoint,
-    grow_group,
-)
+from hdcs.inference.discovery._groups import STANDARDS, Group, Rules, Standard, disjoint, grow_group
 from hdcs.inference.discovery._result import Discoveries
 from hdcs.inference.discovery._stepwise import Partial, Whitened, large_effects
 from hdcs.inference.discovery._stored_spectrum import StoredSpectrum
-from hdcs.inference.models._linear import DebiasedModel
+from hdcs.inference.models import DebiasedModel
 from hdcs.report._summary import Summary, percent
 from hdcs.solvers.storage._stored import Stored
 
@@ -67,28 +57,8 @@ def _threshold(largest: Floats, count: float, alpha: float) -> tuple[float, floa
     return two_sided(alpha / count, np.inf), count
 
 
-def _standards(model: DebiasedModel) -> tuple[Standard, ...]:
-    """The first decides which groups are found. A group that passes a later one as it is gets that
-    test's z value and p-value.
-
-    Counts are scanned about their pilot's fit, which flatters the features in it, so they need
-    caution.
-    """
-    family = model.options.family
-    return (
-        (USUAL, CAUTIOUS) if family is GAUSSIAN else (CAUTIOUS,) if family is POISSON else (USUAL,)
-    )
-
-
 def _guarantee(model: DebiasedModel, alpha: float) -> str:
-    rows = model.sample.rows
-    condition = (
-        "the clusters are independent"
-        if rows.clusters is not None
-        else "the series is stationary"
-        if rows.in_time_order
-        else "the rows are independent"
-    )
+    condition = model.sample.rows.assumption
     return (
         f"with probability about {percent(alpha)}, every group holds a feature with an effect of "
         f"its own, if {condition}, the effects are a few large ones and a background of small, "
@@ -121,8 +91,8 @@ def _failed_checks(
     labels = model.features.labels[leads]
     if not leads:
         return ()
-    causes = named_causes(model, model.method, labels, np.array(weights), False)
-    lines = failed_checks(model, model.method, labels, np.array(weights), False)
+    causes = named_causes(model, model.debiaser, labels, np.array(weights), False)
+    lines = failed_checks(model, model.debiaser, labels, np.array(weights), False)
     return (*(cause.message for cause in causes), *lines)
 
 
@@ -134,12 +104,12 @@ def _facts(model: DebiasedModel, base: Partial, threshold: float) -> dict[str, A
         "Features": f"{count}"
         + f", and {counted(int(covariates), 'covariate')}" * bool(covariates),
         "Background": f"{theta / (1 + theta):.0%} of the variance not explained by large effects",
-        "Covariance": model.covariance_name,
+        "Covariance": model.problem.covariance_name,
         "Threshold": f"z = {threshold:.2f}, which allows for testing every feature",
     }
 
 
-def discover(model: DebiasedModel, alpha: float, by: Any, positions: Any) -> Discoveries:
+def find_groups(model: DebiasedModel, alpha: float, by: Any, positions: Any) -> Discoveries:
     alpha, labels = _options.error_rate(alpha), model.features.labels
     penalised, evidence = model.fit.problem.factor > 0, Evidence(model)
     sample = evidence.sample
@@ -161,13 +131,12 @@ def discover(model: DebiasedModel, alpha: float, by: Any, positions: Any) -> Dis
             )
             chosen = list(fuller.columns[len(base.columns) :])
             rules = Rules(standard, alpha, threshold, tests, evidence)
-            return (
-                threshold,
-                chosen,
-                workers.map(lambda j: grow_group(base, chosen, j, layout, rules), chosen, "groups"),
-            )
+            grow = partial(grow_group, base, chosen, layout=layout, rules=rules)
+            return threshold, chosen, workers.map(grow, chosen, "groups")
 
-        (threshold, chosen, grown), *later = map(search, _standards(model))
+        (threshold, chosen, grown), *later = map(
+            search, [STANDARDS[name] for name in model.family.discovery_standards]
+        )
     sturdy = {tuple(group.members): group for *_, found in later for group in found if group}
     groups = disjoint(
         [sturdy.get(tuple(group.members), group) for group in grown if group and group.members.size]
@@ -193,19 +162,14 @@ def discover(model: DebiasedModel, alpha: float, by: Any, positions: Any) -> Dis
         "Each distinct row counts once: its copies never differ in the response, and the features "
         "can fit all the distinct rows, so the copies would hide the noise."
     )
-    applies = {
-        legend: groups,
-        note: len(unplaced),
-        doubt: len(doubtful),
-        copies: evidence.uncounted_copies,
-    }
+    reasons = (groups, len(unplaced), len(doubtful), evidence.uncounted_copies)
     summary = Summary(
         "Groups that hold an effect",
         _facts(model, base, threshold),
         _guarantee(model, alpha),
         _table(evidence, groups, given, layout),
-        tuple(line for line, reason in applies.items() if reason),
-        model.warnings + model.convergence_warnings() + _failed_checks(evidence, groups, given),
+        tuple(compress((legend, note, doubt, copies), reasons)),
+        model.warnings + warn_if_unconverged(model) + _failed_checks(evidence, groups, given),
     )
     members = [group.members for group in groups]
     return Discoveries(

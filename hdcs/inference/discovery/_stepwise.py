@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hdcs._runtime._typing import Bools, Floats, Ints
+from hdcs._runtime import Bools, Floats, Ints
 from hdcs.inference.covariance._joint import normal_scores
 from hdcs.inference.discovery._background import Spectrum, plausible_thetas
 from hdcs.solvers.storage._design import reciprocal
@@ -20,11 +20,9 @@ class Whitened:
     """The inner products ``x_j' V^-1 x_k`` for ``V = 1 + theta k``, a row at a time as needed."""
 
     def __init__(self, spectrum: Spectrum, theta: float) -> None:
-        self.spectrum, self.theta, self.precision = (
-            spectrum,
-            theta,
-            1 / (1 + theta * spectrum.values),
-        )
+        self.spectrum = spectrum
+        self.theta = theta
+        self.precision = 1 / (1 + theta * spectrum.values)
         self.lengths = spectrum.lengths(theta)
         self._rows: dict[int, Floats] = {}
 

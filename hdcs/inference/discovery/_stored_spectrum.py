@@ -7,9 +7,7 @@ import numpy as np
 from scipy import linalg
 
 from hdcs._inputs import _memory
-from hdcs._runtime._progress import progress
-from hdcs._runtime._threads import Workers, chunks, thread_pool
-from hdcs._runtime._typing import Bools, Floats
+from hdcs._runtime import Bools, Floats, Workers, chunks, progress, thread_pool
 from hdcs.inference.debiasing._working_sample import WorkingSample
 from hdcs.inference.discovery._background import THETAS, Spectrum, spanning
 from hdcs.solvers.storage._stored import Rotated, Stored

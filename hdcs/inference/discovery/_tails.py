@@ -9,7 +9,7 @@ application to UK Biobank".
 import numpy as np
 from scipy import optimize, special
 
-from hdcs._runtime._typing import Floats
+from hdcs._runtime import Floats
 
 # Values are pooled in this many steps of their range, which changes no tail visibly.
 _STEPS = 200
@@ -57,11 +57,8 @@ def tail_ratio(weights: Floats, errors: Floats, repeats: Floats) -> float:
     """
     roots = np.sqrt(repeats)
     own = errors / roots - roots @ errors / repeats.sum()
-    score = (
-        abs(weights @ errors)
-        / np.linalg.norm(weights)
-        / np.sqrt(np.average(own**2, weights=repeats))
-    )
+    spread = np.sqrt(np.average(own**2, weights=repeats))
+    score = abs(weights @ errors) / np.linalg.norm(weights) / spread
     if score < 2:
         return np.inf
     (w, counts), (noise, totals) = _pooled(weights / roots, repeats), _pooled(own, repeats)

@@ -2,17 +2,15 @@
 
 from dataclasses import dataclass, replace
 from operator import methodcaller
-from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
 
 from hdcs._inputs import _memory
-from hdcs._runtime._progress import progress
-from hdcs._runtime._threads import Workers
-from hdcs._runtime._typing import Bools, Floats, Ints
+from hdcs._runtime import Bools, Floats, Ints, Workers, progress
 from hdcs.inference.debiasing._working_sample import WorkingSample
 from hdcs.inference.discovery._background import Spectrum
+from hdcs.inference.models import Noise
 from hdcs.inference.posterior._sweeps import Mixture, sweep
 from hdcs.solvers.collinearity._basis import ordered_basis
 
@@ -23,17 +21,6 @@ _DRAWS, _ROUGH = 500, 100
 _MOST_JOINTLY = 300
 # The chains agree if their split R-hat is under this. They are doubled at most this often.
 AGREEMENT, _DOUBLINGS = 1.05, 3
-
-
-class Noise(NamedTuple):
-    """What is known of ``sigma^2``, on the working sample's scale: it is at least ``least``, or is
-    ``known`` to be that. ``guess`` is its rough size. The other two are as in `_sweeps`."""
-
-    guess: float
-    least: float = 0.0
-    known: bool = False
-    unit: float = 1.0
-    no_background: float = 0.2
 
 
 @dataclass(frozen=True)
@@ -87,10 +74,8 @@ def split_r_hat(values: Floats, chains: int) -> float:
     """Gelman and Rubin's statistic, with the variances summed over the columns of ``values``. Its
     rows are the draws, chain after chain."""
     halves = values.reshape(2 * chains, len(values) // (2 * chains), -1)
-    within, between = (
-        halves.var(axis=1).sum(axis=1).mean(),
-        halves.mean(axis=1).var(0, ddof=1).sum(),
-    )
+    within = halves.var(axis=1).sum(axis=1).mean()
+    between = halves.mean(axis=1).var(0, ddof=1).sum()
     return float(np.sqrt(1 + between / within)) if within > 0 else 1.0
 
 

@@ -10,23 +10,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hdcs._runtime._threads import Workers, chunks, thread_pool
-from hdcs._runtime._typing import Bools, Floats
-from hdcs._runtime._warnings import listing
-from hdcs._runtime._wording import code
-from hdcs.fitting._families import BINOMIAL, GAUSSIAN
+from hdcs._runtime import Bools, Floats, Workers, chunks, thread_pool
 from hdcs.inference.covariance._dependence import Dependence, learn_dependence
 from hdcs.inference.debiasing._working_sample import WorkingSample, whiten
-from hdcs.inference.models._generalised import GeneralisedModel
-from hdcs.inference.models._linear import DebiasedModel
-from hdcs.inference.posterior._chains import AGREEMENT, Draws, Noise, sample_posterior
+from hdcs.inference.models import DebiasedModel
+from hdcs.inference.posterior._chains import AGREEMENT, Draws, sample_posterior
 from hdcs.solvers.problem._links import many_means
 
 _MOST_ROUNDS = 12
 # The fit stands still once a round moves the rows' posterior means and spreads by this share of
 # their variance.
 _STILL = 0.05
-_LOGISTIC_VARIANCE = np.pi**2 / 3
 # Draws whose residuals are looked at, to learn the rows' dependence.
 _LOOKED_AT = 20
 
@@ -50,50 +44,11 @@ def _require_supported(model: DebiasedModel, what: str) -> None:
             f"{what} takes no sampling weights, since it rests on a likelihood. If the weights "
             "depend on the response only through the features, fit without them."
         )
-    if model.feedback.features.size:
+    if model.problem.feedback.features.size:
         raise ValueError(
             f"{what} needs features that are unrelated to the noise of other periods, and "
             "these are not: see diagnose. Prediction intervals allow for that."
         )
-    if not isinstance(model, GeneralisedModel):
-        if not model.known_sigma and model.noiseless_copies:
-            raise ValueError(
-                f"{what} learns the noise from the data. Here some rows are exact copies, and the "
-                "features can fit all the others, so there would seem to be none. Give each "
-                "distinct row once, with weight_type='precision' if it is a mean of several."
-            )
-        return
-    if len(separating := model.separating_covariates()):
-        raise ValueError(
-            f"{what} puts no prior on unpenalised features, and {listing(separating)} predict some "
-            "rows perfectly. Penalise them, or merge their rare levels."
-        )
-    if model.rows_may_vary:
-        raise ValueError(
-            f"{what} takes the trials of a row for independent unless told otherwise. Leave out "
-            f"cov_type, or make each row a cluster with {code('groups=')}."
-        )
-
-
-def _noise(model: DebiasedModel, working: WorkingSample, weights: Floats | None) -> Noise:
-    sample = model.sample
-    units = (sample.y_spread / working.y_spread) ** 2
-    if not isinstance(model, GeneralisedModel):
-        if model.known_sigma:
-            known = (model.known_sigma / working.y_spread) ** 2 / sample.rows.unit_variance
-            return Noise(known, known, True)
-        # Held-out errors are those of one observation, and a working row may stand for several.
-        guess = model.held_out_variance(model.dependence) * sample.y.size / sample.count
-        return Noise(max(guess * units, 1e-12))
-    assert weights is not None
-    least = model.least_dispersion * units
-    # The background is measured against a fixed variance of the linear predictor. Against the
-    # working noise, a separable sample would let both grow without end.
-    unit = weights.mean() / model.least_dispersion * sample.y.size / sample.count
-    if model.options.family is BINOMIAL:
-        # Classes say little of a background, so the prior never rules one out.
-        return Noise(least, least, True, min(unit * _LOGISTIC_VARIANCE, 1.0), no_background=0.0)
-    return Noise(least, least, model.known_sigma is not None, min(unit, 1.0))
 
 
 def _on_own_scale(model: DebiasedModel, working: WorkingSample, draws: Draws) -> Draws:
@@ -117,11 +72,11 @@ def linear_predictors(model: DebiasedModel, draws: Draws, rows: slice = slice(No
 def _moments(model: DebiasedModel, draws: Draws) -> Floats:
     """Over the draws, each row's mean of its linear predictor, of that one's square, of its mean
     and of its variance."""
-    family, offset, count = model.options.family, model.sample.rows.offset, len(draws.coef)
+    link, offset, count = model.options.loss.link, model.sample.rows.offset, len(draws.coef)
     sums = np.zeros((4, model.sample.y.size))
     for rows in chunks(count, 1 + 2**20 // sums.shape[1]):
         eta = linear_predictors(model, draws, rows)
-        means, variances = many_means(family.link, eta if offset is None else eta + offset)
+        means, variances = many_means(link.code, eta if offset is None else eta + offset)
         sums += [each.sum(axis=0) for each in (eta, eta**2, means, variances)]
     return sums / count
 
@@ -135,17 +90,17 @@ def _relearnt(model: DebiasedModel, draws: Draws) -> Dependence | None:
     return sorted(learnt, key=lambda found: found.strength if found else 0)[len(learnt) // 2]
 
 
-def _sample(model: DebiasedModel, workers: Workers) -> Posterior:
-    sample, (response, weights), dependence = model.sample, model.first_form, model.dependence
-    linear, kept = model.options.family is GAUSSIAN, model.kept_columns
-    start = np.isin(np.arange(kept.size), model.columns.columns_of(model.pilot.features))
+def _sample(model: DebiasedModel, what: str, workers: Workers) -> Posterior:
+    sample = model.sample
+    response, weights = model.problem.first_form
+    dependence = model.problem.dependence
+    linear, kept = model.problem.likelihood is None, model.kept_columns
+    start = np.isin(np.arange(kept.size), model.columns.columns_of(model.problem.pilot.features))
     settled, before = linear and dependence is None, np.full((2, sample.y.size), np.inf)
     for round_number in range(_MOST_ROUNDS + 1):
-        last, working = (
-            settled or round_number == _MOST_ROUNDS,
-            whiten(sample, response, weights, dependence),
-        )
-        noise = _noise(model, working, weights)
+        last = settled or round_number == _MOST_ROUNDS
+        working = whiten(sample, response, weights, dependence)
+        noise = model.family.posterior_noise(model.problem, working, weights, what)
         draws = sample_posterior(working, kept, start, noise, model.seed, workers, not last)
         draws = _on_own_scale(model, working, draws)
         if last:
@@ -193,8 +148,8 @@ def _unwhitened(model: DebiasedModel, draws: Draws, dependence: Dependence, kept
 def posterior(model: DebiasedModel, what: str) -> Posterior:
     """It is sampled once for each fit. ``what`` names the caller in errors."""
     _require_supported(model, what)
-    if "posterior" not in model.remembered:
+    if "posterior" not in model.problem.memory:
         with thread_pool(model.options.threads) as workers:
-            model.remembered["posterior"] = _sample(model, workers)
-    found: Posterior = model.remembered["posterior"]
+            model.problem.memory["posterior"] = _sample(model, what, workers)
+    found: Posterior = model.problem.memory["posterior"]
     return found

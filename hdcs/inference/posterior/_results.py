@@ -9,15 +9,13 @@ from scipy import special
 
 from hdcs._inputs import _memory
 from hdcs._inputs._tables import Table
-from hdcs._runtime._typing import Floats
-from hdcs._runtime._warnings import ConvergenceWarning, warn
-from hdcs._runtime._wording import code
-from hdcs.fitting._families import GAUSSIAN
+from hdcs._runtime import ConvergenceWarning, Floats, code, warn
+from hdcs.fitting._loss import IDENTITY_LINK
 from hdcs.inference._estimates import Description, Estimates
-from hdcs.inference.checks._advice import doubts_of_the_model
 from hdcs.inference.checks._extrapolation import flag_far_rows
+from hdcs.inference.covariance._law import Law
 from hdcs.inference.covariance._residuals import Uncertainty
-from hdcs.inference.models._linear import DebiasedModel
+from hdcs.inference.models import DebiasedModel
 from hdcs.inference.posterior._fit import Posterior, posterior
 
 # The prior cannot be right for every truth, so intervals are widened to a t law's with these
@@ -37,27 +35,27 @@ _FOR_VARIANCE = (
 )
 
 
-@dataclass(frozen=True, repr=False, eq=False)
-class _Share(Estimates):
+@dataclass(frozen=True, eq=False)
+class _Share(Law):
     """A share's law is skewed and bounded, so its interval and p-value come from its draws."""
 
-    _draws: Floats = field(kw_only=True)
+    draws: Floats = field(kw_only=True)
 
-    def _ends(self, alpha: float, jointly: bool) -> tuple[Floats, Floats]:
-        tail = special.ndtr(special.stdtrit(self._df, alpha / 2))
-        return np.quantile(self._draws, [tail]), np.quantile(self._draws, [1 - tail])
+    def ends(self, alpha: float, jointly: bool) -> tuple[Floats, Floats]:
+        tail = special.ndtr(special.stdtrit(self.df, alpha / 2))
+        return np.quantile(self.draws, [tail]), np.quantile(self.draws, [1 - tail])
 
-    def _pvalues(self, null: Any = 0.0) -> Floats:
+    def pvalues(self, null: Any = 0.0) -> Floats:
         """The least ``alpha`` whose interval leaves out ``null``."""
-        fewer = min(np.sum(self._draws <= null), np.sum(self._draws >= null))
-        tail = min((fewer + 0.5) / (self._draws.size + 1), 0.5)
-        return np.array([2 * special.stdtr(self._df, special.ndtri(tail))])
+        fewer = min(np.sum(self.draws <= null), np.sum(self.draws >= null))
+        tail = min((fewer + 0.5) / (self.draws.size + 1), 0.5)
+        return np.array([2 * special.stdtr(self.df, special.ndtri(tail))])
 
 
 def _describe(
     model: DebiasedModel, found: Posterior, title: str, guarantee: str, warnings: tuple[str, ...]
 ) -> Description:
-    draws, family = found.draws, model.options.family
+    draws, family = found.draws, model.family
     if not found.converged:
         cause = (
             f"The sampler's two chains still disagree after {draws.sweeps} sweeps (R-hat is "
@@ -74,25 +72,20 @@ def _describe(
     facts = {
         **model.row_facts,
         "Features": len(model.features.labels),
-        **({"Sigma": f"{noise:.4g}"} if family is GAUSSIAN else {"Family": family.name}),
+        **({"Sigma": f"{noise:.4g}"} if family.has_sigma else {"Family": family.name}),
         "Sampler": f"2 chains of {draws.sweeps} sweeps, with R-hat {draws.disagreement:.2f}",
     }
-    warnings = model.warnings + warnings + doubts_of_the_model(model)
+    doubts = family.doubts(model) if model.intervals.recipe == "calibrated" else ()
+    warnings = model.warnings + warnings + doubts
     return Description(title, guarantee, facts, warnings, ratio=family.ratio, posterior=True)
 
 
-def _from_draws(model: DebiasedModel, draws: Floats) -> dict[str, Any]:
-    """The fields of `Estimates` for quantities with a row of draws each."""
+def _law_of(model: DebiasedModel, draws: Floats) -> Law:
+    """That of quantities with a row of draws each."""
     clusters, centres = model.sample.rows.clusters, draws.mean(axis=1)
     factor = (draws - centres[:, None]) / np.sqrt(draws.shape[1] - 1)
-    return {
-        "_values": centres,
-        "_law": Uncertainty(factor, _DF if clusters is None else min(_DF, float(clusters.max()))),
-        "_shape": factor,
-        "_identified": np.ones(centres.size, bool),
-        "_exposure": np.full(centres.size, np.nan),
-        "_seed": model.seed,
-    }
+    errors = Uncertainty(factor, _DF if clusters is None else min(_DF, float(clusters.max())))
+    return Law(centres, errors, np.ones(centres.size, bool), model.seed)
 
 
 def infer_average_means(
@@ -109,15 +102,16 @@ def infer_average_means(
     values = sample.y_mean + sample.y_spread * np.vstack(parts) + np.reshape(offset, (-1, 1))
     title = "Means: posterior, covering on average over rows"
     return Estimates(
-        _labels=rows.rows,
-        _penalized=model.linear_predictor(rows) + offset,
-        _about=_describe(model, found, title, _FOR_MEANS, warnings),
-        _scale=GAUSSIAN if linear else model.options.family,
-        **_from_draws(model, values),
+        rows.rows,
+        _law_of(model, values),
+        model.linear_predictor(rows) + offset,
+        np.full(count, np.nan),
+        _describe(model, found, title, _FOR_MEANS, warnings),
+        IDENTITY_LINK if linear else model.options.loss.link,
     )
 
 
-def explained_variance(model: DebiasedModel) -> Estimates:
+def infer_explained_variance(model: DebiasedModel) -> Estimates:
     """``var(Xb) / (var(Xb) + sigma^2)``, for what the kept features leave of ``Xb``."""
     sample, kept = model.sample, model.kept_columns & model.sample.scaling.live
     if not sample.centre:
@@ -133,14 +127,14 @@ def explained_variance(model: DebiasedModel) -> Estimates:
     fitted = (model.fit.coef * ~kept) @ sample.Xt * sample.roots
     span = np.linalg.qr((sample.Xt[np.flatnonzero(kept)] * sample.roots).T)[0]
     explained = np.mean((fitted - span @ (fitted @ span)) ** 2)
-    about = _describe(model, found, "Explained variance: posterior", _FOR_VARIANCE, ())
+    description = _describe(model, found, "Explained variance: posterior", _FOR_VARIANCE, ())
     if kept.any():
         count = np.count_nonzero(model.columns.by_feature(1.0 * kept))
-        about = replace(about, facts=about.facts | {"Covariates": f"{count}, taken out first"})
-    return _Share(
-        _labels=pd.Index(["explained variance"]),
-        _penalized=np.array([explained / (explained + model.held_out_variance(None))]),
-        _about=about,
-        _draws=shares,
-        **_from_draws(model, shares[None]),
+        description = replace(
+            description, facts=description.facts | {"Covariates": f"{count}, taken out first"}
+        )
+    law = _Share(**vars(_law_of(model, shares[None])), draws=shares)
+    penalized = np.array([explained / (explained + model.problem.held_out_variance(None))])
+    return Estimates(
+        pd.Index(["explained variance"]), law, penalized, np.full(1, np.nan), description
     )

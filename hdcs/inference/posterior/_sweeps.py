@@ -17,8 +17,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hdcs._runtime import Floats, Ints
 from hdcs._runtime._jit import ZERO, add_row, helper, kernel
-from hdcs._runtime._typing import Floats, Ints
 
 # These have no derivation: the coverage tables of docs/means.md are the evidence for them. With
 # less weight on a large background, dense truths are covered too seldom.

@@ -4,9 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hdcs._runtime._quantiles import chi2_upper
-from hdcs._runtime._typing import Floats, Ints
-from hdcs._runtime._warnings import CoverageWarning, warn
+from hdcs._runtime import CoverageWarning, Floats, Ints, chi2_upper, warn
 from hdcs.sets._confidence_set import SetDescription
 from hdcs.sets.sparsity._design_norm import squared_error_limit
 from hdcs.sets.sparsity._evidence import Evidence

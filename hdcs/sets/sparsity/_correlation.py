@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from hdcs._inputs._scaling import standardise_columns
-from hdcs._runtime._typing import Floats
+from hdcs._runtime import Floats
 
 # The chance that each test flags independent Gaussian columns. It is chosen so that all four
 # together do so in under one fit in a hundred.

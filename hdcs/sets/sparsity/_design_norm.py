@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import optimize, special
 
-from hdcs._runtime._typing import Bools, Floats
+from hdcs._runtime import Bools, Floats
 from hdcs.sets._bodies import SLACK, Body, in_unit_ball, log_unit_ball
 from hdcs.sets._quantiles import cosine_upper
 

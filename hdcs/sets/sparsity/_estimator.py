@@ -9,9 +9,7 @@ from sklearn.base import RegressorMixin
 from hdcs._help._complete import documented
 from hdcs._inputs import _options
 from hdcs._inputs._features import Features
-from hdcs._runtime._threads import serial_blas
-from hdcs._runtime._typing import Floats, Ints
-from hdcs._runtime._warnings import CoverageWarning, warn
+from hdcs._runtime import CoverageWarning, Floats, Ints, serial_blas, warn
 from hdcs.fitting._fit_options import FitOptions
 from hdcs.sets._confidence_set import FIXED_COLUMNS, SetDescription
 from hdcs.sets._set_estimator import SetEstimator
@@ -135,10 +133,8 @@ class SparsityAdaptiveBall(RegressorMixin, SetEstimator):
         with serial_blas:
             data = read_scaled_data(X, y, _options.flag("fit_intercept", self.fit_intercept), rng)
             features = Features(data.labels, data.named, type(self).__name__)
-            options, pair = (
-                FitOptions.read(self.get_params(), features),
-                self._read_pair(len(data.labels)),
-            )
+            options = FitOptions.read(self.get_params(), features)
+            pair = self._read_pair(len(data.labels))
             if options.backend != "native" and not data.is_dense:
                 raise ValueError(
                     f"backend={options.backend!r} needs X as a matrix, not an operator."
@@ -232,11 +228,9 @@ class SparsityAdaptiveBall(RegressorMixin, SetEstimator):
         SparsitySet
             The set, with the sparsity that was chosen and its test.
         """
-        test, alpha, evidence = (
-            self.sparsity_test(alpha),
-            _options.error_rate(alpha),
-            self._evidence,
-        )
+        test = self.sparsity_test(alpha)
+        alpha = _options.error_rate(alpha)
+        evidence = self._evidence
         sparsity = self._pair[1] if self._pair and test.rejected else test.sparsity
         if self._rows is None:
             radius = evidence.radius(sparsity, alpha, self._pair is not None)

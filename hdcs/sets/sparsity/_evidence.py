@@ -10,7 +10,7 @@ from typing import Self
 
 import numpy as np
 
-from hdcs._runtime._typing import Floats, Ints
+from hdcs._runtime import Floats, Ints
 from hdcs.sets._confidence_set import SetDescription
 from hdcs.sets.sparsity._scaled_data import ScaledData
 from hdcs.sets.sparsity._sparsity_test import Check, SparsityTest
@@ -75,8 +75,6 @@ class Evidence(ABC):
         residual_limit, tail_limit = self.thresholds(sparsities, alternatives, alpha)
         passed = (excess <= residual_limit) & (tails <= tail_limit)
         i = int(np.argmax(passed)) if passed.any() else -1
-        checks = (
-            Check(excess, float(residual_limit[i])),
-            Check(float(tails[i]), float(tail_limit[i])),
-        )
+        of_tail = Check(float(tails[i]), float(tail_limit[i]))
+        checks = Check(excess, float(residual_limit[i])), of_tail
         return SparsityTest(int(sparsities[i]), *checks)

@@ -4,8 +4,7 @@ import numpy as np
 from scipy import special
 
 from hdcs._inputs._scaling import Sample
-from hdcs._runtime._typing import Floats, Ints
-from hdcs._runtime._warnings import ConvergenceWarning, warn
+from hdcs._runtime import ConvergenceWarning, Floats, Ints, warn
 from hdcs.fitting._fit_options import FitOptions
 from hdcs.fitting._noise_strengths import scaled_lasso
 from hdcs.fitting._tuned_fit import make_problem
@@ -39,10 +38,8 @@ def _lasso(
     sample = Sample.of(data.X[rows], data.y[rows], data.centre)
     problem, solver = make_problem(sample, options), options.engine.path
     lam = rate * sigma / sample.y_spread if sigma else scaled_lasso(solver, problem, rate)[0]
-    return (
-        sample.original(fit_at(solver, problem, lam).dense(len(data.labels))[0])[0]
-        * data.column_size
-    )
+    coef = fit_at(solver, problem, lam).dense(len(data.labels))[0]
+    return sample.original(coef)[0] * data.column_size
 
 
 def calibrated_fit(

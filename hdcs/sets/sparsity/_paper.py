@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hdcs._runtime._typing import Floats, Ints
+from hdcs._runtime import Floats, Ints
 from hdcs.sets._confidence_set import SetDescription
 from hdcs.sets.sparsity._evidence import Evidence
 

@@ -7,8 +7,7 @@ the noise. The radius is measured on other rows, so no choice here affects its v
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from hdcs._runtime._progress import progress
-from hdcs._runtime._typing import Floats, Ints
+from hdcs._runtime import Floats, Ints, progress
 from hdcs.solvers.least_squares._matrix_free import refit, rms
 
 # Chosen to limit the time; the pursuit stops sooner once the residuals stop falling.

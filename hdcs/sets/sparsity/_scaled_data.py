@@ -10,8 +10,7 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from hdcs._inputs._copies import find_copies, warn_of_copies
 from hdcs._inputs._tables import read_response, read_training, require_varying
-from hdcs._runtime._typing import Floats, Ints
-from hdcs._runtime._warnings import listing
+from hdcs._runtime import Floats, Ints, listing
 from hdcs.solvers.storage._design import moments
 
 # These are all chosen, not derived. The first leaves each half a few rows after centring.
@@ -103,10 +102,8 @@ def read_scaled_data(X: Any, y: Any, centre: bool, rng: np.random.Generator) -> 
             "can hold their coefficients. Drop them."
         )
     variances = spread**2 * n / (n - centre)
-    ratio, tails = (
-        variances / variances.mean(),
-        np.array([1 - _UNEQUAL_LEVEL / p, _UNEQUAL_LEVEL / p]),
-    )
+    ratio = variances / variances.mean()
+    tails = np.array([1 - _UNEQUAL_LEVEL / p, _UNEQUAL_LEVEL / p])
     low, high = special.chdtri(n - centre, tails) / (n - centre)
     size = np.sqrt(variances.mean() if low < ratio.min() and ratio.max() < high else variances)
     warnings = warn_of_copies(find_copies(table.values, response))

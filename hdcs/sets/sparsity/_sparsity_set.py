@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from hdcs._runtime._typing import Floats, Ints
+from hdcs._runtime import Floats, Ints
 from hdcs.sets._bodies import Body, Spheroid
 from hdcs.sets._confidence_set import ConfidenceSet
 from hdcs.sets.sparsity._sparsity_test import SparsityTest

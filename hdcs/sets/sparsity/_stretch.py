@@ -7,7 +7,7 @@ columns of less variance, by margins too small for any test of the variances alo
 
 import numpy as np
 
-from hdcs._runtime._typing import Floats
+from hdcs._runtime import Floats
 from hdcs.sets.sparsity._scaled_data import ScaledData
 
 # Both are in standard errors of the squared radius, and are chosen so that the round ball costs at

@@ -7,8 +7,7 @@ import numpy as np
 from scipy import special
 
 from hdcs._help._complete import documented_mean_set
-from hdcs._runtime._quantiles import chi2_upper
-from hdcs._runtime._typing import Floats
+from hdcs._runtime import Floats, chi2_upper
 from hdcs.sets._bodies import Spheroid
 from hdcs.sets._confidence_set import SetDescription
 from hdcs.sets.stein._base import MeanSetEstimator

@@ -12,10 +12,7 @@ from hdcs._inputs._copies import find_copies, warn_of_copies
 from hdcs._inputs._features import Features
 from hdcs._inputs._scaling import Sample
 from hdcs._inputs._tables import read_training
-from hdcs._runtime._threads import serial_blas
-from hdcs._runtime._typing import Bools, Floats
-from hdcs._runtime._warnings import CoverageWarning, warn, warn_of_constants
-from hdcs._runtime._wording import code
+from hdcs._runtime import Bools, CoverageWarning, Floats, code, serial_blas, warn, warn_of_constants
 from hdcs.fitting._fit_options import RULES, FitOptions
 from hdcs.fitting._sigma import METHODS, noise_estimate
 from hdcs.sets._confidence_set import FIXED_COLUMNS, SetDescription

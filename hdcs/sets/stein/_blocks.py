@@ -13,7 +13,7 @@ from hdcs._inputs import _options
 from hdcs._inputs._features import Features
 from hdcs._inputs._scaling import Sample
 from hdcs._inputs._tables import read_response
-from hdcs._runtime._typing import Floats, Ints
+from hdcs._runtime import Floats, Ints
 from hdcs.fitting._fit_options import FitOptions
 from hdcs.fitting._tuned_fit import TunedFit, fit_penalised
 from hdcs.sets._bodies import Spheroid

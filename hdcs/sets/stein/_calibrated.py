@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hdcs._runtime._quantiles import chi2_upper
-from hdcs._runtime._typing import Floats
+from hdcs._runtime import Floats, chi2_upper
 from hdcs.fitting._tuned_fit import TunedFit
 from hdcs.sets._bodies import Spheroid
 from hdcs.sets._quantiles import cosine_upper

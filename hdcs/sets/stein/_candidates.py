@@ -7,7 +7,7 @@ import numpy as np
 from pandas.api.types import is_list_like
 
 from hdcs._inputs._features import Features
-from hdcs._runtime._typing import Floats, Ints
+from hdcs._runtime import Floats, Ints
 from hdcs.fitting._tuned_fit import TunedFit
 from hdcs.solvers.collinearity._basis import ordered_basis
 

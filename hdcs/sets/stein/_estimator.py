@@ -8,7 +8,7 @@ from hdcs._help._complete import documented_mean_set
 from hdcs._inputs import _options
 from hdcs._inputs._features import Features
 from hdcs._inputs._tables import read_points, read_vector
-from hdcs._runtime._typing import Floats
+from hdcs._runtime import Floats
 from hdcs.sets._confidence_set import SetDescription
 from hdcs.sets.stein._base import MeanSetEstimator
 from hdcs.sets.stein._blocks import BlockFit, RowBlock

@@ -16,8 +16,8 @@ from functools import cache, lru_cache
 import numpy as np
 from scipy import special
 
+from hdcs._runtime import Floats
 from hdcs._runtime._jit import kernel
-from hdcs._runtime._typing import Floats
 
 # The quadrature. Its settings are chosen, to trade time against an error that the margin must
 # absorb; the coverage does depend on that.

@@ -10,8 +10,7 @@ from scipy import optimize
 from hdcs._help._complete import documented_methods
 from hdcs._inputs import _options
 from hdcs._inputs._tables import read_points
-from hdcs._runtime._typing import Ints
-from hdcs._runtime._warnings import CoverageWarning, DesignWarning, warn
+from hdcs._runtime import CoverageWarning, DesignWarning, Ints, warn
 from hdcs.sets._confidence_set import ConfidenceSet, SetDescription
 from hdcs.sets.stein._blocks import BlockSet
 from hdcs.sets.stein._product import Product

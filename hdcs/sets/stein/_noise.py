@@ -7,7 +7,7 @@ import numpy as np
 from pandas.api.types import is_list_like
 
 from hdcs._inputs import _options
-from hdcs._runtime._quantiles import chi2_upper
+from hdcs._runtime import chi2_upper
 from hdcs.sets._quantiles import f_upper
 
 

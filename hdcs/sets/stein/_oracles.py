@@ -11,9 +11,7 @@ from hdcs._inputs import _options
 from hdcs._inputs._features import Features
 from hdcs._inputs._scaling import Sample
 from hdcs._inputs._tables import read_vector
-from hdcs._runtime._quantiles import chi2_upper
-from hdcs._runtime._threads import chunks
-from hdcs._runtime._typing import Floats
+from hdcs._runtime import Floats, chi2_upper, chunks
 from hdcs.fitting._fit_options import FitOptions
 from hdcs.fitting._tuned_fit import make_problem
 from hdcs.sets._bodies import Spheroid

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from hdcs._runtime._typing import Floats, Ints
+from hdcs._runtime import Floats, Ints
 
 # All three are chosen, to refuse independent samples next to never. Ties are not chance if it would
 # give as many this seldom:

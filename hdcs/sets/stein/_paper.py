@@ -6,8 +6,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import optimize, special
 
-from hdcs._runtime._quantiles import chi2_upper
-from hdcs._runtime._typing import Floats
+from hdcs._runtime import Floats, chi2_upper
 from hdcs.sets._bodies import Spheroid
 from hdcs.sets.stein._blocks import BlockSet
 from hdcs.sets.stein._candidates import Candidate
@@ -56,10 +55,8 @@ class PaperStein:
         n, count = self.y.size, len(self.candidates)
         strong, constant = chi2_upper(alpha / 2, k), sure_constant(alpha / 2, n)
         if self.adjust:
-            strong, constant = (
-                k + 2 * np.sqrt(k * np.log(4 * count / alpha)),
-                constant * count**0.25,
-            )
+            strong = k + 2 * np.sqrt(k * np.log(4 * count / alpha))
+            constant = constant * count**0.25
         weak = (n - k) * risk + constant * np.sqrt(n - k)
         return inflate_radii(strong, weak, k, n, self.criterion, self.max_inflation)
 

@@ -6,7 +6,7 @@ The sets cover for any choice made on those rows, so the constants here affect o
 import numpy as np
 
 from hdcs._inputs._scaling import Sample
-from hdcs._runtime._typing import Floats, Ints
+from hdcs._runtime import Floats, Ints
 from hdcs.fitting._tuned_fit import TunedFit
 from hdcs.sets.stein._candidates import Chain, factorise
 

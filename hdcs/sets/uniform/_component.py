@@ -5,8 +5,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import special
 
-from hdcs._runtime._quantiles import two_sided
-from hdcs._runtime._typing import Floats
+from hdcs._runtime import Floats, two_sided
 from hdcs.sets.uniform._laws import ErrorLaw, shifts, sigma_ratio_nodes
 from hdcs.sets.uniform._sizes import SMALLEST_ALPHA, least_size
 

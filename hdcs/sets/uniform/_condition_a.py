@@ -9,8 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hdcs._runtime._threads import chunks
-from hdcs._runtime._typing import Bools, Floats
+from hdcs._runtime import Bools, Floats, chunks
 
 Region = Callable[[Floats], Bools]
 

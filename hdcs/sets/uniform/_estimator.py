@@ -12,20 +12,13 @@ from hdcs._inputs import _options
 from hdcs._inputs._copies import find_copies, warn_of_copies
 from hdcs._inputs._features import Features
 from hdcs._inputs._tables import read_points, read_training
-from hdcs._runtime._typing import Bools, Floats
+from hdcs._runtime import Bools, Floats
 from hdcs.fitting._fit_options import FitOptions
 from hdcs.sets._set_estimator import SetEstimator
+from hdcs.sets.uniform import _regions
 from hdcs.sets.uniform._component import half_length
 from hdcs.sets.uniform._condition_a import Closure, Region
 from hdcs.sets.uniform._lasso import fit_lasso
-from hdcs.sets.uniform._regions import (
-    has_condition_a,
-    is_centred,
-    is_region,
-    least_coverage,
-    read_region,
-    sampled_closure,
-)
 from hdcs.sets.uniform._uniform_set import UniformSet, uniform_set
 
 
@@ -123,10 +116,8 @@ class UniformLasso(RegressorMixin, SetEstimator):
         array
             The prediction for each row.
         """
-        return (
-            self._fitted_features().read_rows(X, lone_row=False).values @ self.coef_
-            + self.intercept_
-        )
+        rows = self._fitted_features().read_rows(X, lone_row=False)
+        return rows.values @ self.coef_ + self.intercept_
 
     def confidence_set(
         self, alpha: float = 0.05, shape: str = "ellipse", *, inflation: float | None = None
@@ -172,7 +163,7 @@ class UniformLasso(RegressorMixin, SetEstimator):
 
     def _read_region(self, region: Any) -> Region:
         self._fitted_features()
-        return read_region(region, self.coef_, self._fit.law.metric.unit)
+        return _regions.read_region(region, self.coef_, self._fit.law.metric.unit)
 
     def minimal_coverage(self, region: Any) -> float:
         """Find the least coverage, over all coefficients, of a set of your own (Theorem 1).
@@ -191,10 +182,10 @@ class UniformLasso(RegressorMixin, SetEstimator):
         ols, law = self._fit.ols, self._fit.law
         unit = law.metric.unit
         unpenalised = isinstance(region, UniformSet) and region._shape == "least-squares"
-        if unpenalised and is_centred(region, ols, unit):
+        if unpenalised and _regions.is_centred(region, ols, unit):
             law = replace(law, strengths=np.zeros_like(law.strengths))
-            return least_coverage(read_region(region, ols, unit), law)
-        return least_coverage(self._read_region(region), self._fit.law)
+            return _regions.least_coverage(_regions.read_region(region, ols, unit), law)
+        return _regions.least_coverage(self._read_region(region), self._fit.law)
 
     def satisfies_condition_a(self, region: Any) -> bool:
         """Search for a breach of the paper's Condition A.
@@ -207,7 +198,7 @@ class UniformLasso(RegressorMixin, SetEstimator):
         bool
             False is certain; True means that no breach was found.
         """
-        return has_condition_a(self._read_region(region), self._fit.law)
+        return _regions.has_condition_a(self._read_region(region), self._fit.law)
 
     def closure(self, region: Any) -> Callable[[Floats], Bools]:
         """Give the smallest set of errors with Condition A that holds ``region`` (Proposition 6).
@@ -225,7 +216,7 @@ class UniformLasso(RegressorMixin, SetEstimator):
             slightly inside the true closure.
         """
         labels, law = self._fitted_features().labels, self._fit.law
-        if is_region(region):
-            return sampled_closure(self._read_region(region), law)
+        if _regions.is_region(region):
+            return _regions.sampled_closure(self._read_region(region), law)
         points = read_points(region, "region", labels).values / law.metric.unit
         return Closure(None, law.metric.C, points, law.metric.unit)

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg, special
 
-from hdcs._runtime._typing import Bools, Floats, Ints
+from hdcs._runtime import Bools, Floats, Ints
 from hdcs.sets._bodies import SLACK, Body, in_unit_ball, log_unit_ball
 from hdcs.sets.uniform._shapes import Ellipsoid, Metric, Parallelotope
 from hdcs.sets.uniform._signs import sign_vectors
@@ -43,10 +43,8 @@ class Hull(Body):
         return Ellipsoid(self.metric, self.k), Parallelotope(self.metric, self.widths)
 
     def contains(self, points: Floats) -> Bools:
-        return (
-            squared_distance_to_box(self.metric.C, self.widths, points / self.metric.unit)
-            <= self.k * SLACK
-        )
+        squares = squared_distance_to_box(self.metric.C, self.widths, points / self.metric.unit)
+        return squares <= self.k * SLACK
 
     def support(self, directions: Floats) -> Floats:
         return np.sum([body.support(directions) for body in self._summands], axis=0)
@@ -61,11 +59,9 @@ class Hull(Body):
         The cell of a support ``S`` is the ellipsoid ``v'C_SS v <= k`` times the box's other sides:
         ``ball(|S|) k^(|S| / 2) sqrt(det C_SS) prod_{j not in S} (2 widths_j) / det C``.
         """
-        C, free, boxed = (
-            self.metric.C,
-            np.flatnonzero(self.widths == 0),
-            np.flatnonzero(self.widths),
-        )
+        C = self.metric.C
+        free = np.flatnonzero(self.widths == 0)
+        boxed = np.flatnonzero(self.widths)
         sides = np.log(2 * self.widths, where=self.widths > 0, out=np.zeros(len(C)))
         if boxed.size <= _EXACT_UP_TO:
             supports = [np.append(free, boxed[chosen > 0]) for chosen in sign_vectors(boxed.size)]

@@ -7,10 +7,7 @@ import pandas as pd
 from scipy import linalg
 
 from hdcs._inputs._scaling import Sample
-from hdcs._runtime._threads import serial_blas
-from hdcs._runtime._typing import Floats
-from hdcs._runtime._warnings import CoverageWarning, listing, warn
-from hdcs._runtime._wording import code
+from hdcs._runtime import CoverageWarning, Floats, code, listing, serial_blas, warn
 from hdcs.fitting._fit_options import FitOptions
 from hdcs.fitting._tuned_fit import make_problem
 from hdcs.sets.uniform._laws import ErrorLaw

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg, special
 
-from hdcs._runtime._typing import Floats
+from hdcs._runtime import Floats
 from hdcs.sets.uniform._shapes import Metric
 from hdcs.sets.uniform._signs import largest_form, sign_vectors
 
@@ -37,11 +37,8 @@ def sigma_ratio_nodes(df: float) -> tuple[Floats, Floats]:
         return np.ones(1), np.ones(1)
     scores = np.linspace(-7.5, 7.5, 121)
     weights = np.exp(-(scores**2) / 2)
-    squares = np.where(
-        scores < 0,
-        2 * special.gammaincinv(df / 2, special.ndtr(scores)),
-        special.chdtri(df, special.ndtr(-scores)),
-    )
+    low = 2 * special.gammaincinv(df / 2, special.ndtr(scores))
+    squares = np.where(scores < 0, low, special.chdtri(df, special.ndtr(-scores)))
     return np.sqrt(squares / df), weights / weights.sum()
 
 

@@ -4,8 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from hdcs._runtime._typing import Bools, Floats
-from hdcs._runtime._warnings import CoverageWarning, warn
+from hdcs._runtime import Bools, CoverageWarning, Floats, warn
 from hdcs.sets._confidence_set import ConfidenceSet
 from hdcs.sets.uniform._condition_a import Closure, Region, outer_points, violation
 from hdcs.sets.uniform._laws import ErrorLaw, limiting_errors, shifts

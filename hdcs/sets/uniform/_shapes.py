@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from hdcs._runtime._typing import Bools, Floats
+from hdcs._runtime import Bools, Floats
 from hdcs.sets._bodies import SLACK, Body, in_unit_ball, log_unit_ball
 from hdcs.sets.uniform._signs import largest_form
 

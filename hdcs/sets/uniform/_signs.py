@@ -6,8 +6,7 @@ With ``Q = diag(strengths) C^-1 diag(strengths)`` the maximiser is the worst cas
 import numpy as np
 from scipy import linalg
 
-from hdcs._runtime._threads import chunks
-from hdcs._runtime._typing import Floats
+from hdcs._runtime import Floats, chunks
 
 # Chosen for time, which doubles with each sign. Beyond it the bound makes the sets conservative.
 EXACT_UP_TO = 25

@@ -7,9 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import optimize, special
 
-from hdcs._runtime._quantiles import two_sided
-from hdcs._runtime._typing import Floats
-from hdcs._runtime._warnings import listing
+from hdcs._runtime import Floats, listing, two_sided
 from hdcs.sets._quantiles import f_upper
 from hdcs.sets.uniform._hull import squared_distance_to_box
 from hdcs.sets.uniform._laws import ErrorLaw, limiting_errors, shifts, sigma_ratio_nodes
@@ -67,12 +65,9 @@ def _exact_hull_size(
     means = shifts(np.linalg.inv(C), widths)
     # A chosen allowance for the error of N quasi-random points: 4 sqrt(alpha) / N^(3/4).
     share = 1 - (alpha - 4 * alpha**0.5 / len(errors) ** 0.75)
-    return max(
-        float(
-            np.quantile(squared_distance_to_box(C, widths, errors + mean), share, method="higher")
-        )
-        for mean in means[: max(len(means) // 2, 1)]
-    )
+    half = means[: max(len(means) // 2, 1)]
+    distances = (squared_distance_to_box(C, widths, errors + mean) for mean in half)
+    return max(float(np.quantile(own, share, method="higher")) for own in distances)
 
 
 def hull_size(law: ErrorLaw, alpha: float) -> tuple[float, bool]:

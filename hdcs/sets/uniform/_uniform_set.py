@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from hdcs._inputs import _options
-from hdcs._runtime._warnings import CoverageWarning, warn
+from hdcs._runtime import CoverageWarning, warn
 from hdcs.sets._bodies import Body
 from hdcs.sets._confidence_set import FIXED_COLUMNS, ConfidenceSet, SetDescription
 from hdcs.sets.uniform._hull import Hull

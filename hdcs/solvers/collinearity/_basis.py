@@ -3,8 +3,7 @@
 import numpy as np
 from scipy import linalg
 
-from hdcs._runtime._threads import Workers
-from hdcs._runtime._typing import Bools, Floats, Ints
+from hdcs._runtime import Bools, Floats, Ints, Workers
 from hdcs.solvers.storage._design import gram_matrix
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hdcs._runtime._typing import Floats, Ints
+from hdcs._runtime import Floats, Ints
 
 
 def find_duplicates(Xt: Floats) -> tuple[Ints, Floats]:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hdcs._runtime._typing import Bools, Floats, Ints
+from hdcs._runtime import Bools, Floats, Ints
 from hdcs.solvers.storage._stored import by_strips
 
 
@@ -37,12 +37,7 @@ def constant_sums(Xt: Any, columns: Ints) -> list[tuple[Ints, Floats]]:
     totals = np.append(0, np.cumsum(own))
     stops = np.minimum(np.searchsorted(totals, totals + marks.sum()), columns.size)
     weights = 1 / np.where(high > low, high - low, high)
-    runs = [
-        slice(start, stops[start])
-        for start in np.flatnonzero(totals[stops] == totals + marks.sum())
-    ]
-    return [
-        (columns[run], weights[run])
-        for run in runs
-        if np.ptp(weights[run] @ Xt[columns[run]]) < 1e-9
-    ]
+    starts = np.flatnonzero(totals[stops] == totals + marks.sum())
+    runs = [slice(start, stops[start]) for start in starts]
+    whole = [run for run in runs if np.ptp(weights[run] @ Xt[columns[run]]) < 1e-9]
+    return [(columns[run], weights[run]) for run in whole]

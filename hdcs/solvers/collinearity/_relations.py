@@ -12,8 +12,7 @@ from typing import Any
 import numpy as np
 from scipy import linalg, sparse
 
-from hdcs._runtime._threads import Workers, chunks
-from hdcs._runtime._typing import Floats, Ints
+from hdcs._runtime import Floats, Ints, Workers, chunks
 from hdcs.solvers.collinearity._basis import ordered_basis
 from hdcs.solvers.collinearity._duplicates import find_duplicates
 from hdcs.solvers.collinearity._indicators import constant_sums, two_valued

@@ -6,8 +6,7 @@ from itertools import islice
 
 import numpy as np
 
-from hdcs._runtime._threads import chunks
-from hdcs._runtime._typing import Bools, Floats
+from hdcs._runtime import Bools, Floats, chunks
 from hdcs.solvers.collinearity._duplicates import find_duplicates
 from hdcs.solvers.least_squares._large_face import LargeFace
 from hdcs.solvers.least_squares._quadratic import SOLVED
@@ -76,10 +75,8 @@ def coordinate_path(problem: Problem, train: Bools, grid: Floats) -> Iterator[So
         if ridged and np.count_nonzero(last) > np.clip(2 * train.size, *_CROWDED):
             return
         if large is None and not ridged and _is_large(fold, state):
-            large, state = (
-                _on_a_large_face(fold, objective.slope, state, grid[block.start :]),
-                start(linear),
-            )
+            large = _on_a_large_face(fold, objective.slope, state, grid[block.start :])
+            state = start(linear)
         lams, status = grid[block], SOLVED
         coefs = np.array(list(islice(large or (), lams.size))).reshape(-1, linear.size)
         if len(coefs) < lams.size:

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hdcs._runtime import Bools, Floats, Ints
 from hdcs._runtime._jit import ZERO, add_row, dot_row, helper
-from hdcs._runtime._typing import Bools, Floats, Ints
 
 # A pivot under this share of its column's size is rounding error: the column is dependent.
 _DEPENDENT = 1e-11

@@ -13,9 +13,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from hdcs._runtime import Bools, Floats, Ints, chunks
 from hdcs._runtime._jit import NO, YES, ZERO, add_row, dot_row, helper, kernel
-from hdcs._runtime._threads import chunks
-from hdcs._runtime._typing import Bools, Floats, Ints
 from hdcs.solvers.least_squares._face import append, backward, forward, new_face
 from hdcs.solvers.least_squares._quadratic import threshold
 from hdcs.solvers.problem._fold import Fold
@@ -188,8 +187,5 @@ def group_path(problem: Problem, train: Bools, grid: Floats) -> Iterator[Solutio
     point = np.concatenate([np.zeros(fold.columns.shape[0]), fold.response[train]])
     seen = np.zeros(fold.weights.size, dtype=bool)
     for block in chunks(grid.size, BLOCK):
-        yield fold.rotated_solutions(
-            *_descend(
-                fold.columns, fold.starts, fold.weights, problem.knots, point, seen, grid[block]
-            )
-        )
+        groups = fold.columns, fold.starts, fold.weights
+        yield fold.rotated_solutions(*_descend(*groups, problem.knots, point, seen, grid[block]))

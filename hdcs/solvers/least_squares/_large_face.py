@@ -12,8 +12,8 @@ joins the candidates. The check runs in single precision, and again in double wh
 
 import numpy as np
 
+from hdcs._runtime import Bools, Floats, Ints
 from hdcs._runtime._jit import YES, ZERO, dot_row, kernel
-from hdcs._runtime._typing import Bools, Floats, Ints
 from hdcs.solvers.least_squares._face import new_face
 from hdcs.solvers.least_squares._large_face_factor import Factor
 from hdcs.solvers.least_squares._quadratic import SOLVED, Quadratic, minimise
@@ -42,10 +42,8 @@ def _small_path(
     face, seen, out = new_face(size, size), np.zeros(size, np.bool_), np.empty((lams.size, size))
     for v in range(lams.size):
         for j in range(size):
-            grad[j], strength[j] = (
-                linear[v, j] - dot_row(gram, j, coef, ZERO, size),
-                lams[v] * slope[j],
-            )
+            grad[j] = linear[v, j] - dot_row(gram, j, coef, ZERO, size)
+            strength[j] = lams[v] * slope[j]
         problem = Quadratic(gram, grad, coef, strength, never, never)
         solved &= minimise(problem, face, seen, YES, TOLERANCE / 4, ZERO) == SOLVED
         for j in range(size):
@@ -167,16 +165,12 @@ class LargeFace:
             entering[members] = entering[C] = leaving[D] = False
             more, fewer = np.flatnonzero(entering), np.flatnonzero(leaving)
             columns, Y = self._columns(more), np.zeros((members.size, more.size + fewer.size))
-            Y[:, : more.size], Y[fewer, more.size + np.arange(fewer.size)] = (
-                self._cross(members, more, columns),
-                1.0,
-            )
+            Y[:, : more.size] = self._cross(members, more, columns)
+            Y[fewer, more.size + np.arange(fewer.size)] = 1.0
             factor.half_solve(Y)
-            C, D, Z = (
-                np.append(C, more),
-                np.append(D, fewer),
-                np.vstack([Z, columns]) if len(Z) else columns,
-            )
+            C = np.append(C, more)
+            D = np.append(D, fewer)
+            Z = np.vstack([Z, columns]) if len(Z) else columns
             Y_C, Y_D = np.hstack([Y_C, Y[:, : more.size]]), np.hstack([Y_D, Y[:, more.size :]])
             inside, old = Z[:, : self._rows.size], len(rest)
             edge = self._cross(C, more, columns, Z) - Y_C.T @ Y[:, : more.size]
@@ -186,10 +180,8 @@ class LargeFace:
             mixed = inverse @ P
             hessian = np.block([[rest + P.T @ mixed, mixed.T], [mixed, inverse]])
             linear = np.hstack([on_starts, np.outer(lams, pull[D])]) + base[D].T @ hessian[C.size :]
-            slope, start = (
-                self._slope[np.append(C, members[D])],
-                np.append(np.zeros(C.size), self.coef[D]),
-            )
+            slope = self._slope[np.append(C, members[D])]
+            start = np.append(np.zeros(C.size), self.coef[D])
             values, exact = _solve_candidates(hessian, linear, slope, lams, start)
             new, kept = values[: C.size], values[C.size :]
             coefs = base + factor.back_solve(

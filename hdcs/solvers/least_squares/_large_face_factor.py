@@ -2,9 +2,8 @@
 
 import numpy as np
 
+from hdcs._runtime import Bools, Floats, Ints, chunks
 from hdcs._runtime._jit import ZERO, add_row, kernel
-from hdcs._runtime._threads import chunks
-from hdcs._runtime._typing import Bools, Floats, Ints
 
 # Rows of the factor in one matrix product.
 _STRIP = 48

@@ -8,8 +8,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, lsqr
 
-from hdcs._runtime._progress import progress
-from hdcs._runtime._typing import Floats, Ints
+from hdcs._runtime import Floats, Ints, progress
 
 _MAX_STEPS = 2000
 
@@ -66,10 +65,6 @@ def refit(X: LinearOperator, y: Floats, support: Ints, start: Floats) -> Floats:
 
     if support.size == 0:
         return np.zeros(p)
-    restricted = LinearOperator(
-        (n, support.size),
-        lambda v: X.matvec(spread(v)),
-        lambda r: X.rmatvec(r)[support],
-        dtype=float,
-    )
+    products = lambda v: X.matvec(spread(v)), lambda r: X.rmatvec(r)[support]
+    restricted = LinearOperator((n, support.size), *products, dtype=float)
     return spread(lsqr(restricted, y, atol=1e-9, btol=1e-9, iter_lim=100, x0=start[support])[0])

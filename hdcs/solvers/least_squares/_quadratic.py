@@ -17,8 +17,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hdcs._runtime import Bools, Floats
 from hdcs._runtime._jit import NO, YES, ZERO, add_row, helper
-from hdcs._runtime._typing import Bools, Floats
 from hdcs.solvers.least_squares._face import Face, append, backward, forward, remove
 
 SOLVED, STALLED, UNBOUNDED = 0, 1, 2

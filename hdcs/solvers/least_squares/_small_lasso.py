@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from hdcs._runtime import Floats
 from hdcs._runtime._jit import YES, ZERO, kernel
-from hdcs._runtime._typing import Floats
 from hdcs.solvers.least_squares._face import new_face
 from hdcs.solvers.least_squares._quadratic import Quadratic, minimise
 
@@ -19,12 +19,6 @@ def lasso_rows(gram: Floats, linears: Floats, strengths: Floats) -> Floats:
         for j in range(p):
             grad[j], never[j], face.held[j] = linears[row, j], np.inf, False
             size = max(size, abs(grad[j]))
-        minimise(
-            Quadratic(gram, grad, out[row], strengths, never, never),
-            face,
-            seen,
-            YES,
-            1e-11 * size,
-            ZERO,
-        )
+        model = Quadratic(gram, grad, out[row], strengths, never, never)
+        minimise(model, face, seen, YES, 1e-11 * size, ZERO)
     return out

@@ -17,8 +17,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hdcs._runtime import Bools, Floats, Ints
 from hdcs._runtime._jit import ZERO, add_row, helper, kernel
-from hdcs._runtime._typing import Bools, Floats, Ints
 from hdcs.solvers.least_squares._face import Face, new_face
 from hdcs.solvers.least_squares._quadratic import SOLVED, UNBOUNDED, Quadratic, minimise
 from hdcs.solvers.storage._design import Design, cross, gram_times
@@ -137,10 +137,8 @@ def _regroup(design: Design, state: State, columns: Ints, ridged: bool) -> State
                 gram[a, b] = state.gram[was[a], np.uint64(max(was[b], 0))]
             for k in range(count):
                 gram[a, places[k]] = block[k, a]
-    face, size = (
-        new_face(width, width if ridged else min(width, design.root.size)),
-        state.face.size[0],
-    )
+    face = new_face(width, width if ridged else min(width, design.root.size))
+    size = state.face.size[0]
     face.size[0] = size
     for i in range(size):
         face.members[i] = now[state.face.members[i]]

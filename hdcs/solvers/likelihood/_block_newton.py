@@ -14,9 +14,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from hdcs._runtime import Floats, chunks
 from hdcs._runtime._jit import YES, kernel
-from hdcs._runtime._threads import chunks
-from hdcs._runtime._typing import Floats
 from hdcs.solvers.least_squares._face import new_face
 from hdcs.solvers.least_squares._quadratic import Quadratic, minimise, violation
 from hdcs.solvers.likelihood._partial_likelihood import descend_hazards

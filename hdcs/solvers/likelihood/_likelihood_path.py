@@ -15,9 +15,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from hdcs._runtime import Bools, Floats, Ints, chunks
 from hdcs._runtime._jit import kernel
-from hdcs._runtime._threads import chunks
-from hdcs._runtime._typing import Bools, Floats, Ints
 from hdcs.solvers.likelihood._block_newton import (
     descend_in_turn,
     descend_together,
@@ -68,10 +67,8 @@ def _with_intercept(fold: Fold, columns: Ints) -> Floats:
 
 def _leading(score: Floats, keep: Bools, floor: float, room: float) -> Bools:
     """``keep``, and the best of the other columns whose score passes ``floor``."""
-    others, extra = (
-        np.flatnonzero((score > floor) & ~keep),
-        int(room * (_EXTRA + np.count_nonzero(keep) / 2)),
-    )
+    others = np.flatnonzero((score > floor) & ~keep)
+    extra = int(room * (_EXTRA + np.count_nonzero(keep) / 2))
     if others.size > extra:
         others = others[np.argpartition(-score[others], extra)[:extra]]
     chosen = keep.copy()
@@ -89,10 +86,8 @@ def likelihood_path(problem: Problem, train: Bools, grid: Floats) -> Iterator[So
     inverse = reciprocal(slope)
     # The intercept is one more column, the last, without a penalty.
     p, scales = slope.size, np.pad([slope, knot_scale, ridge], ((0, 0), (0, 1)))
-    coef, last = (
-        np.append(np.zeros(p), starting_intercept(loss)),
-        np.full(int(problem.has_intercept), p),
-    )
+    coef = np.append(np.zeros(p), starting_intercept(loss))
+    last = np.full(int(problem.has_intercept), p)
     convex = problem.knots[0] == np.inf
     del knot_scale, ridge
 
@@ -123,10 +118,8 @@ def likelihood_path(problem: Problem, train: Bools, grid: Floats) -> Iterator[So
             found, scores, solved = solve(columns, lams)
             good, ratio = _check(scores, lams, inverse, inside, tol)
             if good:
-                values, intercepts = (
-                    found[:good, : columns.size],
-                    found[:good, columns.size :].sum(axis=1),
-                )
+                values = found[:good, : columns.size]
+                intercepts = found[:good, columns.size :].sum(axis=1)
                 coef[:p], score = 0.0, ratio * lams[-1]
                 coef[columns], coef[p] = values[-1], intercepts[-1]
                 parts.append(fold.solutions(values, solved, columns, intercepts))

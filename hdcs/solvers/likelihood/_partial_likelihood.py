@@ -7,8 +7,8 @@ column's squares by the expected events, as in ncvreg.
 
 import numpy as np
 
+from hdcs._runtime import Floats
 from hdcs._runtime._jit import kernel
-from hdcs._runtime._typing import Floats
 from hdcs.solvers.least_squares._face import new_face
 from hdcs.solvers.least_squares._quadratic import Quadratic, derivative, minimise, violation
 from hdcs.solvers.likelihood._proximal_newton import AMPLE

@@ -9,8 +9,8 @@ algorithms for nonconvex penalized regression").
 
 import numpy as np
 
+from hdcs._runtime import Floats, Ints
 from hdcs._runtime._jit import ZERO, add_row, dot_row, helper, kernel
-from hdcs._runtime._typing import Floats, Ints
 from hdcs.solvers.least_squares._face import new_face
 from hdcs.solvers.least_squares._quadratic import (
     Quadratic,
@@ -135,11 +135,9 @@ def descend(
     whole = Quadratic(
         gram, np.empty(width), coef, np.empty(width), np.empty(width), np.empty(width)
     )
-    convex, held, places = (
-        penalties.inner == np.inf,
-        np.zeros(width, np.bool_),
-        np.empty(width, np.int64),
-    )
+    convex = penalties.inner == np.inf
+    held = np.zeros(width, np.bool_)
+    places = np.empty(width, np.int64)
     drift, iterate, built = np.inf, True, np.zeros(n)
     for v in range(lams.size):
         left, ridge, pace, last = residuals[v], lams[v] * penalties.ridge, 1.0, np.inf
@@ -154,10 +152,8 @@ def descend(
         for step in range(_MOST_STEPS):
             for i in range(n):
                 mean, slope = mean_and_slope(loss.link, loss.offset[i] + eta[i])
-                left[i], curvature[i] = (
-                    loss.weights[i] * (loss.y[i] - mean),
-                    loss.weights[i] * slope,
-                )
+                left[i] = loss.weights[i] * (loss.y[i] - mean)
+                curvature[i] = loss.weights[i] * slope
             worst = _conditions(A, penalties, lams[v], whole, left, curvature)
             if not convex and loss.link == LOGIT and curvature.sum() < SATURATED:
                 break
@@ -196,11 +192,9 @@ def descend(
                     )
                     iterate, done = done, done or many
                 if not done:
-                    gram, face, drift = (
-                        _hessian(A, used, curvature, ridge),
-                        new_face(count, count),
-                        0.0,
-                    )
+                    gram = _hessian(A, used, curvature, ridge)
+                    face = new_face(count, count)
+                    drift = 0.0
                     held[:] = False
                     for i in range(n):
                         built[i] = eta[i]
@@ -208,14 +202,8 @@ def descend(
                         held[used[a]] = True
             if not done:
                 model = _part(whole, gram, used)
-                minimise(
-                    model,
-                    face,
-                    model.coef != 0.0,
-                    convex or tangent,
-                    max(1e-2 * worst, tol / 2),
-                    ZERO,
-                )
+                tolerance = max(1e-2 * worst, tol / 2)
+                minimise(model, face, model.coef != 0.0, convex or tangent, tolerance, ZERO)
             move[:] = 0.0
             for a in range(used.size):
                 add_row(model.coef[a] - coef[used[a]], A, used[a], move, ZERO, n)

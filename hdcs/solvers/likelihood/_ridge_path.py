@@ -17,8 +17,7 @@ from functools import cache, partial
 import numpy as np
 from scipy import linalg
 
-from hdcs._runtime._threads import Workers, chunks
-from hdcs._runtime._typing import Bools, Floats
+from hdcs._runtime import Bools, Floats, Workers, chunks
 from hdcs.solvers.collinearity._basis import eigenvectors
 from hdcs.solvers.problem._fold import Fold
 from hdcs.solvers.problem._links import HAZARD, IDENTITY, many_means, safe_share
@@ -89,10 +88,8 @@ class _Subspace:
         coefs = coords[:, self.free :] @ self.directions
         A = self.fold.standardised(np.arange(self.root.size)) * self.root[:, None]
         self.directions = eigenvectors((A * self.fold.design.root).T, Workers())[1]
-        self.images, self.complete = (
-            np.vstack([self.images[: self.free], self.directions @ A]),
-            True,
-        )
+        self.images = np.vstack([self.images[: self.free], self.directions @ A])
+        self.complete = True
         self.reweigh(self._curvature)
         return np.hstack([coords[:, : self.free], coefs @ self.directions.T])
 
@@ -103,10 +100,8 @@ class _Subspace:
         return np.asarray(np.linalg.solve(hessians, slopes[:, :, None])[:, :, 0])
 
     def solutions(self, coords: Floats, solved: bool) -> Solutions:
-        coefs, centre = (
-            coords[:, self.free :] @ self.directions * self.root,
-            self.free - self.unpenalised.size,
-        )
+        coefs = coords[:, self.free :] @ self.directions * self.root
+        centre = self.free - self.unpenalised.size
         coefs[:, self.unpenalised] = coords[:, centre : self.free]
         return self.fold.solutions(coefs, solved, None, coords[:, :centre].sum(axis=1))
 

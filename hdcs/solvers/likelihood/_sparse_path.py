@@ -11,9 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hdcs._runtime import Bools, Floats, Ints, chunks
 from hdcs._runtime._jit import helper, kernel
-from hdcs._runtime._threads import chunks
-from hdcs._runtime._typing import Bools, Floats, Ints
 from hdcs.solvers.least_squares._quadratic import threshold, violation
 from hdcs.solvers.least_squares._working_set import TOLERANCE
 from hdcs.solvers.problem._fold import Fold
@@ -67,11 +66,9 @@ def _weighted_part(
     starts, mass = np.zeros(used.size + 1, X.starts.dtype), curvature.sum()
     for a in range(used.size):
         starts[a + 1] = starts[a] + X.starts[used[a] + 1] - X.starts[used[a]]
-    rows, values, weighted = (
-        np.empty(starts[-1], X.rows.dtype),
-        np.empty(starts[-1]),
-        np.empty(starts[-1]),
-    )
+    rows = np.empty(starts[-1], X.rows.dtype)
+    values = np.empty(starts[-1])
+    weighted = np.empty(starts[-1])
     means, squares = np.zeros(used.size), np.zeros(used.size)
     for a in range(used.size):
         j, total, square = used[a], 0.0, 0.0
@@ -168,12 +165,10 @@ def _descend(
     """Solve on the ``used`` columns, from a ``guess`` at their coefficients and then the intercept.
     Returns whether their KKT conditions hold."""
     n, linear = fit.eta.size, loss.link == IDENTITY
-    curvature, move, coef, shift = (
-        np.empty(n),
-        np.empty(n),
-        guess[:-1].copy(),
-        guess[-1] - fit.intercept[0],
-    )
+    curvature = np.empty(n)
+    move = np.empty(n)
+    coef = guess[:-1].copy()
+    shift = guess[-1] - fit.intercept[0]
     budget, solved, guessed = _SWEEPS, False, True
     while True:
         move[:] = shift

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hdcs._runtime._typing import Bools, Floats
+from hdcs._runtime import Bools, Floats
 from hdcs.solvers.problem._links import LOGIT, means_and_slopes, safe_share
 from hdcs.solvers.problem._loss import Loss
 

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hdcs._runtime._typing import Bools, Floats, Ints
+from hdcs._runtime import Bools, Floats, Ints
 from hdcs.solvers.problem._links import IDENTITY, LOG
 from hdcs.solvers.problem._loss import Loss
 from hdcs.solvers.problem._penalties import Penalties

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from hdcs._runtime import Floats
 from hdcs._runtime._jit import helper, kernel
-from hdcs._runtime._typing import Floats
 
 # In a Cox model a row has no mean of its own: see `_risk_sets`.
 IDENTITY, LOGIT, LOG, HAZARD = 0, 1, 2, 3

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from hdcs._runtime._typing import Floats
+from hdcs._runtime import Floats
 from hdcs.solvers.problem._links import LOG, LOGIT
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hdcs._runtime._typing import Floats
+from hdcs._runtime import Floats
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hdcs._runtime._threads import Workers, chunks
-from hdcs._runtime._typing import Bools, Floats, Ints
+from hdcs._runtime import Bools, Floats, Ints, Workers, chunks
 from hdcs.solvers.problem._links import IDENTITY
 from hdcs.solvers.problem._penalties import PENALTIES
 from hdcs.solvers.problem._risk_sets import FollowUp
@@ -68,11 +67,8 @@ class Problem:
     def moments(self) -> Moments | None:
         """The sums that stand in for the rows of a tall least-squares problem; else None."""
         plain = self.link == IDENTITY and self.starts is None and is_tall(*self.Xt.shape)
-        return (
-            Moments(self.Xt, self.y, self.weights)
-            if plain and not isinstance(self.Xt, Sparse)
-            else None
-        )
+        dense = not isinstance(self.Xt, Sparse)
+        return Moments(self.Xt, self.y, self.weights) if plain and dense else None
 
     def gram_design(self, train: Bools) -> FoldSums | None:
         """`Moments.design` of these rows; None unless the problem is tall, and they allow it."""

@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hdcs._runtime import Bools, Floats, Ints
 from hdcs._runtime._jit import helper, kernel
-from hdcs._runtime._typing import Bools, Floats, Ints
 
 # A row's risk counts as at least this power of e times the largest, so that squares do not
 # underflow.

@@ -10,8 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hdcs._runtime._threads import Workers, chunks
-from hdcs._runtime._typing import Floats
+from hdcs._runtime import Floats, Workers, chunks
 from hdcs.solvers.least_squares._quadratic import SOLVED
 from hdcs.solvers.least_squares._working_set import TOLERANCE, Objective, advance, start
 from hdcs.solvers.programmes._simplex import solve_programme

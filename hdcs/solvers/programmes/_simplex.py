@@ -9,8 +9,8 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
+from hdcs._runtime import Floats, Ints
 from hdcs._runtime._jit import ZERO, add_row, dot_row, helper, kernel
-from hdcs._runtime._typing import Floats, Ints
 from hdcs.solvers.least_squares._quadratic import SOLVED, STALLED, UNBOUNDED
 from hdcs.solvers.storage._design import Design, cross, gather, gram_times
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hdcs._runtime._typing import Floats, Ints
+from hdcs._runtime import Floats, Ints
 
 
 def as_slice(places: Ints) -> Any:

@@ -4,9 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from hdcs._runtime import Bools, Floats, Ints, Workers, chunks
 from hdcs._runtime._jit import ZERO, add_row, dot_row, helper, kernel
-from hdcs._runtime._threads import Workers, chunks
-from hdcs._runtime._typing import Bools, Floats, Ints
 
 NO_GRAM = np.empty((0, 0))
 # `products` sums this many rows at a time. The vectors then stay in the cache, and the error of

@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from hdcs._runtime._threads import chunks
-from hdcs._runtime._typing import Floats, Ints
+from hdcs._runtime import Floats, Ints, chunks
 from hdcs.solvers.storage._blocks import Blocks, as_slice
 from hdcs.solvers.storage._stored import Stored
 from hdcs.solvers.storage._two_bits import Calls

@@ -14,8 +14,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from hdcs._runtime._threads import chunks
-from hdcs._runtime._typing import Floats, Ints
+from hdcs._runtime import Floats, Ints, chunks
 from hdcs.solvers.storage._design import moments, products
 
 # Entries in a strip, which then stays in the cache.
@@ -43,10 +42,8 @@ class Stored:
 
     def _raw_products(self, vectors: Floats) -> Floats:
         """``raw @ vectors``."""
-        out, strips = (
-            np.empty((len(self), vectors.shape[1])),
-            self.strips(len(self), vectors.shape[1]),
-        )
+        out = np.empty((len(self), vectors.shape[1]))
+        strips = self.strips(len(self), vectors.shape[1])
         rows = np.ascontiguousarray(vectors.T)
         for part in strips:
             raw = self._raw(part)
@@ -80,11 +77,9 @@ class Stored:
 
     def scaled(self, mean: Floats, inverse: Floats, anchor: Floats | None = None) -> Self:
         twin = copy.copy(self)
-        twin.mean, twin.inverse, twin.anchor = (
-            mean,
-            inverse,
-            self.anchor if anchor is None else anchor,
-        )
+        twin.mean = mean
+        twin.inverse = inverse
+        twin.anchor = self.anchor if anchor is None else anchor
         return twin
 
     def moments(self, root: Floats, centre: bool) -> tuple[Floats, Floats]:
@@ -112,11 +107,8 @@ class Stored:
             return np.asarray(self[np.array([key])][0])
         key = key if isinstance(key, slice) else np.arange(len(self))[key]
         values = self._raw(key)
-        values -= (
-            self.mean[key, None]
-            if (self.anchor == 1).all()
-            else np.outer(self.mean[key], self.anchor)
-        )
+        flat = (self.anchor == 1).all()
+        values -= self.mean[key, None] if flat else np.outer(self.mean[key], self.anchor)
         values *= self.inverse[key, None]
         return values
 

@@ -8,8 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hdcs._runtime._threads import Workers, chunks
-from hdcs._runtime._typing import Bools, Floats, Ints
+from hdcs._runtime import Bools, Floats, Ints, Workers, chunks
 from hdcs.solvers.storage._design import NO_GRAM, Design, reciprocal
 
 # A column's variance in a fold that is under this share of its whole has lost too many digits in

@@ -13,9 +13,8 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
+from hdcs._runtime import Floats, Ints, chunks
 from hdcs._runtime._jit import kernel
-from hdcs._runtime._threads import chunks
-from hdcs._runtime._typing import Floats, Ints
 
 _VALUES, _FILLED = np.array([2.0, 0.0, 1.0, 0.0]), 1
 _CODES = np.arange(256)[:, None] >> np.arange(0, 8, 2) & 3
@@ -93,11 +92,9 @@ def _add_entries(packed: Any, tables: Floats, out: Floats) -> None:
     """``out[j] += sum_b tables[b, packed[j, b]]``, for one sum or for eight at once."""
     count, _, lanes = tables.shape
     tiled = count - count % _TILE if lanes == 8 else 0
-    codes, entries, sums = (
-        np.int64(packed.ctypes.data),
-        np.int64(tables.ctypes.data),
-        np.int64(out.ctypes.data),
-    )
+    codes = np.int64(packed.ctypes.data)
+    entries = np.int64(tables.ctypes.data)
+    sums = np.int64(out.ctypes.data)
     for b in range(0, tiled, _TILE):
         for j in range(len(packed)):
             _add_tile(codes + j * count + b, entries + 64 * 256 * b, sums + 64 * j)  # type: ignore[call-arg]

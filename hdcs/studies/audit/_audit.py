@@ -7,20 +7,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy.sparse.linalg import LinearOperator
-from sklearn.base import clone, is_classifier
+from sklearn.base import clone
 
 from hdcs._help._complete import documented, documented_methods
 from hdcs._inputs import _options
-from hdcs._inputs._classes import read_classes
 from hdcs._inputs._estimator import Estimator
 from hdcs._inputs._features import Features
 from hdcs._inputs._row_structure import read_clusters, read_weights
 from hdcs._inputs._scaling import standardise_columns
-from hdcs._inputs._survival import read_survival
-from hdcs._inputs._tables import read_points, read_response, read_table
-from hdcs.fitting._families import BINOMIAL, COX, GAUSSIAN
-from hdcs.regression._check_methods import CheckMethods
+from hdcs._inputs._tables import read_points, read_table
+from hdcs._runtime import Floats
+from hdcs.datasets._scenario import Scenario
+from hdcs.inference.debiasing._least_squares import LeastSquares
 from hdcs.regression._debiased import DebiasedRegression
+from hdcs.regression._path_estimator import PathEstimator
 from hdcs.regression._penalized import PenalizedRegression
 from hdcs.report import _plots
 from hdcs.report._summary import Summary, percent
@@ -29,9 +29,10 @@ from hdcs.sets.sparsity._scaled_data import probed_size
 from hdcs.sets.stein._base import MeanSetEstimator
 from hdcs.sets.stein._noise import SigmaRange
 from hdcs.studies._runner import Runner, average
-from hdcs.studies.audit._discrete import fitted_model
-from hdcs.studies.audit._scenario import Scenario, fitted_truth
-from hdcs.studies.audit._simulation import Simulation
+from hdcs.studies.audit._simulation import Simulation, family_of
+
+# The options that a linear fit takes over from the audited model.
+_SHARED = ("fit_intercept", "penalty_factor", "keep", "weight_type", "cov_type", "cv", "n_jobs")
 
 
 @documented_methods
@@ -121,36 +122,29 @@ def _own_sigma(model: Any) -> float:
     return own if _options.is_number(own) and own > 0 else 1.0
 
 
-def _read_real_response(model: Any, y: Any, n: int, labels: pd.Index | None) -> Any:
-    if getattr(model, "_takes_times", False):
-        return np.column_stack(read_survival(y, n, labels))
-    return read_response(read_classes(y, model.event)[0] if is_classifier(model) else y, n, labels)
+def _fitted_truth(model: Any, X: Floats, scenario: Scenario) -> tuple[Floats, Scenario]:
+    """The pilot's unshrunken coefficients; and its residuals, scaled up to the noise, or else its
+    linear predictor at the columns' means. Curves and sets get the truth of a linear fit."""
+    if has_sigma := family_of(model).has_sigma:
+        model = DebiasedRegression(**{k: v for k, v in model.get_params().items() if k in _SHARED})
+    problem = clone(model).fit(X, scenario.response, **scenario.by_row())._fitted().problem
+    refit = LeastSquares(problem.working, problem.pilot.features, problem.pilot.cv_error)
+    standard = np.zeros(X.shape[1])
+    standard[refit.columns] = refit.coef
+    coef, intercept = problem.working.original(standard)
+    if not has_sigma:
+        return coef, replace(scenario, intercept=float(intercept + X.mean(axis=0) @ coef))
+    residual = (scenario.response - intercept - X @ coef) * refit.residuals.inflation
+    return coef, replace(scenario, residual=residual)
 
 
-def _read_scenario(
-    model: Any,
-    n: int,
-    labels: pd.Index | None,
-    groups: Any,
-    sample_weight: Any,
-    y: Any,
-    **plain: Any,
-) -> Scenario:
-    scenario = Scenario(
-        None if groups is None else read_clusters(groups, n, labels),
-        _options.flag("use_groups", plain["use_groups"]),
-        _options.number("cluster_correlation", plain["cluster_correlation"], 0, 1, closed=True),
-        _options.number("serial_correlation", plain["serial_correlation"], -1, 1),
-        None if sample_weight is None else read_weights(sample_weight, n, labels),
-        None if y is None else _read_real_response(model, y, n, labels),
-        placebos=_options.whole("placebos", plain["placebos"], 0),
-    )
-    if not isinstance(model, CheckMethods) and (scenario.by_row() or scenario.placebos):
+def _check_scenario(model: Any, scenario: Scenario) -> None:
+    if not isinstance(model, PathEstimator) and (scenario.by_row() or scenario.placebos):
         raise ValueError(
             f"{type(model).__name__} takes neither weights, groups nor placebos. To see what "
             "clusters do to it, pass use_groups=False."
         )
-    if scenario.placebos and y is None:
+    if scenario.placebos and scenario.response is None:
         raise ValueError("placebos are added beside the real response, so they need y.")
     if scenario.weights is not None and (
         model.weight_type == "frequency" or not scenario.weights.all()
@@ -159,7 +153,6 @@ def _read_scenario(
             "audit draws noise for each row, so its weights must be positive, and not frequencies. "
             "Drop or repeat the rows instead."
         )
-    return scenario
 
 
 @documented
@@ -268,40 +261,30 @@ def audit(
         X, features = table.values, Features.of(table, model)
         unit = standardise_columns(X, True)[1].inverse
     model, shown = _by_position(model, features), " ".join(repr(model).split())
-    scenario = _read_scenario(
-        model,
-        X.shape[0],
-        labels,
-        groups,
-        sample_weight,
-        y,
-        use_groups=use_groups,
-        cluster_correlation=cluster_correlation,
-        serial_correlation=serial_correlation,
-        placebos=placebos,
+    n, family = X.shape[0], family_of(model)
+    scenario = Scenario(
+        None if groups is None else read_clusters(groups, n, labels),
+        _options.flag("use_groups", use_groups),
+        _options.number("cluster_correlation", cluster_correlation, 0, 1, closed=True),
+        _options.number("serial_correlation", serial_correlation, -1, 1),
+        None if sample_weight is None else read_weights(sample_weight, n, labels),
+        None if y is None else family.read_response(y, n, labels, model.get_params()),
+        placebos=_options.whole("placebos", placebos, 0),
     )
+    _check_scenario(model, scenario)
     if _options.choice("mean_method", mean_method, ("each", "average")) == "average" and (
         scenario.placebos or not hasattr(model, "infer_mean")
     ):
         raise ValueError("mean_method is for a model with infer_mean, and not with placebos.")
-    if is_classifier(model):
+    if "event" in model.get_params():
         model = clone(model).set_params(event=None)  # From here on, the event is coded as 1.
-    family = getattr(model, "_family", GAUSSIAN)
-    noises = (
-        "gaussian",
-        *("heavy-tailed",) * (family not in (BINOMIAL, COX)),
-        *("heteroskedastic",) * (family is GAUSSIAN),
-    )
     _options.choice(
-        f"noise for a {family.name} model" if family is not GAUSSIAN else "noise", noise, noises
+        "noise" + f" for a {family.name} model" * (not family.has_sigma), noise, family.noises
     )
-    if family is not GAUSSIAN and sigma is not None:
+    if not family.has_sigma and sigma is not None:
         raise ValueError("Classes and counts have no sigma. Set the effects' size with signal.")
-    simulated = (
-        not (isinstance(coef, str) and coef == "sparse")
-        or (noise != "gaussian" and family is GAUSSIAN)
-        or sigma is not None
-    )
+    sparse = isinstance(coef, str) and coef == "sparse"
+    simulated = not sparse or (noise != "gaussian" and family.has_sigma) or sigma is not None
     if y is not None and (
         simulated or n_nonzero is not None or (serial_correlation and not placebos)
     ):
@@ -309,12 +292,8 @@ def audit(
             "With y, the truth and the noise are the data's own. Leave out coef, n_nonzero, noise, "
             "sigma and (unless it is for placebos) serial_correlation."
         )
-    if scenario.response is not None and not scenario.placebos and family is not GAUSSIAN:
-        coef, intercept = fitted_model(model, X, scenario.response, scenario)
-        scenario = replace(scenario, intercept=intercept)
-    elif scenario.response is not None and not scenario.placebos:
-        coef, residual = fitted_truth(model, X, scenario.response, scenario)
-        scenario = replace(scenario, residual=residual)
+    if scenario.response is not None and not scenario.placebos:
+        coef, scenario = _fitted_truth(model, X, scenario)
     elif isinstance(coef, str):
         _options.choice("coef", coef, ("sparse", "dense"), "an array")
     else:

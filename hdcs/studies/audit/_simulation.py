@@ -11,22 +11,25 @@ import pandas as pd
 from sklearn.base import clone
 
 from hdcs._inputs import _options
-from hdcs._runtime._typing import Floats, Ints
-from hdcs.fitting._families import BINOMIAL, COX, GAUSSIAN, Family
+from hdcs._runtime import Floats, Ints
+from hdcs.datasets._scenario import Scenario, Truth
 from hdcs.fitting._folds import cv_for_rows
+from hdcs.inference.models import Family
 from hdcs.regression._additive import SparseAdditiveRegression
-from hdcs.regression._check_methods import CheckMethods
-from hdcs.regression._coefficient_methods import CoefficientMethods
+from hdcs.regression._debiased import DebiasedRegression
+from hdcs.regression._path_estimator import PathEstimator
 from hdcs.sets.stein._base import MeanSetEstimator
 from hdcs.sets.uniform._estimator import UniformLasso
 from hdcs.studies._checkpoint import Rows
 from hdcs.studies._runner import score
-from hdcs.studies.audit._discrete import draw_outcomes
-from hdcs.studies.audit._scenario import Scenario
-from hdcs.studies.audit._times import draw_follow_up
 
 # How many quantities of each kind a replicate looks at.
 _EACH = 5
+
+
+def family_of(model: Any) -> Family:
+    """A confidence set is for the response of a linear model."""
+    return model._family if isinstance(model, PathEstimator) else DebiasedRegression._family
 
 
 def _score(target: str, interval: pd.DataFrame, truth: Any) -> dict[str, Any]:
@@ -34,12 +37,8 @@ def _score(target: str, interval: pd.DataFrame, truth: Any) -> dict[str, Any]:
     widths = (interval["upper"] - interval["lower"]).to_numpy()
     bounded = np.isfinite(widths)
     length = widths[bounded].mean() if bounded.any() else np.nan
-    return {
-        "target": target,
-        **score(interval, truth),
-        "length": length,
-        "unbounded": 1 - bounded.mean(),
-    }
+    sizes = {"length": length, "unbounded": 1 - bounded.mean()}
+    return {"target": target, **score(interval, truth), **sizes}
 
 
 def _plain(value: Any) -> str:
@@ -71,16 +70,7 @@ class Simulation:
 
     @property
     def _family(self) -> Family:
-        return getattr(self.model, "_family", GAUSSIAN)
-
-    def _mean(self, coef: Floats) -> Floats:
-        eta = self.X @ coef
-        if self._family is GAUSSIAN:
-            return np.asarray(eta)
-        return self._family.mean(
-            eta
-            + getattr(self.model, "fit_intercept", True) * (self.scenario.intercept - eta.mean())
-        )
+        return family_of(self.model)
 
     def fingerprint(self) -> str:
         """Names the trial in a checkpoint, from the user's input alone, so that it outlasts a
@@ -111,7 +101,7 @@ class Simulation:
             "Coefficients": self.coef if isinstance(self.coef, str) else "given",
             "Noise": f"{self.noise}, sigma = {self.sigma:.4g}",
         }
-        if self._family is not GAUSSIAN:
+        if not self._family.has_sigma:
             facts["Noise"] = self._family.name + ", overdispersed" * (self.noise == "heavy-tailed")
         if scenario.placebos:
             facts |= {
@@ -141,36 +131,21 @@ class Simulation:
         coef[rng.choice(live, count, replace=False)] = self.signal * self.sigma * sizes
         return coef * self.unit
 
-    def _noise(self, rng: np.random.Generator, mean: Floats) -> Floats:
-        if self.noise == "heavy-tailed":
-            return self.scenario.correlate(rng.standard_t(3, mean.size) / np.sqrt(3), rng)
-        spread = np.ones(mean.size)
-        if self.noise == "heteroskedastic":
-            driver = (
-                mean
-                if np.ptp(mean) > 0
-                else self.X @ (rng.standard_normal(self.unit.size) * self.unit)
-            )
-            spread = 0.25 + np.abs(driver - driver.mean()) / driver.std()
-        shocks = self.scenario.correlate(rng.standard_normal(mean.size), rng)
-        return shocks * spread / np.sqrt(np.mean(spread**2))
-
     def _precision(self, rows: Any = slice(None)) -> Floats | None:
         weights = self.scenario.weights
         return None if weights is None or self.model.weight_type != "precision" else weights[rows]
 
-    def _response(self, rng: np.random.Generator, mean: Floats) -> Floats:
-        if self._family is COX:
-            return draw_follow_up(mean, self.scenario, rng)
-        if self._family is not GAUSSIAN:
-            return draw_outcomes(
-                self._family, mean, self.noise == "heavy-tailed", self.scenario, rng
-            )
-        if self.scenario.residual is not None:
-            return mean + self.scenario.wild(rng, self._in_time_order)
-        precision = self._precision()
+    def _response(self, rng: np.random.Generator, coef: Floats) -> tuple[Floats, Floats]:
+        """The true mean, and a response about it."""
+        level = self.scenario.intercept if getattr(self.model, "fit_intercept", True) else None
+        mean, precision = self._family.true_mean(self.X @ coef, level), self._precision()
         sigma = self.sigma if precision is None else self.sigma / np.sqrt(precision)
-        return mean + sigma * self._noise(rng, mean)
+
+        def driver() -> Floats:
+            return np.asarray(self.X @ (rng.standard_normal(self.unit.size) * self.unit))
+
+        truth = Truth(mean, self.scenario, self.noise, sigma, self._in_time_order, driver)
+        return mean, self._family.draw(truth, rng)
 
     def _placebos(self, rng: np.random.Generator) -> Rows:
         (n, p), count = self.X.shape, self.scenario.placebos
@@ -179,7 +154,7 @@ class Simulation:
         if getattr(model, "penalty_factor", None) is not None:
             model.set_params(penalty_factor=np.append(model.penalty_factor, np.ones(count)))
         model.fit(X, self.scenario.response, **self.scenario.by_row())
-        if isinstance(model, CoefficientMethods):
+        if hasattr(model, "infer_coef"):
             interval = model.infer_coef(np.arange(p, p + count)).conf_int(self.alpha)
         else:
             interval = pd.concat(
@@ -191,22 +166,20 @@ class Simulation:
         test, train = self.scenario.split(y.size, rng, self._in_time_order)
         model.set_params(cv=cv_for_rows(model.cv, train, y.size))
         model.fit(self.X[train], y[train], **self.scenario.by_row(train))
-        if self._family is BINOMIAL:  # A set's length is its number of classes.
+        if hasattr(model, "prediction_set"):  # A set's length is its number of classes.
             sets = model.prediction_set(self.X[test], self.alpha).to_numpy()
             held = sets[np.arange(test.size), y[test].astype(int)]
             new = {"coverage": held.mean(), "length": sets.sum(axis=1).mean(), "unbounded": 0.0}
         else:
-            weights = {"sample_weight": self._precision(test)} if self._family is GAUSSIAN else {}
+            weights = {"sample_weight": self._precision(test)} if self._family.has_sigma else {}
             new = _score(
                 "", model.prediction_interval(self.X[test], self.alpha, **weights), y[test]
             )
         each = self.mean_method == "each"
         test = test[:_EACH] if each else test
         means = model.infer_mean(self.X[test], self.mean_method).conf_int(self.alpha)
-        return [
-            {**new, "target": "new response"},
-            _score("mean" if each else "mean, on average", means, mean[test]),
-        ]
+        target = "mean" if each else "mean, on average"
+        return [{**new, "target": "new response"}, _score(target, means, mean[test])]
 
     def _explained(self, model: Any, mean: Floats) -> dict[str, Any]:
         """The truth is what the unpenalised features leave of the mean, against the noise."""
@@ -225,7 +198,7 @@ class Simulation:
             j = chosen[0]
             band = model.infer_component(j).conf_int(self.alpha)
             return _score(f"{kind} components", band, coef[j] * (band.index - self.X[:, j].mean()))
-        if isinstance(model, CoefficientMethods):
+        if hasattr(model, "infer_coef"):
             interval = model.infer_coef(chosen).conf_int(self.alpha)
         else:
             ends = [model.component_interval(j, self.alpha) for j in chosen]
@@ -236,8 +209,7 @@ class Simulation:
         if self.scenario.placebos:
             return self._placebos(rng)
         coef = self._coefficients(rng)
-        mean = self._mean(coef)
-        y = self._response(rng, mean)
+        mean, y = self._response(rng, coef)
         own: dict[str, Any] = {"n_jobs": 1, "random_state": int(rng.integers(2**31))}
         model = clone(self.model)
         df: Any = getattr(model, "sigma_df", None)
@@ -247,18 +219,18 @@ class Simulation:
         model.set_params(**{key: own[key] for key in own if key in model.get_params()})
         model.fit(self.X, y, **self.scenario.by_row())
         rows = []
-        if isinstance(model, CheckMethods | UniformLasso):
+        if isinstance(model, PathEstimator | UniformLasso):
             for kind, among in (("non-zero", coef != 0), ("zero", coef == 0)):
                 if (
                     chosen := rng.permutation(np.flatnonzero(among & (self.unit > 0)))[:_EACH]
                 ).size:
                     rows.append(self._singly(model, kind, chosen, coef))
-        if self.mean_method == "average" and self._family is GAUSSIAN and model.fit_intercept:
+        if self.mean_method == "average" and self._family.has_sigma and model.fit_intercept:
             rows.append(self._explained(model, mean))
-        if self._family is COX:
-            return rows
-        if isinstance(model, CheckMethods):
-            return self._held_out(model, rng, mean, y) + rows
+        if isinstance(model, PathEstimator):
+            return (
+                self._held_out(model, rng, mean, y) + rows if hasattr(model, "infer_mean") else rows
+            )
         region, of_mean = model.confidence_set(self.alpha), isinstance(model, MeanSetEstimator)
         whole = {
             "target": "mean vector" if of_mean else "coefficient vector",

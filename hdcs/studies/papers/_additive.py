@@ -6,21 +6,8 @@ from hdcs import datasets
 from hdcs.regression._additive import SparseAdditiveRegression
 from hdcs.studies._checkpoint import Rows
 from hdcs.studies._runner import Runner
-from hdcs.studies.papers._chao_ning_liu import (
-    AT_ANY_CONSTANT,
-    AT_EACH_CONSTANT,
-    CHAO_NING_LIU,
-    COLUMN_RECIPES,
-    OTHER_COLUMNS,
-    WITHOUT_N,
-    score_both_targets,
-)
-from hdcs.studies.papers._constants import (
-    add_reading_without_n,
-    printed_constants,
-    score_constants,
-    table_by_constant,
-)
+from hdcs.studies.papers import _chao_ning_liu as paper
+from hdcs.studies.papers import _constants
 from hdcs.studies.papers._layout import lay_out
 from hdcs.studies.papers._report import Report
 from hdcs.studies.papers._sweep_figure import sweep_figure
@@ -31,11 +18,11 @@ _SWEEP = (0.9, 1.1, 1.5, 1.8, 2.5)
 
 def _additive(rng: np.random.Generator, components: int) -> Rows:
     sim, rows = datasets.make_sparse_additive(110, n_nonzero=components, random_state=rng), []
-    for label, recipe in COLUMN_RECIPES.items():
+    for label, recipe in paper.COLUMN_RECIPES.items():
         model = SparseAdditiveRegression(6, recipe=recipe, n_jobs=1).fit(
             sim.data[:100], sim.target[:100]
         )
-        rows += score_both_targets(
+        rows += paper.score_both_targets(
             model, sim.data[100:], sim.mean[100:], sim.target[100:], recipe=label
         )
     return rows
@@ -45,15 +32,13 @@ def _at_constants(
     rng: np.random.Generator, components: int, test_rows: int, without_n: bool = False
 ) -> Rows:
     sim = datasets.make_sparse_additive(100 + test_rows, n_nonzero=components, random_state=rng)
-    constants = [
-        *printed_constants("additive", components=components),
-        *(() if without_n else _SWEEP),
-    ]
+    printed = _constants.printed_constants("additive", components=components)
+    constants = [*printed, *(() if without_n else _SWEEP)]
     model = SparseAdditiveRegression(
         6, recipe="paper", lam_prime_constant=constants[0], n_jobs=1
     ).fit(sim.data[:100], sim.target[:100])
     truths = {"mean": sim.mean[100:], "new response": sim.target[100:]}
-    return score_constants(model, sim.data[100:], truths, constants, without_n)
+    return _constants.score_constants(model, sim.data[100:], truths, constants, without_n)
 
 
 def additive(runner: Runner, replicates: int, quick: bool) -> Report:
@@ -62,12 +47,12 @@ def additive(runner: Runner, replicates: int, quick: bool) -> Report:
     swept = runner.run(
         "additive", _at_constants, [s | {"test_rows": count} for s in settings], replicates
     )
-    table = table_by_constant("additive", swept, fixed, ["target", "components"])
+    table = _constants.table_by_constant("additive", swept, fixed, ["target", "components"])
     other = [s | {"test_rows": count, "without_n": True} for s in settings]
     rows = runner.run("additive", _at_constants, other, replicates).rename(
         columns={"C": "printed_C"}
     )
-    table, _ = add_reading_without_n(table, rows, ["target", "components"])
+    table, _ = _constants.add_reading_without_n(table, rows, ["target", "components"])
     ratios = table["without_n_length"] / table["printed_length"]
     notes = [
         "'as written' has lam' = C sqrt(log(6d) / n) on six cubic B-splines for each feature, "
@@ -82,7 +67,7 @@ def additive(runner: Runner, replicates: int, quick: bool) -> Report:
         "'without 1/n' is the reading that fits Table 6: the standard error lacks the 1 / n under "
         f"its root. Here its lengths are {ratios.min():.1f} to {ratios.max():.1f} times the "
         "printed ones.",
-        OTHER_COLUMNS,
+        paper.OTHER_COLUMNS,
     ]
     figures = {"sweep": sweep_figure(swept, table, "target", "components")}
     layouts = [
@@ -91,9 +76,9 @@ def additive(runner: Runner, replicates: int, quick: bool) -> Report:
             table[table["target"] == target],
             ["printed_C"],
             ["components"],
-            AT_EACH_CONSTANT | WITHOUT_N,
-            AT_ANY_CONSTANT,
+            paper.AT_EACH_CONSTANT | paper.WITHOUT_N,
+            paper.AT_ANY_CONSTANT,
         )
         for number, target in [(3, "mean"), (4, "new response")]
     ]
-    return Report(f"Tables 3 and 4 of {CHAO_NING_LIU}", table, notes, figures, layouts)
+    return Report(f"Tables 3 and 4 of {paper.CHAO_NING_LIU}", table, notes, figures, layouts)

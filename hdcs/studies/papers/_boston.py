@@ -7,15 +7,7 @@ import numpy as np
 from hdcs import datasets
 from hdcs.studies._checkpoint import Rows
 from hdcs.studies._runner import Runner
-from hdcs.studies.papers._chao_ning_liu import (
-    AT_ANY_CONSTANT,
-    AT_EACH_CONSTANT,
-    CHAO_NING_LIU,
-    COLUMN_RECIPES,
-    OTHER_COLUMNS,
-    fit_on_raw_columns,
-    score_held_out,
-)
+from hdcs.studies.papers import _chao_ning_liu as paper
 from hdcs.studies.papers._constants import printed_constants, score_constants, table_by_constant
 from hdcs.studies.papers._layout import lay_out
 from hdcs.studies.papers._report import Report
@@ -25,14 +17,16 @@ from hdcs.studies.papers._sweep_figure import sweep_figure
 def _boston(rng: np.random.Generator, d: int, n: int) -> Rows:
     boston, order = datasets.load_boston(d, random_state=rng), rng.permutation(506)
     X, y = boston.data.to_numpy(), boston.target.to_numpy()
-    return [score_held_out(recipe, X, y, order[:n], order[n:]) for recipe in COLUMN_RECIPES]
+    return [
+        paper.score_held_out(recipe, X, y, order[:n], order[n:]) for recipe in paper.COLUMN_RECIPES
+    ]
 
 
 def at_constants(rng: np.random.Generator, d: int, n: int, test_rows: int) -> Rows:
     boston, order = datasets.load_boston(d, random_state=rng), rng.permutation(506)
     X, y = boston.data.to_numpy()[order], boston.target.to_numpy()[order]
     constants, test = printed_constants("boston", d=d, n=n), slice(n, n + test_rows)
-    model = fit_on_raw_columns(X[:n], y[:n], constants[0])
+    model = paper.fit_on_raw_columns(X[:n], y[:n], constants[0])
     return score_constants(model, X[test], {"new response": y[test]}, constants)
 
 
@@ -54,9 +48,11 @@ def boston(runner: Runner, replicates: int, quick: bool) -> Report:
         "not the direction, is why these intervals are longer than the default's.",
         "At the two smallest C the printed intervals are longer than ours, most of all for the "
         "larger n. The LP direction does not close that gap.",
-        OTHER_COLUMNS,
+        paper.OTHER_COLUMNS,
     ]
     figures = {"sweep": sweep_figure(swept, table, "d", "n")}
     caption = "Table 5: coverage (length) of 95% prediction intervals"
-    layout = lay_out(caption, table, ["printed_C"], ["d", "n"], AT_EACH_CONSTANT, AT_ANY_CONSTANT)
-    return Report(f"Table 5 of {CHAO_NING_LIU}", table, notes, figures, [layout])
+    layout = lay_out(
+        caption, table, ["printed_C"], ["d", "n"], paper.AT_EACH_CONSTANT, paper.AT_ANY_CONSTANT
+    )
+    return Report(f"Table 5 of {paper.CHAO_NING_LIU}", table, notes, figures, [layout])

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from hdcs._runtime._typing import Floats, Ints
+from hdcs._runtime import Floats, Ints
 from hdcs.regression._debiased import DebiasedRegression
 from hdcs.studies._checkpoint import Rows
 from hdcs.studies._runner import score
@@ -24,12 +24,9 @@ AT_ANY_CONSTANT = {"fraction": "fraction_", "default": "default_"}
 
 def fit_on_raw_columns(X: Floats, y: Floats, constant: float) -> DebiasedRegression:
     """Algorithm 1 as it is written: no intercept, and no scaling of the columns."""
-    model = DebiasedRegression(
-        recipe="paper",
-        lam_prime_constant=constant,
-        fit_intercept=False,
-        standardize=False,
-        n_jobs=1,
+    raw = {"fit_intercept": False, "standardize": False}
+    model = DebiasedRegression(recipe="paper", lam_prime_constant=constant, n_jobs=1).set_params(
+        **raw
     )
     return model.fit(X, y)
 

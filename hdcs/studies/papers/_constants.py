@@ -6,14 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hdcs._runtime._quantiles import two_sided
-from hdcs._runtime._threads import Workers
-from hdcs._runtime._typing import Floats
-from hdcs.inference.debiasing._published import (
-    direction_solver,
-    published_half_width,
-    scores_at_constant,
-)
+from hdcs._runtime import Floats, Workers, two_sided
+from hdcs.inference.debiasing import _published
 from hdcs.inference.debiasing._raw_columns import raw_columns
 from hdcs.studies._checkpoint import Rows
 from hdcs.studies._runner import average
@@ -44,28 +38,24 @@ def score_constants(
     model, rows = estimator._fitted(), []
     sample, n = model.sample, model.sample.y.size
     loadings = sample.scaling.apply(model.columns.expand(x))
-    raw, solver = raw_columns(model, loadings), direction_solver(model, model.intervals)
+    raw, solver = raw_columns(model, loadings), _published.direction_solver(model, model.intervals)
     scores, feasible = np.zeros((len(x), n)), np.ones(len(x), bool)
     for constant in sorted(set(constants), reverse=True):  # An infeasible row stays so.
         pending = raw._replace(loadings=raw.loadings[feasible])
-        scores[feasible], used = scores_at_constant(solver, pending, constant, Workers())
+        scores[feasible], used = _published.scores_at_constant(solver, pending, constant, Workers())
         feasible[np.flatnonzero(feasible)] = used == constant
         centre = loadings @ model.fit.coef + scores @ model.fit.residual / n
         spread = np.linalg.norm(scores, axis=1) / (np.sqrt(n) if without_n else n)
         halves = {
             "mean": two_sided(0.05, np.inf) * model.sigma * np.sqrt(spread**2 + sample.centre / n),
-            "new response": published_half_width(model.sigma, spread, 0.05),
+            "new response": _published.published_half_width(model.sigma, spread, 0.05),
         }
         for target, truth in truths.items():
             error = np.abs(sample.y_mean + sample.y_spread * centre - truth)
+            covered, length = np.mean(error <= halves[target]), 2 * halves[target].mean()
+            found = {"coverage": float(covered), "length": float(length)}
             rows.append(
-                {
-                    "C": constant,
-                    "target": target,
-                    "coverage": float(np.mean(error <= halves[target])),
-                    "length": float(2 * halves[target].mean()),
-                    "feasible": float(feasible.mean()),
-                }
+                {"C": constant, "target": target, **found, "feasible": float(feasible.mean())}
             )
     return rows
 

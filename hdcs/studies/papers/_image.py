@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 
 from hdcs import datasets
-from hdcs._runtime._progress import progress
-from hdcs._runtime._typing import Floats
+from hdcs._runtime import Floats, progress
 from hdcs.studies._runner import Runner
 from hdcs.studies.papers._layout import by_measure
 from hdcs.studies.papers._report import Report, panels
@@ -37,17 +36,12 @@ def image(runner: Runner, replicates: int, quick: bool) -> Report:
         row = {"image": name, "printed_test": "accepted" if name == "drawing" else "rejected"}
         for recipe in BALL_RECIPES:
             ball = fit_ball(sim, (round(0.03 * p), p), recipe, runner.seed)
-            outcome = {
-                "test": "rejected" if ball.test.rejected else "accepted",
-                **ball_sizes(ball, sim.coef),
-            }
+            verdict = "rejected" if ball.test.rejected else "accepted"
+            outcome = {"test": verdict, **ball_sizes(ball, sim.coef)}
             row |= {f"{recipe}_{key}": value for key, value in outcome.items()}
         rows.append(row)
-        views = {
-            name: sim.coef,
-            "reconstruction": ball.center,
-            "least contrast": ball.least_contrast(),
-        }
+        views = {name: sim.coef, "reconstruction": ball.center}
+        views["least contrast"] = ball.least_contrast()
         for ax, (title, pixels) in zip(axes, views.items(), strict=True):
             ax.imshow(
                 _thumbnail(pixels, shape), cmap="gray_r", norm=PowerNorm(0.5, 0, 1, clip=True)

@@ -9,14 +9,7 @@ from hdcs.regression._debiased import DebiasedRegression
 from hdcs.regression._naive import NaivePostLasso
 from hdcs.studies._checkpoint import Rows
 from hdcs.studies._runner import Runner
-from hdcs.studies.papers._chao_ning_liu import (
-    AT_ANY_CONSTANT,
-    AT_EACH_CONSTANT,
-    CHAO_NING_LIU,
-    COLUMN_RECIPES,
-    OTHER_COLUMNS,
-    score_both_targets,
-)
+from hdcs.studies.papers import _chao_ning_liu as paper
 from hdcs.studies.papers._constants import printed_constants, score_constants, table_by_constant
 from hdcs.studies.papers._layout import lay_out
 from hdcs.studies.papers._report import Report
@@ -34,12 +27,12 @@ def _linear(rng: np.random.Generator, mu: float) -> Rows:
     x = x / np.linalg.norm(x, axis=1, keepdims=True)
     truth = x, x @ sim.coef, x @ sim.coef + rng.standard_normal(len(x))
     naive = NaivePostLasso(fit_intercept=False, n_jobs=1).fit(X, y)
-    rows = score_both_targets(naive, *truth, recipe="paper", penalty="naive")
+    rows = paper.score_both_targets(naive, *truth, recipe="paper", penalty="naive")
     for penalty, (label, recipe) in product(
-        ("lasso", "scad", "post-lasso"), COLUMN_RECIPES.items()
+        ("lasso", "scad", "post-lasso"), paper.COLUMN_RECIPES.items()
     ):
         model = DebiasedRegression(penalty, recipe=recipe, fit_intercept=False, n_jobs=1)
-        rows += score_both_targets(model.fit(X, y), *truth, recipe=label, penalty=penalty)
+        rows += paper.score_both_targets(model.fit(X, y), *truth, recipe=label, penalty=penalty)
     return rows
 
 
@@ -50,7 +43,7 @@ def _at_constants(rng: np.random.Generator, mu: float, test_rows: int) -> Rows:
     mean = x @ sim.coef
     response = mean + rng.standard_normal(test_rows)
     naive = NaivePostLasso(_RULES["lasso"], fit_intercept=False, n_jobs=1).fit(X, y)
-    rows = score_both_targets(naive, x, mean, response, penalty="naive")
+    rows = paper.score_both_targets(naive, x, mean, response, penalty="naive")
     for penalty, rule in _RULES.items():
         constants = printed_constants("linear", penalty=penalty, mu=mu)
         constants += _SWEEP if mu == _SWEPT_SIGNAL else ()
@@ -85,7 +78,7 @@ def linear(runner: Runner, replicates: int, quick: bool) -> Report:
         "The printed post-lasso lengths equal the lasso's, which suggests that they share its "
         "sigma; ours has its own. 'naive' is Post-Lasso 2, which has no default counterpart; "
         "where it selects nothing its interval for the mean has no width.",
-        OTHER_COLUMNS,
+        paper.OTHER_COLUMNS,
     ]
     shown = swept[(swept["mu"] == _SWEPT_SIGNAL) & swept["C"].notna()]
     figure = sweep_figure(shown, table[table["mu"] == _SWEPT_SIGNAL], "target", "penalty")
@@ -98,9 +91,11 @@ def linear(runner: Runner, replicates: int, quick: bool) -> Report:
             ordered[ordered["target"] == target],
             ["penalty", "printed_C"],
             ["mu"],
-            AT_EACH_CONSTANT,
-            AT_ANY_CONSTANT,
+            paper.AT_EACH_CONSTANT,
+            paper.AT_ANY_CONSTANT,
         )
         for number, target in [(1, "mean"), (2, "new response")]
     ]
-    return Report(f"Tables 1 and 2 of {CHAO_NING_LIU}", table, notes, {"sweep": figure}, layouts)
+    return Report(
+        f"Tables 1 and 2 of {paper.CHAO_NING_LIU}", table, notes, {"sweep": figure}, layouts
+    )

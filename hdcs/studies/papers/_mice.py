@@ -6,25 +6,12 @@ from itertools import product
 import numpy as np
 
 from hdcs import datasets
-from hdcs._runtime._typing import Floats, Ints
+from hdcs._runtime import Floats, Ints
 from hdcs.fitting._screening import screen
 from hdcs.studies._checkpoint import Rows
 from hdcs.studies._runner import Runner
-from hdcs.studies.papers._chao_ning_liu import (
-    AT_ANY_CONSTANT,
-    AT_EACH_CONSTANT,
-    CHAO_NING_LIU,
-    OTHER_COLUMNS,
-    WITHOUT_N,
-    fit_on_raw_columns,
-    score_held_out,
-)
-from hdcs.studies.papers._constants import (
-    add_reading_without_n,
-    printed_constants,
-    score_constants,
-    table_by_constant,
-)
+from hdcs.studies.papers import _chao_ning_liu as paper
+from hdcs.studies.papers import _constants
 from hdcs.studies.papers._layout import lay_out
 from hdcs.studies.papers._report import Report
 from hdcs.studies.papers._sweep_figure import sweep_figure
@@ -56,7 +43,7 @@ def _mice(rng: np.random.Generator, d: int, n: int) -> Rows:
     rows = []
     for recipe, (chosen, train) in plans.items():
         columns = np.append(chosen, fillers[~np.isin(fillers, chosen)])[:d]
-        rows.append(score_held_out(recipe, X[:, columns], y, train, order[n:]))
+        rows.append(paper.score_held_out(recipe, X[:, columns], y, train, order[n:]))
     return rows
 
 
@@ -67,12 +54,12 @@ def _at_constants(
     order, fillers = rng.permutation(y.size)[: n + test_rows], rng.permutation(X.shape[1])
     columns = np.append(leaked, fillers[~np.isin(fillers, leaked)])[:d]
     X, y = X[np.ix_(order, columns)].astype(float), y[order]
-    printed = printed_constants("mice", d=d, n=n)
-    model, truth = fit_on_raw_columns(X[:n], y[:n], printed[0]), {"new response": y[n:]}
+    printed = _constants.printed_constants("mice", d=d, n=n)
+    model, truth = paper.fit_on_raw_columns(X[:n], y[:n], printed[0]), {"new response": y[n:]}
     if not without_n:
-        return score_constants(model, X[n:], truth, [*printed, *_SWEEP[d]])
+        return _constants.score_constants(model, X[n:], truth, [*printed, *_SWEEP[d]])
     meant = {constant * _MISPRINT[d]: constant for constant in printed}
-    rows = score_constants(model, X[n:], truth, meant, without_n)
+    rows = _constants.score_constants(model, X[n:], truth, meant, without_n)
     return [row | {"printed_C": meant[row["C"]]} for row in rows]
 
 
@@ -85,10 +72,10 @@ def mice(runner: Runner, replicates: int, quick: bool) -> Report:
     swept = runner.run(
         "mice", _at_constants, [s | {"test_rows": counts[s["d"]]} for s in settings], replicates
     )
-    table = table_by_constant("mice", swept, fixed, ["d", "n"])
+    table = _constants.table_by_constant("mice", swept, fixed, ["d", "n"])
     other = [s | {"test_rows": counts[2000], "without_n": True} for s in settings]
     rows = runner.run("mice", _at_constants, other, replicates)
-    table, distance = add_reading_without_n(table, rows, ["d", "n"])
+    table, distance = _constants.add_reading_without_n(table, rows, ["d", "n"])
     notes = [
         "'as written' is set up as for Boston: genotypes of 0, 1 and 2, no intercept, and lam' = C "
         f"lambda_max(X'X / n) sqrt(log(d) / n). Each split is scored on {counts[1000]} of its test "
@@ -106,7 +93,7 @@ def mice(runner: Runner, replicates: int, quick: bool) -> Report:
         "The paper screens 146 SNPs on all the mice, which leaks the test rows, and so does the "
         "paper recipe here (by marginal correlation). The default screens on a quarter of the "
         "training rows and fits on the rest, so its cross-validation has not seen the screening.",
-        OTHER_COLUMNS,
+        paper.OTHER_COLUMNS,
     ]
     figures = {"sweep": sweep_figure(swept, table, "d", "n")}
     layouts = [
@@ -115,9 +102,9 @@ def mice(runner: Runner, replicates: int, quick: bool) -> Report:
             own,
             ["printed_C"],
             ["n"],
-            AT_EACH_CONSTANT | WITHOUT_N,
-            AT_ANY_CONSTANT,
+            paper.AT_EACH_CONSTANT | paper.WITHOUT_N,
+            paper.AT_ANY_CONSTANT,
         )
         for d, own in table.groupby("d")
     ]
-    return Report(f"Table 6 of {CHAO_NING_LIU}", table, notes, figures, layouts)
+    return Report(f"Table 6 of {paper.CHAO_NING_LIU}", table, notes, figures, layouts)

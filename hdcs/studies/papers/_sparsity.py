@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from hdcs import datasets
-from hdcs._runtime._typing import Floats
+from hdcs._runtime import Floats
 from hdcs.report._plots import BLUE, GREY, ORANGE
 from hdcs.sets.sparsity._estimator import SparsityAdaptiveBall
 from hdcs.sets.sparsity._sparsity_set import SparsitySet

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hdcs._runtime._quantiles import chi2_upper
+from hdcs._runtime import chi2_upper
 from hdcs.report._plots import BLUE, GREY, ORANGE
 from hdcs.studies.papers._report import panels
 
@@ -53,12 +53,8 @@ def radius_figure(table: pd.DataFrame, methods: Sequence[str], down: str, across
             ax.errorbar(
                 *points, marker=".", linewidth=width, elinewidth=1, label=label, color=colour
             )
-        ax.axhline(
-            np.sqrt(chi2_upper(0.05, 200) / 200),
-            color=GREY,
-            linestyle="--",
-            label="chi-square ball",
-        )
+        radius = np.sqrt(chi2_upper(0.05, 200) / 200)
+        ax.axhline(radius, color=GREY, linestyle="--", label="chi-square ball")
         ax.set(title=", ".join(names), xlabel="b", ylabel="RMS radius")
         if panel["radius"].max() > 4:
             ax.set_yscale("log", base=2)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from hdcs._inputs._scaling import Sample
-from hdcs._runtime._typing import Floats
+from hdcs._runtime import Floats
 from hdcs.datasets import make_stein_design
 from hdcs.fitting._tuned_fit import TunedFit
 from hdcs.sets.stein._balls import AdaptiveBall
@@ -111,12 +111,6 @@ def stein_replicate(
         model = _model(method, sim.limits, thresholds, **fit, n_jobs=1, random_state=seed)
         model.common = common
         region = model.fit(sim.data, sim.target, sim.selection).confidence_set()
-        rows.append(
-            {
-                "method": method,
-                "coverage": region.contains(sim.mean),
-                "radius": region.rms_radius,
-                "rank": region.parts["rank"].sum(),
-            }
-        )
+        size = {"radius": region.rms_radius, "rank": region.parts["rank"].sum()}
+        rows.append({"method": method, "coverage": region.contains(sim.mean), **size})
     return rows

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import HalfspaceIntersection
 
-from hdcs._runtime._typing import Floats
+from hdcs._runtime import Floats
 from hdcs.report._plots import BLUE, GREY, ORANGE
 from hdcs.sets.uniform._estimator import UniformLasso
 from hdcs.sets.uniform._signs import sign_vectors

@@ -18,7 +18,7 @@ def fit(case, **options):
 def test_the_shortfall_is_that_of_a_simulation():
     rng = np.random.default_rng(0)
     model = fit(designs.series(rng, n=120), lam=0)._model
-    a, plain = model.influence(np.eye(30)[:3]).weights, model.method.residuals
+    a, plain = model.scores(np.eye(30)[:3]).weights, model.debiaser.residuals
     noise, U = autoregressive(rng, (120, 4000), 0.9).T, plain.basis
     stated = []
     for r in noise - noise @ U @ U.T:
@@ -31,7 +31,7 @@ def test_the_shortfall_is_that_of_a_simulation():
 
 def test_the_drift_is_a_trace_of_the_hat_matrix():
     model = fit(designs.lagged(np.random.default_rng(0), n=96, p=20))._model
-    residuals, x = model.method.residuals, model.working.Xt[0]
+    residuals, x = model.debiaser.residuals, model.problem.working.Xt[0]
     r, H = residuals.values, residuals.basis @ residuals.basis.T
     sums = np.r_[0, [x[k:] @ r[:-k] + x[:-k] @ r[k:] for k in range(1, 25)], np.zeros(71)]
     expected = -np.sum(H * np.tril(linalg.toeplitz(sums))) / residuals.df
@@ -43,7 +43,7 @@ def test_the_drift_is_a_trace_of_the_hat_matrix():
 def test_a_lagged_response_is_found_at_any_horizon_and_on_either_route(horizon, p):
     model = fit(designs.forecast(np.random.default_rng(horizon), p=p, horizon=horizon))
     assert model.diagnose().loc["feedback", ["where", "status"]].tolist() == ["'x0'", "allowed for"]
-    assert not model._model.working.decorrelated
+    assert not model._model.problem.working.decorrelated
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -27,7 +27,7 @@ def linked():
 @pytest.mark.parametrize("p", [12, 50])
 def test_the_rotated_model_equals_gls_on_the_rows(p):
     sim = hdcs.datasets.make_sparse_linear(30, p)
-    sample = fit(sim.data, sim.target)._fitted().working
+    sample = fit(sim.data, sim.target)._fitted().problem.working
     spectrum = Spectrum.of(sample, np.arange(p) > 0, Workers())
     K = sample.Xt[1:].T @ sample.Xt[1:]
     K *= 29 / np.trace(K)

@@ -13,7 +13,9 @@ from scipy.stats import zscore
 
 import hdcs
 from hdcs._inputs import _tables
-from hdcs.fitting._families import BINOMIAL, GAUSSIAN, POISSON
+from hdcs.families.binomial._family import BINOMIAL
+from hdcs.families.gaussian._family import GAUSSIAN
+from hdcs.families.poisson._family import POISSON
 from tests.solvers.test_paths import FOLDS, X, Y, problems
 from tests.support import needs
 
@@ -104,7 +106,7 @@ def kkt_violation(model, X, y, weights, family):
     shares = weights / weights.sum()
     spread = np.sqrt(shares @ (X - shares @ X) ** 2)
     eta = model.intercept_path_[:, None] + model.coef_path_ @ X.T
-    left = shares * (y - family.mean(eta))
+    left = shares * (y - family.loss.link.mean(eta))
     coefs, lams, ratio = model.coef_path_ * spread, model.lam_path_[:, None], model.l1_ratio
     scale = np.sqrt(shares @ (y - shares @ y) ** 2) if family.name == "gaussian" else 1.0
     grad = left @ X / spread - lams * model.penalty_factor * (1 - ratio) * coefs / scale
@@ -126,7 +128,7 @@ def test_every_route_meets_the_kkt_conditions(family, l1_ratio, n, p, stored, mo
     eta, weights = X[:, :4] @ [0.5, -0.5, 0.4, 0.3], rng.uniform(0.5, 2, n)
     kind, y = {
         "gaussian": (hdcs.PenalizedRegression, eta + rng.standard_normal(n)),
-        "binomial": (hdcs.DebiasedLogisticRegression, rng.random(n) < family.mean(eta)),
+        "binomial": (hdcs.DebiasedLogisticRegression, rng.random(n) < family.loss.link.mean(eta)),
         "poisson": (hdcs.DebiasedPoissonRegression, rng.poisson(np.exp(eta))),
     }[family.name]
     monkeypatch.setattr(_tables, "LARGE", 0)

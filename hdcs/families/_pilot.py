@@ -1,0 +1,73 @@
+"""The pilot of a likelihood: the lasso's choice, which score tests revise."""
+
+from typing import Protocol
+
+import numpy as np
+
+from hdcs._runtime import Ints, serial_blas
+from hdcs.inference.debiasing._least_squares import LeastSquares
+from hdcs.inference.debiasing._pilot import Pilot, prune
+from hdcs.inference.debiasing._working_sample import WorkingSample
+from hdcs.inference.models import Correction
+from hdcs.solvers.storage._design import reciprocal
+
+# With this many events for each feature, maximum likelihood may do without a correction. It is the
+# usual rule of thumb.
+EVENTS_FOR_PLAIN_FIT = 10
+# Strong effects bias it even then. This many standard errors cost a point of coverage.
+MOST_BIAS = 0.3
+_MOST_REVISIONS = 40
+
+
+class LikelihoodProblem(Protocol):
+    """What the steps that likelihoods share ask of their working problem."""
+
+    @property
+    def largest_pilot(self) -> float:
+        """The size beyond which score tests add nothing to the pilot."""
+
+    def linearised_at(self, columns: Ints) -> WorkingSample: ...
+
+    def score_variance(self, refit: LeastSquares) -> float:
+        """The noise variance of the refit's least-squares form."""
+
+
+def _revised(problem: LikelihoodProblem, columns: Ints, fixed: Ints, may_drop: bool) -> Ints:
+    """Take one step of stepwise selection, about the refit of ``columns``.
+
+    Columns with ``|t| < 2`` are dropped. If there are none, the best other column is added,
+    provided that its score statistic passes ``sqrt(2 log p)``.
+    """
+    sample = problem.linearised_at(columns)
+    Xt, n, known = sample.Xt, sample.y.size, sample.known_variance
+    if may_drop and columns.size:
+        kept = prune(Xt, sample.y, columns, columns, fixed, sample.count, 4.0, known)
+        if kept.size < columns.size:
+            return kept
+    refit = LeastSquares(sample, columns)
+    rest = n * sample.scaling.live - ((Xt @ refit.basis) ** 2).sum(axis=1)
+    gains = (Xt @ refit.residuals.values) ** 2 * reciprocal(rest * (rest > 1e-6 * n))
+    passes = gains.max() > 2 * np.log(max(sample.width, 2)) * problem.score_variance(refit)
+    grows = passes and columns.size < problem.largest_pilot
+    return np.append(columns, gains.argmax()) if grows else columns
+
+
+def revised_pilot(problem: LikelihoodProblem, columns: Ints, fixed: Ints) -> Pilot:
+    """An effect that is left out shrinks all the others' odds or hazard ratios, even if it is
+    unrelated to them. So the lasso's ``columns`` are revised. The ``cv_error`` is 0, since held-out
+    Pearson residuals are too wild to temper a variance."""
+    seen: list[set[int]] = []
+    with serial_blas:
+        while len(seen) < _MOST_REVISIONS:
+            # A model that comes round again may only grow.
+            revised = _revised(problem, columns, fixed, set(columns) not in seen)
+            if np.array_equal(revised, columns):
+                break
+            seen.append(set(columns))
+            columns = revised
+    return Pilot(columns, 0.0)
+
+
+REVISION = Correction.within(
+    "pilot revision", "Rao's score test", lambda found: not found.model.problem.fits_all
+)

@@ -1,0 +1,1 @@
+"""Internal: the logistic model of classes, or of successes out of trials."""

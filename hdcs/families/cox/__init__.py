@@ -1,0 +1,1 @@
+"""Internal: Cox's model of right-censored times."""

@@ -1,0 +1,125 @@
+"""The Cox family."""
+
+from dataclasses import replace
+from typing import Any, cast
+
+import numpy as np
+import pandas as pd
+from scipy import optimize, special
+
+from hdcs._inputs import _options
+from hdcs._inputs._training import Training
+from hdcs._runtime import DesignWarning, Floats, listing, warn
+from hdcs.datasets._scenario import Truth
+from hdcs.families.cox._checks import bent_log_hazard, trends_in_time, unproportional_hazards
+from hdcs.families.cox._corrections import FOR_HAZARD_RATIOS
+from hdcs.families.cox._loss import PartialLoss
+from hdcs.families.cox._problem import CoxProblem, PartialLikelihood
+from hdcs.families.cox._response import read_follow_up, read_survival
+from hdcs.fitting._columns import Columns
+from hdcs.fitting._fit_options import FitOptions
+from hdcs.fitting._model import fit_regression
+from hdcs.inference.checks._diagnosis import CLEAR, repeated_rows
+from hdcs.inference.covariance._joint import tail
+from hdcs.inference.debiasing._interval_options import IntervalOptions
+from hdcs.inference.debiasing._scores import Basis
+from hdcs.inference.models import Check, DebiasedModel, Family, WorkingProblem
+from hdcs.solvers.likelihood._partial_likelihood import SATURATED_SPAN
+
+_FOR_HAZARDS = "strata= for that feature's levels, or censor the follow-up at an earlier time"
+# Without a real response, this share of an audit's rows have an event.
+_EVENTS = 2 / 3
+
+
+class Cox(Family):
+    name, ratio, loss, corrections = "cox", "hazard ratio", PartialLoss(), FOR_HAZARD_RATIOS
+    scans_null_form = True
+
+    def refusal(self, argument: str, estimator: str) -> str | None:
+        return {
+            "absorb": "A Cox model takes out a factor's fixed effects with strata=, not absorb.",
+            "- 1": "A Cox model has no intercept to remove, so leave out the '- 1'.",
+            "offset": f"{estimator} takes no offset.",
+            "trials": super().refusal("trials", estimator),
+        }.get(argument)
+
+    def read(self, owner: Any, X: Any, y: Any, **by_row: Any) -> Training:
+        return read_follow_up(owner, X, y, **by_row)
+
+    def read_response(self, y: Any, rows: int, labels: pd.Index | None, params: Any) -> Any:
+        return np.column_stack(read_survival(y, rows, labels))
+
+    def formula_response(self, y: Any, frame: pd.DataFrame, may_be_labels: bool) -> Any:
+        return self.read_response(y, len(frame), frame.index, None)
+
+    def attributes(self, data: Training, model: DebiasedModel, params: Any) -> dict[str, Any]:
+        return {"_strata": data.levels}
+
+    def fit(
+        self, data: Training, options: FitOptions, params: Any, columns: Columns
+    ) -> WorkingProblem:
+        """As in coxph, errors are robust if there are clusters, or weights that are not counts."""
+        if (cov_type := params["cov_type"]) is not None:
+            _options.choice("cov_type for a Cox model", cov_type, ("nonrobust", "robust"))
+        rows, facts, weights = data.rows, data.facts(), data.rows.weights_if("precision")
+        if weights is not None and (weights % 1).any() and cov_type != "nonrobust":
+            data = replace(data, rows=replace(rows, weight_type="sampling"))
+        robust = cov_type == "robust" and rows.clusters is None
+        intervals = IntervalOptions.read({"cov_type": "HC3" if robust else "nonrobust"})
+        options = options.for_likelihood(self.loss, self.name)
+        fitted = replace(fit_regression(data, options, columns, with_folds=True), row_facts=facts)
+        likelihood = PartialLikelihood(fitted.sample)
+        problem = CoxProblem(fitted, intervals.for_rows(data.rows), likelihood=likelihood)
+        if options.lam == 0 and len(labels := problem.separating()):
+            warn(self.separation(labels), DesignWarning)
+        elif np.ptp(fitted.fit.fitted) > SATURATED_SPAN:
+            message = (
+                "Monotone likelihood: the fit puts nearly every event in its exact order, so coef_ "
+                "is arbitrarily large. Use a larger lam, or the lasso."
+            )
+            warn(message, DesignWarning)
+        return problem
+
+    def checks(self, model: DebiasedModel) -> dict[str, Check]:
+        trend = "largest z of a feature's product with time, on the Kaplan-Meier scale"
+        square = "largest z of a feature's square"
+        return {
+            "proportional hazards": Check(
+                trend, unproportional_hazards(model), False, _FOR_HAZARDS
+            ),
+            "repeated rows": repeated_rows(model),
+            "bent mean": Check(square, bent_log_hazard(model), False, self.for_a_bend()),
+        }
+
+    def failed_checks(
+        self, model: DebiasedModel, basis: Basis, labels: pd.Index, weights: Floats
+    ) -> tuple[str, ...]:
+        sizes = trends_in_time(model)
+        names = model.features.labels[cast(CoxProblem, model.problem).free_fit[0]]
+        changing = names[(tail(sizes, np.inf) * sizes.size < CLEAR) & names.isin(labels)]
+        message = (
+            f"The hazard ratio of {listing(changing, 3)} changes with time, so its estimate is an "
+            f"average over this follow-up. Use {_FOR_HAZARDS}."
+        )
+        return (message,) * bool(len(changing))
+
+    def separation(self, labels: pd.Index) -> str:
+        return (
+            f"Monotone likelihood: the rows with an event are always those with the most extreme "
+            f"{listing(labels)} among the rows at risk, as when a level has no events. So the "
+            "likelihood has no maximum. Estimates that depend on this get infinite intervals; the "
+            "others hold. Merge a rare category with another, or leave the feature out."
+        )
+
+    def draw(self, truth: Truth, rng: np.random.Generator) -> Floats:
+        """Exponential times at correlated Gaussian ranks, so that the model stays true. Censoring
+        is exponential too, and as frequent as in the real response."""
+        times, real = -special.log_ndtr(truth.shocks(rng)) / truth.mean, truth.scenario.response
+        share = _EVENTS if real is None else min(real[:, 1].mean(), 1 - 1e-9)
+        logs = np.log(truth.mean)
+        log_rate = optimize.brentq(lambda x: special.expit(logs - x).mean() - share, -700, 700)
+        limits = rng.exponential(np.exp(-log_rate), times.size)
+        return np.column_stack([np.minimum(times, limits), times <= limits])
+
+
+COX = Cox()

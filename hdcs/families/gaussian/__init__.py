@@ -1,0 +1,1 @@
+"""Internal: the linear model of a continuous response."""

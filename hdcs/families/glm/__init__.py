@@ -1,0 +1,1 @@
+"""Internal: what the families with a likelihood that is a sum over rows share."""

@@ -1,0 +1,1 @@
+"""Internal: the log-linear model of counts."""

@@ -1,0 +1,78 @@
+"""The checks that every set of estimates gets."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from hdcs._runtime import ConvergenceWarning, CoverageWarning, DesignWarning, two_sided, warn
+from hdcs.inference.checks import _advice as advice
+from hdcs.inference.checks._causes import named_causes
+from hdcs.inference.checks._diagnosis import failed_checks
+from hdcs.inference.covariance._dependence import Autoregression
+from hdcs.inference.covariance._estimators import cosine_shortfall
+from hdcs.inference.covariance._residuals import Uncertainty
+from hdcs.inference.models import DebiasedModel, Estimation
+
+# A cluster-robust error that misses more than this share of the variance is 5% too small.
+_MOST_UNSEEN = 0.1
+# Above this exposure a 95% interval could cover less than 83% of the time.
+_LARGE_EXPOSURE = 1.0
+# The share of calls on a sparse truth that warn of confounding all the same.
+_FALSE_ALARMS = 0.02
+# A true variance this many times the stated one brings a 95% interval down to 90%.
+_HARMFUL_SHORTFALL = 1.4
+
+
+def warn_if_unconverged(model: DebiasedModel) -> tuple[str, ...]:
+    return () if model.problem.converged else (warn(advice.UNCONVERGED, ConvergenceWarning),)
+
+
+def _faults_of_design(found: Estimation) -> Iterator[str]:
+    labels, identified = found.target.labels, found.identified
+    if (lost := ~(identified | found.target.unidentified)).any():
+        yield advice.not_identified(labels[lost])
+    if (exact := identified & ~found.weights.any(axis=1)).any():
+        yield advice.fixed_at_zero(labels[exact])
+
+
+def _biases(found: Estimation) -> Iterator[str]:
+    """The calibrated recipe warns on evidence. Its exposure is only a worst case, unless that is
+    unbounded; the published one is exposed to every feature, however strong. Many small effects
+    are not blamed for a bias that has another cause."""
+    model, target, scores, identified = found.model, found.target, found.scores, found.identified
+    labels, weights = target.labels[identified], found.weights[identified]
+    causes = named_causes(model, found.basis, labels, weights, target.causal)
+    yield from (cause.message for cause in causes)
+    most = _LARGE_EXPOSURE if model.intervals.recipe == "paper" else np.finfo(float).max
+    if (exposed := scores.exposure[identified] > most).any():
+        yield advice.exposed(labels[exposed], len(target.labels))
+    clear = two_sided(_FALSE_ALARMS / max(len(labels), 1), np.inf)
+    confounded = np.abs(scores.confounding[identified]) > clear
+    if confounded.any() and not (causes or model.corrects_feedback):
+        yield advice.confounded(labels[confounded], model, target)
+
+
+def _short_errors(found: Estimation, errors: Uncertainty) -> Iterator[str]:
+    """Least squares that the user asked for is left as it is, even for a persistent series."""
+    model, labels, rows = found.model, found.target.labels, found.model.sample.rows
+    dependence = (
+        model.problem.dependence if rows.in_time_order and model.problem.is_textbook else None
+    )
+    if isinstance(dependence, Autoregression):
+        shortfall = cosine_shortfall(found.weights, found.basis.residuals, dependence.phi)
+        if (short := found.identified & (shortfall > _HARMFUL_SHORTFALL)).any():
+            yield advice.too_persistent(labels[short])
+    if (unseen := found.identified & (errors.unseen > _MOST_UNSEEN)).any():
+        yield advice.on_one_unit(labels[unseen], "row" if rows.clusters is None else "cluster")
+
+
+def warn_of_estimates(found: Estimation, errors: Uncertainty) -> tuple[str, ...]:
+    """Raise the warnings. Returns them with the lines that only a summary shows."""
+    model, target, identified = found.model, found.target, found.identified
+    labels, weights = target.labels[identified], found.weights[identified]
+    return (
+        *warn_if_unconverged(model),
+        *[warn(message, DesignWarning) for message in _faults_of_design(found)],
+        *[warn(text, CoverageWarning) for text in (*_biases(found), *_short_errors(found, errors))],
+        *failed_checks(model, found.basis, labels, weights, target.with_intercept),
+    )
