@@ -29,7 +29,7 @@ from hdcs.sets.stein._estimator import TwoStepStein
 from hdcs.sets.uniform._estimator import UniformLasso
 from hdcs.studies.audit._audit import audit
 
-__version__ = "0.3.0"
+__version__ = "0.4.0.dev0"
 
 __all__ = [
     "ConfidenceSet",

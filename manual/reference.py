@@ -13,6 +13,7 @@ import hdcs
 # Classes that methods return, and that have no public name to import them by.
 RESULTS = {
     "Summary": "A summary",
+    "Method": "What ran",
     "JointTest": "A joint test",
     "Audit": "An audit",
     "Genotypes": "Mapped genotypes",

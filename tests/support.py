@@ -37,10 +37,16 @@ def missing(reason):
 
 
 def assert_rate(rate, replicates, least=0.95, most=1.0, se=None):
-    """Within three Monte Carlo errors of the range; binomial ones unless ``se`` is given."""
+    """Within three Monte Carlo errors of the range; binomial ones unless ``se`` is given.
+
+    A test of a coverage or an error rate must have replicates enough to fail: a third too short,
+    a 95% interval covers 0.81.
+    """
     low, high = (
         3 * np.sqrt(p * (1 - p) / replicates) if se is None else 3 * se for p in (least, most)
     )
+    if least >= 0.88 or most <= 0.1:
+        assert max(low, high) <= 0.08, f"{replicates} replicates are too few for this test to fail"
     assert least - low <= rate <= most + high, f"{rate} from {replicates} replicates"
 
 

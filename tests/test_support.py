@@ -12,6 +12,7 @@ from scipy import sparse
 import hdcs
 from hdcs._inputs import _tables
 from hdcs._inputs._estimator import Estimator
+from tests.support import assert_rate
 
 TEXT = (Path(__file__).parents[1] / "docs/support.md").read_text(encoding="utf-8")
 TABLE = {
@@ -78,3 +79,10 @@ def test_each_cell_is_true(name, monkeypatch):
         audit == "Yes"
         and hdcs.audit(model, X, signal=0.3, replicates=2, n_jobs=1).table["length"].gt(0).all()
     )
+
+
+@pytest.mark.parametrize(("rate", "replicates"), [(0.9, 16), (np.nan, 1000), (0.81, 130)])
+def test_a_coverage_check_can_fail(rate, replicates):
+    assert_rate(0.9, 130, 0.9)
+    with pytest.raises(AssertionError):
+        assert_rate(rate, replicates, 0.9)

@@ -3,15 +3,19 @@
 import argparse
 
 from benchmarks.coverage import (
+    ablation,
     adaptive,
+    cancelling,
     coverage_map,
     discovery,
     effects,
     families,
     intervals,
     means,
+    named,
     reporting,
     rows,
+    search,
     sets,
     skewed,
     survival,
@@ -21,6 +25,10 @@ from hdcs.studies._runner import Runner
 STUDIES = {
     "map": (coverage_map.coverage_map, 300),
     "hard": (coverage_map.hard, 300),
+    "cancelling": (cancelling.cancelling, 300),
+    "search": (search.search, 300),
+    "ablation": (ablation.ablation, 6),
+    "named": (named.named, 300),
     "prediction": (intervals.prediction, 200),
     "adaptive": (adaptive.adaptive, 100),
     "mapie": (adaptive.against_mapie, 20),

@@ -126,14 +126,14 @@ def bent_confounding(rng, n=300, p=200, square=0.5, interaction=0.5):
 
 
 @cache
-def _genes():
+def genes():
     X = real("riboflavin")[0]
     return X[:, np.argsort(-X.var(axis=0))[:300]]
 
 
 def decaying(rng, n=66, r2=0.9):
     """Riboflavin's 300 genes of largest variance, with coefficients ``1 / j`` in a random order."""
-    X, order = zscore(rng.permutation(_genes())[:n]), rng.permutation(300)
+    X, order = zscore(rng.permutation(genes())[:n]), rng.permutation(300)
     coef = np.zeros(300)
     coef[order] = rng.choice([-1, 1], 300) / np.arange(1, 301)
     coef *= np.sqrt(r2 / (1 - r2)) / (X @ coef).std()
@@ -146,15 +146,21 @@ DESIGNS = {
 }
 
 
-def estimate(case):
+def fit(case):
     model = ESTIMATORS[case.family](n_jobs=1, **case.options or {})
-    model.fit(case.X, case.y, **case.by_row or {})
-    return getattr(model, case.method)(list(case.truth))
+    return model.fit(case.X, case.y, **case.by_row or {})
+
+
+def estimate(case):
+    return getattr(fit(case), case.method)(list(case.truth))
 
 
 def replicate(rng, design, **dials):
+    return outcome(DESIGNS[design](rng, **dials))
+
+
+def outcome(case):
     """``safe`` is the coverage, with a run that was warned counted as covered."""
-    case = DESIGNS[design](rng, **dials)
     estimates, truth = estimate(case), np.array(list(case.truth.values()))
     interval, warnings = estimates.conf_int(), estimates.summary().warnings
     widths = (interval["upper"] - interval["lower"]).replace(np.inf, np.nan)

@@ -33,6 +33,19 @@ def _table(estimates: hdcs.Estimates, alpha: float, simultaneous: bool = False) 
     }
 
 
+def _by_method(model: Any, features: Any, method: str, *confidence: Any) -> dict[str, Any]:
+    estimates = model.infer_coef(features, method)
+    ran = estimates.method
+    account: dict[str, Any] = {
+        "name": ran.name,
+        "steps": list(ran.steps),
+        "references": list(ran.references),
+    }
+    controls = {str(label): own for label, own in ran.controls.items()}
+    account |= {"controls": controls, "text": str(ran)}
+    return _table(estimates, *confidence) | {"account": account}
+
+
 def _intercept(model: Any) -> hdcs.Estimates:
     """The mean at the origin. A warning that it is not identified is let through."""
     labels = model._fitted().features.labels
@@ -196,6 +209,7 @@ QUERIES: dict[str, Any] = {
     "diagnosis": lambda model, _: _diagnosis(model),
     "mean": lambda model, _, x, alpha: _table(model.infer_mean(x), alpha),
     "coef": lambda model, _, features, *confidence: _table(model.infer_coef(features), *confidence),
+    "coef by method": lambda model, _, *arguments: _by_method(model, *arguments),
     "contrast": lambda model, _, L, *confidence: _table(model.infer_contrast(L), *confidence),
     "component": lambda model, _, j, grid, *confidence: _table(
         model.infer_component(j, grid), *confidence

@@ -22,7 +22,7 @@ from hdcs.inference.models import Report
 from hdcs.solvers.storage._design import reciprocal
 
 # Beyond this share of the logistic scale, the factor is too uncertain to use: it stops at 2.
-MOST_OMITTED = 0.75
+_MOST_OMITTED = 0.75
 # The prior probability that there is any background.
 _BACKGROUND_PRIOR = 0.1
 # The standard deviations that large effects' z values may have.
@@ -32,7 +32,11 @@ _SAMPLED = 32
 # Factors under the first are within the noise of sparse data, and are ignored.
 _PHASED_IN = (1.08, 1.12)
 _CLEAR_OF_ZERO = 1.5
-ATTENUATION_SOURCE = 'Zeger, Liang and Albert, "Models for longitudinal data"'
+DESCRIPTION = (
+    'Zeger, Liang and Albert, "Models for longitudinal data: a generalized estimating equation '
+    'approach"',
+    "The estimates were corrected for the shrinkage that omitted effects cause.",
+)
 
 
 def _z_values(refit: LeastSquares, variance: float) -> tuple[Floats, Bools]:
@@ -52,21 +56,12 @@ def _redundancy(refit: LeastSquares, strongest: Ints) -> float:
     return max(float(squares.sum(axis=0).mean()) - sample.width / sample.count, 1.0)
 
 
-def attenuation(
-    refit: LeastSquares,
-    spreads: Floats,
-    variance: float,
-    constant: float,
-    sizes: Floats | None = None,
-) -> float:
+def attenuation(refit: LeastSquares, spreads: Floats, variance: float, constant: float) -> float:
     """The posterior mean of the factor ``1 / sqrt(1 - constant t)`` by which the refit's
     coefficients are too small. ``spreads`` are the columns' standard deviations before they were
-    weighted, and ``variance`` is the noise's. ``sizes`` replace the fitted columns' Wald
-    statistics, which understate a strong effect."""
+    weighted, and ``variance`` is the noise's."""
     sample = refit.sample
     z, omitted = _z_values(refit, variance)
-    if sizes is not None:
-        z[refit.columns] = sizes
     if not omitted.any():
         return 1.0
     redundancy = _redundancy(
@@ -83,7 +78,7 @@ def attenuation(
     squares = np.bincount(places, z[seen] ** 2) / counts
 
     # The axes are the background's variance, the large effects' share and variance, and z.
-    small = np.linspace(0, MOST_OMITTED, 12)[:, None, None, None] / (unit * omitted.sum())
+    small = np.linspace(0, _MOST_OMITTED, 12)[:, None, None, None] / (unit * omitted.sum())
     share = np.geomspace(0.5, max(seen.sum() / 4, 0.5), 12)[:, None, None] / (seen.sum() + 1)
     variances = np.broadcast_arrays(small, small + _LARGE[:, None] ** 2)
     log_densities = [
@@ -97,7 +92,7 @@ def attenuation(
         np.exp(density - total) * (s + s**2 * squares)
         for density, s in zip(log_densities, shrunk, strict=True)
     )
-    factors = 1 / np.sqrt(1 - np.minimum(unit * (true_squares @ left_out), MOST_OMITTED))
+    factors = 1 / np.sqrt(1 - np.minimum(unit * (true_squares @ left_out), _MOST_OMITTED))
     prior = np.where(small[..., 0] > 0, _BACKGROUND_PRIOR / (len(small) - 1), 1 - _BACKGROUND_PRIOR)
     return float(np.sum(factors * special.softmax(np.log(prior) + total @ counts / redundancy)))
 

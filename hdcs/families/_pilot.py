@@ -69,5 +69,8 @@ def revised_pilot(problem: LikelihoodProblem, columns: Ints, fixed: Ints) -> Pil
 
 
 REVISION = Correction.within(
-    "pilot revision", "Rao's score test", lambda found: not found.model.problem.fits_all
+    "pilot revision",
+    "Rao's score test",
+    "The first selection was revised by score tests.",
+    lambda found: not found.model.problem.fits_all,
 )

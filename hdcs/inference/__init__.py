@@ -9,5 +9,9 @@ components. Each folder is one step on the way, and imports only those above it 
 - `debiasing`: how is the penalty's bias removed?
 - `models`: what must a family give, and what is the working problem?
 - `checks`: do the assumptions hold, and what can the data identify?
-- `discovery`, which builds on these files: which features matter, among many small effects?
+
+These build on the files here:
+
+- `named`: what do the published methods give?
+- `discovery`: which features matter, among many small effects?
 """

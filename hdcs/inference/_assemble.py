@@ -7,12 +7,13 @@ import pandas as pd
 
 from hdcs._runtime import Bools, CoverageWarning, Floats, listing, warn
 from hdcs.inference._estimates import Description, Estimates
+from hdcs.inference._method import describe_method
 from hdcs.inference.checks._estimates import warn_of_estimates
 from hdcs.inference.covariance._law import Law
 from hdcs.inference.covariance._residuals import Uncertainty
 from hdcs.inference.debiasing._least_squares import APPROXIMATE, LeastSquares
 from hdcs.inference.debiasing._scores import Basis, Scores
-from hdcs.inference.models import DebiasedModel, Estimation, Report, Target
+from hdcs.inference.models import Correction, DebiasedModel, Estimation, Report, Target
 
 
 def _identified(target: Target, scores: Scores) -> Bools:
@@ -31,16 +32,16 @@ def _require_numbers(labels: pd.Index, identified: Bools, values: Floats, law: U
         )
 
 
-def _corrected(found: Estimation, law: Law) -> tuple[Law, tuple[str, ...], Report]:
+def _corrected(found: Estimation, law: Law) -> tuple[Law, list[Correction], Report]:
     """The law after each of the family's corrections, those that applied, and what they say."""
     model, applied, facts, warnings = found.model, [], {}, []
     for step in model.family.corrections if model.debiase is None else ():
         if model.problem.uses(step.name) and (new := step.apply(found, law)) is not None:
             law, report = new, Report({}) if step.report is None else step.report(found, new)
-            applied.append(step.name)
+            applied.append(step)
             facts.update(report.facts)
             warnings += [warn(message, CoverageWarning) for message in report.warnings]
-    return law, tuple(applied), Report(facts, tuple(warnings))
+    return law, applied, Report(facts, tuple(warnings))
 
 
 def _guarantee(model: DebiasedModel, basis: Basis) -> str:
@@ -49,7 +50,7 @@ def _guarantee(model: DebiasedModel, basis: Basis) -> str:
     return guarantee.replace("the rows are independent", model.sample.rows.assumption)
 
 
-def _describe(found: Estimation, applied: tuple[str, ...], report: Report) -> Description:
+def _describe(found: Estimation, applied: list[Correction], report: Report) -> Description:
     model, basis, target = found.model, found.basis, found.target
     lam = model.fit.lam * model.sample.y_spread
     facts = {
@@ -62,28 +63,22 @@ def _describe(found: Estimation, applied: tuple[str, ...], report: Report) -> De
     return Description(
         f"{target.name}: {basis.name}",
         _guarantee(model, basis),
+        describe_method(found, applied),
         facts | report.facts,
         model.warnings + target.warnings + report.warnings,
         isinstance(basis, LeastSquares),
         target.curve,
         model.family.ratio,
-        corrections=applied,
+        corrections=tuple(step.name for step in applied),
         residual_df=model.problem.residual_df(basis),
     )
 
 
-def assemble(
-    model: DebiasedModel,
-    basis: Basis,
-    target: Target,
-    scores: Scores,
-    errors: Uncertainty | None = None,
-) -> Estimates:
-    """``errors`` are given by a method whose error is more than that of its row weights."""
+def assemble(model: DebiasedModel, basis: Basis, target: Target, scores: Scores) -> Estimates:
     sample, intercept, weights = basis.sample, 0.0, scores.weights
     if target.with_intercept and sample.centre:
         intercept, weights = sample.y_mean, weights + sample.intercept_weights
-    errors = errors or model.problem.uncertainty(basis, weights)
+    errors = scores.errors or model.problem.uncertainty(basis, weights)
     identified = _identified(target, scores)
     _require_numbers(target.labels, identified, scores.estimates, errors)
     found = Estimation(model, basis, target, scores, weights, identified)

@@ -7,9 +7,11 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from hdcs._runtime import Bools, Ints, code, listing
+from hdcs._runtime import Bools, CoverageWarning, Ints, code, listing, warn
 from hdcs.inference._assemble import assemble
+from hdcs.inference._double_selection import doubly_selected
 from hdcs.inference._estimates import Estimates
+from hdcs.inference.checks import _advice as advice
 from hdcs.inference.checks._identification import separated, unidentified_contrasts
 from hdcs.inference.debiasing._calibrated import Calibrated
 from hdcs.inference.debiasing._scores import picks
@@ -39,10 +41,13 @@ def _combinations(
     working = weights @ sparse.diags_array(model.debiaser.sample.scaling.inverse)
     working = sparse.diags_array(1.0 * ~unidentified) @ working
     penalized = model.sample.y_spread * (loadings @ model.fit.coef)
+    scores, doubts = doubly_selected(model, working)
+    if doubts.any():
+        warnings += (warn(advice.persistent_controls(labels[doubts]), CoverageWarning),)
     target = Target(
         name, labels, penalized, warnings, unidentified, causal=causal, loadings=working
     )
-    return assemble(model, model.debiaser, target, model.scores(working))
+    return assemble(model, model.debiaser, target, scores)
 
 
 def infer_coefficients(model: DebiasedModel, features: Any, causal: bool = False) -> Estimates:

@@ -1,68 +1,25 @@
 """The corrections that are not any one family's. A family lists those that it takes."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from hdcs._runtime import Floats
-from hdcs.inference.checks import _advice as advice
-from hdcs.inference.covariance._dependence import Autoregression
-from hdcs.inference.covariance._estimators import cosine_shortfall
 from hdcs.inference.covariance._law import Law
 from hdcs.inference.debiasing._bias import left_out_bias
 from hdcs.inference.debiasing._calibrated import Calibrated
-from hdcs.inference.debiasing._series import feedback_bias
-from hdcs.inference.models import Correction, Estimation, Report, WorkingProblem, once_per_fit
-from hdcs.solvers.storage._design import reciprocal
+from hdcs.inference.models import Correction, Estimation
 
-# The correction for feedback is of the first order, so this share of it counts as an error.
-_DOUBT = 1 / 3
-# Where the typical control is more persistent than this, that correction can fall far short.
-_MOST_PERSISTENT = 0.7
+ZHANG_AND_ZHANG = (
+    'Zhang and Zhang, "Confidence intervals for low dimensional parameters in high dimensional '
+    'linear models"'
+)
+DOUBLE_SELECTION_SOURCE = (
+    'Belloni, Chernozhukov and Hansen, "Inference on treatment effects after selection among '
+    'high-dimensional controls"'
+)
 
 
 def is_debiased(found: Estimation) -> bool:
     """Whether these are coefficients or contrasts that rest on a pilot."""
     return isinstance(found.basis, Calibrated) and found.target.loadings is not None
-
-
-@once_per_fit
-def _feedback_bias(problem: WorkingProblem) -> Floats:
-    return feedback_bias(problem.debiaser, problem.feedback.features)
-
-
-def _feedback(found: Estimation, law: Law) -> Law | None:
-    model, spread = found.model, found.basis.sample.y_spread
-    if not model.corrects_feedback or found.basis is not model.debiaser:
-        return None
-    bias = _feedback_bias(model.problem) * spread
-    doubts = _DOUBT * (found.weights @ bias) * reciprocal(law.standard_errors)
-    # `_slow_noise` multiplies the whole variance by the shortfall, which the doubt is no part of.
-    law = law.widened(np.sqrt(1 + doubts**2 / _shortfall(found)))
-    return replace(law, centre=law.centre - found.scores.weights @ bias)
-
-
-def _shortfall(found: Estimation) -> Floats:
-    dependence = found.model.problem.dependence
-    assert isinstance(dependence, Autoregression)
-    weights = found.weights * found.identified[:, None]
-    return np.maximum(cosine_shortfall(weights, found.basis.residuals, dependence.phi), 1.0)
-
-
-def _slow_noise(found: Estimation, law: Law) -> Law | None:
-    if found.model.problem.is_textbook or found.model.problem.feature_persistence is None:
-        return None
-    return law.widened(np.sqrt(_shortfall(found)))
-
-
-def _report_persistence(found: Estimation, law: Law) -> Report:
-    model, own = found.model, found.model.problem.feature_persistence
-    assert own is not None
-    typical = float(np.median(own[model.feature_sample.scaling.live]))
-    message = advice.persistent_controls(
-        model.features.labels[model.problem.feedback.features], typical
-    )
-    return Report({}, (message,) * (typical > _MOST_PERSISTENT and not model.problem.fits_all))
 
 
 def _left_out(found: Estimation, law: Law) -> Law | None:
@@ -74,23 +31,71 @@ def _left_out(found: Estimation, law: Law) -> Law | None:
     return law.widened(np.sqrt(1 + added)) if added.any() else None
 
 
-def _weighs_persistence(found: Estimation) -> bool:
-    return found.model.problem.feature_persistence is not None and not found.model.problem.fits_all
-
-
 def _tempers_variance(found: Estimation) -> bool:
     own = found.basis.residuals
     return not found.model.intervals.sigma and own.variance > own.values @ own.values / own.df
 
 
-_WEAK_EXOGENEITY = 'Mikusheva and Sølvsten, "Linear regression with weak exogeneity"'
+def _selects_twice(found: Estimation) -> bool:
+    return found.scores.controls is not None
+
+
+def _takes_a_lasso(found: Estimation) -> bool:
+    return _selects_twice(found) and not found.model.corrects_feedback
+
+
+FOR_EVERY_FAMILY = (
+    Correction.within(
+        "double selection",
+        DOUBLE_SELECTION_SOURCE,
+        "The features that predict the one under study were found by forward selection, and were "
+        "adjusted for too.",
+        _selects_twice,
+    ),
+    Correction.within(
+        "refit",
+        "the full maximum in place of one Newton step",
+        "The model was fitted again with those features.",
+        lambda found: bool(found.scores.refits),
+    ),
+    Correction.within(
+        "nodewise lasso",
+        ZHANG_AND_ZHANG,
+        "The other features were allowed for by a nodewise lasso.",
+        _takes_a_lasso,
+    ),
+)
 FOR_DEPENDENT_ROWS = (
-    Correction.within("whitening", "feasible GLS", lambda found: found.basis.sample.decorrelated),
-    Correction.within("persistence", "Bartlett's variance of a correlation", _weighs_persistence),
-    Correction("feedback", _WEAK_EXOGENEITY, _feedback),
-    Correction("slow noise", "`cosine_shortfall`", _slow_noise, _report_persistence),
+    Correction.within(
+        "whitening",
+        "feasible generalised least squares",
+        "The rows were whitened by a working model of their correlation.",
+        lambda found: found.basis.sample.decorrelated,
+    ),
+    Correction.within(
+        "feedback",
+        'Mikusheva and Sølvsten, "Linear regression with weak exogeneity"',
+        "The estimates were corrected for feedback from the noise to the features.",
+        lambda found: found.is_free_of_feedback,
+    ),
+    Correction.within(
+        "slow noise",
+        "the mean of the cosine variance, in `cosine_moments`",
+        "The variances were raised by what their estimator would miss under AR(1) noise.",
+        lambda found: found.model.problem.allows_feedback,
+    ),
 )
 FOR_LEAST_SQUARES = (
-    Correction.within("held-out variance", "simulation; see `LeastSquares`", _tempers_variance),
-    Correction("left-out bias", "the debiased estimate's remainder, at the lasso", _left_out),
+    Correction.within(
+        "held-out variance",
+        "simulation; see `LeastSquares`",
+        "The residual variance was moved a quarter of the way to the cross-validated error.",
+        _tempers_variance,
+    ),
+    Correction(
+        "left-out bias",
+        "the debiased estimate's remainder, at the cross-validated lasso",
+        "The bias that the lasso's other features imply was added to the errors.",
+        _left_out,
+    ),
 )

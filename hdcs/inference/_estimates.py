@@ -12,6 +12,7 @@ from hdcs._inputs import _memory, _options
 from hdcs._inputs._tables import read_vector
 from hdcs._runtime import Bools, Floats, Ints
 from hdcs.fitting._loss import IDENTITY_LINK, LOG_LINK, Link
+from hdcs.inference._method import Method
 from hdcs.inference.covariance._joint import JointTest, wald
 from hdcs.inference.covariance._law import Law
 from hdcs.report import _plots
@@ -50,6 +51,7 @@ class Description:
 
     title: str
     guarantee: str
+    method: Method
     facts: dict[str, Any] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
     exact: bool = False
@@ -139,6 +141,11 @@ class Estimates:
         the time; at 1, 83%. Least squares has none, and it is NaN for posterior estimates.
         """
         return self._series(self._exposure, "bias_exposure")
+
+    @property
+    def method(self) -> Method:
+        """What ran, with its controls and references. Print it for a methods section."""
+        return self._description.method
 
     @property
     def df_resid(self) -> float | pd.Series:
@@ -318,7 +325,8 @@ class Estimates:
             del frame["exposure"]
         if len(frame) < len(self):
             notes.append(rows_shown(len(frame), len(self), first is not None))
-        facts = description.facts | {"Intervals": _interval_label(alpha, simultaneous)}
+        facts = description.facts | {"Method": description.method.name}
+        facts["Intervals"] = _interval_label(alpha, simultaneous)
         interval = ("penalized", "estimate", *ends)
         title, guarantee, warnings = description.title, description.guarantee, description.warnings
         return Summary(title, facts, guarantee, frame, tuple(notes), warnings, interval)

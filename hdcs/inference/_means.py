@@ -11,6 +11,7 @@ from hdcs.fitting._loss import IDENTITY_LINK
 from hdcs.fitting._splines import Splines
 from hdcs.inference._assemble import assemble
 from hdcs.inference._components import undersmoothed
+from hdcs.inference._double_selection import adjusted_scores, controls_of, free_of_feedback
 from hdcs.inference._estimates import Estimates
 from hdcs.inference.checks._extrapolation import flag_far_rows
 from hdcs.inference.checks._identification import separated, unidentified_means
@@ -38,7 +39,11 @@ def infer_means(
     columns, method = model.columns, model.debiaser
     if isinstance(columns, Splines):
         columns, method = undersmoothed(model, columns, [])
-    scores = model.scores(method.sample.scaling.apply(columns.expand(rows.values)), method)
+    x = method.sample.scaling.apply(columns.expand(rows.values))
+    if isinstance(method, Calibrated) and columns.starts is None:
+        scores = adjusted_scores(model, method, x, controls_of(model, method.sample, x))[0]
+    else:
+        scores = free_of_feedback(model, method, model.scores(x, method))[0]
     estimable = scores.estimable & ~unidentified_means(model, method, rows)
     estimates = scores.estimates + offset / method.sample.y_spread
     found = assemble(

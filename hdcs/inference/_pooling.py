@@ -12,9 +12,12 @@ from hdcs._help._complete import documented, documented_methods
 from hdcs._inputs import _options
 from hdcs._runtime import CoverageWarning, Floats, code, listing, warn
 from hdcs.inference._estimates import Description, Estimates
+from hdcs.inference._method import Method
 from hdcs.inference.covariance._law import Law
 from hdcs.inference.covariance._residuals import Uncertainty
 from hdcs.solvers.storage._design import reciprocal
+
+_RUBIN = 'Barnard and Rubin, "Small-sample degrees of freedom with multiple imputation"'
 
 
 @documented_methods
@@ -84,11 +87,13 @@ def _describe(parts: list[Estimates], missing: Floats) -> Description:
             f"{code('IterativeImputer(sample_posterior=True)', 'mice')} can."
         )
         warnings.append(warn(message, CoverageWarning))
+    method, step = description.method, f"{len(parts)} imputations were pooled by Rubin's rules."
     return replace(
         description,
         title=f"{description.title}; pooled",
         guarantee="each interval covers about as often as those of complete data would, if values "
         "are missing at random and were drawn from a sound model that includes the response.",
+        method=Method(method.name, (*method.steps, step), (*method.references, _RUBIN)),
         facts=facts,
         warnings=tuple(warnings),
     )
@@ -150,7 +155,9 @@ def pool(estimates: Iterable[Estimates], df_complete: float | None = None) -> Po
         )
     df = _barnard_rubin(share, m, complete)
     missing = np.where(identified, share + (1 - share) * 2 / (df + 3), 1.0)
-    first, stretches = parts[0], (mean("_law.stretch"), mean("_law.widest_stretch"))
-    law = Law(values, Uncertainty(factor, df), identified, first._law.seed, None, *stretches)
+    first = parts[0]
+    law = Law(
+        values, Uncertainty(factor, df), identified, first._law.seed, None, mean("_law.stretch")
+    )
     fields = mean("_penalized"), mean("_exposure"), _describe(parts, missing), first._scale
     return PooledEstimates(first._labels, law, *fields, _missing=missing)

@@ -1,11 +1,13 @@
 """One joint test for each term: a factor, a spline or an interaction.
 
 The pilot may hold some of a term's columns and not others, and which ones depends on its coding. So
-a term is tested in a pilot that holds it whole, along directions that its span alone decides. A
-likelihood is approximated about the fit without the term, which makes the test a score test.
+a term is tested in a pilot that holds it whole, with whatever predicts it, along directions that
+its span alone decides. A likelihood is approximated about the fit without the term, which makes the
+test a score test.
 """
 
 from collections.abc import Mapping
+from itertools import zip_longest
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,10 +16,22 @@ from scipy import linalg, special
 
 from hdcs._inputs import _options
 from hdcs._inputs._features import Features, Term
-from hdcs._runtime import DesignWarning, Floats, Ints, code, listing, progress, serial_blas, warn
+from hdcs._runtime import (
+    CoverageWarning,
+    DesignWarning,
+    Floats,
+    Ints,
+    code,
+    listing,
+    progress,
+    serial_blas,
+    warn,
+)
 from hdcs.inference._assemble import assemble
 from hdcs.inference._coefficients import infer_coefficients
+from hdcs.inference._double_selection import adjusted_scores, controls_of
 from hdcs.inference._estimates import Estimates
+from hdcs.inference.checks import _advice as advice
 from hdcs.inference.checks._identification import collinear_with
 from hdcs.inference.covariance._joint import wald
 from hdcs.inference.debiasing._least_squares import LeastSquares
@@ -68,11 +82,23 @@ def _higher(features: Features, term: Term) -> Ints:
 
 
 def _nest(model: DebiasedModel, own: Ints, higher: Ints) -> _Nested:
+    problem, whole = model.problem, np.append(own, higher)
+    if problem.fits_all:
+        return _nested(model, np.flatnonzero(model.sample.scaling.live), own, higher)
+    first = _nested(
+        model, np.union1d(problem.pilot.features, collinear_with(model, whole)), own, higher
+    )
+    axes, tested = _without_coding(problem.working, first), np.append(first.own, first.higher)
+    found = controls_of(model, axes, picks(tested, len(axes.Xt)))
+    # The strongest predictor of each axis comes first, as far as half of the rows allow.
+    ranked = [j for rank in zip_longest(*found) for j in rank if j is not None]
+    spare = min(model.sample.count, problem.redundancy.distinct_rows) / 2 - first.support.size
+    more = np.array(list(dict.fromkeys(ranked))[: max(int(spare), 0)], int)
+    return _nested(model, np.union1d(first.controls, more), own, higher)
+
+
+def _nested(model: DebiasedModel, others: Ints, own: Ints, higher: Ints) -> _Nested:
     whole = np.append(own, higher)
-    if model.problem.fits_all:
-        others = np.flatnonzero(model.sample.scaling.live)
-    else:
-        others = np.union1d(model.problem.pilot.features, collinear_with(model, whole))
     kept = independent(model.problem.working.Xt, np.append(np.setdiff1d(others, whole), whole))
     own, higher = (kept[np.isin(kept, part)] for part in (own, higher))
     return _Nested(kept[~np.isin(kept, whole)], own, higher, np.setdiff1d(whole, kept))
@@ -98,7 +124,8 @@ def _apart_from_higher(scores: Scores, count: int) -> Scores:
     are the estimates of the model without the others."""
     weights = scores.weights
     slopes = linalg.lstsq(weights[count:].T, weights[:count].T)[0] if len(weights) > count else None
-    first = Scores(*(field[:count] for field in scores))
+    first = Scores(*(field[:count] for field in scores.arrays))
+    first = first._replace(controls=scores.controls and scores.controls[:count])
     if slopes is None:
         return first
     estimates = first.estimates - scores.estimates[count:] @ slopes
@@ -128,7 +155,10 @@ def _estimates(model: DebiasedModel, name: Any, nested: _Nested) -> Estimates:
         method = model.problem.debiased(
             _without_coding(model.problem.linearised_at(nested.controls), nested), support
         )
-    scores = _apart_from_higher(model.scores(tested, method), count)
+    scores, doubts = adjusted_scores(model, method, tested, [np.zeros(0, int)] * tested.shape[0])
+    if doubts.any():
+        warn(advice.persistent_controls(pd.Index([name])), CoverageWarning)
+    scores = _apart_from_higher(scores, count)
     return assemble(model, method, Target("", pd.Index([name] * count), np.zeros(count)), scores)
 
 

@@ -104,6 +104,7 @@ class SparseAdditiveRegression(Regression):
         lam_prime_constant: float | None = None,
         weight_type: str = "precision",
         keep: Any = None,
+        whiten: bool = False,
     ) -> None:
         self._store(locals())
 

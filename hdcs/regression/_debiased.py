@@ -89,5 +89,6 @@ class DebiasedRegression(Regression):
         weight_type: str = "precision",
         l1_ratio: float | None = None,
         keep: Any = None,
+        whiten: bool = False,
     ) -> None:
         self._store(locals())

@@ -52,6 +52,7 @@ class GeneralisedRegression(PathEstimator):
         cov_type: str | None = None,
         weight_type: str = "precision",
         keep: Any = None,
+        whiten: bool = False,
     ) -> None:
         self._store(locals())
 

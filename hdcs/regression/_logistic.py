@@ -87,6 +87,7 @@ class DebiasedLogisticRegression(ClassifierMixin, GeneralisedRegression):
         weight_type: str = "precision",
         event: Any = None,
         keep: Any = None,
+        whiten: bool = False,
     ) -> None:
         self._store(locals())
 

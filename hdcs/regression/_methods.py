@@ -16,6 +16,7 @@ from hdcs.inference.checks._diagnosis import tabulate_checks
 from hdcs.inference.discovery._effects import infer_effects
 from hdcs.inference.discovery._result import Discoveries
 from hdcs.inference.discovery._search import find_groups
+from hdcs.inference.named._choice import using
 from hdcs.inference.posterior._results import infer_average_means, infer_explained_variance
 from hdcs.prediction._intervals import prediction_intervals
 from hdcs.report import _plots
@@ -29,7 +30,7 @@ def means_by(method: Any) -> Callable[..., Estimates]:
 
 
 @documented
-def infer_coef(self: Any, features: Any = None) -> Estimates:
+def infer_coef(self: Any, features: Any = None, method: str = "auto") -> Estimates:
     """Estimate coefficients without the penalty's bias.
 
     The intercept is the mean at the origin: pass a row of zeros to `infer_mean`.
@@ -39,13 +40,19 @@ def infer_coef(self: Any, features: Any = None) -> Estimates:
     features : labels, positions or mask
         The features to estimate; all of them if none are given. After ``from_formula``, a
         term's name stands for all its features.
+    method : str
+        ``"auto"`` is ``"least-squares"`` where there are rows enough, and otherwise ``"debiased"``,
+        which selects controls for the response and for each feature. For a likelihood, the first
+        is its maximum. The published methods are ``"double-selection"``, ``"partialling-out"`` and
+        ``"dml"``, for the linear model, and ``"desparsified"``, also for classes and counts. The
+        result's ``method`` says what ran.
 
     Returns
     -------
     Estimates
         One for each feature, with standard errors, intervals and tests.
     """
-    return infer_coefficients(self._fitted(), features)
+    return infer_coefficients(using(self._fitted(), method), features)
 
 
 @documented

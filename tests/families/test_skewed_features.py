@@ -12,13 +12,21 @@ from benchmarks.coverage.designs import ESTIMATORS
 from benchmarks.grid import LIKELIHOODS
 from hdcs._inputs import _tables
 from hdcs.families import _skewed_features
+from hdcs.inference import _double_selection
 from hdcs.studies._runner import Runner
 
 pytestmark = pytest.mark.filterwarnings("ignore::hdcs.CoverageWarning")
 each_family = pytest.mark.parametrize("family", LIKELIHOODS)
 
 
-def test_the_outer_limit_is_that_of_the_small_model():
+@pytest.fixture
+def without_predictors(monkeypatch):
+    """A feature that has some is fitted in full for their sake."""
+    none = np.zeros(0, int)
+    monkeypatch.setattr(_double_selection, "predictors", lambda _, x, *rest: [none] * x.shape[0])
+
+
+def test_the_outer_limit_is_that_of_the_small_model(without_predictors):
     """Ten carriers have two events, where ten were expected. One step gives about -8/10."""
     rng = np.random.default_rng(0)
     X, y = rng.standard_normal((600, 120)), rng.poisson(1.0, 600)
@@ -34,7 +42,7 @@ def test_the_outer_limit_is_that_of_the_small_model():
 
 
 @each_family
-def test_tests_stay_and_intervals_only_grow(family, monkeypatch):
+def test_tests_stay_and_intervals_only_grow(family, monkeypatch, without_predictors):
     X, y, _ = skewed.draw(np.random.default_rng(0), family, "log-normal", p=60)
     X[:, 50:] = np.log(X[:, 50:])
     model = ESTIMATORS[family](cv=3).fit(X, y)
@@ -48,7 +56,7 @@ def test_tests_stay_and_intervals_only_grow(family, monkeypatch):
 
 
 @each_family
-def test_storage_units_and_contrasts_agree(family, monkeypatch):
+def test_storage_units_and_contrasts_agree(family, monkeypatch, without_predictors):
     X, y, coef = skewed.draw(np.random.default_rng(1), family, "4% carriers", p=100)
     chosen = np.union1d(np.flatnonzero(coef), range(12))
     model = ESTIMATORS[family](cv=3).fit(X, y)
@@ -61,7 +69,7 @@ def test_storage_units_and_contrasts_agree(family, monkeypatch):
     assert_allclose(10 * stored.conf_int(), found.conf_int(), rtol=1e-4, atol=1e-6)
 
 
-def test_many_kept_covariates_leave_room_for_the_refit():
+def test_many_kept_covariates_leave_room_for_the_refit(without_predictors):
     X, y, _ = skewed.draw(np.random.default_rng(0), "cox", "log-normal", p=60)
     model = hdcs.DebiasedCoxRegression(cv=3, keep=list(range(50))).fit(X, y)
     assert model._fitted().problem.largest_pilot < 50

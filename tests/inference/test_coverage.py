@@ -49,7 +49,7 @@ def test_coefficients_cover(index, least, longest, replicates):
     assert nonzero.length <= longest + 2 * nonzero.length_se
 
 
-@pytest.mark.parametrize("replicates", [40, pytest.param(400, marks=SLOW)])
+@pytest.mark.parametrize("replicates", [100, pytest.param(400, marks=SLOW)])
 @pytest.mark.slow
 def test_familywise_error(replicates):
     for row in intervals.familywise(RUNNER, replicates, ["toeplitz 0.6"]).itertuples():

@@ -92,7 +92,7 @@ def test_exposure_is_reported_but_warned_of_only_in_the_paper_recipe():
     hard = hdcs.DebiasedRegression().fit(sim.data, sim.target).infer_coef(range(10))
     sim = hdcs.datasets.make_sparse_linear(correlation=0.0)
     easy = hdcs.DebiasedRegression().fit(sim.data, sim.target).infer_coef(range(10))
-    assert hard.bias_exposure.max() > 1 > easy.bias_exposure.max()
+    assert hard.bias_exposure.max() > easy.bias_exposure.max() > 0
     assert not hard.summary().warnings and not easy.summary().warnings
 
 

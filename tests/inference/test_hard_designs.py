@@ -7,8 +7,7 @@ from benchmarks.coverage import coverage_map
 from hdcs.studies._runner import Runner
 from tests.support import assert_covers, assert_rate, needs_data
 
-# The least coverage, and the range of the mean length; None where a warning is due instead. A few
-# replicates of coverage would pass an interval a third too short, but the least length would not.
+# The least coverage, and the range of the mean length; None where a warning is due instead.
 PROMISES = {
     "Persistent series, 200 x 30": (0.92, 0.26, 0.36),
     "Six-step forecast": (0.9, 0.39, 0.6),
@@ -26,12 +25,9 @@ PROMISES = {
 }
 
 
-@pytest.mark.parametrize(
-    "replicates",
-    [pytest.param(40, marks=pytest.mark.long), pytest.param(300, marks=pytest.mark.slow)],
-)
+@pytest.mark.slow
 @pytest.mark.parametrize("name", coverage_map.HARD)
-def test_each_covers_or_warns(name, replicates):
+def test_each_covers_or_warns(name, replicates=300):
     if "genes" in name:
         needs_data("riboflavin")
     (row,) = coverage_map.hard(Runner(1), replicates, [name]).itertuples()

@@ -76,7 +76,7 @@ def test_other_group_penalties_shrink_less(table, penalty):
 @pytest.mark.parametrize(
     "scenario", [1, *(pytest.param(s, marks=pytest.mark.slow) for s in (2, 3))]
 )
-@pytest.mark.parametrize("replicates", [30, pytest.param(300, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("replicates", [100, pytest.param(300, marks=pytest.mark.slow)])
 @pytest.mark.long
 def test_coverage(scenario, replicates):
     for row in intervals.additive(RUNNER, replicates, [scenario]).itertuples():

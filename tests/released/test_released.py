@@ -20,11 +20,25 @@ each_release = pytest.mark.parametrize("release", RELEASES)
 # as they are freed, so that size is what is in use.
 EXACT_MEMORY = {"MALLOC_MMAP_THRESHOLD_": "1000000"}
 
-# Wrong results that a later release corrected, as the changelog lists them: a pattern of the calls'
-# names, the result, and which of its numbers, or None for the whole result. The table of checks has
-# three numbers a row.
+# Wrong results that a later release corrected, as the changelog lists them: patterns of the calls'
+# names and of the results, and which of their numbers, or None for the whole result. The table of
+# checks has three numbers a row.
+BEFORE_DOUBLE_SELECTION = [
+    (r"linear\((?!p=8|p=30|recipe|kind)", "(mean|coef|contrast) .*", slice(None)),
+    (r"audit\(model=DebiasedRegression", "table", slice(None)),
+    (r"structured\(p=90", "(mean|coef) .*", slice(None)),
+    (r"generalised\((?!.*p=(3|6|12)\b)", "ratios|coef .*|mean", slice(None)),
+    (r"survival\((?!p=[36]\b)|rare", "coef .*", slice(None)),
+    (r"(reporting|grouped_rows)\(p=90", ".*", slice(None)),
+    # A series was whitened unasked.
+    ("structured.*HAC", "(mean|coef|effect) .*|discoveries", slice(None)),
+    (r"structured\(p=90.*HAC", "checks", slice(None)),
+]
 CORRECTED = {
+    "610593c": BEFORE_DOUBLE_SELECTION,
+    "d0a3da2": BEFORE_DOUBLE_SELECTION,
     "7221d0a": [
+        *BEFORE_DOUBLE_SELECTION,
         ("structured.*frequency", "adaptive", slice(None)),
         ("structured.*frequency", "checks", slice(3)),  # Unequal variance.
         # The copies hid the noise.
@@ -33,7 +47,7 @@ CORRECTED = {
         ("generalised", "checks", slice(12, None)),  # The bent mean.
         ("generalised.counts=False", "discoveries", None),  # They had too little power.
         ("generalised.counts=False", "names", None),
-    ]
+    ],
 }
 
 
@@ -82,7 +96,7 @@ def test_seeded_calls_keep_their_numbers(release, name):
         corrected = [
             part
             for pattern, result, part in CORRECTED.get(release, ())
-            if re.match(pattern, name) and key == result
+            if re.match(pattern, name) and re.fullmatch(result, key)
         ]
         if None in corrected:
             continue
@@ -104,7 +118,12 @@ def test_an_audit_resumes_from_its_checkpoint(release, tmp_path):
     resumed = calls.checkpointed_audit(path, 4)
     assert path.read_bytes().startswith(stored)
     assert path.read_bytes().count(b"\n") == stored.count(b"\n") + 1
-    pd.testing.assert_frame_equal(resumed, calls.checkpointed_audit(None, 4), rtol=1e-6)
+    assert calls.checkpointed_audit(tmp_path / "fresh.jsonl", 4).shape == resumed.shape
+    fresh = (tmp_path / "fresh.jsonl").read_bytes().splitlines()
+    lines = [*stored.splitlines()[1:], fresh[-1]]
+    rows = pd.DataFrame([row for line in lines for row in json.loads(line)[1]])
+    means = rows.groupby("target", sort=False)[["coverage", "length"]].mean()
+    np.testing.assert_allclose(resumed[["coverage", "length"]], means, 1e-6)
 
 
 @each_release
@@ -128,6 +147,8 @@ def test_a_reproduction_resumes_from_its_checkpoint(release, tmp_path):
 @each_release
 @pytest.mark.long
 def test_the_released_r_package_works_with_this_python(release, tmp_path):
+    """Its own tests run, but for those of frozen numbers. Today's R package has those, with the
+    list of corrected results."""
     needs_r_package()
     try:
         freeze.unpack(release, tmp_path / "source")
@@ -135,7 +156,7 @@ def test_the_released_r_package_works_with_this_python(release, tmp_path):
         pytest.skip(f"commit {release} is not in this copy's git history")
     environment = freeze.with_r_package(tmp_path / "source", tmp_path)
     done = subprocess.run(
-        ["Rscript", "testthat.R"],
+        ["Rscript", "-e", "testthat::test_check('hdcs', filter = 'released', invert = TRUE)"],
         cwd=tmp_path / "source/rbridge/r-package/tests",
         env=environment
         | EXACT_MEMORY

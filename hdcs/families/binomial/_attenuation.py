@@ -10,8 +10,6 @@ from hdcs.inference.debiasing._least_squares import LeastSquares
 from hdcs.inference.models import Correction, Estimation, Report, once_per_fit
 
 _LOGISTIC_CONSTANT = (16 * np.sqrt(3) / (15 * np.pi)) ** 2
-# Up to this many fitted columns, each one's evidence is the deviance that it explains.
-_MOST_REFITS = 30
 # Past this factor, intervals can miss in spite of the correction.
 _ROUGH = 1.2
 
@@ -20,9 +18,8 @@ _ROUGH = 1.2
 def _factor(problem: GeneralisedProblem) -> float:
     if problem.fits_all:
         return 1.0
-    (columns, best, _), likelihood, sizes = problem.free_fit, problem.likelihood, None
     with serial_blas:
-        refit = LeastSquares(problem.working, columns)
+        refit = LeastSquares(problem.working, problem.free_fit[0])
         sample, rows = refit.sample, refit.sample.rows
         # Residuals that an overfitted model has made small do not make the evidence any stronger.
         binomial = sample.y.size / sample.count / sample.y_spread**2
@@ -32,13 +29,9 @@ def _factor(problem: GeneralisedProblem) -> float:
             variance *= np.mean(rows.weights**2) / rows.weights.mean() ** 2
         else:
             variance *= sample.count / rows.effective_count(sample.y.size)
-        if 1 < columns.size + sample.centre <= _MOST_REFITS:
-            others = [likelihood.deviance(likelihood.refit(columns[columns != j])) for j in columns]
-            drops = np.maximum(np.array(others) - likelihood.deviance(best), 0.0)
-            sizes = np.sqrt(drops * binomial / variance)
         spreads = problem.sample.scaling.spread
         return _attenuation.phased_in(
-            _attenuation.attenuation(refit, spreads, variance, _LOGISTIC_CONSTANT, sizes)
+            _attenuation.attenuation(refit, spreads, variance, _LOGISTIC_CONSTANT)
         )
 
 
@@ -52,4 +45,4 @@ def _report(found: Estimation, law: Law) -> Report:
     return _attenuation.report_attenuation(factor, factor > _ROUGH, found.model.family.ratio)
 
 
-ODDS_ATTENUATION = Correction("attenuation", _attenuation.ATTENUATION_SOURCE, _apply, _report)
+ODDS_ATTENUATION = Correction("attenuation", *_attenuation.DESCRIPTION, _apply, _report)

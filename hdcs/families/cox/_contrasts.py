@@ -109,6 +109,10 @@ class Contrasts(WorkingSample):
     def known_variance(self) -> float:
         return self.design_effect / self.y_spread**2
 
+    @property
+    def design(self) -> WorkingSample:
+        return self.expected.sample
+
     def recoded(self, Xt: Floats, columns: Ints) -> Self:
         inverse = self.source.scaling.spread[columns] * self.scaling.inverse[columns]
         mixing, source = linalg.lstsq(self.Xt[columns].T, Xt[columns].T)[0].T, self.source.Xt.copy()
@@ -141,14 +145,14 @@ class AlongExpected(Calibrated):
         self._contrasts = sample
         self._guide = Calibrated(sample.expected.sample, support, 0.0, distinct_rows)
 
-    def _row_weights(self, x: Floats, z: Floats) -> Floats:
+    def _row_weights(self, x: Floats, z: Floats, support: Ints) -> Floats:
         """The ``a`` along ``z`` with ``a'Xx = x'x``, and ``a'X_k = x_k`` on the support."""
         Xt, size = self.sample.Xt, np.linalg.norm(x)
         if size == 0:
             return np.zeros(z.size)
         anchor, length = combination(x[None] / size, Xt)[0], np.linalg.norm(z)
-        others = Xt[self.support] - np.outer(x[self.support] / size, anchor)
-        if self.support.size:
+        others = Xt[support] - np.outer(x[support] / size, anchor)
+        if support.size:
             _, values, basis = linalg.svd(others, full_matrices=False)
             basis = basis[values > 1e-7 * np.sqrt(z.size)]
             z = z - basis @ z @ basis
@@ -156,16 +160,24 @@ class AlongExpected(Calibrated):
         found = abs(overlap) > 1e-9 * length * np.linalg.norm(anchor)
         return np.asarray(z * size / overlap if found else np.zeros(z.size))
 
-    def estimate(self, loadings: Any, workers: Workers) -> Scores:
+    def estimate(
+        self,
+        loadings: Any,
+        workers: Workers,
+        controls: list[Ints] | None = None,
+        lasso: bool = True,
+    ) -> Scores:
         sample, (guide, root) = self._contrasts, self._contrasts.expected
-        units = sparse.diags_array(sample.scaling.spread * guide.scaling.inverse)
-        found = self._guide.estimate(loadings @ units, workers)
-        directions = iter(sample.risks.contrasts(found.weights * reciprocal(root)))
+        found = self._guide.estimate(
+            guide.loadings_from(sample, loadings), workers, controls, lasso
+        )
+        directions = sample.risks.contrasts(found.weights * reciprocal(root))
 
-        def solve(x: Floats) -> Scores:
-            weights = np.reshape(
-                [self._row_weights(row, next(directions)) for row in x], (len(x), root.size)
-            )
+        def solve(x: Floats, rows: slice) -> Scores:
+            weights = np.zeros((len(x), root.size))
+            for i, z in enumerate(directions[rows]):
+                own = self.support if controls is None else controls[rows][i]
+                weights[i] = self._row_weights(x[i], z, np.union1d(self.support, own))
             estimates = x[:, self.support] @ self._pilot.coef + weights @ self.residuals.values
             return Scores.of(estimates, weights, np.asarray(weights.any(axis=1) | ~x.any(axis=1)))
 

@@ -3,22 +3,21 @@
 Two biases remain after debiasing, of opposite sign. Effects that are left out shrink the hazard
 ratios, and coefficients that are fitted to noise inflate them. To first order, a variance ``t`` in
 the log hazard does either by the share ``m t``, where ``m`` is the mean cumulative hazard at the
-events. Both are under their first order for strong effects, where they matter. So their constants
-are fitted to simulations with up to 80% censored, omitted variances up to 2, and up to one
-coefficient for four events.
+events. That is used for the second. The first is under its first order for strong effects, where it
+matters, so its constant is fitted to simulations with up to 80% censored and omitted variances up
+to 2.
 """
 
 from dataclasses import replace
 from typing import cast
 
-import numpy as np
-
 from hdcs._runtime import serial_blas
 from hdcs.families import _attenuation
 from hdcs.families._pilot import REVISION
-from hdcs.families._skewed_features import SKEWED_FEATURES, refit_skewed
-from hdcs.families.cox._contrasts import AlongExpected, Contrasts
+from hdcs.families._skewed_features import SKEWED_FEATURES
+from hdcs.families.cox._contrasts import AlongExpected
 from hdcs.families.cox._problem import CoxProblem
+from hdcs.inference._corrections import FOR_EVERY_FAMILY
 from hdcs.inference.covariance._law import Law
 from hdcs.inference.debiasing._least_squares import LeastSquares
 from hdcs.inference.models import Correction, Estimation, Report, once_per_fit
@@ -37,10 +36,6 @@ def _hides_outcome(found: Estimation) -> bool:
 def _overfit(found: Estimation, law: Law) -> Law | None:
     factor = cast(CoxProblem, found.model.problem).overfit
     return replace(law, centre=law.centre / factor) if factor > 1 else None
-
-
-def _skewed(found: Estimation, law: Law) -> Law | None:
-    return refit_skewed(found, law, 1 / cast(CoxProblem, found.model.problem).overfit)
 
 
 @once_per_fit
@@ -66,40 +61,17 @@ def _report_attenuation(found: Estimation, law: Law) -> Report:
     )
 
 
-@once_per_fit
-def _unnoticed_factor(problem: CoxProblem) -> float:
-    """That for one effect that just fails selection, whose z value is ``sqrt(2 log p)``. With few
-    events that is a large effect, and the z values cannot rule it out. Nor need the likely factor
-    be unreal for being too slight to correct the estimates by."""
-    if problem.fits_all:
-        return 1.0
-    events = problem.likelihood.events / cast(Contrasts, problem.working).design_effect
-    omitted = 2 * np.log(max(problem.sample.width, 2)) / events
-    share = min(_ATTENUATION * problem.hazard_at_events * omitted, _attenuation.MOST_OMITTED)
-    return max(_attenuation.phased_in(1 / np.sqrt(1 - share)), _likely_factor(problem))
-
-
-def _unnoticed(found: Estimation, law: Law) -> Law | None:
-    factor = _unnoticed_factor(found.model.problem)
-    return replace(law, widest_stretch=factor * law.widest_stretch) if factor > 1 else None
-
-
-def _report_unnoticed(found: Estimation, law: Law) -> Report:
-    problem = found.model.problem
-    if (factor := _unnoticed_factor(problem)) < _attenuation.phased_in(
-        _likely_factor(problem)
-    ) + 0.005:
-        return Report({})
-    fact = f"intervals allow for log hazard ratios {factor:.2f} times as large"
-    return Report({"Unnoticed effects": fact})
-
-
 _FIRST_ORDER = "the first-order bias of a hazard ratio, above"
 FOR_HAZARD_RATIOS = (
+    *FOR_EVERY_FAMILY,
     REVISION,
-    Correction.within("outcome-free weights", "the mean weight given the features", _hides_outcome),
-    Correction("overfit", _FIRST_ORDER, _overfit),
-    SKEWED_FEATURES._replace(apply=_skewed),
-    Correction("attenuation", _attenuation.ATTENUATION_SOURCE, _attenuate, _report_attenuation),
-    Correction("unnoticed effects", _FIRST_ORDER, _unnoticed, _report_unnoticed),
+    Correction.within(
+        "outcome-free weights",
+        "the mean weight given the features",
+        "The sampling weights of the nodewise lasso were averaged over the outcome.",
+        _hides_outcome,
+    ),
+    Correction("overfit", _FIRST_ORDER, "The first-order bias of fitting was removed.", _overfit),
+    SKEWED_FEATURES,
+    Correction("attenuation", *_attenuation.DESCRIPTION, _attenuate, _report_attenuation),
 )

@@ -32,9 +32,6 @@ from hdcs.solvers.storage._stored import by_strips
 # A refit's ridge: a normal prior with a standard deviation of 4 for a standardised coefficient.
 _RIDGE = 1 / 16
 
-# The first order of the bias from fitting is 1 in place of this; see `_corrections`.
-_INFLATION = 0.75
-
 
 @kernel
 def _is_monotone(columns: Floats, sets: RiskSets) -> Bools:
@@ -128,8 +125,7 @@ class CoxProblem(WorkingProblem):
         residuals = hazards(self.likelihood.sets, eta).residual / self.likelihood.sets.weights
         return whiten(self.sample, residuals, self.sample.roots**2, None)
 
-    @cached_property
-    def pilot(self) -> Pilot:
+    def _select_pilot(self) -> Pilot:
         fit, options, n = self.fit, self.fitted.options, self.sample.y.size
         if not options.is_usual_lasso:
             fit = fit_penalised(self.sample, replace(options.as_usual_lasso(), cv=fit.fold_pairs))
@@ -171,7 +167,7 @@ class CoxProblem(WorkingProblem):
         if self.is_textbook or not self.uses("overfit"):
             return 1.0
         (columns, best, _), few, events = self.free_fit, self.fits_all, self.likelihood.events
-        factor = 1 + _INFLATION * self.hazard_at_events * (columns.size + (not few)) / events
+        factor = 1 + self.hazard_at_events * (columns.size + (not few)) / events
         if few and EVENTS_FOR_PLAIN_FIT * columns.size <= events + 1e-9:
             # No estimate's t statistic exceeds the length of the fit's contrasts.
             largest = np.linalg.norm(hazards(self.likelihood.sets, best.eta).contrasts(best.eta))

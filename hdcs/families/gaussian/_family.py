@@ -17,7 +17,7 @@ from hdcs.fitting._columns import Columns
 from hdcs.fitting._fit_options import FitOptions
 from hdcs.fitting._loss import LEAST_SQUARES
 from hdcs.fitting._model import FittedRegression, fit_regression
-from hdcs.inference._corrections import FOR_DEPENDENT_ROWS, FOR_LEAST_SQUARES
+from hdcs.inference._corrections import FOR_DEPENDENT_ROWS, FOR_EVERY_FAMILY, FOR_LEAST_SQUARES
 from hdcs.inference.checks import _advice as advice
 from hdcs.inference.checks import _diagnosis
 from hdcs.inference.debiasing._interval_options import IntervalOptions
@@ -58,7 +58,8 @@ def _warn_of_two_values(fitted: FittedRegression) -> FittedRegression:
 
 class Gaussian(Family):
     name, loss, has_sigma = "gaussian", LEAST_SQUARES, True
-    corrections = (*FOR_DEPENDENT_ROWS, *FOR_LEAST_SQUARES)
+    corrections = (*FOR_EVERY_FAMILY, *FOR_DEPENDENT_ROWS, *FOR_LEAST_SQUARES)
+    named_methods = ("double-selection", "partialling-out", "dml", "desparsified")
     noises = ("gaussian", "heavy-tailed", "heteroskedastic")
     discovery_standards = ("usual", "cautious")
 

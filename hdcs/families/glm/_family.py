@@ -18,7 +18,7 @@ from hdcs.families.glm._loss import LikelihoodLoss
 from hdcs.families.glm._problem import FIRTH, GeneralisedProblem
 from hdcs.fitting._fit_options import FitOptions
 from hdcs.fitting._model import FittedRegression
-from hdcs.inference._corrections import FOR_DEPENDENT_ROWS
+from hdcs.inference._corrections import FOR_DEPENDENT_ROWS, FOR_EVERY_FAMILY
 from hdcs.inference.checks import _advice as advice
 from hdcs.inference.checks import _diagnosis
 from hdcs.inference.checks._statistics import studentised
@@ -56,7 +56,14 @@ def _overdispersion(model: DebiasedModel, method: Basis, binary: bool) -> Findin
 
 class Generalised(Family):
     loss: LikelihoodLoss
-    corrections: tuple[Correction, ...] = (*FOR_DEPENDENT_ROWS, REVISION, FIRTH, SKEWED_FEATURES)
+    corrections: tuple[Correction, ...] = (
+        *FOR_EVERY_FAMILY,
+        *FOR_DEPENDENT_ROWS,
+        REVISION,
+        FIRTH,
+        SKEWED_FEATURES,
+    )
+    named_methods = ("desparsified",)
     # What an offset is the logarithm of, and what a separating feature separates.
     offset_meaning: str
     separated_rows: str
@@ -86,7 +93,7 @@ class Generalised(Family):
     ) -> tuple[FitOptions, IntervalOptions]:
         _options.choice(f"recipe for a {self.name} model", params["recipe"], ["calibrated"])
         cov_type = usual_cov_type if params["cov_type"] is None else params["cov_type"]
-        intervals = IntervalOptions.read({"cov_type": cov_type})
+        intervals = IntervalOptions.read({"cov_type": cov_type, "whiten": params["whiten"]})
         options = options.for_likelihood(self.loss, self.name)
         if (offset := data.rows.offset) is not None and np.ptp(offset) > _ABSURD:
             raise ValueError(

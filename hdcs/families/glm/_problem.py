@@ -120,11 +120,11 @@ class GeneralisedProblem(WorkingProblem):
     def largest_pilot(self) -> float:
         return min(self.likelihood.events, self.redundancy.distinct_rows) / 2
 
-    @cached_property
-    def pilot(self) -> Pilot:
+    def _select_pilot(self) -> Pilot:
         sample = whiten(self.sample, *self.first_form, self.whitening)
-        usual = replace(self.usual_lasso, penalty_factor=self.selection_factor)
-        first = strong_features(sample, usual, None, self._dispersion / sample.y_spread**2)
+        first = strong_features(
+            sample, self.usual_lasso, None, self._dispersion / sample.y_spread**2
+        )
         fixed = np.flatnonzero(self.fitted.kept_columns)
         return revised_pilot(self, first, fixed) if self.uses(REVISION.name) else Pilot(first, 0.0)
 
@@ -217,4 +217,6 @@ def _firth(found: Estimation) -> bool:
 
 
 _SOURCE = 'Firth, "Bias reduction of maximum likelihood estimates"'
-FIRTH = Correction.within("Firth's correction", _SOURCE, _firth)
+FIRTH = Correction.within(
+    "Firth's correction", _SOURCE, "The likelihood had Firth's correction.", _firth
+)

@@ -26,6 +26,8 @@ def for_feedback(model: DebiasedModel) -> str:
         return "few controls, since it is not corrected for curves or for rows of trials"
     if not rows.in_time_order:
         return "cov_type='HAC' with infer_coef, which corrects it"
+    if model.intervals.whiten:
+        return "a fit without whiten, which corrects it"
     return "infer_coef, which corrects it" + " unless lam is 0" * model.problem.is_textbook
 
 
@@ -84,12 +86,12 @@ def too_persistent(labels: pd.Index) -> str:
     )
 
 
-def persistent_controls(sources: pd.Index, typical: float) -> str:
+def persistent_controls(labels: pd.Index) -> str:
     return (
-        f"There is feedback from the noise to {listing(sources, 3)}, as to a lagged response, and "
-        f"the many controls are very persistent (autocorrelation {typical:.2f}). Its bias cannot "
-        "then be fully corrected, so intervals may cover too seldom. Take the controls' "
-        "differences, or use fewer of them."
+        f"The controls of {listing(labels, 3)} are so many and so persistent that they absorb most "
+        "of the slow noise. If the noise moves later features, as in a forecast or a local "
+        "projection, the bias cannot be fully corrected. Take the controls' differences, or use "
+        f"fewer. If it does not, say so with {code('whiten=True', 'whiten=TRUE')}."
     )
 
 

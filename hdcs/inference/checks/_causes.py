@@ -37,8 +37,7 @@ def feedback_in(model: DebiasedModel) -> Feedback:
 def _feedback(
     model: DebiasedModel, method: Basis, labels: pd.Index, weights: Floats
 ) -> Cause | None:
-    features = feedback_in(model).features
-    if features.size == 0 or (model.corrects_feedback and method is model.debiaser):
+    if (features := feedback_in(model).features).size == 0:
         return None
     # Where the bias cannot be computed, only a wide design is suspected.
     harmed = np.full(len(labels), not model.problem.fits_all)
@@ -47,7 +46,7 @@ def _feedback(
         harmed = (
             np.abs(weights @ feedback_bias(model.problem.debiaser, features)) > _HARMFUL * errors
         )
-    if method is not model.debiaser:  # It adjusts for every control, so its bias is greater.
+    if method is not model.debiaser or model.intervals.whiten:  # Their bias is greater.
         harmed |= labels.isin(model.features.labels[features])
     return Cause(advice.feedback(labels[harmed], model.features.labels[features], model), harmed)
 
@@ -140,12 +139,18 @@ def _bends(model: DebiasedModel, method: Basis, labels: pd.Index, weights: Float
 
 
 def named_causes(
-    model: DebiasedModel, method: Basis, labels: pd.Index, weights: Floats, causal: bool
+    model: DebiasedModel,
+    method: Basis,
+    labels: pd.Index,
+    weights: Floats,
+    causal: bool,
+    corrected: bool = False,
 ) -> list[Cause]:
-    """Those that harm any of these estimates. ``causal`` says that they are treatments' effects."""
+    """Those that harm any of these estimates. ``causal`` says that they are treatments' effects,
+    and ``corrected`` that feedback does not bias them."""
     if len(labels) == 0 or model.intervals.recipe != "calibrated":
         return []
-    checks = (_feedback, _fixed_effects, *[_bends] * causal)
+    checks = (*[_feedback] * (not corrected), _fixed_effects, *[_bends] * causal)
     with serial_blas:
         found = [check(model, method, labels, weights) for check in checks]
     found += model.family.causes(model, len(labels))

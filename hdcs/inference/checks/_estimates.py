@@ -9,7 +9,7 @@ from hdcs.inference.checks import _advice as advice
 from hdcs.inference.checks._causes import named_causes
 from hdcs.inference.checks._diagnosis import failed_checks
 from hdcs.inference.covariance._dependence import Autoregression
-from hdcs.inference.covariance._estimators import cosine_shortfall
+from hdcs.inference.covariance._estimators import cosine_moments
 from hdcs.inference.covariance._residuals import Uncertainty
 from hdcs.inference.models import DebiasedModel, Estimation
 
@@ -41,38 +41,49 @@ def _biases(found: Estimation) -> Iterator[str]:
     are not blamed for a bias that has another cause."""
     model, target, scores, identified = found.model, found.target, found.scores, found.identified
     labels, weights = target.labels[identified], found.weights[identified]
-    causes = named_causes(model, found.basis, labels, weights, target.causal)
+    causes = named_causes(
+        model, found.basis, labels, weights, target.causal, found.is_free_of_feedback
+    )
     yield from (cause.message for cause in causes)
     most = _LARGE_EXPOSURE if model.intervals.recipe == "paper" else np.finfo(float).max
     if (exposed := scores.exposure[identified] > most).any():
         yield advice.exposed(labels[exposed], len(target.labels))
     clear = two_sided(_FALSE_ALARMS / max(len(labels), 1), np.inf)
     confounded = np.abs(scores.confounding[identified]) > clear
-    if confounded.any() and not (causes or model.corrects_feedback):
+    if confounded.any() and not (causes or model.problem.allows_feedback):
         yield advice.confounded(labels[confounded], model, target)
 
 
 def _short_errors(found: Estimation, errors: Uncertainty) -> Iterator[str]:
     """Least squares that the user asked for is left as it is, even for a persistent series."""
     model, labels, rows = found.model, found.target.labels, found.model.sample.rows
-    dependence = (
-        model.problem.dependence if rows.in_time_order and model.problem.is_textbook else None
-    )
+    plain = rows.in_time_order and model.problem.is_textbook and not model.intervals.whiten
+    dependence = model.problem.dependence if plain else None
     if isinstance(dependence, Autoregression):
-        shortfall = cosine_shortfall(found.weights, found.basis.residuals, dependence.phi)
+        shortfall = cosine_moments(found.weights, found.basis.residuals, dependence.phi)[0]
         if (short := found.identified & (shortfall > _HARMFUL_SHORTFALL)).any():
             yield advice.too_persistent(labels[short])
     if (unseen := found.identified & (errors.unseen > _MOST_UNSEEN)).any():
         yield advice.on_one_unit(labels[unseen], "row" if rows.clusters is None else "cluster")
 
 
+def _failed_checks(found: Estimation) -> Iterator[str]:
+    """An estimate with residuals of its own is checked on those."""
+    own = {i: basis for i, basis in found.scores.refits.items() if basis is not None}
+    shared = np.setdiff1d(np.flatnonzero(found.identified), list(own)).astype(int)
+    for basis, rows in [
+        (found.basis, shared),
+        *((basis, np.array([i])) for i, basis in own.items()),
+    ]:
+        labels, weights = found.target.labels[rows], found.weights[rows]
+        yield from failed_checks(found.model, basis, labels, weights, found.target.with_intercept)
+
+
 def warn_of_estimates(found: Estimation, errors: Uncertainty) -> tuple[str, ...]:
     """Raise the warnings. Returns them with the lines that only a summary shows."""
-    model, target, identified = found.model, found.target, found.identified
-    labels, weights = target.labels[identified], found.weights[identified]
     return (
-        *warn_if_unconverged(model),
+        *warn_if_unconverged(found.model),
         *[warn(message, DesignWarning) for message in _faults_of_design(found)],
         *[warn(text, CoverageWarning) for text in (*_biases(found), *_short_errors(found, errors))],
-        *failed_checks(model, found.basis, labels, weights, target.with_intercept),
+        *dict.fromkeys(_failed_checks(found)),
     )

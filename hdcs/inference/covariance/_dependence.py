@@ -14,7 +14,7 @@ from hdcs._inputs._row_structure import RowStructure
 from hdcs._runtime import Floats, Ints
 
 # Beyond this, the filter is nearly a first difference, and the intercept would drop out.
-_MOST_AUTOCORRELATION = 0.97
+MOST_AUTOCORRELATION = 0.97
 
 
 def cluster_sums(values: Floats, clusters: Ints) -> Floats:
@@ -83,7 +83,7 @@ class Autoregression:
     def learn(cls, residual: Floats, merger: Any = None) -> "Autoregression":
         residual = residual if merger is None else residual @ merger
         phi = residual[1:] @ residual[:-1] / max(residual @ residual, 1e-300)
-        return cls(float(np.clip(phi, -_MOST_AUTOCORRELATION, _MOST_AUTOCORRELATION)), merger)
+        return cls(float(np.clip(phi, -MOST_AUTOCORRELATION, MOST_AUTOCORRELATION)), merger)
 
     @property
     def strength(self) -> float:
@@ -123,5 +123,5 @@ def persistence(series: Floats) -> Floats:
 def chance_ratio(first: Any, second: Any) -> Any:
     """How many times larger chance correlations are between two AR(1) series with these
     autocorrelations than between independent draws. It is not taken below 1."""
-    product = np.clip(first * second, 0.0, _MOST_AUTOCORRELATION**2)
+    product = np.clip(first * second, 0.0, MOST_AUTOCORRELATION**2)
     return np.sqrt((1 + product) / (1 - product))

@@ -8,12 +8,15 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-from scipy import fft, signal
+from scipy import fft, signal, special
 
-from hdcs._runtime import Floats, Ints
+from hdcs._runtime import Floats, Ints, chunks
 from hdcs.inference.covariance._clustered import cr1, cr2
 from hdcs.inference.covariance._residuals import Residuals, Uncertainty
 from hdcs.solvers.storage._design import reciprocal
+
+# The moments of the cosine variance are computed from at most this many of its terms.
+_MOST_COSINES = 24
 
 
 def _one_variance(weights: Floats, residuals: Residuals) -> Uncertainty:
@@ -38,7 +41,7 @@ def _same_df(df: float, chosen: Ints) -> float:
     return df
 
 
-def _cosine_count(n: int) -> int:
+def cosine_count(n: int) -> int:
     return max(int(0.4 * n ** (2 / 3)), 1)
 
 
@@ -48,7 +51,7 @@ def _cosines(weights: Floats, residuals: Residuals) -> Uncertainty:
     With ``df = 0.4 n^(2/3)``, this is the equal-weighted cosine estimator of Lazarus, Lewis, Stock
     and Watson, "HAR inference: recommendations for practice".
     """
-    df = _cosine_count(residuals.values.size)
+    df = cosine_count(residuals.values.size)
     sums = fft.dct(weights * residuals.values, axis=1)[:, 1 : df + 1]
     return Uncertainty(sums * (residuals.inflation / np.sqrt(2 * df)), df, partial(_same_df, df))
 
@@ -82,23 +85,41 @@ def covariance(cov_type: str, weights: Floats, residuals: Residuals) -> Uncertai
     return COVARIANCES[cov_type](weights, merged)._replace(unseen=unseen)
 
 
-def cosine_shortfall(weights: Floats, residuals: Residuals, phi: float) -> Floats:
-    """Each estimate's variance over the mean of its cosine estimate, if the noise is AR(1).
+def cosine_moments(weights: Floats, residuals: Residuals, phi: float) -> tuple[Floats, Floats]:
+    """If the noise is AR(1): each estimate's variance over the mean of its cosine estimate, and
+    Satterthwaite's degrees of freedom for that estimate.
 
-    With ``c = sqrt(2) a cos(...)``, ``M = I - UU'`` and the noise's correlations ``R``, that is
-    ``a'Ra`` over the mean of ``c'MRMc n / df``. It is large if many persistent columns are fitted,
-    since they take the slow part of the noise out of the residuals.
+    With ``c = sqrt(2) a cos(...)``, ``M = I - UU'`` and the noise's correlations ``R``, the cosine
+    sums have the covariances ``c'MRMc``. Their mean falls short of ``a'Ra`` if persistent columns
+    are fitted, since those take the slow part of the noise out of the residuals.
     """
     if residuals.rows.trials is not None:
         weights, residuals = weights @ residuals.rows.merger, residuals.merged
     U, n = residuals.basis, residuals.values.size
 
-    def variance(a: Floats) -> Floats:
-        return np.asarray(np.sum(a * (2 * signal.lfilter([1], [1, -phi], a) - a), axis=1))
+    def correlated(a: Floats) -> Floats:
+        """Half of ``Ra``, as far as a symmetric product can tell."""
+        return np.asarray(signal.lfilter([1], [1, -phi], a) - a / 2)
 
-    count = _cosine_count(n)
-    sampled, seen = np.linspace(1, count, min(count, 12)).round(), np.zeros(len(weights))
-    for j in sampled:
-        c = weights * np.sqrt(2) * np.cos(np.pi * j * (np.arange(n) + 0.5) / n)
-        seen += variance(c - c @ U @ U.T) / sampled.size
-    return variance(weights) * reciprocal(seen * n / residuals.df)
+    count = cosine_count(n)
+    sampled = np.linspace(1, count, min(count, _MOST_COSINES)).round()
+    cosines = np.sqrt(2) * np.cos(np.pi * np.outer(sampled, np.arange(n) + 0.5) / n)
+    seen, squares = np.zeros((2, len(weights)))
+    for part in chunks(len(weights), 1 + 2**20 // cosines.size):
+        c = weights[part, None] * cosines
+        c -= c @ U @ U.T
+        half = c @ correlated(c).swapaxes(1, 2)
+        seen[part] = 2 * np.einsum("ejj->e", half) / sampled.size
+        squares[part] = np.sum((half + half.swapaxes(1, 2)) ** 2, axis=(1, 2)) / sampled.size
+    shortfall = (
+        2 * np.sum(weights * correlated(weights), axis=1) * reciprocal(seen * n / residuals.df)
+    )
+    return shortfall, np.clip(count * seen**2 * reciprocal(squares), 1, count)
+
+
+def widened_for_slow_noise(law: Uncertainty, weights: Floats, residuals: Residuals) -> Uncertainty:
+    """Cosine errors, raised by their shortfall under AR(1) noise. All the estimates share the law's
+    degrees of freedom, so each error also carries the ratio of its own 95% quantile to that one."""
+    shortfall, df = cosine_moments(weights, residuals, residuals.merged.autocorrelation)
+    ratios = np.sqrt(np.maximum(shortfall, 1.0)) * special.stdtrit(df, 0.975)
+    return law._replace(factor=law.factor * (ratios / special.stdtrit(law.df, 0.975))[:, None])

@@ -18,7 +18,7 @@ class Law:
 
     ``shape`` is a factor of the correlations for the largest t statistic, if the errors' own say
     too little of them. ``stretch`` is the factor by which each estimate has been corrected. It is
-    rough, so an interval also spans the one without it, and that one times ``widest_stretch``.
+    rough, so an interval also spans the one without it.
     """
 
     centre: Floats
@@ -27,7 +27,6 @@ class Law:
     seed: int
     shape: Floats | None = None
     stretch: Floats | float = 1.0
-    widest_stretch: Floats | float = 1.0
 
     def widened(self, factors: Floats) -> Self:
         """With each standard error multiplied by its factor."""
@@ -78,8 +77,7 @@ class Law:
     def ends(self, alpha: float, jointly: bool) -> tuple[Floats, Floats]:
         half = self.standard_errors * self._critical(alpha, jointly)
         ends = np.array([self.centre - half, self.centre + half])
-        plain = ends / self.stretch
-        spanned = np.concatenate([ends, plain, plain * self.widest_stretch])
+        spanned = np.concatenate([ends, ends / self.stretch])
         return spanned.min(axis=0), spanned.max(axis=0)
 
     def covariance(self, slopes: Floats) -> Floats:

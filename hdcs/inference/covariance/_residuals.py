@@ -6,9 +6,11 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy import optimize
 
 from hdcs._inputs._row_structure import RowStructure
 from hdcs._runtime import Floats, Ints
+from hdcs.inference.covariance._dependence import MOST_AUTOCORRELATION
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,25 @@ class Residuals:
             weights = np.ones(own.size) if self.rows.weights is None else self.rows.weights
             own = own + self.rows.absorbed_leverage(own.size) - weights / weights.sum()
         return np.asarray(own / self.repeats)
+
+    @cached_property
+    def autocorrelation(self) -> float:
+        """That of AR(1) noise, by REML. The residuals' own is too low, since the fit has taken
+        slow noise."""
+        both, df = (
+            np.column_stack([self.basis, self.values]),
+            self.values.size - self.basis.shape[1],
+        )
+        plain, inner, lagged = both.T @ both, both[1:-1].T @ both[1:-1], both[1:].T @ both[:-1]
+
+        def cost(phi: float) -> float:
+            # The squared pivots multiply to det(U'V^-1 U), and the last is the whitened RSS.
+            gram = plain + phi**2 * inner - phi * (lagged + lagged.T)
+            logs = 2 * np.log(np.linalg.cholesky(gram).diagonal())
+            return float(logs[:-1].sum() + df * logs[-1] - np.log1p(-(phi**2)))
+
+        bounds = -MOST_AUTOCORRELATION, MOST_AUTOCORRELATION
+        return float(optimize.minimize_scalar(cost, bounds=bounds, options={"xatol": 1e-8}).x)
 
     @property
     def inflation(self) -> float:

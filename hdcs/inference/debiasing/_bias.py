@@ -12,10 +12,8 @@ from hdcs.inference.debiasing._scores import Basis, Scores
 from hdcs.solvers.storage._design import reciprocal
 from hdcs.solvers.storage._stored import combination
 
-# The ranges over which `left_out_bias` is phased in: non-zeros for each row, and exposure.
-_DENSE, _EXPOSED = (0.2, 0.35), (0.9, 1.2)
-# A squared bias below this share of the variance costs about a point of coverage, and is ignored.
-_HARMFUL = (0.1, 0.2)
+# The range of exposure over which `left_out_bias` is phased in.
+_EXPOSED = 0.9, 1.2
 
 
 def bias_exposure(sample: Sample, x: Floats, weights: Floats, visible: Floats) -> Floats:
@@ -61,17 +59,15 @@ def confounding_scores(
 def left_out_bias(method: Basis, x: Any, scores: Scores, pilot: Pilot) -> Floats:
     """The squared bias that the cross-validated lasso's other features imply, over the variance.
 
-    On a sparse truth those features are noise, and on a good design they do no harm. So this is
-    phased in as the lasso uses more of the rows, and as the estimate's ``exposure`` passes 1.
+    On a good design those features do no harm, and on a sparse truth they are noise. So this is
+    phased in as the estimate's ``exposure`` passes 1.
     """
     if pilot.lasso is None:
         return np.zeros(len(scores.weights))
     sample, weights = method.sample, scores.weights
-    share = np.interp(np.count_nonzero(pilot.lasso) / sample.count, _DENSE, (0, 1))
-    if share == 0:
-        return np.zeros(len(scores.weights))
     left_out = np.where(np.isin(np.arange(pilot.lasso.size), pilot.features), 0.0, pilot.lasso)
     bias = weights @ combination(left_out[None], sample.Xt)[0] - x @ left_out
     variances = np.einsum("ij,ij->i", weights, weights) * method.residuals.variance
-    added = share * np.interp(scores.exposure, _EXPOSED, (0, 1)) * bias**2 * reciprocal(variances)
-    return np.asarray(added * np.interp(added, _HARMFUL, (0, 1)))
+    return np.asarray(
+        np.interp(scores.exposure, _EXPOSED, (0, 1)) * bias**2 * reciprocal(variances)
+    )

@@ -11,7 +11,7 @@ from hdcs._runtime import Floats, Ints, Workers
 from hdcs.inference.debiasing._bias import bias_exposure, confounding_scores
 from hdcs.inference.debiasing._least_squares import LeastSquares
 from hdcs.inference.debiasing._nodewise import nodewise_weights, stored_nodewise_weights
-from hdcs.inference.debiasing._scores import Scores, in_batches
+from hdcs.inference.debiasing._scores import Account, Scores, in_batches
 from hdcs.inference.debiasing._working_sample import WorkingSample
 from hdcs.solvers.storage._design import NO_GRAM, gram_matrix, plain_design
 from hdcs.solvers.storage._stored import Stored
@@ -24,6 +24,11 @@ class Calibrated:
     """The pilot's least-squares refit, corrected along each loading's nodewise residual."""
 
     name = "debiased, with calibrated intervals"
+    account = Account(
+        "debiased",
+        "The features that clearly predict the response were selected by a lasso, and were "
+        "adjusted for without any penalty.",
+    )
     guarantee = (
         "each interval covers about as often as it states, if few features matter and the rows are "
         "independent."
@@ -54,8 +59,19 @@ class Calibrated:
         columns = np.union1d(found.controls, [*self.support, j]).astype(int)
         return np.asarray(linalg.orth(np.vstack([Xt[columns], self.sample.constant]).T))
 
-    def estimate(self, loadings: Any, workers: Workers) -> Scores:
-        """``x'b + a'(y - Xb)``, for the pilot's ``b`` and the nodewise weights ``a``."""
+    def estimate(
+        self,
+        loadings: Any,
+        workers: Workers,
+        controls: list[Ints] | None = None,
+        lasso: bool = True,
+    ) -> Scores:
+        """``x'b + a'(y - Xb)``, for the pilot's ``b`` and the nodewise weights ``a``.
+
+        Each loading's ``controls`` are adjusted for exactly, as the pilot's columns are. Without
+        the ``lasso``, no other column is adjusted for at all.
+        """
+        noise = self._noise if lasso else (np.inf, np.inf)
         Xt, support, count = self.sample.Xt, self._pilot.columns, loadings.shape[0]
         p, n = Xt.shape
         _memory.require(3.0 * count * n, f"Inference on {count} loadings", "Ask for fewer at once.")
@@ -70,10 +86,11 @@ class Calibrated:
             nodewise = partial(nodewise_weights, design)
             kinship = gram_matrix(Xt.T, workers) * p if n < min(count, p) else None
 
-        def solve(x: Floats) -> Scores:
+        def solve(x: Floats, rows: slice) -> Scores:
             sizes, weights = np.linalg.norm(x, axis=1), np.zeros((len(x), n))
             for i in np.flatnonzero(sizes):
-                weights[i] = sizes[i] * nodewise(x[i] / sizes[i], support, self._noise).weights
+                exact = support if controls is None else np.union1d(support, controls[rows][i])
+                weights[i] = sizes[i] * nodewise(x[i] / sizes[i], exact, noise).weights
             estimates = x[:, support] @ self._pilot.coef + weights @ self.residuals.values
             estimable = weights.any(axis=1) | (sizes == 0)
             evidence = confounding_scores(Xt, kinship, x, self.residuals)

@@ -19,6 +19,8 @@ class IntervalOptions:
     direction: str
     cov_type: str
     lam_prime_constant: float | None = None
+    whiten: bool = False
+    route: str = "auto"  # Or "least-squares" or "debiased", where the user has asked for one.
     without: frozenset[str] = frozenset()  # The corrections that are switched off.
 
     @classmethod
@@ -35,7 +37,10 @@ class IntervalOptions:
             _options.choice("direction", params.get("direction", "qp"), ("qp", "lp")),
             _options.choice("cov_type", params.get("cov_type", "nonrobust"), COVARIANCES),
             None if constant is None else _options.number("lam_prime_constant", constant),
+            _options.flag("whiten", params.get("whiten", False)),
         )
+        if options.whiten and options.cov_type != "HAC":
+            raise ValueError("whiten is for a series, so it needs cov_type='HAC'.")
         if constant is not None and lam_prime is not None:
             raise ValueError(
                 "lam_prime and lam_prime_constant both set the direction's bound. "

@@ -7,7 +7,7 @@ from scipy import linalg
 
 from hdcs._runtime import Floats, Ints, Workers, chunks
 from hdcs.inference.covariance._residuals import Residuals
-from hdcs.inference.debiasing._scores import Scores, dense
+from hdcs.inference.debiasing._scores import Account, Scores, dense
 from hdcs.inference.debiasing._working_sample import WorkingSample
 
 # The pilot's residuals understate the noise, as they were selected to be small, and the
@@ -49,6 +49,7 @@ class LeastSquares:
     """Least squares on some columns. It is exact if they are all of them."""
 
     name = "least squares"
+    account = Account("least-squares", "All the features were fitted together, without a penalty.")
     guarantee = (
         "each interval has exact coverage, however many features matter, if the model holds with "
         "independent Gaussian noise."
@@ -98,6 +99,7 @@ class AfterSelection(LeastSquares):
     """Least squares on the columns that the same data selected, as if they had been fixed."""
 
     name = "naive post-lasso least squares (baseline)"
+    account = Account("naive", "The lasso's features were refitted as if they had been fixed.")
     guarantee = (
         "none. These intervals ignore that the same data chose the features, so they cover too "
         "seldom. Nothing is claimed about unselected features, and no bias is computed."

@@ -72,16 +72,12 @@ def _usual_lasso(sample: WorkingSample, usual: FitOptions, fit: TunedFit) -> Tun
     return fit_penalised(plain, replace(usual, cv=fit.fold_pairs), starts=fit.problem.starts)
 
 
-def select_pilot(
-    sample: WorkingSample, options: FitOptions, fit: TunedFit, factor: Floats | None
-) -> Pilot:
-    """The pilot of a linear model. Whatever penalty the user chose, it is the same. ``factor``
-    replaces the penalty factors in the selection."""
+def select_pilot(sample: WorkingSample, options: FitOptions, fit: TunedFit) -> Pilot:
+    """The pilot of a linear model. Whatever penalty the user chose, it is the same."""
     usual = options.as_usual_lasso()
     if sample.decorrelated or not options.is_usual_lasso:
         fit = _usual_lasso(sample, usual, fit)
     variance, best = float(fit.path.error.min()), replace(fit, index=int(fit.path.error.argmin()))
-    usual = replace(usual, penalty_factor=factor)
     return Pilot(strong_features(sample, usual, fit.problem.starts, variance), variance, best.coef)
 
 

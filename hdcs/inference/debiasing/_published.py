@@ -17,7 +17,7 @@ from hdcs.inference.covariance._residuals import Residuals
 from hdcs.inference.debiasing._bias import bias_exposure
 from hdcs.inference.debiasing._interval_options import IntervalOptions
 from hdcs.inference.debiasing._raw_columns import RawColumns, raw_columns
-from hdcs.inference.debiasing._scores import Scores, in_batches
+from hdcs.inference.debiasing._scores import Account, Scores, in_batches
 from hdcs.inference.debiasing._working_sample import whiten
 from hdcs.solvers.programmes import _direction
 from hdcs.solvers.storage._tall import Moments, is_tall
@@ -106,6 +106,11 @@ class Published:
     """Theorem 2.3: ``S_x`` is normal with variance ``sigma^2 w'Gw / n``; sigma is from (2.4)."""
 
     name = "debiased, as in Chao, Ning and Liu"
+    account = Account(
+        "paper",
+        "The penalised fit was corrected along a direction of constrained bias.",
+        ('Chao, Ning and Liu, "On high dimensional post-regularization prediction intervals"',),
+    )
     guarantee = (
         "there is none at usual sample sizes, where these intervals cover far less often than they "
         "state. Use recipe='calibrated' unless you are reproducing the paper."
@@ -124,7 +129,7 @@ class Published:
         Xt = self.sample.Xt
         p, n = Xt.shape
 
-        def solve(x: Floats) -> Scores:
+        def solve(x: Floats, _: slice) -> Scores:
             weights = self._scores(x, workers) / n
             estimates = x @ self._coef + weights @ self.residuals.values
             exposure = bias_exposure(self.sample, x, weights, np.full(p, np.sqrt(n)))

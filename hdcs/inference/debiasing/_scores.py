@@ -4,33 +4,54 @@ A coefficient, a contrast and a mean differ only in the loading ``x``. Every met
 loading row weights ``a``, so that row ``i`` has the influence ``a_i epsilon_i`` on the estimate.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from types import MappingProxyType
 from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 from scipy import sparse
 
 from hdcs._runtime import Bools, Floats, Ints, Workers, chunks
-from hdcs.inference.covariance._residuals import Residuals
+from hdcs.inference.covariance._residuals import Residuals, Uncertainty
 from hdcs.inference.debiasing._working_sample import WorkingSample
 
 
 class Scores(NamedTuple):
     """``exposure`` is the bias, in standard errors, that one overlooked feature could cause.
-    ``confounding`` is the z value of the evidence that many do."""
+    ``confounding`` is the z value of the evidence that many do.
+
+    ``controls`` has the columns that were selected for each estimate alone. ``refits`` has the
+    estimates that were fitted again with them, each with that fit if its residuals differ much.
+    ``errors`` are given by a method whose error is not just that of its row weights.
+    """
 
     estimates: Floats
     weights: Floats
     exposure: Floats
     estimable: Bools
     confounding: Floats
+    controls: list[Ints] | None = None
+    refits: "Mapping[int, Basis | None]" = MappingProxyType({})
+    errors: Uncertainty | None = None
 
     @classmethod
     def of(cls, estimates: Floats, weights: Floats, estimable: Bools) -> Self:
         """Those of a method that says nothing of overlooked features."""
-        return cls(
-            estimates, weights, np.zeros(estimates.size), estimable, np.zeros(estimates.size)
-        )
+        none = np.zeros(estimates.size)
+        return cls(estimates, weights, none, estimable, none.copy())
+
+    @property
+    def arrays(self) -> tuple[Any, ...]:
+        """The fields that are arrays with a row for each estimate."""
+        return self[:5]
+
+
+class Account(NamedTuple):
+    """What a methods section says of a debiaser, under its short ``name``."""
+
+    name: str
+    sentence: str
+    references: tuple[str, ...] = ()
 
 
 class Basis(Protocol):
@@ -38,6 +59,7 @@ class Basis(Protocol):
 
     name: str
     guarantee: str
+    account: Account
     sample: WorkingSample
     residuals: Residuals
 
@@ -59,8 +81,12 @@ def dense(rows: Any) -> Floats:
 
 
 def in_batches(
-    solve: Callable[[Floats], Scores], loadings: Any, size: int, workers: Workers
+    solve: Callable[[Floats, slice], Scores], loadings: Any, size: int, workers: Workers
 ) -> Scores:
+    """``solve`` takes some of the loadings, and their place among all."""
     batches = chunks(loadings.shape[0], size) or [slice(0)]
-    parts = workers.map(lambda rows: solve(dense(loadings[rows])), batches, "intervals")
-    return Scores(*(np.concatenate(field) for field in zip(*parts, strict=True)))
+    parts = workers.map(
+        lambda rows: solve(dense(loadings[rows]), rows).arrays, batches, "intervals"
+    )
+    fields: list[Any] = [np.concatenate(field) for field in zip(*parts, strict=True)]
+    return Scores(*fields)

@@ -2,14 +2,16 @@
 
 import dataclasses
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
+from scipy import sparse
 
 from hdcs._inputs._scaling import Sample, Scaling
 from hdcs._runtime import Floats, Ints, chunks
 from hdcs.inference.covariance._dependence import Autoregression, Dependence
+from hdcs.solvers.collinearity._neighbours import Pairs, close_pairs
 from hdcs.solvers.storage._design import reciprocal
 from hdcs.solvers.storage._stored import Map, Stored, Transformed, by_strips
 
@@ -41,6 +43,19 @@ class WorkingSample(Sample):
     def constant(self) -> Floats:
         """The intercept's column at length 1, or zeros."""
         return self.intercept_weights / (np.linalg.norm(self.intercept_weights) or 1.0)
+
+    @property
+    def design(self) -> "WorkingSample":
+        """The same columns in rows that owe nothing to the noise, for one to predict another."""
+        return self
+
+    @cached_property
+    def close_pairs(self) -> Pairs:
+        return close_pairs(self.Xt)
+
+    def loadings_from(self, other: Sample, loadings: Any) -> Any:
+        """The same combinations of coefficients, from their loadings on the ``other`` sample."""
+        return loadings @ sparse.diags_array(other.scaling.spread * self.scaling.inverse)
 
     def recoded(self, Xt: Floats, columns: Ints) -> Self:
         """With ``Xt``, in which these columns have given way to combinations of them."""

@@ -23,10 +23,9 @@ from hdcs.inference._assemble import assemble
 from hdcs.inference._coefficients import infer_coefficients
 from hdcs.inference._estimates import Estimates
 from hdcs.inference.checks._identification import unidentified_contrasts
-from hdcs.inference.covariance._estimators import covariance
 from hdcs.inference.covariance._residuals import Residuals, stacked
 from hdcs.inference.debiasing._bias import bias_exposure
-from hdcs.inference.debiasing._scores import Scores, picks
+from hdcs.inference.debiasing._scores import Account, Scores, picks
 from hdcs.inference.debiasing._working_sample import WorkingSample
 from hdcs.inference.discovery._background import Spectrum, restricted_likelihood
 from hdcs.inference.discovery._stepwise import large_effects
@@ -153,11 +152,19 @@ def _effect(model: DebiasedModel, j: int, workers: Workers) -> _Effect | None:
     )
 
 
+_ACCOUNT = Account(
+    "weak-confounders",
+    "Controls with large effects on the treatment or the response were selected and fitted, and "
+    "the others were modelled as a Gaussian background of small effects on both.",
+)
+
+
 @dataclass
 class _AmongConfounders:
     sample: WorkingSample
     residuals: Residuals
     name: str = "allowing for many weak confounders"
+    account: Account = _ACCOUNT
     guarantee: str = (
         "each interval covers about as often as it states, if the rows are independent and every "
         "confounder is among the features. The confounders may have a few large effects and many "
@@ -191,16 +198,16 @@ def infer_effects(model: DebiasedModel, features: Any) -> Estimates:
     blank = _Effect(0.0, np.zeros(sample.y.size), model.debiaser.residuals, 0.0)
     effects, units = [effect or blank for effect in found], sample.scaling.inverse[chosen]
     weights = np.array([effect.weights for effect in effects]) * units[:, None]
-    cov_type, pairs = model.intervals.cov_type, zip(weights, effects, strict=True)
-    laws = [covariance(cov_type, row[None], effect.residuals) for row, effect in pairs]
+    pairs = zip(weights, effects, strict=True)
+    laws = [model.problem.sandwich(row[None], effect.residuals) for row, effect in pairs]
     law = stacked(laws, np.array([effect.inflation for effect in effects]) * sample.y_spread)
     visible = np.full(len(sample.Xt), np.sqrt(sample.y.size))
     exposure = bias_exposure(sample, loadings.toarray() * units[:, None], weights, visible)
     estimates = np.array([effect.estimate for effect in effects]) * units
     estimable = np.array([effect is not None for effect in found])
-    scores = Scores.of(estimates, weights, estimable)._replace(exposure=exposure)
+    scores = Scores.of(estimates, weights, estimable)._replace(exposure=exposure, errors=law)
     penalized = model.sample.original(model.fit.coef)[0][chosen]
     target = Target(
         "Effects", model.features.labels[chosen], penalized, warnings, lost, causal=True
     )
-    return assemble(model, _AmongConfounders(sample, effects[0].residuals), target, scores, law)
+    return assemble(model, _AmongConfounders(sample, effects[0].residuals), target, scores)

@@ -8,7 +8,6 @@ import numpy as np
 
 from hdcs._inputs._copies import MATERIAL_SHARE
 from hdcs._runtime import Bools, Floats
-from hdcs.inference.covariance._estimators import covariance
 from hdcs.inference.covariance._joint import normal_scores
 from hdcs.inference.covariance._residuals import Residuals
 from hdcs.inference.debiasing._least_squares import LeastSquares
@@ -96,7 +95,7 @@ class Evidence:
         z *= of_tail if of_tail < least_tail * ratio else ratio
         if self.model.intervals.cov_type == "nonrobust":
             return z
-        law = covariance(self.model.intervals.cov_type, weights[None], residuals)
+        law = self.model.problem.sandwich(weights[None], residuals)
         return min(z, float(normal_scores(slope / np.linalg.norm(law.factor, axis=1), law.df)[0]))
 
     @property

@@ -38,6 +38,8 @@ class Family(ABC):
     name: str
     loss: Loss
     corrections: tuple[Correction, ...]
+    # The published methods of ``infer_coef`` that are defined for it.
+    named_methods: tuple[str, ...] = ()
     # What an exponentiated coefficient is called.
     ratio = ""
     # Whether the noise has a scale of its own, which a summary reports and an audit sets.

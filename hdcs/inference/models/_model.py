@@ -14,6 +14,7 @@ from hdcs.fitting._loss import IDENTITY_LINK, Link
 from hdcs.fitting._model import FittedRegression
 from hdcs.inference.covariance._law import Law
 from hdcs.inference.debiasing._interval_options import IntervalOptions
+from hdcs.inference.debiasing._least_squares import LeastSquares
 from hdcs.inference.debiasing._scores import Basis, Debiaser, Scores
 from hdcs.inference.models._findings import Report
 from hdcs.inference.models._problem import WorkingProblem
@@ -44,8 +45,7 @@ class DebiasedModel(FittedRegression):
         """The same fit with these corrections switched off, to measure what they do."""
         for name in corrections:
             _options.choice("A correction", name, [step.name for step in self.family.corrections])
-        intervals = replace(self.intervals, without=frozenset(corrections))
-        return replace(self, problem=replace(self.problem, intervals=intervals))
+        return replace(self, problem=self.problem.with_options(without=frozenset(corrections)))
 
     @property
     def intervals(self) -> IntervalOptions:
@@ -62,10 +62,9 @@ class DebiasedModel(FittedRegression):
 
     @property
     def corrects_feedback(self) -> bool:
-        """It does in a declared series, if each feature is one column."""
+        """It does in a series, if each feature is one column and each period one row."""
         plain = self.columns.starts is None and self.sample.rows.trials is None
-        repairs = self.debiase is None and not self.problem.is_textbook
-        return repairs and plain and self.problem.feedback.features.size > 0
+        return plain and self.problem.allows_feedback and self.problem.uses("feedback")
 
     @property
     def sigma(self) -> float:
@@ -107,6 +106,11 @@ class Estimation:
     weights: Floats
     identified: Bools
 
+    @property
+    def is_free_of_feedback(self) -> bool:
+        selected = self.scores.controls is not None or type(self.basis) is LeastSquares
+        return selected and self.model.corrects_feedback
+
 
 class Correction(NamedTuple):
     """A named step from the plain law of some scores towards the one that is reported.
@@ -116,10 +120,13 @@ class Correction(NamedTuple):
 
     name: str
     source: str
+    sentence: str  # For a methods section.
     apply: Callable[[Estimation, Law], Law | None]
     report: Callable[[Estimation, Law], Report] | None = None
 
     @classmethod
-    def within(cls, name: str, source: str, acted: Callable[[Estimation], bool]) -> Self:
+    def within(
+        cls, name: str, source: str, sentence: str, acted: Callable[[Estimation], bool]
+    ) -> Self:
         """A step of the working problem, which asks `WorkingProblem.uses` before it acts."""
-        return cls(name, source, lambda found, law: law if acted(found) else None)
+        return cls(name, source, sentence, lambda found, law: law if acted(found) else None)

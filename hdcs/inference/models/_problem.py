@@ -7,7 +7,7 @@ every column and debiasing, and the pilot.
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Protocol, TypeVar, cast
+from typing import Any, Protocol, Self, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -20,16 +20,15 @@ from hdcs.fitting._loss import LEAST_SQUARES
 from hdcs.fitting._model import FittedRegression
 from hdcs.fitting._tuned_fit import TunedFit
 from hdcs.inference.covariance import _dependence
-from hdcs.inference.covariance._estimators import covariance
+from hdcs.inference.covariance._estimators import covariance, widened_for_slow_noise
 from hdcs.inference.covariance._feedback import NO_FEEDBACK, Feedback, find_feedback
-from hdcs.inference.covariance._residuals import Uncertainty
+from hdcs.inference.covariance._residuals import Residuals, Uncertainty
 from hdcs.inference.debiasing._calibrated import Calibrated
 from hdcs.inference.debiasing._interval_options import IntervalOptions
 from hdcs.inference.debiasing._least_squares import AfterSelection, LeastSquares
 from hdcs.inference.debiasing._pilot import Pilot, select_pilot, strong_features
 from hdcs.inference.debiasing._published import Published
 from hdcs.inference.debiasing._scores import Basis, Debiaser
-from hdcs.inference.debiasing._series import worst_shortfall
 from hdcs.inference.debiasing._working_sample import WorkingSample, whiten
 from hdcs.inference.models._redundancy import Redundancy
 from hdcs.solvers.collinearity._basis import independent
@@ -38,8 +37,6 @@ from hdcs.solvers.storage._stored import by_strips
 
 # With fewer distinct rows than this, nothing can be learnt from sparsity.
 _FEWEST_DISTINCT = 20
-# A true variance this many times the stated one brings a 95% interval down to 94%.
-_MOST_SHORTFALL = 1.1
 
 # With this many events for each feature, a corrected likelihood fits them all with little bias.
 _EVENTS_FOR_EACH = 4
@@ -88,13 +85,25 @@ class WorkingProblem:
     def redundancy(self) -> Redundancy:
         return Redundancy(self.fitted)
 
+    def with_options(self, **changes: Any) -> Self:
+        """The problem of the same penalised fit, under other options for its intervals."""
+        if (key := repr(changes)) not in self.memory:
+            self.memory[key] = replace(self, intervals=replace(self.intervals, **changes))
+        return cast(Self, self.memory[key])
+
     def uses(self, correction: str) -> bool:
         return correction not in self.intervals.without
 
     @property
     def is_textbook(self) -> bool:
         """Whether the user asked for a known method, which is then given without any repair."""
-        return self.fitted.options.lam == 0 or self.intervals.recipe != "calibrated"
+        unpenalised = self.fitted.options.lam == 0 and self.intervals.route != "debiased"
+        return unpenalised or self.intervals.recipe != "calibrated"
+
+    @property
+    def allows_feedback(self) -> bool:
+        """Whether this is a series whose noise may move the features of other periods."""
+        return self.sample.rows.in_time_order and not (self.intervals.whiten or self.is_textbook)
 
     @cached_property
     def dependence(self) -> _dependence.Dependence | None:
@@ -132,21 +141,12 @@ class WorkingProblem:
 
     @cached_property
     def whitening(self) -> _dependence.Dependence | None:
-        """The dependence that inference undoes, if any. Feedback forbids it. Least squares keeps
-        its usual estimates, unless they are of a series whose standard errors would be too
-        small."""
-        if self.is_textbook or not self.sample.rows.dependent or self.feedback.features.size:
-            return None
-        if not self.uses("whitening"):
-            return None
-        if not self.fits_all:
-            return self.dependence
-        if not isinstance(self.dependence, _dependence.Autoregression):
-            return None
-        with serial_blas:
-            sample = whiten(self.sample, *self.first_form, None)
-            shortfall = worst_shortfall(sample, self.dependence.phi)
-        return self.dependence if shortfall > _MOST_SHORTFALL else None
+        """The dependence that inference undoes, if any. That of a series only if the user says so,
+        and that of clusters unless every column is fitted."""
+        if self.sample.rows.clusters is None:
+            return self.dependence if self.intervals.whiten else None
+        plain = self.is_textbook or self.fits_all or not self.uses("whitening")
+        return None if plain else self.dependence
 
     def whitened(self, sample: Sample) -> WorkingSample:
         """The columns of ``sample``, in the rows of the working problem."""
@@ -169,11 +169,9 @@ class WorkingProblem:
 
     @cached_property
     def feature_persistence(self) -> Floats | None:
-        """Each feature's autocorrelation, if feedback has kept a series from being whitened."""
-        features = self.fitted.feature_sample
-        return (
-            by_strips(features.Xt, _dependence.persistence) if self.feedback.features.size else None
-        )
+        """Each feature's autocorrelation, in a series that is not whitened."""
+        Xt = self.fitted.feature_sample.Xt
+        return by_strips(Xt, _dependence.persistence) if self.allows_feedback else None
 
     def _has_observations_for(self, columns: int) -> bool:
         """With two rows for each coefficient, least squares costs little and assumes least."""
@@ -188,6 +186,8 @@ class WorkingProblem:
         distinct rows. A small or overparametrised factorial design has that many columns too, but
         is no sparse problem: least squares gives its contrasts exactly.
         """
+        if self.intervals.route != "auto":
+            return self.intervals.route == "least-squares"
         columns = sample.width
         if self.fitted.options.lam == 0 or not self._has_observations_for(columns):
             return self.fitted.options.lam == 0
@@ -198,12 +198,12 @@ class WorkingProblem:
         return excess <= 0 or few or excess <= self.redundancy.redundant_columns
 
     def should_fit_all(self, sample: Sample) -> bool:
-        """Whether every column is fitted freely. Under feedback, a column with the autocorrelation
+        """Whether every column is fitted freely. In a series, a column with the autocorrelation
         ``r`` takes ``(1 + r) / (1 - r)`` times its share of the slow noise, and some must be
         left."""
         if not self.has_rows_for(sample):
             return False
-        if self.is_textbook or self.feature_persistence is None:
+        if self.intervals.route != "auto" or self.feature_persistence is None:
             return True
         shares = _dependence.chance_ratio(self.feature_persistence, 1.0) ** 2
         return bool(np.mean(shares) * sample.width <= sample.count)
@@ -217,24 +217,30 @@ class WorkingProblem:
         """The options of a lasso on a least-squares form."""
         return replace(self.fitted.options.as_usual_lasso(), loss=LEAST_SQUARES)
 
-    @property
-    def selection_factor(self) -> Floats | None:
-        """The pilot's penalty factors. Without whitening, a persistent feature needs more evidence
-        to be selected; one with feedback needs none."""
-        dependence, own = self.dependence, self.feature_persistence
-        if (
-            own is None
-            or not isinstance(dependence, _dependence.Autoregression)
-            or not self.uses("persistence")
-        ):
-            return self.fitted.options.penalty_factor
-        factor = self.fit.problem.factor * _dependence.chance_ratio(dependence.phi, own)
-        return np.where(np.isin(np.arange(factor.size), self.feedback.features), 0.0, factor)
+    def _select_pilot(self) -> Pilot:
+        """The pilot of independent or whitened rows."""
+        pilot = select_pilot(self.working, self.fitted.options, self.fit)
+        return pilot if self.uses("held-out variance") else pilot._replace(cv_error=0.0)
 
     @cached_property
     def pilot(self) -> Pilot:
-        pilot = select_pilot(self.working, self.fitted.options, self.fit, self.selection_factor)
-        return pilot if self.uses("held-out variance") else pilot._replace(cv_error=0.0)
+        """A series' features are sought twice: in whitened rows, where effects show best; and in
+        the rows as they are, where a persistent one needs more evidence. Either only chooses
+        controls, so feedback does no harm."""
+        if not self.allows_feedback:
+            return self._select_pilot()
+        assert isinstance(self.dependence, _dependence.Autoregression)
+        sample, white = (
+            whiten(self.sample, *self.first_form, None),
+            self.with_options(whiten=True).pilot,
+        )
+        factor = self.fit.problem.factor * _dependence.chance_ratio(
+            self.dependence.phi, self.feature_persistence
+        )
+        factor[white.features] = 0.0
+        variance = self.held_out_variance(None) * (self.sample.y_spread / sample.y_spread) ** 2
+        usual = replace(self.usual_lasso, penalty_factor=factor)
+        return Pilot(strong_features(sample, usual, self.fit.problem.starts, variance), 0.0)
 
     @cached_property
     def debiaser(self) -> Debiaser:
@@ -285,9 +291,16 @@ class WorkingProblem:
         sample, sigma = method.sample, self.known_sigma
         if sigma:
             return Uncertainty(weights * (sigma / np.sqrt(sample.rows.unit_variance)), np.inf)
-        law = covariance(self.intervals.cov_type, weights, method.residuals)
+        law = self.sandwich(weights, method.residuals)
         df = np.inf if self.has_normal_tests else law.df
         return law._replace(factor=law.factor * sample.y_spread, df=df)
+
+    def sandwich(self, weights: Floats, residuals: Residuals) -> Uncertainty:
+        """The covariance that ``cov_type`` names. That of a series which is not whitened is raised
+        by what it would miss under the working AR(1)."""
+        law = covariance(self.intervals.cov_type, weights, residuals)
+        slow = self.allows_feedback and self.uses("slow noise")
+        return widened_for_slow_noise(law, weights, residuals) if slow else law
 
     @property
     def covariance_name(self) -> str:

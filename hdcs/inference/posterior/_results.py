@@ -12,6 +12,7 @@ from hdcs._inputs._tables import Table
 from hdcs._runtime import ConvergenceWarning, Floats, code, warn
 from hdcs.fitting._loss import IDENTITY_LINK
 from hdcs.inference._estimates import Description, Estimates
+from hdcs.inference._method import Method
 from hdcs.inference.checks._extrapolation import flag_far_rows
 from hdcs.inference.covariance._law import Law
 from hdcs.inference.covariance._residuals import Uncertainty
@@ -21,6 +22,21 @@ from hdcs.inference.posterior._fit import Posterior, posterior
 # The prior cannot be right for every truth, so intervals are widened to a t law's with these
 # degrees of freedom: by 4% at 95%. The coverage tables of docs/means.md are the evidence for it.
 _DF = 30.0
+_METHOD = Method(
+    "posterior",
+    (
+        "With hdcs, each coefficient was given a small Gaussian effect and perhaps a large one.",
+        "Intervals came from two Gibbs chains of the posterior, and were widened slightly.",
+    ),
+    (
+        'Zhou, Carbonetto and Stephens, "Polygenic modeling with Bayesian sparse linear mixed '
+        'models"',
+    ),
+)
+_SERIES = (
+    "This rests on the likelihood of an AR(1), so the noise must be unrelated to the features of "
+    "every period. With a lagged response or a forecast it is not."
+)
 _FOR_MEANS = (
     "on average over data sets, and over rows drawn like the training rows, the intervals cover "
     "about as often as they state, whether few features matter or many. Nothing is promised for "
@@ -76,8 +92,11 @@ def _describe(
         "Sampler": f"2 chains of {draws.sweeps} sweeps, with R-hat {draws.disagreement:.2f}",
     }
     doubts = family.doubts(model) if model.intervals.recipe == "calibrated" else ()
+    doubts += (_SERIES,) * model.problem.allows_feedback
     warnings = model.warnings + warnings + doubts
-    return Description(title, guarantee, facts, warnings, ratio=family.ratio, posterior=True)
+    return Description(
+        title, guarantee, _METHOD, facts, warnings, ratio=family.ratio, posterior=True
+    )
 
 
 def _law_of(model: DebiasedModel, draws: Floats) -> Law:

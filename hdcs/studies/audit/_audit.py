@@ -32,7 +32,16 @@ from hdcs.studies._runner import Runner, average
 from hdcs.studies.audit._simulation import Simulation, family_of
 
 # The options that a linear fit takes over from the audited model.
-_SHARED = ("fit_intercept", "penalty_factor", "keep", "weight_type", "cov_type", "cv", "n_jobs")
+_SHARED: tuple[str, ...] = (
+    "fit_intercept",
+    "penalty_factor",
+    "keep",
+    "weight_type",
+    "cov_type",
+    "cv",
+    "n_jobs",
+)
+_SHARED += ("whiten",)
 
 
 @documented_methods

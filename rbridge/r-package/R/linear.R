@@ -58,6 +58,24 @@ vcov.hdcs_fit <- function(object, complete = TRUE, ...) {
   covariance[kept, kept, drop = FALSE]
 }
 
+infer_coef <- function(object, features = TRUE, method = "auto", level = 0.95, simultaneous = FALSE) {
+  if (!inherits(object, "hdcs")) refuse("`object` must come from hdcs().")
+  labels <- names(object$coef)
+  features <- as.list(select_names(labels, with_terms_expanded(features, object, labels)))
+  result <- query(object, "coef by method", features, method, error_rate(level), as.vector(simultaneous))
+  ran <- result$account
+  ran$references <- as.character(ran$references)
+  ran$controls <- lapply(ran$controls, as.character)
+  structure(as_tidy(result$table), guarantee = result$guarantee,
+            method = structure(ran, class = "hdcs_method"))
+}
+
+print.hdcs_method <- function(x, ...) {
+  only_printing(...)
+  cat(x$text, "\n", sep = "")
+  invisible(x)
+}
+
 infer_contrast <- function(object, L, level = 0.95, simultaneous = FALSE) {
   if (!inherits(object, "hdcs")) refuse("`object` must come from hdcs().")
   L <- as_weights(L, names(object$coef))

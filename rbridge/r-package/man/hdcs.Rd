@@ -53,7 +53,8 @@ hdcs_additive(x, ...)
     \code{l1_ratio} (the elastic net's, which is glmnet's \code{alpha}: 0.5 by default, and 0 for
     ridge), \code{weight_type}, \code{lam} (\code{"cv"},
     \code{"1se"}, \code{"scaled"} or a number), \code{cv} (a count or fold ids), \code{recipe},
-    \code{sigma}, \code{cov_type}, \code{penalty_factor}, \code{n_basis}, \code{n_jobs} and
+    \code{sigma}, \code{cov_type}, \code{whiten} (with \code{"HAC"}, if the noise is unrelated to the
+    features of every period), \code{penalty_factor}, \code{n_basis}, \code{n_jobs} and
     others. \code{random_state} is 0 by default; \code{NULL} draws it from R's generator.
     \code{backend = "r"} is refused from inside R. The methods refuse any further argument.}
   \item{object}{A fit.}

@@ -3,6 +3,8 @@
 \alias{coef.hdcs}
 \alias{plot.hdcs}
 \alias{summary.hdcs}
+\alias{infer_coef}
+\alias{print.hdcs_method}
 \alias{infer_contrast}
 \alias{infer_component}
 \alias{plot.hdcs_additive}
@@ -24,6 +26,7 @@
 \method{summary}{hdcs}(object, ..., exponentiate = FALSE)
 \method{sigma}{hdcs_fit}(object, ...)
 \method{confint}{hdcs}(object, parm = TRUE, level = 0.95, simultaneous = FALSE, ...)
+infer_coef(object, features = TRUE, method = "auto", level = 0.95, simultaneous = FALSE)
 infer_contrast(object, L, level = 0.95, simultaneous = FALSE)
 infer_component(object, feature, grid = NULL, level = 0.95, simultaneous = FALSE)
 
@@ -43,6 +46,10 @@ augment(x, ...)
     are centred on.}
   \item{parm}{Names or positions in \code{coef(object)}, where the intercept is first. A
     term's name stands for all its features.}
+  \item{features}{Names or positions among the slopes; all of them by default.}
+  \item{method}{\code{"auto"} is \code{"least-squares"} where there are rows enough, and otherwise
+    \code{"debiased"}. The published methods are \code{"double-selection"}, \code{"partialling-out"} and
+    \code{"dml"}, for the linear model, and \code{"desparsified"}, also for classes and counts.}
   \item{level, conf.level}{The coverage.}
   \item{simultaneous}{Should all the intervals cover at once? The intercept is then left out.}
   \item{L}{Weights on the slopes: a vector, or a matrix with one contrast to a row. Named weights
@@ -71,9 +78,11 @@ The coefficients of an additive fit belong to each feature's centred, orthonorma
 \code{wt.1}, \code{wt.2} and so on. Use \code{infer_component} for the curves.
 }
 \value{
-\code{confint} returns a matrix of two columns. \code{tidy}, \code{infer_contrast} and
+\code{confint} returns a matrix of two columns. \code{tidy}, \code{infer_coef}, \code{infer_contrast} and
 \code{infer_component} return data frames. Their \code{bias.exposure} is the bias, in standard
 errors, that one feature too weak to be selected could cause. \code{glance} returns one row.
+The attribute \code{"method"} of \code{infer_coef}'s result says what ran: it has the \code{name},
+\code{steps}, \code{controls} and \code{references}, and prints as a paragraph for a methods section.
 \code{augment} adds \code{.fitted}, \code{.lower} and \code{.upper} from \code{predict}, and
 \code{.resid} if the response is known.
 }
@@ -81,6 +90,7 @@ errors, that one feature too weak to be selected could cause. \code{glance} retu
 if (hdcs_available()) {
   fit <- hdcs(mpg ~ ., mtcars)
   print(confint(fit, c("wt", "hp")))
+  print(attr(infer_coef(fit, "wt", "double-selection"), "method"))
   print(infer_contrast(fit, c(gear = 1, carb = -1)))
   plot(hdcs_additive(mpg ~ wt + hp + am, mtcars), "wt")
 }

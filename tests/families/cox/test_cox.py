@@ -250,26 +250,6 @@ def test_a_feature_that_follows_the_strata_is_not_identified():
 
 
 @pytest.mark.parametrize(
-    ("n", "coef", "rate", "least"),
-    [(70, [1.5], 1.5, 1.1), (250, [1.0] + [0.5] * 9, 0.5, 1.01)],
-    ids=["few events", "many effects"],
-)
-def test_unnoticed_effects_stretch_an_interval_away_from_zero_and_leave_the_test(
-    monkeypatch, n, coef, rate, least
-):
-    rng = np.random.default_rng(0)
-    X = rng.standard_normal((n, 200))
-    y = survival.follow_up(rng, X[:, : len(coef)] @ coef, rate)
-    found = Cox().fit(X, y).infer_coef(range(4))
-    monkeypatch.setattr("hdcs.families.cox._corrections._unnoticed_factor", lambda _: 1.0)
-    plain = Cox().fit(X, y).infer_coef(range(4))
-    assert_allclose(found.pvalues, plain.pvalues)
-    ratios = found.conf_int() / plain.conf_int()
-    assert ratios["lower"].iloc[0] == 1 and (ratios["upper"] > least).all()
-    assert "Unnoticed effects" in found.summary().facts.keys() - plain.summary().facts.keys()
-
-
-@pytest.mark.parametrize(
     ("case", "longest"),
     [pytest.param("three of 1", 0.76, marks=pytest.mark.long)]
     + [

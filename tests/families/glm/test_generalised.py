@@ -201,7 +201,7 @@ LONGEST = {"size 0.5": 0.98, "size 1": 1.22, "size 2": 1.85, "toeplitz 0.9": 1.7
 @pytest.mark.parametrize(
     ("case", "replicates"),
     [
-        *(pytest.param(case, 40, marks=pytest.mark.long) for case in ("size 1", "overdispersed")),
+        *(pytest.param(case, 110, marks=pytest.mark.long) for case in ("size 1", "overdispersed")),
         *(
             pytest.param(case, 500, marks=pytest.mark.slow)
             for case in studies.CASES

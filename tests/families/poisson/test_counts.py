@@ -161,9 +161,9 @@ def test_overdispersed_trials_are_named():
     X, successes, trials = wide_counts(np.random.default_rng(0), 1.0)
     model = Logistic(cv=3).fit(X[:, :21], successes, trials=trials)
     assert "overdispersed" in model.infer_coef(0).summary().warnings[0]
-    sound = (wide_counts(np.random.default_rng(seed)) for seed in range(30))
+    sound = (wide_counts(np.random.default_rng(seed)) for seed in range(70))
     fits = (Logistic(lam=0, cv=2).fit(X[:, :21], y, trials=trials) for X, y, trials in sound)
-    assert_rate(np.mean([fit.diagnose()["flagged"].any() for fit in fits]), 30, 0, 0.05)
+    assert_rate(np.mean([fit.diagnose()["flagged"].any() for fit in fits]), 70, 0, 0.05)
 
 
 def test_the_event_keeps_its_odds_and_scorers_get_sorted_classes():

@@ -6,7 +6,7 @@ from benchmarks.coverage import rows as studies
 from tests.support import RUNNER, assert_rate
 
 
-@pytest.mark.parametrize("replicates", [20, pytest.param(500, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("replicates", [130, pytest.param(500, marks=pytest.mark.slow)])
 @pytest.mark.long
 def test_faults_are_flagged_and_sound_data_is_not(replicates):
     table = studies.checks(RUNNER, replicates, ["sound", "C", "D"]).set_index("design")

@@ -210,9 +210,8 @@ LONGEST = {"A": 1.33, "B": 1.91, "C": 0.36, "D": 0.63}
 @pytest.mark.parametrize(
     ("design", "replicates"),
     [
-        ("A", 40),
-        ("C", 40),
-        ("precision weights", 60),
+        ("A", 100),
+        ("C", 100),
         *(pytest.param(design, 500, marks=pytest.mark.slow) for design in studies.DESIGNS),
     ],
 )

@@ -2,13 +2,15 @@
 
 import numpy as np
 import pytest
-from scipy import linalg
+import statsmodels.api as sm
+from scipy import linalg, optimize
 
 import hdcs
 from benchmarks.coverage import designs
 from benchmarks.coverage.rows import autoregressive
-from hdcs.inference.covariance._estimators import cosine_shortfall, covariance
+from hdcs.inference.covariance._estimators import cosine_moments, covariance
 from hdcs.inference.covariance._feedback import feedback_drift
+from hdcs.inference.debiasing._series import without_feedback
 
 
 def fit(case, **options):
@@ -25,7 +27,7 @@ def test_the_shortfall_is_that_of_a_simulation():
         residuals = type(plain)(r, U, r @ r / plain.df, plain.df, plain.rows)
         stated.append(np.sum(covariance("HAC", a, residuals).factor ** 2, axis=1))
     simulated = np.mean((noise @ a.T) ** 2, axis=0) / np.mean(stated, axis=0)
-    np.testing.assert_allclose(cosine_shortfall(a, plain, 0.9), simulated, rtol=0.08)
+    np.testing.assert_allclose(cosine_moments(a, plain, 0.9)[0], simulated, rtol=0.08)
     assert simulated.min() > 1.5
 
 
@@ -68,8 +70,53 @@ def test_plain_least_squares_is_kept_on_request_with_a_warning():
     np.testing.assert_allclose(estimates.params, plain)
 
 
-def test_least_squares_that_covers_is_left_as_it_is():
+def test_few_and_brief_controls_leave_least_squares_nearly_as_it_is():
     case = designs.series(np.random.default_rng(0), n=600, p=4, persistence=0.3)
-    np.testing.assert_allclose(
-        fit(case).infer_coef().conf_int(), fit(case, lam=0).infer_coef().conf_int()
+    ours, plain = fit(case).infer_coef(), fit(case, lam=0).infer_coef()
+    assert (abs(ours.conf_int() - plain.conf_int()).max(axis=1) < 0.1 * plain.bse).all()
+
+
+def test_whitening_is_asked_for_and_is_then_generalised_least_squares():
+    case = designs.series(np.random.default_rng(0))
+    usual, model = fit(case).infer_coef(range(3)), fit(case, whiten=True)
+    noise = linalg.toeplitz(model._model.problem.dependence.phi ** np.arange(200))
+    theirs = sm.GLS(case.y, sm.add_constant(case.X), noise).fit()
+    np.testing.assert_allclose(model.infer_coef().params, theirs.params[1:])
+    assert "whitened" not in str(usual.method) and (usual.bse > model.infer_coef().bse[:3]).all()
+    with pytest.raises(ValueError, match="needs cov_type='HAC'"):
+        fit(case, whiten=True, cov_type="HC3")
+    with pytest.warns(hdcs.CoverageWarning, match="a fit without whiten"):
+        fit(designs.forecast(np.random.default_rng(0), p=5), whiten=True).infer_coef(0)
+
+
+def test_the_autocorrelation_maximises_the_restricted_likelihood():
+    case = designs.series(np.random.default_rng(0), n=80, p=8, persistence=0.7)
+    A = sm.add_constant(case.X)
+
+    def cost(phi):
+        inverse = np.linalg.inv(noise := linalg.toeplitz(phi ** np.arange(80)))
+        determinants = np.linalg.slogdet(noise)[1] + np.linalg.slogdet(A.T @ inverse @ A)[1]
+        return determinants + 71 * np.log(sm.GLS(case.y, A, noise).fit().ssr)
+
+    best = optimize.minimize_scalar(cost, bounds=(0, 0.97)).x
+    assert fit(case, lam=0)._model.debiaser.residuals.autocorrelation == pytest.approx(
+        best, abs=1e-4
     )
+
+
+def test_the_weights_lose_the_bias_of_any_feedback():
+    """With a white feature that moves the next six periods' noise, and ten persistent controls."""
+    rng = np.random.default_rng(0)
+    controls = linalg.orth(np.column_stack([np.ones(200), autoregressive(rng, (200, 10), 0.9)]))
+    errors = []
+    for x in rng.standard_normal((4000, 206)):
+        noise, a = np.convolve(x, np.ones(6), "valid")[:-1], x[6:] - controls @ (x[6:] @ controls)
+        basis, a = np.column_stack([controls, a / np.linalg.norm(a)]), a / (a @ a)
+        errors.append([a @ noise, without_feedback(a, basis)[0] @ noise])
+    plain, corrected = np.mean(errors, axis=0)
+    assert plain < -0.15 and abs(corrected) < abs(plain) / 3
+
+
+def test_controls_that_absorb_the_slow_noise_are_warned_of():
+    with pytest.warns(hdcs.CoverageWarning, match="absorb most of the slow noise"):
+        fit(designs.series(np.random.default_rng(0)), keep=list(range(30))).infer_coef(0)

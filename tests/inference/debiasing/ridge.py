@@ -3,13 +3,14 @@
 import numpy as np
 
 from hdcs.inference.debiasing._least_squares import LeastSquares
-from hdcs.inference.debiasing._scores import Scores, dense
+from hdcs.inference.debiasing._scores import Account, Scores, dense
 
 RIDGE = 0.5
 
 
 class AlongRidge:
     name = "debiased along ridge residuals"
+    account = Account("ridge", "The pilot was corrected along the residual of a ridge regression.")
     guarantee = "none beyond this test, even if the rows are independent."
 
     def __init__(self, problem):

@@ -128,8 +128,7 @@ def test_a_collinear_summary_leads_with_what_matters(linked):
 @pytest.mark.parametrize(
     ("design", "replicates"),
     [
-        ("toeplitz 0.9", 12),
-        pytest.param("riboflavin", 25, marks=pytest.mark.long),
+        ("toeplitz 0.9", 130),
         *(pytest.param(design, 500, marks=pytest.mark.slow) for design in studies.PLANTED),
     ],
 )

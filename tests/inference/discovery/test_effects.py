@@ -18,10 +18,8 @@ def confounded():
 @pytest.mark.parametrize(
     ("setting", "replicates"),
     [
-        *((studies.SETTINGS[k], 25) for k in (0, 3)),
-        *(pytest.param(studies.SETTINGS[k], 12, marks=pytest.mark.long) for k in (8, 11)),
-        # Enough replicates to catch an interval that is a third too short.
-        pytest.param(studies.SETTINGS[5], 150, marks=pytest.mark.long),
+        (studies.SETTINGS[0], 100),
+        (studies.SETTINGS[5], 150),
         *(
             pytest.param(s, 200, marks=pytest.mark.slow)
             for s in studies.SETTINGS
@@ -67,7 +65,7 @@ def test_frequency_weights_equal_repeated_rows(confounded):
 @pytest.mark.long
 def test_a_treatment_by_cluster_needs_groups():
     hits, groups = np.zeros(2), np.arange(200) // 8
-    for rng in np.random.default_rng(0).spawn(60):
+    for rng in np.random.default_rng(0).spawn(70):
         X = rng.standard_normal((200, 150))
         X[:, 0] = rng.standard_normal(25)[groups]
         y = (
@@ -78,8 +76,8 @@ def test_a_treatment_by_cluster_needs_groups():
         hits += [
             fit(X, y, by).infer_effect(0).pvalues.iloc[0] > 0.05 for by in ({}, {"groups": groups})
         ]
-    assert_rate(hits[1] / 60, 60, 0.95)
-    assert hits[0] / 60 < 0.8
+    assert_rate(hits[1] / 70, 70, 0.95)
+    assert hits[0] / 70 < 0.8
 
 
 def test_few_features_give_least_squares_and_copies_give_nothing(confounded):

@@ -43,15 +43,12 @@ def test_a_binary_trait_has_the_likelihoods_evidence_and_odds_ratio():
     assert row.z == pytest.approx(np.sqrt(glm.null_deviance - glm.deviance), rel=0.05)
 
 
-@pytest.mark.parametrize(
-    "replicates",
-    [pytest.param(25, marks=pytest.mark.long), pytest.param(300, marks=pytest.mark.slow)],
-)
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("trait", "found"),
     [("permuted triglycerides", None), ("8% cases", 0.4), ("five effects", 0.82)],
 )
-def test_error_power_and_size_on_real_genotypes(trait, found, replicates):
+def test_error_power_and_size_on_real_genotypes(trait, found, replicates=300):
     needs_data("mice")
     if found is None and not (discovery.penncath_folder() / "penncath_lite.bed").exists():
         pytest.skip("The PennCATH files are not in HDCS_DATA.")
@@ -60,4 +57,4 @@ def test_error_power_and_size_on_real_genotypes(trait, found, replicates):
     if found:
         assert_rate(row.found, replicates, found, se=row.found_se)
     if trait == "five effects":
-        assert row.mean_size < (3 if replicates > 100 else 4)
+        assert row.mean_size < 3

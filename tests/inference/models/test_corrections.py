@@ -8,7 +8,7 @@ import pytest
 
 import hdcs
 from benchmarks import grid
-from benchmarks.coverage import designs, skewed
+from benchmarks.coverage import designs
 from hdcs.inference._coefficients import infer_coefficients
 
 pytestmark = pytest.mark.filterwarnings("ignore::hdcs.HdcsWarning")
@@ -41,17 +41,16 @@ def clustered():
 
 
 def rare(family):
-    return MODELS[family](cv=3).fit(
-        *skewed.draw(np.random.default_rng(0), family, "log-normal")[:2]
-    )
+    case = designs.cross_section(np.random.default_rng(0), family, 400, 200, size=0.5)
+    return MODELS[family](cv=3).fit(1.0 * (case.X > 1.5), case.y)
 
 
 FITS = {
-    dense: ["left-out bias"],
-    lagged: ["persistence", "feedback", "slow noise"],
+    dense: ["left-out bias", "double selection", "nodewise lasso"],
+    lagged: ["feedback", "slow noise"],
     clustered: ["whitening", "held-out variance"],
     lambda: many_effects("logistic", 1.0): ["pilot revision", "Firth's correction", "attenuation"],
-    lambda: many_effects("cox", 0.5): ["outcome-free weights", "overfit", "unnoticed effects"],
+    lambda: many_effects("cox", 0.5): ["outcome-free weights", "overfit", "refit"],
     lambda: rare("poisson"): ["skewed features"],
 }
 

@@ -9,6 +9,7 @@ from benchmarks.coverage import means
 from hdcs._inputs import _tables
 from hdcs.inference.posterior import _fit
 from hdcs.studies._runner import Runner
+from tests.support import assert_covers, assert_rate
 
 FAMILIES = {
     "linear": (hdcs.DebiasedRegression, sm.families.Gaussian()),
@@ -153,9 +154,11 @@ def test_audit_scores_both(wide):
     ids=str,
 )
 def test_coverage_and_length(setting, longest):
-    row = means.means(Runner(1), 40, [{"design": "toeplitz"} | setting]).iloc[0]
-    assert row["coverage"] > 0.94 - 3 * row["coverage_se"] and row["length"] < longest
-    assert not row["share_coverage"] < 0.95 - 3 * (0.95 * 0.05 / 40) ** 0.5
+    row = means.means(Runner(1), 70, [{"design": "toeplitz"} | setting]).iloc[0]
+    assert_covers(row, 0.94)
+    assert row["length"] < longest
+    if "family" not in setting:  # Only the linear model has an explained variance.
+        assert_rate(row["share_coverage"], 70)
 
 
 def test_without_a_penalised_feature_means_are_least_squares():

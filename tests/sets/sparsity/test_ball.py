@@ -74,11 +74,8 @@ def test_a_small_image(background):
 
 
 @pytest.mark.parametrize("setting", sets.PRIORS[:3], ids=["sparse", "dense", "tail"])
-@pytest.mark.parametrize(
-    "replicates", [3, *(pytest.param(count, marks=pytest.mark.slow) for count in (25, 100))]
-)
 @pytest.mark.slow
-def test_the_three_priors(setting, replicates):
+def test_the_three_priors(setting, replicates=130):
     for row in sets.priors(RUNNER, replicates, [setting]).itertuples():
         assert_rate(row.coverage, replicates)
         if row.sigma == "known":

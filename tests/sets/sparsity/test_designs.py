@@ -17,7 +17,8 @@ UNSEEN = ("sum 10", "shuffled 0.1")
 
 
 @pytest.mark.parametrize("setting", sets.BALL_DESIGNS, ids=lambda s: s["design"])
-@pytest.mark.parametrize("replicates", [12, pytest.param(500, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("replicates", [70, pytest.param(500, marks=pytest.mark.slow)])
+@pytest.mark.long
 def test_the_ball_covers_or_warns(setting, replicates):
     (row,) = sets.ball_designs(RUNNER, replicates, [setting]).itertuples()
     assert_rate(row.own_coverage, replicates)

@@ -53,7 +53,10 @@ def test_an_estimates_limits_are_those_of_the_f_law():
 
 
 @pytest.mark.parametrize("setting", sets.PARTLY_KNOWN[-4:], ids=lambda s: s["truth"])
-@pytest.mark.parametrize("replicates", [8, pytest.param(500, marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    "replicates",
+    [pytest.param(70, marks=pytest.mark.long), pytest.param(500, marks=pytest.mark.slow)],
+)
 def test_coverage_and_size_within_ten_per_cent(setting, replicates):
     table = sets.partly_known(RUNNER, replicates, [setting]).set_index("sigma")
     for coverage in table["coverage"]:
@@ -122,12 +125,12 @@ def test_refusals(sim, model, message):
 def test_an_audit_simulates_what_is_known_of_sigma(sim):
     def audit(sigma=None, **options):
         model = hdcs.TwoStepStein(options.pop("given"), lam=1e3, **options)
-        return hdcs.audit(model, sim.data, sigma=sigma, signal=9, replicates=40, n_jobs=1)
+        return hdcs.audit(model, sim.data, sigma=sigma, signal=9, replicates=70, n_jobs=1)
 
     ranged = audit(given=(4.0, 6.0))
     assert "sigma = 5" in ranged.summary().facts["Noise"]
-    assert_rate(ranged.table["coverage"].item(), 40)
+    assert_rate(ranged.table["coverage"].item(), 70)
     assert audit(12.0, given=(4.0, 6.0)).table["coverage"].item() == 0
     estimated = audit(12.0, given=5.0, sigma_df=10).table
-    assert_rate(estimated["coverage"].item(), 40)
+    assert_rate(estimated["coverage"].item(), 70)
     assert estimated["length_se"].item() > 0.01 * estimated["length"].item()

@@ -16,7 +16,7 @@ LONG = ({"n": 200, "truth": "dense"}, {"n": 200, "truth": "mice"})
     [pytest.param(s, marks=[pytest.mark.long] * (s in LONG)) for s in sets.HONESTY],
     ids=lambda s: f"{s['n']}-{s['truth']}",
 )
-@pytest.mark.parametrize("replicates", [40, pytest.param(500, marks=SLOW)])
+@pytest.mark.parametrize("replicates", [70, pytest.param(500, marks=SLOW)])
 @pytest.mark.long
 def test_coverage(setting, replicates):
     needs_data(setting["truth"])

@@ -31,7 +31,7 @@ def test_audit_takes_every_estimator(model, targets):
 @pytest.mark.long
 def test_audit_measures_known_rates():
     ball = hdcs.baselines.ChiSquareBall(1.0)
-    exact = hdcs.audit(ball, X, coef="dense", alpha=0.2, replicates=600, n_jobs=1)
+    exact = hdcs.audit(ball, X, coef="dense", alpha=0.2, replicates=700, n_jobs=1)
     coverage, error, *_ = exact.table.iloc[0]
     assert error == pytest.approx(np.sqrt(0.16 / 600), rel=0.15) and abs(coverage - 0.8) < 3 * error
     wrong = hdcs.audit(ball, X, sigma=1.3, replicates=50, n_jobs=1)
@@ -64,7 +64,7 @@ def test_an_audit_of_an_operator_resumes(tmp_path):
         run(2, 2)
 
 
-def coverage(model, design, target, replicates=60, **options):
+def coverage(model, design, target, replicates=70, **options):
     table = hdcs.audit(model, design, replicates=replicates, n_jobs=1, **options).table
     return table.loc[target, "coverage"]
 
@@ -78,7 +78,7 @@ def test_audit_simulates_clusters_and_serial_correlation():
         for use in (True, False)
     )
     assert unaware < 0.8
-    assert_rate(aware, 120)
+    assert_rate(aware, 140)
     waves = np.sin(np.outer(np.arange(300), [0.07, 0.11, 0.17]))
     aware, unaware = (
         coverage(
@@ -90,7 +90,7 @@ def test_audit_simulates_clusters_and_serial_correlation():
         for kind in ("HAC", "nonrobust")
     )
     assert unaware < 0.8
-    assert_rate(aware, 120)
+    assert_rate(aware, 140)
 
 
 @pytest.mark.long
@@ -107,12 +107,12 @@ def test_audit_starts_from_the_users_fit_and_adds_placebos():
         for kind in ("nonrobust", "HC3")
     )
     assert plain < 0.8
-    assert_rate(robust, 60)
+    assert_rate(robust, 70)
     y = sim.target + np.random.default_rng(0).standard_normal(20)[groups]
     options = {"y": y, "placebos": 2, "groups": groups}
     model = hdcs.DebiasedRegression(lam=0, cv=2)
     assert coverage(model, sim.data, "placebos", use_groups=False, **options) < 0.8
-    assert_rate(coverage(model, sim.data, "placebos", **options), 120)
+    assert_rate(coverage(model, sim.data, "placebos", **options), 140)
 
 
 @pytest.mark.parametrize(

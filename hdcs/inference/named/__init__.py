@@ -1,0 +1,1 @@
+"""Internal: the published methods that ``infer_coef`` offers by name."""
