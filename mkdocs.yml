@@ -83,6 +83,7 @@ nav:
       - formulas.md
       - prediction.md
       - inference.md
+      - selection.md
       - means.md
       - discovery.md
       - effects.md

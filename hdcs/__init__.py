@@ -17,9 +17,11 @@ from hdcs.inference._estimates import Estimates
 from hdcs.inference._pooling import pool
 from hdcs.inference._side_by_side import side_by_side
 from hdcs.inference.discovery._result import Discoveries
+from hdcs.inference.selection._frequencies import SelectionFrequencies
 from hdcs.regression._additive import SparseAdditiveRegression
 from hdcs.regression._cox import DebiasedCoxRegression
 from hdcs.regression._debiased import DebiasedRegression
+from hdcs.regression._from_fit import from_fit
 from hdcs.regression._logistic import DebiasedLogisticRegression
 from hdcs.regression._penalized import PenalizedRegression
 from hdcs.regression._poisson import DebiasedPoissonRegression
@@ -45,6 +47,7 @@ __all__ = [
     "ExtrapolationWarning",
     "HdcsWarning",
     "PenalizedRegression",
+    "SelectionFrequencies",
     "SparseAdditiveRegression",
     "SparsityAdaptiveBall",
     "TwoStepStein",
@@ -53,6 +56,7 @@ __all__ = [
     "baselines",
     "datasets",
     "estimate_sigma",
+    "from_fit",
     "pool",
     "screen",
     "side_by_side",

@@ -23,7 +23,7 @@ LAYERS = [
     ["hdcs/inference/models"],
     ["hdcs/inference/checks"],
     ["hdcs/inference", "hdcs/sets"],
-    ["hdcs/inference/discovery", "hdcs/inference/named"],
+    ["hdcs/inference/discovery", "hdcs/inference/named", "hdcs/inference/selection"],
     ["hdcs/inference/posterior"],
     ["hdcs/families"],
     ["hdcs/families/glm"],

@@ -31,7 +31,7 @@ def riboflavin():
 
 
 def in_r(method, X, y, seed):
-    """The first features' estimates and errors, the seconds and the folds; None without the peer."""
+    """The first features' estimates and errors, the seconds and the folds; or None."""
     with tempfile.NamedTemporaryFile(suffix=".csv") as file:
         np.savetxt(file.name, np.column_stack([y, X]), delimiter=",")
         script = Path(__file__).with_suffix(".R")

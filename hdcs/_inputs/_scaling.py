@@ -1,13 +1,13 @@
 """Standardise the data once, and remember how to undo it."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from hdcs._inputs._row_structure import INDEPENDENT, RowStructure
 from hdcs._inputs._tables import is_compact
-from hdcs._runtime import Bools, Floats, chunks
+from hdcs._runtime import Bools, Floats, Ints, chunks
 from hdcs.solvers.storage._design import fold_design, moments, reciprocal
 from hdcs.solvers.storage._kinds import store
 from hdcs.solvers.storage._stored import Stored
@@ -112,6 +112,11 @@ class Sample:
     def width(self) -> int:
         """The number of columns that are not constant. The others must not move any threshold."""
         return int(np.count_nonzero(self.scaling.live))
+
+    def only(self, columns: Ints) -> Self:
+        """With these columns alone."""
+        scaling = Scaling(self.scaling.mean[columns], self.scaling.spread[columns])
+        return replace(self, Xt=self.Xt[columns], scaling=scaling)
 
     def unweighted(self) -> "Sample":
         """Without the weights, and with the columns standardised afresh. ``y`` is left as it is."""

@@ -19,6 +19,7 @@ from hdcs._inputs._genotypes import Genotypes
 from hdcs._r_api import _plink
 from hdcs._r_api._queries import QUERIES
 from hdcs._runtime import advice_for_r
+from hdcs.fitting._adoption import Foreign
 
 # Raised when a change here would break an installed R package.
 PROTOCOL = 1
@@ -93,6 +94,8 @@ def _build(kind: str, x: Any, y: Any, options: Any, extra: Any) -> Any:
     if "status" in keywords:
         y = np.column_stack([y, keywords.pop("status")])
     model = _MODELS[kind](**options).fit(x, y, **keywords)
+    if (adopted := extra.pop("adopted", None)) is not None:
+        model._adopt(Foreign(np.asarray(adopted["coef"]), adopted["intercept"]))
     return model, model.confidence_set(**extra) if extra else None
 
 

@@ -11,18 +11,19 @@ import hdcs
 from hdcs._inputs import _memory
 from hdcs._inputs._features import Term
 from hdcs._runtime import Floats
-from hdcs.inference._assemble import assemble
-from hdcs.inference._coefficients import collinearity_notes, listed_first
-from hdcs.inference._estimates import ranking, rows_shown
+from hdcs.inference._assemble import assemble, estimates_of
+from hdcs.inference._coefficients import coefficient_scores
+from hdcs.inference._estimates import rows_shown
 from hdcs.inference._means import infer_means
 from hdcs.inference._term_tests import has_likelihood_ratio, tabulate_terms
 from hdcs.inference.models import Target
 from hdcs.inference.posterior._results import infer_average_means
+from hdcs.inference.selection._leading import collinearity_notes, leading
 from hdcs.report._summary import Summary
 
 
 def _table(estimates: hdcs.Estimates, alpha: float, simultaneous: bool = False) -> dict[str, Any]:
-    summary = estimates.summary()
+    summary = estimates.summary(max_rows=None)
     return {
         "table": estimates.summary_frame(alpha, simultaneous),
         "method": summary.title,
@@ -33,8 +34,7 @@ def _table(estimates: hdcs.Estimates, alpha: float, simultaneous: bool = False) 
     }
 
 
-def _by_method(model: Any, features: Any, method: str, *confidence: Any) -> dict[str, Any]:
-    estimates = model.infer_coef(features, method)
+def _with_method(estimates: hdcs.Estimates, *confidence: Any) -> dict[str, Any]:
     ran = estimates.method
     account: dict[str, Any] = {
         "name": ran.name,
@@ -116,27 +116,29 @@ def _with_facts(summary: Summary, facts: dict[str, str] | None) -> Summary:
     return replace(summary, facts={key: merged[key] for key in order} | merged)
 
 
-def _report(model: Any, facts: dict[str, str] | None, ratios: bool = False) -> dict[str, Any]:
-    """The summary of every coefficient. R chooses how many rows to print only later, so it gets
-    the whole table, the order in which to take its rows, and the text around it."""
-    fitted, slopes = model._fitted(), model.infer_coef()
+def _report(
+    model: Any, facts: dict[str, str] | None, ratios: bool = False, max_rows: int = 20
+) -> dict[str, Any]:
+    """The summary of every coefficient, with the text around its table. ``leading`` has the slopes
+    that a table of ``max_rows`` shows. R packages up to 0.3.0 cut the table themselves, by
+    ``order``."""
+    fitted, features = model._fitted(), np.arange(model.coef_.size)
+    slopes = estimates_of(found := coefficient_scores(fitted, features))
     parts = [*([_intercept(model)] if getattr(model, "fit_intercept", False) else []), slopes]
     table = pd.concat([part.summary_frame(exponentiate=ratios) for part in parts])
-    first = listed_first(fitted, np.arange(len(slopes) - len(table), len(slopes)))
     summary = _with_facts(slopes.summary(max_rows=None, exponentiate=ratios), facts)
     advice = collinearity_notes(fitted)
     above, below = replace(summary, notes=(*summary.notes, *advice))._text_around_table()
-    return _table(slopes, 0.05) | {
-        "table": table,
-        "advice": "\n".join(advice),
-        "report": {
-            "above": above,
-            "below": below,
-            "headings": summary._headings(),
-            "order": ranking(table["t"].to_numpy(), first) + 1,
-            "cut": rows_shown("%d", len(table), first is not None),
-        },
-    }
+    report = {"above": above, "below": below, "headings": summary._headings(), "max_rows": max_rows}
+    first = np.zeros(len(table), bool)
+    if max_rows < len(slopes):
+        shown = leading(found, slopes, features, int(max_rows))
+        note = f"{shown._description.notes[-1]} {rows_shown(len(shown), len(slopes))}"
+        report |= {"leading": shown.summary_frame(exponentiate=ratios), "note": note}
+        first = table.index.isin(shown._labels) & bool(advice)
+    report["order"] = np.lexsort((-table["t"].abs().to_numpy(), ~first)) + 1
+    report["cut"] = rows_shown("%d", len(table))
+    return _table(slopes, 0.05) | {"table": table, "advice": "\n".join(advice), "report": report}
 
 
 def _term_tests(model: Any, terms: Any, wanted: Any, method: str, kind: float) -> dict[str, Any]:
@@ -181,7 +183,13 @@ def _discoveries(
     }
 
 
+def _frequencies(model: Any, *arguments: Any) -> dict[str, Any]:
+    found = model.selection_frequencies(*arguments)
+    return {"table": found.table, "bound": found.false_selections(1), "summary": str(found)}
+
+
 QUERIES: dict[str, Any] = {
+    "frequencies": lambda model, _, *arguments: _frequencies(model, *arguments),
     "discoveries": lambda model, _, *arguments: _discoveries(model, *arguments),
     "effect": lambda model, _, features, *confidence: _table(
         model.infer_effect(features), *confidence
@@ -209,7 +217,16 @@ QUERIES: dict[str, Any] = {
     "diagnosis": lambda model, _: _diagnosis(model),
     "mean": lambda model, _, x, alpha: _table(model.infer_mean(x), alpha),
     "coef": lambda model, _, features, *confidence: _table(model.infer_coef(features), *confidence),
-    "coef by method": lambda model, _, *arguments: _by_method(model, *arguments),
+    "coef by method": lambda model, _, features, method, *confidence: _with_method(
+        model.infer_coef(features, method), *confidence
+    ),
+    "top": lambda model, _, features, method, k, *confidence: _with_method(
+        model.infer_coef(features, method).top(k), *confidence
+    ),
+    "selected": lambda model, _, *confidence: _with_method(model.infer_selected(), *confidence),
+    "chosen": lambda model, _, features, selected, *confidence: model.infer_coef(features).conf_int(
+        *confidence, selected=selected
+    ),
     "contrast": lambda model, _, L, *confidence: _table(model.infer_contrast(L), *confidence),
     "component": lambda model, _, j, grid, *confidence: _table(
         model.infer_component(j, grid), *confidence

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from hdcs._runtime import Bools, CoverageWarning, Floats, listing, warn
-from hdcs.inference._estimates import Description, Estimates
+from hdcs.inference._description import Description
+from hdcs.inference._estimates import Estimates
 from hdcs.inference._method import describe_method
 from hdcs.inference.checks._estimates import warn_of_estimates
 from hdcs.inference.covariance._law import Law
@@ -74,14 +75,23 @@ def _describe(found: Estimation, applied: list[Correction], report: Report) -> D
     )
 
 
+def estimation(model: DebiasedModel, basis: Basis, target: Target, scores: Scores) -> Estimation:
+    weights = scores.weights
+    if target.with_intercept and basis.sample.centre:
+        weights = weights + basis.sample.intercept_weights
+    return Estimation(model, basis, target, scores, weights, _identified(target, scores))
+
+
 def assemble(model: DebiasedModel, basis: Basis, target: Target, scores: Scores) -> Estimates:
-    sample, intercept, weights = basis.sample, 0.0, scores.weights
-    if target.with_intercept and sample.centre:
-        intercept, weights = sample.y_mean, weights + sample.intercept_weights
-    errors = scores.errors or model.problem.uncertainty(basis, weights)
-    identified = _identified(target, scores)
+    return estimates_of(estimation(model, basis, target, scores))
+
+
+def estimates_of(found: Estimation) -> Estimates:
+    model, target, scores, sample = found.model, found.target, found.scores, found.basis.sample
+    weights, identified = found.weights, found.identified
+    intercept = sample.y_mean if target.with_intercept and sample.centre else 0.0
+    errors = scores.errors or model.problem.uncertainty(found.basis, weights)
     _require_numbers(target.labels, identified, scores.estimates, errors)
-    found = Estimation(model, basis, target, scores, weights, identified)
     warnings = warn_of_estimates(found, errors)
     # A few clusters or cosines say too little of the correlations, so the working model does.
     shape = weights if sample.rows.dependent else None

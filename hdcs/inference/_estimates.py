@@ -1,20 +1,23 @@
 """The result of inference on coefficients, means, contrasts or a component."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from hdcs._help._complete import documented_methods
 from hdcs._inputs import _memory, _options
+from hdcs._inputs._features import Features
 from hdcs._inputs._tables import read_vector
-from hdcs._runtime import Bools, Floats, Ints
+from hdcs._runtime import Floats, Ints
 from hdcs.fitting._loss import IDENTITY_LINK, LOG_LINK, Link
+from hdcs.inference._description import Description
 from hdcs.inference._method import Method
 from hdcs.inference.covariance._joint import JointTest, wald
 from hdcs.inference.covariance._law import Law
+from hdcs.inference.covariance._truncated import Truncated, gaps_among_largest
 from hdcs.report import _plots
 from hdcs.report._summary import Summary, percent
 from hdcs.solvers.problem._links import IDENTITY
@@ -31,36 +34,6 @@ _POSTERIOR_LEGEND = (
     "many small ones. 'penalized' is the same quantity from the penalised fit. A p-value is the "
     "least error rate at which the interval leaves out 0."
 )
-
-
-def ranking(tvalues: Floats, first: Bools | None) -> Ints:
-    """The order in which a table that is cut short lists its rows."""
-    return np.lexsort((-np.abs(tvalues), np.zeros(tvalues.size) if first is None else ~first))
-
-
-def rows_shown(shown: int | str, total: int, some_first: bool) -> str:
-    """What such a table says of itself."""
-    leading = "are shown: first the features that the fit found to matter, then the largest |t|"
-    which = leading if some_first else "with the largest |t| are shown"
-    return f"The {shown} of {total} estimates {which}. Raise max_rows to see more."
-
-
-@dataclass(frozen=True)
-class Description:
-    """What a summary says besides the numbers."""
-
-    title: str
-    guarantee: str
-    method: Method
-    facts: dict[str, Any] = field(default_factory=dict)
-    warnings: tuple[str, ...] = ()
-    exact: bool = False
-    curve: bool = False
-    ratio: str = ""
-    notes: tuple[str, ...] = ()
-    posterior: bool = False  # Whether the estimates are posterior means, which have no exposure.
-    corrections: tuple[str, ...] = ()  # The names of those that applied.
-    residual_df: float = np.inf  # What pooling takes for the complete data, if tests are normal.
 
 
 @documented_methods
@@ -110,8 +83,8 @@ class Estimates:
 
     @property
     def params(self) -> pd.Series:
-        """The debiased estimates."""
-        return self._series(self._scale.mean(self._law.centre), "estimate")
+        """The debiased estimates. Those that allow for their selection are median-unbiased."""
+        return self._series(self._scale.mean(self._law.estimates), "estimate")
 
     @property
     def penalized(self) -> pd.Series:
@@ -125,7 +98,7 @@ class Estimates:
 
     @property
     def tvalues(self) -> pd.Series:
-        """Estimates over their standard errors."""
+        """Estimates over their standard errors, before any allowance for selection."""
         return self._series(self._law.tvalues(), "t")
 
     @property
@@ -160,9 +133,21 @@ class Estimates:
         )
 
     def conf_int(
-        self, alpha: float = 0.05, simultaneous: bool = False, exponentiate: bool = False
+        self,
+        alpha: float = 0.05,
+        simultaneous: bool = False,
+        exponentiate: bool = False,
+        *,
+        selected: Any = None,
     ) -> pd.DataFrame:
         """Give a confidence interval for each estimate.
+
+        Parameters
+        ----------
+        selected : labels, positions or mask
+            The estimates that you chose, by any rule, after seeing these. Only their intervals are
+            given, each at the error rate ``alpha`` times the share that was chosen. So on average
+            at most ``alpha`` of them miss: Benjamini and Yekutieli's false coverage rate.
 
         Returns
         -------
@@ -171,10 +156,49 @@ class Estimates:
         """
         alpha = _options.error_rate(alpha)
         jointly = _options.flag("simultaneous", simultaneous)
+        rows, tested = Features(self._labels, True, "Estimates").locate(selected), self._law.random
+        if not jointly and (chosen := np.count_nonzero(tested[np.unique(rows)])):
+            alpha *= chosen / np.count_nonzero(tested)
         shown = self._exponentiated(exponentiate)._scale.mean
         lower, upper = self._law.ends(alpha, jointly)
-        bounds = {"lower": shown(lower), "upper": shown(upper)}
-        return pd.DataFrame(bounds, index=self._labels)
+        return pd.DataFrame({"lower": shown(lower), "upper": shown(upper)}, self._labels).iloc[rows]
+
+    def top(self, k: int) -> Self:
+        """Keep the estimates with the largest ``|t|``, and allow for having chosen them so.
+
+        The largest of many estimates owe some of their size to luck, so their plain intervals miss
+        far too often. These cover as often as they state. Posterior estimates need no allowance.
+
+        Parameters
+        ----------
+        k : int
+            How many to keep.
+
+        Returns
+        -------
+        Estimates
+            The ``k`` estimates, the largest ``|t|`` first.
+        """
+        rows = self._law.ranking[: _options.whole("k", k, 1)]
+        if rows.size == len(self) or self._description.posterior:
+            return self._take(rows)
+        gap = gaps_among_largest(self._law, rows, self._law.random, rows.size)
+        rule = f"its |t| is among the {rows.size} largest of {len(self)}"
+        return self._take(rows)._given(gap, int(self._law.random.sum()), rule)
+
+    def _take(self, rows: Ints) -> Self:
+        return replace(
+            self,
+            _labels=self._labels[rows],
+            _law=self._law.take(rows),
+            _penalized=self._penalized[rows],
+            _exposure=self._exposure[rows],
+            _description=replace(self._description, curve=False),
+        )
+
+    def _given(self, gap: Floats, candidates: int, rule: str) -> Self:
+        law = Truncated.of(self._law, gap, candidates)
+        return replace(self, _law=law, _description=self._description.given(rule))
 
     def cov_params(self) -> pd.DataFrame:
         """Give the covariance matrix of the estimates.
@@ -201,8 +225,9 @@ class Estimates:
         ----------
         method : {"max-t", "holm", "bonferroni", "fdr_bh", "fdr", "fdr_by"}
             The first three control the family-wise error, and ``"max-t"`` uses the estimates'
-            correlation to do so. ``"fdr_bh"`` (or ``"fdr"``) and ``"fdr_by"`` control the false
-            discovery rate, after Benjamini with Hochberg and with Yekutieli.
+            correlation to do so, unless they allow for selection: it is then Bonferroni's.
+            ``"fdr_bh"`` (or ``"fdr"``) and ``"fdr_by"`` control the false discovery rate, after
+            Benjamini with Hochberg and with Yekutieli.
 
         Returns
         -------
@@ -214,7 +239,7 @@ class Estimates:
             return self.pvalues.rename("adjusted_pvalue")
         law, adjusted = self._law, np.ones(len(self))
         if method == "max-t":
-            adjusted[law.random] = law.max_t.pvalues(law.sizes())
+            adjusted[law.random] = law.familywise()
         elif law.random.any():
             from statsmodels.stats.multitest import multipletests
 
@@ -254,6 +279,11 @@ class Estimates:
             raise ValueError("There is nothing to test: none of these quantities is identified.")
         if len(self) == 1 and self._description.posterior:
             return JointTest(float(tvalues[0] ** 2), float(self._law.pvalues(null)[0]), 1, "wald")
+        if isinstance(self._law, Truncated):
+            if method == "wald":
+                raise ValueError("Wald's test does not allow for selection. Use method='max-t'.")
+            least = float(self._law.familywise(null).min())
+            return JointTest(float(np.abs(tvalues).max()), least, tvalues.size, "max-t")
         if method == "wald" or (
             method == "auto" and (self._description.exact or tvalues.size <= 5)
         ):
@@ -288,10 +318,19 @@ class Estimates:
         frame = frame.assign(bias_exposure=self._exposure, penalized=shown.penalized.to_numpy())
         return frame if np.ndim(self._law.df) == 0 else frame.assign(df=self._law.df)
 
-    def _top(self, max_rows: int | None, first: Bools | None = None) -> Ints:
+    def _shown(
+        self, alpha: float, simultaneous: bool, max_rows: int | None
+    ) -> tuple[Self, pd.DataFrame]:
+        """The estimates that there is room for, and their table. Simultaneous intervals are those
+        of all the estimates, which hold for any choice among them."""
         if max_rows is None or len(self) <= _options.whole("max_rows", max_rows, 1):
-            return np.arange(len(self))
-        return ranking(self._law.tvalues(), first)[: int(max_rows)]
+            return self, self.summary_frame(alpha, simultaneous)
+        shown = self.top(max_rows)
+        frame = shown.summary_frame(alpha)
+        if _options.flag("simultaneous", simultaneous):
+            rows = self._law.ranking[: len(shown)]
+            frame[["lower", "upper"]] = self.conf_int(alpha, True).to_numpy()[rows]
+        return shown, frame
 
     def summary(
         self,
@@ -300,31 +339,26 @@ class Estimates:
         max_rows: int | None = 20,
         exponentiate: bool = False,
     ) -> Summary:
-        """Describe the estimates with the largest ``|t|``, and their guarantee.
+        """Describe the estimates and their guarantee. A table that is cut short is that of `top`.
 
         Returns
         -------
         Summary
             Print it, or render it with ``as_text``, ``as_html`` or ``as_latex``.
         """
-        return self._exponentiated(exponentiate)._summarise(alpha, simultaneous, max_rows, None)
-
-    def _summarise(
-        self, alpha: float, simultaneous: bool, max_rows: int | None, first: Bools | None
-    ) -> Summary:
-        frame = self.summary_frame(alpha, simultaneous).iloc[self._top(max_rows, first)]
+        shown, frame = self._exponentiated(exponentiate)._shown(alpha, simultaneous, max_rows)
         own_df = frame.pop("df") if "df" in frame else None
         frame = frame[["penalized", *frame.columns[:-1]]].round({"t": 2, "bias_exposure": 2})
         ends = f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"
         frame.columns = ["penalized", "estimate", "std err", "t", "P>|t|", *ends, "exposure"]
         if own_df is not None:
             frame.insert(4, "df", own_df.round(1).to_numpy())
-        description = self._description
+        description = shown._description
         notes = [_POSTERIOR_LEGEND if description.posterior else _LEGEND, *description.notes]
         if description.posterior:
             del frame["exposure"]
         if len(frame) < len(self):
-            notes.append(rows_shown(len(frame), len(self), first is not None))
+            notes.append(rows_shown(len(frame), len(self)))
         facts = description.facts | {"Method": description.method.name}
         facts["Intervals"] = _interval_label(alpha, simultaneous)
         interval = ("penalized", "estimate", *ends)
@@ -339,7 +373,7 @@ class Estimates:
         ax: Any = None,
         exponentiate: bool = False,
     ) -> Any:
-        """Plot the top estimates with their intervals, or a curve with both of its bands.
+        """Plot the `top` estimates with their intervals, or a curve with both of its bands.
 
         Returns
         -------
@@ -349,11 +383,11 @@ class Estimates:
         if self._description.curve:
             pointwise, joint = self.summary_frame(alpha), self.summary_frame(alpha, True)
             return _plots.band(pointwise, joint, percent(alpha), ax)
-        frame = self.summary_frame(alpha, simultaneous, exponentiate).iloc[self._top(max_rows)]
+        shown, frame = self._exponentiated(exponentiate)._shown(alpha, simultaneous, max_rows)
         ratio = (self._description.ratio or "ratio") if exponentiate else None
-        return _plots.forest(
-            frame, frame["penalized"].to_numpy(), _interval_label(alpha, simultaneous), ax, ratio
-        )
+        label = _interval_label(alpha, simultaneous)
+        label += ", adjusted for selection" * bool(shown._description.rule)
+        return _plots.forest(frame, frame["penalized"].to_numpy(), label, ax, ratio)
 
     def __repr__(self) -> str:
         return str(self.summary())
@@ -364,3 +398,8 @@ class Estimates:
 
 def _interval_label(alpha: float, simultaneous: bool) -> str:
     return f"{percent(alpha)} {'simultaneous' if simultaneous else 'pointwise'}"
+
+
+def rows_shown(shown: int | str, total: int) -> str:
+    """What a table that is cut short says of itself."""
+    return f"{shown} of {total} estimates are shown. Raise max_rows to see more."

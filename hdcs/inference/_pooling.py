@@ -3,15 +3,16 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from operator import attrgetter
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from hdcs._help._complete import documented, documented_methods
 from hdcs._inputs import _options
-from hdcs._runtime import CoverageWarning, Floats, code, listing, warn
-from hdcs.inference._estimates import Description, Estimates
+from hdcs._runtime import CoverageWarning, Floats, Ints, code, listing, warn
+from hdcs.inference._description import Description
+from hdcs.inference._estimates import Estimates
 from hdcs.inference._method import Method
 from hdcs.inference.covariance._law import Law
 from hdcs.inference.covariance._residuals import Uncertainty
@@ -32,6 +33,9 @@ class PooledEstimates(Estimates):
         """The share of each estimate's information that the missing values cost; mice's ``fmi``."""
         return self._series(self._missing, "missing_information")
 
+    def _take(self, rows: Ints) -> Self:
+        return replace(super()._take(rows), _missing=self._missing[rows])
+
 
 def _require_alike(parts: list[Any]) -> None:
     if len(parts) < 2 or not all(isinstance(part, Estimates) for part in parts):
@@ -44,6 +48,11 @@ def _require_alike(parts: list[Any]) -> None:
         if type(part) is not Estimates or part._description.posterior:
             raise ValueError(
                 "Rubin's rules are for debiased estimates, and not for posterior or pooled ones."
+            )
+        if part._description.rule:
+            raise ValueError(
+                "Rubin's rules do not hold for estimates that allow for selection. Pool those of "
+                "infer_coef(), and then take the top(k) of the result."
             )
         if not part._labels.equals(first._labels):
             odd = first._labels.symmetric_difference(part._labels, sort=False)

@@ -4,13 +4,11 @@ The debiased estimate is that step plus a small term for all the other columns. 
 can take the step's place, and the term is carried over.
 """
 
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from hdcs._inputs._scaling import Sample, Scaling
-from hdcs._runtime import Ints, Workers
+from hdcs._runtime import Workers
 from hdcs.inference.debiasing._least_squares import LeastSquares
 from hdcs.inference.debiasing._scores import dense
 from hdcs.inference.models import DebiasedModel
@@ -23,11 +21,6 @@ class Refit(NamedTuple):
     error_ratio: float
 
 
-def _only(sample: Sample, columns: Ints) -> Sample:
-    scaling = Scaling(sample.scaling.mean[columns], sample.scaling.spread[columns])
-    return replace(sample, Xt=sample.Xt[columns], scaling=scaling)
-
-
 def solve_in_full(
     model: DebiasedModel, step: LeastSquares, loading: Any, estimate: float
 ) -> Refit | None:
@@ -38,7 +31,7 @@ def solve_in_full(
     full = step
     if problem.likelihood is not None:
         best = problem.likelihood.refit(columns)
-        after = problem.likelihood.form(_only(model.sample, columns), best, problem.whitening)
+        after = problem.likelihood.form(model.sample.only(columns), best, problem.whitening)
         full, units = LeastSquares(after, np.arange(columns.size)), after.scaling.inverse
         own = dense(loading[:, columns]) * before.scaling.spread[columns] * units
         last = full.estimate(own, Workers())

@@ -71,6 +71,8 @@ class DebiasedCoxRegression(PathEstimator):
     _family = COX
     _strata: pd.Index | None
     infer_coef = methods.infer_coef
+    infer_selected = methods.infer_selected
+    selection_frequencies = methods.selection_frequencies
     infer_contrast = methods.infer_contrast
     test_terms = methods.test_terms
     summary = methods.summary

@@ -54,6 +54,8 @@ class DebiasedRegression(Regression):
 
     sigma_: float
     infer_coef = methods.infer_coef
+    infer_selected = methods.infer_selected
+    selection_frequencies = methods.selection_frequencies
     infer_contrast = methods.infer_contrast
     test_terms = methods.test_terms
     summary = methods.summary

@@ -25,6 +25,8 @@ _OFFSET_NEEDED = (
 class GeneralisedRegression(PathEstimator):
     _family: ClassVar[Generalised]
     infer_coef = methods.infer_coef
+    infer_selected = methods.infer_selected
+    selection_frequencies = methods.selection_frequencies
     infer_contrast = methods.infer_contrast
     test_terms = methods.test_terms
     summary = methods.summary

@@ -8,7 +8,7 @@ import pandas as pd
 from hdcs._help._complete import documented
 from hdcs._inputs import _options
 from hdcs._inputs._tables import read_response
-from hdcs.inference._coefficients import infer_coefficients, infer_contrasts, summarise_coefficients
+from hdcs.inference._coefficients import infer_coefficients, infer_contrasts
 from hdcs.inference._estimates import Estimates
 from hdcs.inference._means import infer_means
 from hdcs.inference._term_tests import tabulate_terms
@@ -18,6 +18,8 @@ from hdcs.inference.discovery._result import Discoveries
 from hdcs.inference.discovery._search import find_groups
 from hdcs.inference.named._choice import using
 from hdcs.inference.posterior._results import infer_average_means, infer_explained_variance
+from hdcs.inference.selection import _frequencies, _selected
+from hdcs.inference.selection._leading import summarise_coefficients
 from hdcs.prediction._intervals import prediction_intervals
 from hdcs.report import _plots
 from hdcs.report._summary import Summary, percent
@@ -53,6 +55,50 @@ def infer_coef(self: Any, features: Any = None, method: str = "auto") -> Estimat
         One for each feature, with standard errors, intervals and tests.
     """
     return infer_coefficients(using(self._fitted(), method), features)
+
+
+@documented
+def infer_selected(self: Any) -> Estimates:
+    """Estimate the features with a non-zero coefficient, allowing for their selection.
+
+    `infer_coef` is for features that were named in advance. Among those that the same data
+    selected, its intervals miss far too often, since many were selected for their luck. These
+    cover as often as they state, and the estimates are as often too high as too low. Each is still
+    a coefficient of the model with all the features. Those in ``keep`` need no adjustment.
+
+    Returns
+    -------
+    Estimates
+        One for each selected feature, with intervals and tests.
+    """
+    return _selected.infer_selected(self._fitted())
+
+
+@documented
+def selection_frequencies(
+    self: Any, n_pairs: int = 50, max_selected: int | None = None
+) -> _frequencies.SelectionFrequencies:
+    """Count how often each feature is selected on random halves of the rows.
+
+    Each half is fitted with this fit's penalty, down to its strength. Clusters stay whole, and a
+    series is halved by blocks of time. Features in ``keep`` are not counted.
+
+    Parameters
+    ----------
+    n_pairs : int
+        The number of ways in which the rows are halved, from ``random_state``. Both halves are
+        fitted.
+    max_selected : int
+        A half's path stops before it selects more features than this. By default that is the root
+        of 0.8 times the number of features, so that at most one false selection is expected among
+        those with a frequency of 0.9. Raise it if you expect more effects than that.
+
+    Returns
+    -------
+    SelectionFrequencies
+        The frequencies, with a plot and a bound on the false selections.
+    """
+    return _frequencies.selection_frequencies(self._fitted(), n_pairs, max_selected)
 
 
 @documented
@@ -109,7 +155,8 @@ def summary(
     """Describe the fit, its debiased coefficients and their guarantee.
 
     Every feature is estimated or, if there are over 5000, the 50 with the largest
-    standardised coefficients in the penalised fit.
+    standardised coefficients in the penalised fit. A table that is cut short shows the rows that
+    stand out, so its estimates, p-values and intervals allow for that choice.
 
     Returns
     -------

@@ -15,6 +15,7 @@ from hdcs._inputs._tables import Table
 from hdcs._inputs._terms import callers_names
 from hdcs._inputs._training import Training
 from hdcs._runtime import Floats
+from hdcs.fitting._adoption import Foreign, adopt
 from hdcs.fitting._columns import Columns
 from hdcs.fitting._fit_options import FitOptions
 from hdcs.fitting._model import FittedRegression
@@ -85,6 +86,14 @@ class PathEstimator(Estimator):
         self.__dict__.pop("fixed_effects_", None)
         self.__dict__.update(learnt, _model=model, _formula=formula)
         self._remember(data.features)
+        return self
+
+    def _adopt(self, foreign: Foreign) -> Self:
+        """Let another program's solution of the same problem stand for the fit's own."""
+        model = self._fitted()
+        fitted = replace(model.problem.fitted, fit=adopt(model, foreign))
+        self._model = replace(model, fit=fitted.fit, problem=replace(model.problem, fitted=fitted))
+        self.__dict__.update(self._model.attributes())
         return self
 
     def __sklearn_clone__(self) -> Self:

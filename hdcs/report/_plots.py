@@ -52,6 +52,18 @@ def forest(
     return ax
 
 
+def frequencies(shares: pd.Series, threshold: float, bound: float, ax: Any) -> Any:
+    """Shares between 0 and 1, one to a line, and the threshold that has this bound."""
+    ax, lines = axes(ax, max(2.4, 1.2 + 0.26 * len(shares))), np.arange(len(shares))
+    ax.barh(lines, shares, 0.6, color=[BLUE if share >= threshold else GREY for share in shares])
+    label = f"at most {bound:.2g} false selections are expected beyond this"
+    ax.axvline(threshold, color=ORANGE, linestyle="--", label=label)
+    ax.set_yticks(lines, [literal(label) for label in shares.index])
+    ax.set(xlim=(0, 1), ylim=(len(shares) - 0.5, -0.5), xlabel="share of halves that select it")
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False)
+    return ax
+
+
 def band(pointwise: pd.DataFrame, simultaneous: pd.DataFrame, confidence: str, ax: Any) -> Any:
     """A curve over its index, with both kinds of band."""
     ax = axes(ax)

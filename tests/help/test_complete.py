@@ -16,6 +16,7 @@ from hdcs._help._complete import documented
 RESULTS = [
     "hdcs.Estimates",
     "hdcs.Discoveries",
+    "hdcs.SelectionFrequencies",
     "hdcs.inference._method.Method",
     "hdcs.inference._pooling.PooledEstimates",
     "hdcs._inputs._genotypes.Genotypes",

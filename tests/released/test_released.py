@@ -23,7 +23,7 @@ EXACT_MEMORY = {"MALLOC_MMAP_THRESHOLD_": "1000000"}
 # Wrong results that a later release corrected, as the changelog lists them: patterns of the calls'
 # names and of the results, and which of their numbers, or None for the whole result. The table of
 # checks has three numbers a row.
-BEFORE_DOUBLE_SELECTION = [
+UP_TO_0_3 = [
     (r"linear\((?!p=8|p=30|recipe|kind)", "(mean|coef|contrast) .*", slice(None)),
     (r"audit\(model=DebiasedRegression", "table", slice(None)),
     (r"structured\(p=90", "(mean|coef) .*", slice(None)),
@@ -33,12 +33,14 @@ BEFORE_DOUBLE_SELECTION = [
     # A series was whitened unasked.
     ("structured.*HAC", "(mean|coef|effect) .*|discoveries", slice(None)),
     (r"structured\(p=90.*HAC", "checks", slice(None)),
+    # A discovered effect was not adjusted for its selection. The table has four numbers a row.
+    (".*", "discoveries", slice(1, None, 4)),
 ]
 CORRECTED = {
-    "610593c": BEFORE_DOUBLE_SELECTION,
-    "d0a3da2": BEFORE_DOUBLE_SELECTION,
+    "610593c": UP_TO_0_3,
+    "d0a3da2": UP_TO_0_3,
     "7221d0a": [
-        *BEFORE_DOUBLE_SELECTION,
+        *UP_TO_0_3,
         ("structured.*frequency", "adaptive", slice(None)),
         ("structured.*frequency", "checks", slice(3)),  # Unequal variance.
         # The copies hid the noise.

@@ -78,6 +78,10 @@ class PartialLikelihood:
     def events(self) -> float:
         return float(self.sets.weights @ self.sample.y)
 
+    @property
+    def mean_weight(self) -> float:
+        return float(self.sets.weights.mean())
+
     def maximise(self, columns: Ints, ridge: float = 0.0) -> Maximum:
         with serial_blas:
             return maximise_partial(self.sample.Xt[columns], self.sets, ridge)

@@ -43,6 +43,7 @@ class RowLikelihood:
     fitted: FittedRegression
     loss: LikelihoodLoss
     count_events: Callable[[Sample], EventCounts]
+    mean_weight = 1.0
 
     @cached_property
     def counts(self) -> EventCounts:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import sparse
+from scipy import signal, sparse
 
 from hdcs._inputs._row_structure import RowStructure
 from hdcs._runtime import Floats, Ints
@@ -57,8 +57,15 @@ class RandomIntercept:
 
     def whiten(self, values: Floats) -> Floats:
         """Take from each cluster the share ``1 - 1 / sqrt(1 + ratio m)`` of its mean."""
+        return self._times_power(values, -0.5)
+
+    def colour(self, values: Floats, adjoint: bool = False) -> Floats:
+        """The inverse of `whiten`, which is its own adjoint."""
+        return self._times_power(values, 0.5)
+
+    def _times_power(self, values: Floats, power: float) -> Floats:
         mass = np.bincount(self.clusters, self.root**2)
-        share = (1 - 1 / np.sqrt(1 + self.ratio * mass)) / mass
+        share = (1 - (1 + self.ratio * mass) ** power) / mass
         shifts = cluster_sums(values * self.root, self.clusters) * share
         return values - shifts[..., self.clusters] * self.root
 
@@ -97,6 +104,19 @@ class Autoregression:
         out = values * np.sqrt(1 - self.phi**2)
         out[..., 1:] = values[..., 1:] - self.phi * values[..., :-1]
         return out
+
+    def colour(self, values: Floats, adjoint: bool = False) -> Floats:
+        """The inverse of `whiten`, or the adjoint of that."""
+        if self.merger is not None:
+            merged = values @ self.merger
+            change = Autoregression(self.phi).colour(merged, adjoint) - merged
+            return np.asarray(values + change @ self.merger.T)
+        first = np.append(1 / np.sqrt(1 - self.phi**2), np.ones(values.shape[-1] - 1))
+        if adjoint:
+            return np.asarray(
+                signal.lfilter([1], [1, -self.phi], values[..., ::-1])[..., ::-1] * first
+            )
+        return np.asarray(signal.lfilter([1], [1, -self.phi], values * first))
 
     def information(self, count: float) -> float:
         return (1 - self.phi**2) / (1 + self.phi**2)

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from scipy import special
 
-from hdcs._runtime import Bools, Floats, two_sided
+from hdcs._runtime import Bools, Floats, Ints, two_sided
 from hdcs.inference.covariance._joint import MaxT, normal_scores, tail
 from hdcs.inference.covariance._residuals import Uncertainty
 
@@ -38,6 +38,30 @@ class Law:
         centre, stretch = self.centre * factors, self.stretch * factors
         return replace(self.widened(factors), centre=centre, stretch=stretch)
 
+    def parts(self) -> tuple[Any, ...]:
+        return self.centre, self.errors, self.identified, self.seed, self.shape, self.stretch
+
+    def take(self, rows: Ints) -> Self:
+        """That of some of the estimates."""
+
+        def some(values: Any) -> Any:
+            return values[rows] if np.ndim(values) else values
+
+        factor, df, whole, unseen = self.errors
+        joint_df = None if whole is None else lambda chosen: whole(rows[chosen])
+        return replace(
+            self,
+            centre=self.centre[rows],
+            errors=Uncertainty(factor[rows], some(df), joint_df, some(unseen)),
+            identified=self.identified[rows],
+            shape=some(self.shape),
+            stretch=some(self.stretch),
+        )
+
+    @property
+    def estimates(self) -> Floats:
+        return self.centre
+
     @property
     def df(self) -> float | Floats:
         return self.errors.df
@@ -55,6 +79,11 @@ class Law:
         out = np.zeros(self.centre.size)
         return np.divide(self.centre - null, self.standard_errors, out=out, where=self.random)
 
+    @property
+    def ranking(self) -> Ints:
+        """The estimates' positions, the largest ``|t|`` first."""
+        return np.argsort(-np.abs(self.tvalues()), kind="stable")
+
     def pvalues(self, null: Any = 0.0) -> Floats:
         return tail(self.tvalues(null), self.df)
 
@@ -68,6 +97,10 @@ class Law:
         tvalues = self.tvalues(null)
         return np.abs(normal_scores(tvalues, self.df) if np.ndim(self.df) else tvalues)[self.random]
 
+    def familywise(self, null: float | Floats = 0.0) -> Floats:
+        """The p-values of the estimates that have a test, adjusted for testing them all."""
+        return self.max_t.pvalues(self.sizes(null))
+
     def _critical(self, alpha: float, jointly: bool) -> float | Floats:
         if np.ndim(self.df) == 0:
             return self.max_t.critical(alpha) if jointly else two_sided(alpha, float(self.df))
@@ -76,7 +109,9 @@ class Law:
 
     def ends(self, alpha: float, jointly: bool) -> tuple[Floats, Floats]:
         half = self.standard_errors * self._critical(alpha, jointly)
-        ends = np.array([self.centre - half, self.centre + half])
+        return self.spanned(np.array([self.centre - half, self.centre + half]))
+
+    def spanned(self, ends: Floats) -> tuple[Floats, Floats]:
         spanned = np.concatenate([ends, ends / self.stretch])
         return spanned.min(axis=0), spanned.max(axis=0)
 

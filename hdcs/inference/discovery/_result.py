@@ -56,8 +56,9 @@ class Discoveries:
     def table(self) -> pd.DataFrame:
         """A row for each group: its best feature (``lead``), ``size``, place and ``features``.
 
-        ``effect`` is the lead's coefficient given the other signals; it was selected for being
-        large, so it has no interval. ``z`` is the group's evidence against all that lie outside it.
+        ``effect`` is the lead's coefficient given the other signals. It was found by its size, so
+        it is shrunk until it is as often too small as too large. ``z`` is the group's evidence
+        against all that lie outside it.
         """
         assert self._summary.table is not None
         return self._summary.table.assign(features=pd.Series(self.groups, dtype=object))

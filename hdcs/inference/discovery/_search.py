@@ -14,6 +14,7 @@ from hdcs.inference.checks._causes import named_causes
 from hdcs.inference.checks._diagnosis import failed_checks
 from hdcs.inference.checks._estimates import warn_if_unconverged
 from hdcs.inference.covariance._joint import tail
+from hdcs.inference.covariance._truncated import shrinkage
 from hdcs.inference.debiasing._working_sample import WorkingSample
 from hdcs.inference.discovery._background import Spectrum
 from hdcs.inference.discovery._evidence import Evidence
@@ -67,16 +68,21 @@ def _guarantee(model: DebiasedModel, alpha: float) -> str:
 
 
 def _table(
-    evidence: Evidence, groups: list[Group], given: list[Partial], layout: Layout
+    evidence: Evidence, groups: list[Group], given: list[Partial], layout: Layout, threshold: float
 ) -> pd.DataFrame:
-    """``given`` holds, for each group, the model of the other signals."""
+    """``given`` holds, for each group, the model of the other signals. An effect is found only if
+    its z value passes the threshold, so it is shrunk to its median-unbiased estimate given that."""
     leads = [group.lead for group in groups]
+    pairs = list(zip(given, leads, strict=True))
+    effects = np.array([evidence.effect(*pair) for pair in pairs])
+    sizes = np.array([evidence.z(*pair, 0.0) for pair in pairs])
+    effects *= shrinkage(sizes, threshold, evidence.sample.width)
     return pd.DataFrame(
         {
             "lead": evidence.model.features.labels[leads],
             "size": np.array([group.members.size for group in groups], int),
             **layout.spans([group.members for group in groups], leads),
-            "effect": np.array([evidence.effect(*pair) for pair in zip(given, leads, strict=True)]),
+            "effect": effects,
             "z": np.array([group.z for group in groups]),
             "adjusted_pvalue": np.array([group.pvalue for group in groups]),
         }
@@ -155,8 +161,8 @@ def find_groups(model: DebiasedModel, alpha: float, by: Any, positions: Any) -> 
         "rare values, skewed or unequal noise, and the background."
     )
     legend = (
-        "'lead' is a group's best single feature. Its 'effect' was selected for being large, so it "
-        "has no interval. 'z' tests the group against all the features outside it."
+        "'lead' is a group's best single feature. Its 'effect' is adjusted for having been found "
+        "by its size. 'z' tests the group against all the features outside it."
     )
     copies = (
         "Each distinct row counts once: its copies never differ in the response, and the features "
@@ -167,7 +173,7 @@ def find_groups(model: DebiasedModel, alpha: float, by: Any, positions: Any) -> 
         "Groups that hold an effect",
         _facts(model, base, threshold),
         _guarantee(model, alpha),
-        _table(evidence, groups, given, layout),
+        _table(evidence, groups, given, layout, threshold),
         tuple(compress((legend, note, doubt, copies), reasons)),
         model.warnings + warn_if_unconverged(model) + _failed_checks(evidence, groups, given),
     )

@@ -50,6 +50,10 @@ class Likelihood(Protocol):
     def events(self) -> float:
         """How many observations carry its information."""
 
+    @property
+    def mean_weight(self) -> float:
+        """The rows' mean weight in `form`. In the penalised fit it is 1."""
+
     def maximise(self, columns: Ints) -> Maximum:
         """The unpenalised fit, which may not be finite."""
 

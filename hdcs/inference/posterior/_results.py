@@ -11,7 +11,8 @@ from hdcs._inputs import _memory
 from hdcs._inputs._tables import Table
 from hdcs._runtime import ConvergenceWarning, Floats, code, warn
 from hdcs.fitting._loss import IDENTITY_LINK
-from hdcs.inference._estimates import Description, Estimates
+from hdcs.inference._description import Description
+from hdcs.inference._estimates import Estimates
 from hdcs.inference._method import Method
 from hdcs.inference.checks._extrapolation import flag_far_rows
 from hdcs.inference.covariance._law import Law

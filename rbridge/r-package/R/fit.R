@@ -61,6 +61,7 @@ refit <- function(object, lam) {
   if (identical(lam, option(object, "lam", "cv"))) return(object)
   recipe <- object$recipe
   recipe$options$lam <- lam
+  recipe$extra$adopted <- NULL
   fit <- new_result(recipe$kind, recipe$x, recipe$y, recipe$options, recipe$extra)
   names(fit$coef) <- names(object$coef)
   object[names(fit)] <- fit

@@ -37,8 +37,9 @@ coefficient_table <- function(object, parm = TRUE, level = 0.95, simultaneous = 
   result
 }
 
-confint.hdcs <- function(object, parm = TRUE, level = 0.95, simultaneous = FALSE, ...) {
+confint.hdcs <- function(object, parm = TRUE, level = 0.95, simultaneous = FALSE, ..., selected = NULL) {
   no_others(...)
+  if (!is.null(selected)) return(label_bounds(chosen_bounds(object, parm, selected, level, simultaneous), level))
   table <- coefficient_table(object, parm, level, simultaneous)$table
   label_bounds(table[, c("lower", "upper"), drop = FALSE], level)
 }
@@ -58,11 +59,17 @@ vcov.hdcs_fit <- function(object, complete = TRUE, ...) {
   covariance[kept, kept, drop = FALSE]
 }
 
-infer_coef <- function(object, features = TRUE, method = "auto", level = 0.95, simultaneous = FALSE) {
+infer_coef <- function(object, features = TRUE, method = "auto", level = 0.95, simultaneous = FALSE,
+                       top = NULL) {
   if (!inherits(object, "hdcs")) refuse("`object` must come from hdcs().")
   labels <- names(object$coef)
   features <- as.list(select_names(labels, with_terms_expanded(features, object, labels)))
-  result <- query(object, "coef by method", features, method, error_rate(level), as.vector(simultaneous))
+  confidence <- list(error_rate(level), as.vector(simultaneous))
+  asked <- if (is.null(top)) list("coef by method", features, method) else list("top", features, method, as.vector(top))
+  with_method(do.call(query, c(list(object), asked, confidence)))
+}
+
+with_method <- function(result) {
   ran <- result$account
   ran$references <- as.character(ran$references)
   ran$controls <- lapply(ran$controls, as.character)

@@ -11,8 +11,9 @@ plot.hdcs <- function(x, which = c("coefficients", "cv"), level = 0.95, max_rows
     plot_cv(x, ...)
   } else {
     only_graphical(written(...), graphics::dotchart)
-    table <- coefficient_table(x, seq_along(x$coef) + has_intercept(x), level)$table
-    plot_estimates(table[rev(utils::head(order(-abs(table[, "t"])), max_rows)), , drop = FALSE], level, ...)
+    cut <- length(x$coef) > max_rows
+    table <- query(x, "top", NULL, "auto", min(max_rows, length(x$coef)), error_rate(level))$table
+    plot_estimates(table[rev(seq_len(nrow(table))), , drop = FALSE], level, cut, ...)
   }
   invisible(x)
 }
@@ -27,8 +28,10 @@ plot_cv <- function(fit, ..., xlab = "lam", ylim = range(low, high),
   graphics::abline(v = fit$lam, lty = 2)
 }
 
-plot_estimates <- function(table, level, ..., labels = rownames(table), pch = 19, col = graphics::par("fg"),
-                           color = col, xlab = sprintf("debiased estimate, %g%% interval", 100 * level),
+plot_estimates <- function(table, level, adjusted, ..., labels = rownames(table), pch = 19, col = graphics::par("fg"),
+                           color = col,
+                           xlab = paste0(sprintf("debiased estimate, %g%% interval", 100 * level),
+                                         if (adjusted) ", adjusted for selection"),
                            xlim = range(0, table[, c("estimate", "lower", "upper")], finite = TRUE)) {
   graphics::dotchart(table[, "estimate"], labels, xlim = xlim, pch = pch, xlab = xlab, color = color, ...)
   edge <- range(graphics::par("usr")[1:2])

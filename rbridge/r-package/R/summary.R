@@ -18,6 +18,7 @@ row_facts <- function(object) {
 summary.hdcs <- function(object, ..., exponentiate = FALSE) {
   no_others(...)
   result <- query(object, "report", row_facts(object), as.vector(exponentiate))
+  result$exponentiate <- as.vector(exponentiate)
   rownames(result$table) <- names(coef(object))
   coefficients <- result$table[, c("penalized", "estimate", "std_err", "t", "pvalue"), drop = FALSE]
   colnames(coefficients) <- c("Penalized", "Estimate", "Std. Error", "t value", "Pr(>|t|)")
@@ -26,15 +27,22 @@ summary.hdcs <- function(object, ..., exponentiate = FALSE) {
 
 print.summary.hdcs <- function(x, max_rows = 20, ...) {
   refuse_unknown(written(...), names(c(formals(stats::printCoefmat), formals(print.default))))
-  shown <- if (is.null(x$report)) summary(x$fit) else x  # An earlier release saved it without one.
-  report <- shown$report
-  columns <- c("penalized", "estimate", "std_err", "t", intersect("df", colnames(shown$table)),
+  cut <- length(x$fit$coef) > max_rows
+  report <- x$report
+  table <- x$table
+  # An earlier release saved no report, or none with the rows of a table that is cut short.
+  if (is.null(report) || (cut && !isTRUE(report$max_rows == max_rows))) {
+    ratios <- isTRUE(x$exponentiate) || isTRUE(grepl("; as .*ratios$", report$above[1]))
+    again <- query(x$fit, "report", row_facts(x$fit), ratios, min(max_rows, length(x$fit$coef)))
+    report <- again$report
+    table <- again$table
+  }
+  if (cut) table <- rbind(table[seq_len(has_intercept(x$fit)), , drop = FALSE], report$leading)
+  columns <- c("penalized", "estimate", "std_err", "t", intersect("df", colnames(table)),
                "pvalue", "lower", "upper", "bias_exposure")
-  table <- shown$table[, columns, drop = FALSE]
+  table <- table[, columns, drop = FALSE]
   table[, "bias_exposure"] <- round(table[, "bias_exposure"], 2)
   colnames(table) <- report$headings
-  cut <- nrow(table) > max_rows
-  if (cut) table <- table[utils::head(report$order, max_rows), , drop = FALSE]
   # printCoefmat wants the estimates and their bounds first, and the p-value last.
   places <- order(match(columns, c("bias_exposure", "df", "t", "pvalue"), 0))
   defaults <- list(table[, places, drop = FALSE], cs.ind = 1:5, tst.ind = ncol(table) - 1,
@@ -42,7 +50,7 @@ print.summary.hdcs <- function(x, max_rows = 20, ...) {
   print_call(x$fit)
   writeLines(report$above)
   do.call(stats::printCoefmat, utils::modifyList(defaults, list(...)))
-  writeLines(c(report$below, if (cut) strwrap(sprintf(report$cut, nrow(table)), 88, exdent = 2)))
+  writeLines(c(report$below, if (cut) strwrap(report$note, 88, exdent = 2)))
   invisible(x)
 }
 

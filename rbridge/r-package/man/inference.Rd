@@ -25,8 +25,10 @@
 \method{vcov}{hdcs_fit}(object, complete = TRUE, ...)
 \method{summary}{hdcs}(object, ..., exponentiate = FALSE)
 \method{sigma}{hdcs_fit}(object, ...)
-\method{confint}{hdcs}(object, parm = TRUE, level = 0.95, simultaneous = FALSE, ...)
-infer_coef(object, features = TRUE, method = "auto", level = 0.95, simultaneous = FALSE)
+\method{confint}{hdcs}(object, parm = TRUE, level = 0.95, simultaneous = FALSE, ...,
+        selected = NULL)
+infer_coef(object, features = TRUE, method = "auto", level = 0.95, simultaneous = FALSE,
+           top = NULL)
 infer_contrast(object, L, level = 0.95, simultaneous = FALSE)
 infer_component(object, feature, grid = NULL, level = 0.95, simultaneous = FALSE)
 
@@ -52,12 +54,18 @@ augment(x, ...)
     \code{"dml"}, for the linear model, and \code{"desparsified"}, also for classes and counts.}
   \item{level, conf.level}{The coverage.}
   \item{simultaneous}{Should all the intervals cover at once? The intercept is then left out.}
+  \item{top}{Keep this many of the estimates, those with the largest t statistics, and allow for that
+    choice. See also \code{\link{infer_selected}}.}
+  \item{selected}{The slopes that you chose among those of \code{parm}, by any rule, after seeing them:
+    names, positions or a logical vector, as for \code{parm}. Their intervals are widened so that, on
+    average, the share \code{level} of them cover (Benjamini and Yekutieli's false coverage rate).}
   \item{L}{Weights on the slopes: a vector, or a matrix with one contrast to a row. Named weights
     may leave out their zeros.}
   \item{feature}{A feature's name or position.}
   \item{grid}{Values of the feature; 50 across its range by default.}
   \item{which}{The estimates with the largest t statistics, or the cross-validation curve.}
-  \item{max_rows}{How many estimates to show.}
+  \item{max_rows}{How many slopes to show. If there are more, a plot or a printed summary shows those
+    that stand out, and its estimates, p-values and intervals allow for that choice.}
   \item{exponentiate}{Give odds, rate or hazard ratios? In \code{tidy}, as in broom,
     \code{std.error} stays on the log scale.}
   \item{conf.int}{Include the intervals?}

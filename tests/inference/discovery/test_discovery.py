@@ -191,6 +191,8 @@ def test_copies_that_hide_the_noise_give_the_scan_of_the_distinct_rows(form):
         found = model.discover()
     once = fit(X, y).discover()
     assert found.groups == once.groups != []
-    np.testing.assert_allclose(found.table["effect"], once.table["effect"], rtol=1e-6)
+    np.testing.assert_allclose(found.table["z"], once.table["z"], rtol=1e-6)
+    # An effect is shrunk according to the threshold, which is simulated on the rows as given.
+    np.testing.assert_allclose(found.table["effect"], once.table["effect"], rtol=1e-3)
     assert "Each distinct row counts once" in str(found.summary())
     assert "Each distinct row" not in str(once.summary())

@@ -1,8 +1,11 @@
 # All but the wrong results that the changelog lists: a binary trait's discoveries had too little power,
-# and a wide fit's estimates lacked double selection. Those keep their shapes.
+# a discovered effect was too large, and a wide fit's estimates lacked double selection. Those keep their shapes.
 held <- function(answers, file) {
   debiased <- c(4, 7, 10:13)
   answers$matrix[debiased] <- lapply(answers$matrix[debiased], function(own) list(names(own), dimnames(own)))
+  for (family in intersect(c("binomial", "poisson"), names(answers))) {
+    answers[[family]][[9]]$effect <- is.finite(answers[[family]][[9]]$effect)
+  }
   if (basename(file) == "7221d0a.rds") answers$binomial[[9]] <- answers$binomial[[9]][c("lead", "size")]
   answers
 }
