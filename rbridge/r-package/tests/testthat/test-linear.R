@@ -58,7 +58,7 @@ test_that("printing, plots and the tidy generics work", {
   d <- wide()
   fit <- hdcs(d$x, d$y, penalty = "mcp")
   expect_output(print(fit), "mcp with lam")
-  expect_output(print(summary(fit)), "The 20 of 81")
+  expect_output(print(summary(fit)), "among the 20 largest of 80")
   expect_equal(glance(fit)$selected, sum(coef(fit)[-1] != 0))
   grDevices::pdf(NULL)
   on.exit(grDevices::dev.off())

@@ -95,7 +95,7 @@ test_that("advice is R code, and the summary has Python's words", {
   fit <- hdcs(weight ~ Time + Diet, chicks)
   expect_false(any(grepl("sample_weight|groups=|Regression", diagnose(fit)$use)))
   printed <- capture.output(print(summary(fit), max_rows = 2))
-  for (text in c("^Noise s.d.:", "max bias", "^Guarantee: ", "^The 2 of 5 estimates")) {
+  for (text in c("^Noise s.d.:", "max bias", "^Guarantee: ", "among the 2 largest of 4")) {
     expect_match(printed, text, all = FALSE)
   }
   saved <- summary(fit)
