@@ -70,12 +70,14 @@ y : array or Series
     The response, with one value for each row of ``X``.
 sample_weight : array or Series
     A weight for each row, with the meaning that ``weight_type`` gives. 0 drops a row.
-groups : array or Series
-    Each row's cluster. Rows of one cluster may be correlated in any way.
-absorb : array or Series
+groups : array, Series or DataFrame
+    Each row's cluster. Rows of one cluster may be correlated in any way. Two columns, such as a
+    panel's units and periods, give two-way clusters.
+absorb : array, Series or DataFrame
     Each row's level of a factor, such as a panel's units, whose fixed effects are removed without
-    forming dummies. Coefficients then rest on comparisons within levels. Give it as ``groups`` too
-    if a level's noise may be serially correlated. The additive model does not take it.
+    forming dummies; or a column for each of several factors. Coefficients then rest on comparisons
+    within levels. Give the units as ``groups`` too if their noise may be serially correlated. The
+    additive model does not take it.
 offset : array, Series or float
     A known term in each row's linear predictor, such as the logarithm of its time at risk. New
     rows need one exactly if the training rows had one.
@@ -150,8 +152,8 @@ cv_mean_ : array or None
 cv_se_ : array or None
     Its standard error.
 fixed_effects_ : Series
-    After a fit with ``absorb``, each level's effect in the penalised fit. They average 0 over
-    the rows.
+    After a fit with ``absorb``, each level's effect in the penalised fit. Each factor's average
+    0 over the rows. With several factors, the index has the factor's name and the level.
 sigma_ : float
     The typical prediction error: the root of the cross-validated error (of ``RSS / n`` in the
     paper's recipe), or ``sigma`` if that was given.

@@ -10,13 +10,16 @@ import pandas as pd
 
 from hdcs._inputs import _options, _schema
 from hdcs._inputs._encoding import Encoding, bare_columns, follow_up_of, labels_of, learn_encoding
-from hdcs._inputs._row_structure import read_by_row, require_same_rows
+from hdcs._inputs._labels import as_factors, require_same_rows
+from hdcs._inputs._row_structure import read_by_row
 from hdcs._inputs._tables import as_pandas
 from hdcs._inputs._terms import Terms, parse_terms
 from hdcs._inputs._training import Training
 from hdcs._runtime import DesignWarning, Ints, listing, warn
 
 _DROP_ADVICE = ", or pass missing='drop'"
+# The arguments that may have several columns.
+_FACTORS = ("groups", "absorb", "strata")
 
 
 @dataclass(frozen=True)
@@ -37,7 +40,7 @@ class FormulaFit:
     kept: Ints
     total: int
     by_row: Mapping[str, Any] = field(default_factory=dict)
-    named: Mapping[str, str] = field(default_factory=dict)
+    named: Mapping[str, list[str]] = field(default_factory=dict)
     cloned: bool = False
     of_classes: bool = False
 
@@ -65,7 +68,11 @@ class FormulaFit:
         for name, values in by_row.items():
             if isinstance(values, str):
                 raise ValueError(f"To take {name} from a column, pass its name to from_formula.")
-            if np.ndim(values) and len(values) == self.total > self.kept.size:
+            if name in _FACTORS and self.total > self.kept.size:
+                short = np.ndim(values) == 1 and len(values) == self.kept.size
+                values = values if short else as_factors(values, self.total, None, name)
+                by_row[name] = values if short else values.iloc[self.kept].set_axis(self.X.index)
+            elif np.ndim(values) and len(values) == self.total > self.kept.size:
                 values = as_pandas(values)
                 by_row[name] = getattr(values, "iloc", np.asarray(values))[self.kept]
         if self.terms.offsets:
@@ -110,9 +117,8 @@ class FormulaFit:
                 "fit as well, or give from_formula a column's name."
             )
         by_row = {**self.named, **overrides}
-        among = [
-            name for name in terms.columns if name not in self.named.values() or name in self.kinds
-        ]
+        reserved = {name for names in self.named.values() for name in names}
+        among = [name for name in terms.columns if name not in reserved or name in self.kinds]
         again = read_formula(
             terms.text, frame, self.missing, terms.context, by_row, self.of_classes, among
         )
@@ -178,10 +184,20 @@ def _encode(
     )
 
 
-def _lone_name(values: Any) -> Any:
-    """A list of one column's name is that name."""
-    lone = isinstance(values, list | tuple) and len(values) == 1 and isinstance(values[0], str)
-    return values[0] if lone else values
+def column_names(values: Any, frame: pd.DataFrame) -> list[str] | None:
+    """The columns that an argument names: ``"a"``, ``"a + b"`` or ``["a", "b"]``. None if it holds
+    the values themselves."""
+    if isinstance(values, str):
+        return [values] if values in frame else [name.strip() for name in values.split("+")]
+    if isinstance(values, list | tuple) and values and all(isinstance(v, str) for v in values):
+        are_labels = len(values) == len(frame) and not set(values) <= set(frame.columns)
+        return None if are_labels else list(values)
+    return None
+
+
+def named_columns(frame: pd.DataFrame, names: list[str], what: str) -> Any:
+    chosen = _schema.pick(frame, list(dict.fromkeys(names)), what)
+    return chosen.iloc[:, 0] if chosen.shape[1] == 1 else chosen
 
 
 def read_formula(
@@ -198,17 +214,20 @@ def read_formula(
     other columns, or for those ``among``."""
     drop = _options.choice("missing", missing, ("raise", "drop")) == "drop"
     frame = _schema.read_frame(data)
-    by_row = {key: _lone_name(values) for key, values in by_row.items()}
-    named = {key: name for key, name in by_row.items() if isinstance(name, str)}
-    by_row |= {key: _schema.pick(frame, [name], "The data")[name] for key, name in named.items()}
-    terms = parse_terms(text, frame.columns if among is None else among, caller, named.values())
+    named = {key: names for key, given in by_row.items() if (names := column_names(given, frame))}
+    by_row = {**by_row, **{key: named_columns(frame, named[key], "The data") for key in named}}
+    reserved = {name for names in named.values() for name in names}
+    terms = parse_terms(text, frame.columns if among is None else among, caller, reserved)
     frame = _schema.pick(frame, terms.uses(*terms.lhs, *terms.rhs), "The data")
     if not drop:
         _schema.require_complete(frame, _DROP_ADVICE)
     complete = frame.notna().all(axis=1).to_numpy()
     for key, values in by_row.items():
         require_same_rows(values, frame.index, key)
-        if drop and np.shape(values) == complete.shape:
+        if drop and key in _FACTORS:
+            factors = as_factors(values, len(frame), frame.index, key)
+            complete = complete & factors.notna().all(axis=1).to_numpy()
+        elif drop and np.shape(values) == complete.shape:
             complete = complete & np.asarray(pd.notna(as_pandas(values)))
     fit = _encode(terms, missing, frame, np.flatnonzero(complete), of_classes)
     defined = (fit.X.notna().all(axis=1) & pd.DataFrame(fit.y).notna().all(axis=1)).to_numpy()

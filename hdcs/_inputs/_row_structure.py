@@ -10,29 +10,25 @@ import pandas as pd
 from scipy import sparse
 
 from hdcs._inputs import _options
-from hdcs._inputs._tables import Table, as_pandas, read_vector
+from hdcs._inputs._absorption import Absorption
+from hdcs._inputs._labels import read_clusters, require_same_rows
+from hdcs._inputs._tables import Table, read_vector
 from hdcs._runtime import Floats, Ints, code
 from hdcs.solvers.problem._risk_sets import FollowUp
 
 WEIGHT_TYPES = ("precision", "frequency", "sampling")
-_ONE_WAY = {
-    "groups": "Two-way clusters are not supported. Give the outermost of nested clusters; for a "
-    "panel, give the units, and put the periods among the features.",
-    "strata": "For a stratum in each combination of several factors, paste their labels together.",
-    "absorb": "Only one factor can be absorbed. Give the one with the most levels, and put the "
-    "others among the features and in keep.",
-}
 
 
 @dataclass(frozen=True)
 class RowStructure:
     """``weights`` are all positive. ``clusters`` and ``cells`` are codes, from 0 without gaps.
+    If clusters run two ways, ``crossed`` codes the factor that has fewer.
 
     Binomial counts are fitted with a row for each outcome. The rows that have the same features, or
     that came from one row of successes out of trials, are then one of ``cells``. In the second case
     ``trials`` says how many trials each of these rows is, and ``weights`` include that factor.
 
-    ``absorbed`` codes the levels of a factor whose fixed effects are taken out of the data.
+    ``absorbed`` codes the levels of each factor whose fixed effects are taken out of the data.
     In a Cox model, each row was followed up to its ``times``, and ``strata`` codes its baseline
     hazard.
     """
@@ -44,9 +40,10 @@ class RowStructure:
     offset: Floats | None = None
     cells: Ints | None = None
     trials: Floats | None = None
-    absorbed: Ints | None = None
+    absorbed: tuple[Ints, ...] = ()
     times: Floats | None = None
     strata: Ints | None = None
+    crossed: Ints | None = None
 
     def follow_up(self, events: Floats) -> FollowUp:
         assert self.times is not None
@@ -78,6 +75,10 @@ class RowStructure:
         return sparse.csr_array((np.sqrt(shares), self.cells, np.arange(shares.size + 1)))
 
     @property
+    def clusterings(self) -> tuple[Ints, ...]:
+        return tuple(codes for codes in (self.clusters, self.crossed) if codes is not None)
+
+    @property
     def dependent(self) -> bool:
         return self.clusters is not None or self.in_time_order
 
@@ -86,6 +87,8 @@ class RowStructure:
         """What a guarantee says of the rows."""
         if self.in_time_order:
             return "the series is stationary"
+        if self.crossed is not None:
+            return "rows that share no cluster are independent"
         return f"the {'rows' if self.clusters is None else 'clusters'} are independent"
 
     def count(self, n: int) -> float:
@@ -93,32 +96,31 @@ class RowStructure:
         absorbed effect beyond the intercept uses one up."""
         return (n if self.repeats is None else int(self.repeats.sum() + 1e-6)) - self.effects
 
+    @cached_property
+    def absorption(self) -> Absorption | None:
+        if not self.absorbed:
+            return None
+        ones = np.ones(self.absorbed[0].size)
+        weights, repeats = (ones if own is None else own for own in (self.weights, self.repeats))
+        return Absorption(self.absorbed, weights, repeats == 1)
+
     @property
     def effects(self) -> int:
         """The number of absorbed effects, less the one that the intercept stands for."""
-        return 0 if self.absorbed is None else int(self.absorbed.max())
+        return 0 if self.absorption is None else self.absorption.count
 
-    def absorbed_leverage(self, n: int) -> Floats:
-        """Each row's share of the weight of its absorbed level; zeros if nothing is absorbed."""
-        if self.absorbed is None:
-            return np.zeros(n)
-        weights = np.ones(n) if self.weights is None else self.weights
-        return np.asarray(weights / np.bincount(self.absorbed, weights)[self.absorbed])
+    @property
+    def singletons(self) -> int:
+        """The number of rows that an absorbed effect fits exactly."""
+        return 0 if self.absorption is None else int(self.absorption.singletons.sum())
 
-    def level_means(self, values: Floats) -> Floats:
-        """The weighted mean of each absorbed level, along the last axis."""
-        assert self.absorbed is not None
-        n = self.absorbed.size
-        shares = sparse.csr_array((self.absorbed_leverage(n), self.absorbed, np.arange(n + 1)))
-        return np.asarray(values @ shares)
-
-    def within(self, values: Floats, weighted: bool = False) -> Floats:
-        """What the absorbed effects leave of ``values``, along the last axis. ``weighted`` says
-        that these are already multiplied by the roots of the weights."""
-        if self.absorbed is None:
+    def within(self, values: Floats) -> Floats:
+        """What the absorbed effects leave of each row of ``values``, which are already multiplied
+        by the roots of the weights."""
+        if self.absorption is None:
             return values
-        root = np.sqrt(self.weights) if weighted and self.weights is not None else 1.0
-        return np.asarray(values - root * self.level_means(values / root)[..., self.absorbed])
+        plain = values / (root := np.sqrt(self.absorption.weights))
+        return np.asarray(root * self.absorption.without(plain, self.absorption.effects(plain)))
 
     def effective_count(self, n: int) -> float:
         """`count`, but for sampling weights Kish's ``(sum w)^2 / sum w^2``."""
@@ -135,7 +137,10 @@ class RowStructure:
         return 1.0 if weights is None else float(weights.mean())
 
     def take(self, rows: Ints) -> "RowStructure":
-        taken, coded = {}, ("clusters", "cells", "absorbed", "strata")
+        coded = ("clusters", "crossed", "cells", "strata")
+        taken: dict[str, Any] = {
+            "absorbed": tuple(pd.factorize(codes[rows])[0] for codes in self.absorbed)
+        }
         for name in ("weights", "offset", "trials", "times", *coded):
             if (values := getattr(self, name)) is not None:
                 taken[name] = pd.factorize(values[rows])[0] if name in coded else values[rows]
@@ -146,11 +151,13 @@ class RowStructure:
         facts: dict[str, Any] = {}
         if self.weights is not None:
             facts["Weights"] = f"{self.weight_type}, summing to {self.weights.sum():.6g}"
-        if self.clusters is not None:
-            sizes = np.bincount(self.clusters)
-            facts["Clusters"] = f"{sizes.size}, of {sizes.min()} to {sizes.max()} rows"
-        if self.absorbed is not None:
-            facts["Fixed effects"] = f"{self.effects + 1}, absorbed"
+        if sizes := [np.bincount(codes) for codes in self.clusterings]:
+            each = (f"{own.size}, of {own.min()} to {own.max()} rows" for own in sizes)
+            facts["Clusters"] = "; crossed with ".join(each)
+        if self.absorption is not None:
+            facts["Fixed effects"] = f"{' + '.join(map(str, self.absorption.sizes))}, absorbed"
+        if self.singletons:
+            facts["Singletons"] = f"{self.singletons} rows, which the errors do not count"
         if self.strata is not None:
             facts["Strata"] = int(self.strata.max()) + 1
         return facts
@@ -179,44 +186,13 @@ def read_weights(
     return values
 
 
-def require_same_rows(values: Any, labels: pd.Index | None, name: str) -> None:
-    """Refuse labelled values that belong to other rows, or to these in another order."""
-    index = values.index if isinstance(values, pd.Series | pd.DataFrame) else None
-    if index is None or labels is None or len(index) != len(labels) or index.equals(labels):
-        return
-    raise ValueError(
-        f"X and {name} have different index labels, or the same in a different order. Align "
-        f"them, as {name}.loc[X.index] does, or pass an array to pair them by position."
-    )
-
-
-def read_labels(given: Any, n: int, rows: pd.Index | None, name: str) -> pd.Index:
-    """A label of any kind for each row. ``name`` is ``groups``, ``absorb`` or ``strata``."""
-    if isinstance(given, str):
-        raise ValueError(f"{name} may be a column's name only with from_formula. Pass the column.")
-    if isinstance(given, list | tuple) and 1 < len(given) < min(n, 4):
-        raise ValueError(f"{name} lists {len(given)} things for {n} rows. {_ONE_WAY[name]}")
-    require_same_rows(given, rows, name)
-    given = as_pandas(given)
-    frame = (
-        given.to_frame()
-        if isinstance(given, pd.Index)
-        else pd.DataFrame(given if np.ndim(given) else [given])
-    )
-    if frame.shape[1] != 1:
-        raise ValueError(
-            f"{name} must be one column of labels; got shape {frame.shape}. {_ONE_WAY[name]}"
-        )
-    if len(frame) != n:
-        raise ValueError(f"{name} has {len(frame)} entries where {n} are needed.")
-    if missing := frame.iloc[:, 0].isna().sum():
-        raise ValueError(f"{name} has {missing} missing label(s). Drop those rows first.")
-    return pd.Index(frame.iloc[:, 0], tupleize_cols=False)
-
-
-def read_clusters(groups: Any, n: int, labels: pd.Index | None) -> Ints:
-    """Codes in order of appearance."""
-    return np.asarray(pd.factorize(read_labels(groups, n, labels, "groups"))[0])
+def _outermost(clusterings: list[Ints]) -> list[Ints]:
+    """The factor with more levels first. One that is nested in the other adds nothing to it."""
+    if len(clusterings) < 2:
+        return clusterings
+    fine, coarse = sorted(clusterings, key=lambda codes: -codes.max())
+    cells = pd.unique(fine * (coarse.max() + 1) + coarse).size
+    return [coarse] if cells == fine.max() + 1 else [fine, coarse]
 
 
 def read_structure(
@@ -233,7 +209,7 @@ def read_structure(
         "weight_type", params.get("weight_type", "precision"), WEIGHT_TYPES
     )
     weights = None if sample_weight is None else read_weights(sample_weight, n, labels)
-    clusters = None if groups is None else read_clusters(groups, n, labels)
+    clusterings = [] if groups is None else read_clusters(groups, n, labels)
     in_time_order = isinstance(cov_type := params.get("cov_type"), str) and cov_type == "HAC"
     kept = np.arange(n) if weights is None else np.flatnonzero(weights)
     if trials is not None:
@@ -245,21 +221,24 @@ def read_structure(
             f"{code('sample_weight')} is zero for all but {kept.size} row(s); 3 are needed."
         )
     offset = None if offset is None else read_by_row(offset, n, labels, "offset")
-    rows = RowStructure(weights, weight_type, clusters, in_time_order, offset).take(kept)
+    clusterings = [pd.factorize(codes[kept])[0] for codes in clusterings]
+    rows = RowStructure(weights, weight_type, None, in_time_order, offset).take(kept)
+    named: Any = zip(("clusters", "crossed"), _outermost(clusterings), strict=False)
+    rows = replace(rows, **dict(named))
     repeats = rows.weights_if("frequency")
     if repeats is not None and (repeats % 1).any():
         raise ValueError(
             f"Frequency weights count rows, so they must be whole; got "
             f"{repeats[repeats % 1 > 0][0]:g}. For survey weights, use weight_type='sampling'."
         )
-    if rows.clusters is not None and rows.clusters.max() == 0:
+    if any(codes.max() == 0 for codes in clusterings):
         raise ValueError(
             f"{code('groups')} puts every row in one cluster, and at least 2 are needed."
         )
-    if in_time_order and (clusters is not None or repeats is not None):
+    if in_time_order and (clusterings or repeats is not None):
         raise ValueError(
             "cov_type='HAC' is for one series with one row a period, so it takes neither "
-            f"{code('groups')} nor frequency weights. For a panel, give {code('groups=')} alone: "
-            "any correlation within a cluster is then allowed for."
+            f"{code('groups')} nor frequency weights. For a panel, leave cov_type out and give "
+            f"its units as {code('groups=')}: any correlation within a unit is then allowed for."
         )
     return rows, kept

@@ -105,7 +105,7 @@ def reject_misread_numbers(column: pd.Series, name: str) -> None:
     warn(message, DesignWarning)
 
 
-def _matching_level(value: Any, levels: pd.Index) -> Any:
+def matching_level(value: Any, levels: pd.Index) -> Any:
     """The level that ``value`` spells, as 2 does "02" after a trip through a file; else itself."""
     if isinstance(value, bool | np.bool_):
         same = [level for level in levels if str(level).lower() == str(value).lower()]
@@ -134,7 +134,7 @@ class ColumnKind:
     def _as_levels(self, column: pd.Series, levels: pd.Index) -> pd.Series:
         codes, distinct = pd.factorize(column.astype(object))
         known = set(levels)
-        matched = [v if v in known else _matching_level(v, levels) for v in distinct]
+        matched = [v if v in known else matching_level(v, levels) for v in distinct]
         values = pd.Series(matched, dtype=object).iloc[codes].set_axis(column.index)
         if self.dtype == object:
             return values

@@ -148,7 +148,7 @@ def _rewrite(text: str, aliases: _Aliases) -> tuple[list[str], dict[str, str]]:
         elif kind == "operator" and "|" in word:
             raise ValueError(
                 "'|' is not supported, as hdcs has neither instrumental variables nor random "
-                "effects; for fixed effects, add C(column) as a term"
+                "effects; for fixed effects, leave the bar out and pass absorb='firm + year'"
             )
         words.append(word)
     return words, written

@@ -108,10 +108,8 @@ def _draw(count: int, sample: Sample, random_state: Any, strata: Bools | None) -
             for train, test in _blocks_of_time(count, periods[-1] + 1)
         ]
     units = rows.cells if rows.clusters is None else rows.clusters
-    if units is None and rows.effects + 1 >= min(
-        count, 10
-    ):  # A level's rows have lost the same mean.
-        units = rows.absorbed
+    if units is None and rows.absorption and max(rows.absorption.sizes) >= min(count, 10):
+        units = rows.absorption.units  # A level's rows have lost the same mean.
     units = find_copies(sample.Xt.T, rows.outcomes(sample.y)) if units is None else units
     units = np.arange(n) if units is None else units
     ranks = _options.generator(random_state).permutation(units.max() + 1)

@@ -165,7 +165,7 @@ def fit_regression(
         )
         warnings, constant = (warn(message, DesignWarning),), constant & ~hidden
     warnings += warn_of_constants(features.labels[constant], features.labels[in_fold])
-    if data.rows.clusters is None and data.rows.repeats is None and data.rows.absorbed is None:
+    if data.rows.clusters is None and data.rows.repeats is None and not data.rows.absorbed:
         values = sample.Xt.T if is_compact(data.table.values) else data.table.values
         warnings += warn_of_copies(find_copies(values, data.rows.outcomes(data.y)))
     warnings += fit.warnings + _warn_if_empty(fit, options, sample.y_spread)

@@ -19,6 +19,7 @@ _ERRORS = {
     "cluster-robust": "allowed for correlation within clusters",
 }
 _SOURCES = {
+    "two-way": 'Cameron, Gelbach and Miller, "Robust inference with multiway clustering"',
     "HAC": 'Lazarus, Lewis, Stock and Watson, "HAR inference: recommendations for practice"',
     "CR2": 'Bell and McCaffrey, "Bias reduction in standard errors for linear regression with '
     'multi-stage samples"',
@@ -98,6 +99,7 @@ def describe_method(found: Estimation, applied: Sequence[Correction]) -> Method:
         *basis.account.references,
         *(s.source for s in applied),
         _SOURCES.get(covariance, ""),
+        _SOURCES["two-way"] * (model.sample.rows.crossed is not None),
     ]
     references = tuple(dict.fromkeys(source for source in sources if '"' in source))
     shared = getattr(basis, "support", getattr(basis, "columns", np.zeros(0, int)))

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from hdcs._help._complete import documented_likelihood
-from hdcs._inputs._row_structure import read_labels, read_weights
+from hdcs._inputs._labels import places_among, read_strata
+from hdcs._inputs._row_structure import read_weights
 from hdcs._inputs._tables import Table, read_vector
 from hdcs._runtime import ExtrapolationWarning, Floats, Ints, listing, warn
 from hdcs.families.cox._curves import concordance, log_cumulative_hazards
@@ -119,8 +120,9 @@ class DebiasedCoxRegression(PathEstimator):
         y : array, DataFrame or record array
             Two columns: the time, and then 1 for an event or 0 for a censored time. Or
             scikit-survival's record array.
-        strata : array or Series
-            Each row's stratum. Each stratum has a baseline hazard of its own.
+        strata : array, Series or DataFrame
+            Each row's stratum, which has a baseline hazard of its own. With several columns, each
+            combination is a stratum.
 
         Returns
         -------
@@ -159,9 +161,7 @@ class DebiasedCoxRegression(PathEstimator):
         """
         rows, strata = self._new_rows(X, lone_row=False), self._for_new_rows(X, "strata", strata)
         n, labels = len(rows.rows), rows.rows if rows.indexed else None
-        codes = (
-            None if strata is None else pd.factorize(read_labels(strata, n, labels, "strata"))[0]
-        )
+        codes = None if strata is None else pd.factorize(read_strata(strata, n, labels))[0]
         weights = read_weights(1.0 if sample_weight is None else sample_weight, n, labels)
         follow_up = FollowUp(*read_survival(y, n, labels), codes, None)
         return concordance(follow_up, weights, self._fitted().linear_predictor(rows))
@@ -176,8 +176,8 @@ class DebiasedCoxRegression(PathEstimator):
             )
         if known is None:
             return np.zeros(n, int)
-        labels = read_labels(strata, n, rows.rows if rows.indexed else None, "strata")
-        if (unknown := (codes := known.get_indexer(labels)) < 0).any():
+        labels = read_strata(strata, n, rows.rows if rows.indexed else None)
+        if (unknown := (codes := places_among(known, labels)) < 0).any():
             raise ValueError(
                 f"No training row is in the stratum {listing(labels[unknown].unique())}."
             )

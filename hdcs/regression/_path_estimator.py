@@ -9,8 +9,8 @@ from sklearn.base import is_classifier
 
 from hdcs._help._complete import documented, documented_methods
 from hdcs._inputs._estimator import Estimator
-from hdcs._inputs._formula import FormulaFit, read_formula
-from hdcs._inputs._schema import pick, read_frame
+from hdcs._inputs._formula import FormulaFit, column_names, named_columns, read_formula
+from hdcs._inputs._schema import read_frame
 from hdcs._inputs._tables import Table
 from hdcs._inputs._terms import callers_names
 from hdcs._inputs._training import Training
@@ -130,8 +130,9 @@ class PathEstimator(Estimator):
         sample_weight : array, Series or str
             Each row's weight, with the meaning that ``weight_type`` gives, or the name of that
             column.
-        groups : array, Series or str
-            Each row's cluster, or the name of that column.
+        groups : array, Series, DataFrame, str or list
+            Each row's cluster, or the name of that column. Two names, as ``["firm", "year"]`` or
+            ``"firm + year"``, give two-way clusters.
         missing : {"raise", "drop"}
             Whether to refuse rows with a missing value, or to leave them out. The summary
             counts those left out.
@@ -141,11 +142,12 @@ class PathEstimator(Estimator):
         trials : array, Series or str
             Each row's number of binomial trials, or the name of that column. It is for the
             logistic model.
-        absorb : array, Series or str
-            Each row's level of a factor whose fixed effects are removed, or the name of that
-            column. It is for the linear model.
-        strata : array, Series or str
-            Each row's stratum, or the name of that column. It is for the Cox model.
+        absorb : array, Series, DataFrame, str or list
+            Each row's level of each factor whose fixed effects are removed, or the names of those
+            columns. It is for the linear model.
+        strata : array, Series, DataFrame, str or list
+            Each row's stratum, or the names of the columns whose combinations are the strata. It
+            is for the Cox model.
         **options : dict
             Any parameters of the estimator's constructor.
 
@@ -188,9 +190,10 @@ class PathEstimator(Estimator):
         if self._formula is None:
             return given
         frame, usual = read_frame(X), self._formula.named.get(name)
-        if given is None and inherit and usual in frame:
+        if given is None and inherit and usual and any(column in frame for column in usual):
             given = usual
-        return pick(frame, [given], "The new data")[given] if isinstance(given, str) else given
+        names = column_names(given, frame)
+        return given if names is None else named_columns(frame, names, "The new data")
 
     @property
     def coef_path_(self) -> Floats:

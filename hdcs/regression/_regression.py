@@ -41,8 +41,8 @@ class Regression(RegressorMixin, PathEstimator):
 
         Parameters
         ----------
-        absorb : array or Series
-            Each row's level, after a fit with ``absorb``. Without it, every row gets the average
+        absorb : array, Series or DataFrame
+            Each row's levels, after a fit with ``absorb``. Without it, every row gets the average
             fixed effect. After `from_formula` it may name a column, and is by default the column
             that the fit used.
 

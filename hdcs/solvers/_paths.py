@@ -87,6 +87,11 @@ def least_squares(fold: Fold, columns: Ints) -> Solutions:
     if columns.size == 0:
         return fold.solutions(np.zeros((1, 0)), columns=columns)
     A = fold.gathered(columns).T
+    if A.size > 1e6 and len(A) > 20 * columns.size:  # The normal equations are much faster.
+        values, vectors = np.linalg.eigh(A.T @ A)
+        if values[0] > 1e-4 * values[-1]:
+            coef = vectors @ (fold.response @ A @ vectors / values)
+            return fold.solutions(coef[None], columns=columns)
     coef = linalg.lstsq(A, fold.response, cond=1e-11, lapack_driver="gelsy", check_finite=False)[0]
     return fold.solutions(coef[None], columns=columns)
 

@@ -105,7 +105,6 @@ def test_what_cannot_be_absorbed_is_refused():
         (hdcs.DebiasedRegression(cov_type="HAC"), y, unit, "one series"),
         (hdcs.DebiasedRegression(fit_intercept=False), y, unit, "must have an intercept"),
         (hdcs.DebiasedRegression(), y, np.arange(150), "nothing to compare"),
-        (hdcs.DebiasedRegression(), y, [unit, unit], "Only one factor"),
         (hdcs.DebiasedRegression(), np.sqrt(unit), unit, "explain all of it"),
         (hdcs.UniformLasso(), y, unit, "takes no absorb"),
     ]:

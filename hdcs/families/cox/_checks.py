@@ -32,9 +32,9 @@ def _allow_for_clusters(model: DebiasedModel, sizes: Floats, parts: Floats) -> F
     rows = model.sample.rows
     if rows.clusters is None:
         return sizes
-    sums = cluster_sums(parts, rows.clusters)
+    each = (cluster_sums(parts, clusters) for clusters in rows.clusterings)
     own = np.sum(parts**2 / (1.0 if rows.repeats is None else rows.repeats), axis=1)
-    together = np.sum((sums - sums.mean(axis=1, keepdims=True)) ** 2, axis=1)
+    together = np.max([sums.var(axis=1) * sums.shape[1] for sums in each], axis=0)
     return np.asarray(sizes / np.sqrt(np.maximum(together * reciprocal(own), 1.0)))
 
 

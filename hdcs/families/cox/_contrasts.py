@@ -15,7 +15,7 @@ from scipy import linalg, optimize, sparse, special
 
 from hdcs._inputs._scaling import Sample, Scaling
 from hdcs._runtime import Bools, Floats, Ints, Workers
-from hdcs.inference.covariance._dependence import cluster_sums
+from hdcs.inference.covariance._dependence import clustered_squares
 from hdcs.inference.debiasing._calibrated import Calibrated
 from hdcs.inference.debiasing._scores import Scores, in_batches
 from hdcs.inference.debiasing._working_sample import WorkingSample, whitened_columns
@@ -96,12 +96,12 @@ class Contrasts(WorkingSample):
     @cached_property
     def design_effect(self) -> float:
         """How many times clusters raise the variance of a column's score, on average."""
-        if (clusters := self.rows.clusters) is None:
+        if self.rows.clusters is None:
             return 1.0
 
         def variances(part: Floats) -> Floats:
             scores = score_residuals(self.risks, np.ascontiguousarray(part))[0]
-            return np.asarray(np.sum(cluster_sums(scores, clusters) ** 2, axis=1))
+            return clustered_squares(scores, self.rows)
 
         return max(by_strips(self.Xt, variances).sum() / max(self.width, 1) / self.y.size, 1.0)
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hdcs._inputs._row_structure import read_labels
+from hdcs._inputs._labels import read_strata
 from hdcs._inputs._tables import as_array, as_pandas, read_design, read_vector
 from hdcs._inputs._training import Training, read_rows
 from hdcs._runtime import Floats, counted, listing
@@ -74,7 +74,7 @@ def read_follow_up(owner: Any, X: Any, y: Any, strata: Any = None, **by_row: Any
             "censored time 0."
         )
     if strata is not None:
-        codes, levels = pd.factorize(read_labels(strata, total, labels, "strata")[data.kept])
+        codes, levels = pd.factorize(read_strata(strata, total, labels)[data.kept])
     facts = {"Events": f"{count}; {1 - data.y.mean():.0%} of the rows are censored"}
     rows = replace(data.rows, times=times[data.kept], strata=codes)
     return replace(data, rows=rows, levels=levels, events=facts)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hdcs._inputs._fixed_effects import absorb_effects
-from hdcs._inputs._row_structure import read_labels
+from hdcs._inputs._labels import read_factors
 from hdcs._inputs._tables import read_training, require_varying
 from hdcs._inputs._training import Training, read_rows
 from hdcs._runtime import DesignWarning, Floats, code, warn
@@ -40,8 +40,8 @@ def _require_absorbable(params: dict[str, Any]) -> None:
         )
     if params.get("cov_type") == "HAC":
         raise ValueError(
-            f"cov_type='HAC' is for one series. For a panel, give its units as {code('groups=')} "
-            "too: any correlation within a unit is then allowed for."
+            f"cov_type='HAC' is for one series. For a panel, leave cov_type out and give its "
+            f"units as {code('groups=')} too: any correlation within a unit is then allowed for."
         )
 
 
@@ -74,10 +74,11 @@ class Gaussian(Family):
         _require_absorbable(owner.get_params(deep=False))
         table, response = read_training(X, y)
         data = read_rows(owner, table, response, **by_row)
-        labels = read_labels(absorb, data.total, table.rows if table.indexed else None, "absorb")
+        factors = read_factors(absorb, data.total, table.rows if table.indexed else None, "absorb")
         require_varying(data.y)
-        codes, levels = pd.factorize(labels[data.kept])
-        rows = replace(data.rows, absorbed=codes)
+        coded = [pd.factorize(labels[data.kept]) for labels in factors]
+        rows = replace(data.rows, absorbed=tuple(codes for codes, _ in coded))
+        levels = [own.rename(labels.name) for (_, own), labels in zip(coded, factors, strict=True)]
         values, response, effects = absorb_effects(data.table.values, data.y, rows, levels)
         table = replace(data.table, values=values)
         return replace(data, table=table, y=response, rows=rows, fixed_effects=effects)
@@ -94,7 +95,7 @@ class Gaussian(Family):
         self, data: Training, options: FitOptions, intervals: IntervalOptions, columns: Columns
     ) -> WorkingProblem:
         """The penalised fit, with folds whatever ``lam`` is, since the intervals need them."""
-        intervals = intervals.for_rows(data.rows)
+        intervals = intervals.for_rows(data.rows, options.lam == 0)
         as_lasso = intervals.recipe == "paper" and options.penalty == "post-lasso"
         if intervals.lam_prime_constant is not None:
             options = replace(options, fixed_grid=True)

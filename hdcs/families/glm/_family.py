@@ -101,7 +101,7 @@ class Generalised(Family):
                 f"row's {self.offset_meaning} 10^{np.ptp(offset) / np.log(10):.0f} times "
                 f"another's. {self.for_offsets()}"
             )
-        return options, intervals.for_rows(data.rows)
+        return options, intervals.for_rows(data.rows, options.lam == 0)
 
     def problem(self, fitted: FittedRegression, intervals: IntervalOptions) -> GeneralisedProblem:
         """Without a penalty, a separation spoils the fit itself, so it is reported at once."""

@@ -20,7 +20,7 @@ def for_order() -> str:
 
 def for_feedback(model: DebiasedModel) -> str:
     rows = model.sample.rows
-    if rows.clusters is not None or rows.absorbed is not None:
+    if rows.clusters is not None or rows.absorbed:
         return "a dynamic-panel estimator, such as Arellano and Bond's, which hdcs does not have"
     if model.columns.starts is not None or rows.trials is not None:
         return "few controls, since it is not corrected for curves or for rows of trials"

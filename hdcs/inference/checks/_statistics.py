@@ -8,7 +8,7 @@ import pandas as pd
 from hdcs._inputs._scaling import Scaling
 from hdcs._runtime import Floats, Ints, listing
 from hdcs.fitting._model import FittedRegression
-from hdcs.inference.covariance._dependence import Autoregression, cluster_sums
+from hdcs.inference.covariance._dependence import Autoregression, clustered_squares
 from hdcs.inference.covariance._joint import tail
 from hdcs.inference.covariance._residuals import Residuals
 from hdcs.inference.debiasing._least_squares import LeastSquares
@@ -103,12 +103,14 @@ def serial_correlation(residuals: Residuals, y: Floats) -> Finding:
     if not has_an_order(residuals, y):
         return NO_FINDING
     residuals = residuals.merged
-    r, U, clusters = residuals.values, residuals.basis, residuals.rows.clusters
-    pairs = np.ones(r.size - 1, bool) if clusters is None else np.diff(clusters) != 0
+    r, U, pairs = residuals.values, residuals.basis, np.ones(residuals.values.size - 1, bool)
+    for clusters in residuals.rows.clusterings:
+        pairs &= np.diff(clusters) != 0
     # Projection alone gives neighbours the covariance -sigma^2 H[t, t + 1].
     shared = np.einsum("ij,ij->i", U[1:], U[:-1])
-    if (levels := residuals.rows.absorbed) is not None:
-        own = residuals.rows.absorbed_leverage(r.size)
+    weights = np.ones(r.size) if residuals.rows.weights is None else residuals.rows.weights
+    for levels in residuals.rows.absorbed:
+        own = weights / np.bincount(levels, weights)[levels]
         shared += np.sqrt(own[1:] * own[:-1]) * (np.diff(levels) == 0)
     products = (r[1:] * r[:-1] + shared * (r @ r) / min(residuals.df, r.size))[pairs]
     if not products.any():
@@ -153,7 +155,7 @@ def as_working(model: DebiasedModel, columns: Floats) -> Floats:
 
 def unexplained(residuals: Residuals, columns: Floats) -> Floats:
     """What the fit does not explain of each column, at length 1; zeros if that is nothing."""
-    rest = residuals.rows.within(columns, weighted=True)
+    rest = residuals.rows.within(columns)
     rest = rest - rest @ residuals.basis @ residuals.basis.T
     lengths = np.linalg.norm(rest, axis=1)
     return np.asarray(
@@ -167,8 +169,10 @@ def added_scores(residuals: Residuals, rest: Floats) -> Floats:
     # HC3 errors of each column's own slope: with its effect left in, they would hide it.
     leverage = residuals.leverage + rest**2 / residuals.repeats
     scores = rest * (residuals.values - slopes[:, None] * rest) / np.maximum(1 - leverage, 1e-8)
-    units, roots = residuals.rows.clusters, np.sqrt(residuals.repeats)
-    parts = scores / roots if units is None else cluster_sums(scores, units)
+    if residuals.rows.clusters is None:
+        variances = scores**2 @ (1 / residuals.repeats)
+    else:
+        variances = clustered_squares(scores, residuals.rows)
     # A few rows make a column's robust error noisy, so it may not fall under the usual one.
-    errors = np.maximum(np.linalg.norm(parts, axis=1), np.sqrt(residuals.variance))
+    errors = np.sqrt(np.maximum(variances, residuals.variance))
     return np.asarray(slopes / errors)

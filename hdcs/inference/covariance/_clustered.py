@@ -24,6 +24,7 @@ from hdcs._inputs._row_structure import RowStructure
 from hdcs._runtime import Floats, Ints, chunks
 from hdcs.inference.covariance._dependence import cluster_sums
 from hdcs.inference.covariance._residuals import Residuals, Uncertainty
+from hdcs.inference.covariance._two_way import clustered
 from hdcs.solvers.storage._design import reciprocal
 
 # Past this many estimates times columns, the joint test takes the least of the separate df.
@@ -79,15 +80,22 @@ def _residual_spectrum(U: Floats, T: Floats | None, M: Floats) -> tuple[Floats, 
     return span @ vectors, 1 + values
 
 
+def _own_directions(a: Floats, U: Floats) -> Floats:
+    """``v``, or zeros."""
+    v = a @ U @ U.T
+    np.subtract(a, v, out=v)
+    length, whole = (np.sqrt(np.einsum("ij,ij->i", own, own)) for own in (v, a))
+    return np.multiply(v, reciprocal(length * (length > 1e-6 * whole))[:, None], out=v)
+
+
 class _Adjustment:
     """``A_g``, the inverse root of that covariance, held as ``I + left diag(change) left'``.
 
     Where a cluster has a direction to itself, ``A_g`` is a pseudo-inverse.
     """
 
-    def __init__(self, residuals: Residuals) -> None:
-        clusters, U = residuals.rows.clusters, residuals.basis
-        assert clusters is not None
+    def __init__(self, residuals: Residuals, clusters: Ints) -> None:
+        U = residuals.basis
         order, sizes = np.argsort(clusters, kind="stable"), np.bincount(clusters)
         self.variances = T = _working_variances(residuals.rows)
         self._gram = np.eye(U.shape[1]) if T is None else U.T * T @ U
@@ -108,16 +116,12 @@ class _Adjustment:
         places = (self.clusters[:, None] * k + np.arange(k)).ravel()
         return sparse.csr_array((matrix.ravel(), places, np.arange(n + 1) * k), (n, count * k))
 
-    def scores(self, a: Floats, adjusted: bool = True) -> _Scores:
+    def scores(self, a: Floats) -> _Scores:
         r, U = self._residuals.values, self._residuals.basis
         sums = partial(cluster_sums, clusters=self.clusters)
         T = 1.0 if self.variances is None else self.variances
-        q, root = a, np.sqrt(T)
-        if adjusted:
-            q = a + ((a * root) @ self._left * self._change) @ self._left.T / root
-        v = a - a @ U @ U.T
-        length = np.linalg.norm(v, axis=1)
-        v *= reciprocal(length * (length > 1e-6 * np.linalg.norm(a, axis=1)))[:, None]
+        root, v = np.sqrt(T), _own_directions(a, U)
+        q = a + ((a * root) @ self._left * self._change) @ self._left.T / root
         own = sums(q * v)  # q_g' v_g
         shared = (q @ self._basis).reshape(*own.shape, U.shape[1])  # U_g' q_g
         along_v = own[..., None]
@@ -184,24 +188,15 @@ class _Adjustment:
         return m * (m + 1) / (total - same_cluster((B @ B.swapaxes(1, 2)).real) + same_cluster(own))
 
 
-def _nested_effects(rows: RowStructure) -> int:
-    """The absorbed effects whose level lies within one cluster. They cost a cluster's score
-    nothing."""
-    if rows.absorbed is None or rows.clusters is None:
-        return 0
-    pairs = np.unique(np.column_stack([rows.absorbed, rows.clusters]), axis=0)
-    return min(int(np.sum(np.bincount(pairs[:, 0]) == 1)), rows.effects)
-
-
-def cr2(weights: Floats, residuals: Residuals) -> Uncertainty:
-    """``sum_g (a_g' A_g r_g)^2``, which is unbiased if the working model holds."""
-    adjustment, parts = _Adjustment(residuals), []
+def _one_way_cr2(weights: Floats, residuals: Residuals, clusters: Ints) -> Uncertainty:
+    adjustment, parts = _Adjustment(residuals, clusters), []
     for part in adjustment.parts(len(weights)):
         scores = adjustment.scores(weights[part])
         parts.append((scores.raw * scores.scale, scores.df(), scores.seen.sum(axis=1)))
     factor, df, seen = map(np.concatenate, zip(*parts, strict=True))
     # Absorbed effects that cross the clusters are allowed for by their number, as in CR1.
-    n, nested = residuals.count + residuals.rows.effects, _nested_effects(residuals.rows)
+    n, effects = residuals.observations, residuals.rows.absorption
+    nested = 0 if effects is None else effects.nested((clusters,), whole=False)
     selection = residuals.inflation * np.sqrt(residuals.df / n * (n - nested) / residuals.count)
     variances = 1.0 if adjustment.variances is None else adjustment.variances
     unseen = (total := np.einsum("ij,ij->i", weights * variances, weights)) - seen
@@ -209,14 +204,42 @@ def cr2(weights: Floats, residuals: Residuals) -> Uncertainty:
     return Uncertainty(factor * selection, df, joint_df, unseen * reciprocal(total))
 
 
+def cr2(weights: Floats, residuals: Residuals) -> Uncertainty:
+    """``sum_g (a_g' A_g r_g)^2``, which is unbiased if the working model holds."""
+    return clustered(partial(_one_way_cr2, weights, residuals), residuals.rows, raised=True)
+
+
+def _largest_leverage(U: Floats, clusters: Ints) -> float:
+    """A bound on the share of any direction's noise that the fit takes from one cluster."""
+    traces = np.bincount(clusters, np.einsum("ij,ij->i", U, U))
+    for g in np.flatnonzero(traces > 0.5):
+        own = U[clusters == g]
+        traces[g] = np.linalg.eigvalsh(own.T @ own if len(own) > U.shape[1] else own @ own.T)[-1]
+    return float(traces.max())
+
+
 def cr1(weights: Floats, residuals: Residuals) -> Uncertainty:
-    """Stata's: ``sum_g (a_g' r_g)^2 G (n - 1) / ((G - 1) df)``, on ``G - 1`` degrees of freedom."""
-    adjustment = _Adjustment(residuals)
-    parts = [adjustment.scores(weights[part], False).raw for part in adjustment.parts(len(weights))]
-    count = parts[0].shape[1]
-    n = residuals.count + residuals.rows.effects
-    nested = _nested_effects(residuals.rows)
+    """Stata's and fixest's: ``sum_g (a_g' r_g)^2 G (n - 1) / ((G - 1) df)``, on ``G - 1`` degrees
+    of freedom. ``G`` is the smaller number of clusters. Neither it nor ``n`` counts singletons, and
+    a factor that is nested in the clusters costs no ``df``."""
+    rows, r, effects = residuals.rows, residuals.values, residuals.rows.absorption
+    v: Floats | None = _own_directions(weights, residuals.basis)
+    v = v if np.any(v) else None
+    influences = weights * (r if v is None else r - v * (v @ r)[:, None])
+
+    def one_way(clusters: Ints) -> Uncertainty:
+        return Uncertainty(cluster_sums(influences, clusters), np.inf)
+
+    unseen: Any = 0.0
+    for clusters in rows.clusterings:  # CR2 finds what is unseen, unless nothing can be.
+        along_v = 0.0 if v is None else cluster_sums(v**2, clusters).max()
+        if _largest_leverage(residuals.basis, clusters) + along_v > 1 - _LEAST_LEFT:
+            unseen = np.maximum(unseen, _one_way_cr2(weights, residuals, clusters).unseen)
+    sizes = [effects.levels_of(own) if effects else own.max() + 1 for own in rows.clusterings]
+    count, n = int(min(sizes)), residuals.observations
+    nested = 0 if effects is None else effects.nested(rows.clusterings, whole=True)
     scale = residuals.inflation * np.sqrt(
         count / (count - 1) * (n - 1) / n * residuals.df / (residuals.df + nested)
     )
-    return Uncertainty(np.vstack(parts) * scale, count - 1, None, cr2(weights, residuals).unseen)
+    factor = clustered(one_way, rows, raised=False).factor
+    return Uncertainty(factor * scale, count - 1, None, unseen)

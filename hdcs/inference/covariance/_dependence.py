@@ -24,6 +24,13 @@ def cluster_sums(values: Floats, clusters: Ints) -> Floats:
     return np.asarray(values @ members)
 
 
+def clustered_squares(parts: Floats, rows: RowStructure) -> Floats:
+    """A rough variance for the sum of each row of ``parts``: that of the clustering which gives the
+    largest."""
+    each = [np.sum(cluster_sums(parts, codes) ** 2, axis=1) for codes in rows.clusterings]
+    return np.asarray(np.max(each, axis=0))
+
+
 @dataclass(frozen=True)
 class RandomIntercept:
     """Within a cluster the covariance is ``I + ratio * root root'``."""

@@ -33,7 +33,9 @@ def _hc1(weights: Floats, residuals: Residuals) -> Uncertainty:
 def _by_leverage(power: float, weights: Floats, residuals: Residuals) -> Uncertainty:
     """``sum_i a_i^2 r_i^2 / (1 - h_i)^(2 power)``, with HC1's allowance for selection."""
     rest = 1 - residuals.leverage
-    scale = np.sqrt(np.average(rest, weights=residuals.repeats)) / np.maximum(rest, 1e-8) ** power
+    scale = (
+        np.sqrt(rest @ residuals.repeats / residuals.observations) / np.maximum(rest, 1e-8) ** power
+    )
     return Uncertainty(_hc1(weights, residuals).factor * scale, residuals.df)
 
 

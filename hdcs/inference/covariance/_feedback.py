@@ -46,7 +46,7 @@ def _innovations(series: Floats) -> Floats:
 def _in_sequence(residuals: Residuals) -> Ints:
     """The rows in their order, but with each unit of a panel together."""
     rows = residuals.rows
-    units = rows.clusters if rows.absorbed is None else rows.absorbed
+    units = rows.clusters if rows.absorption is None else rows.absorption.units
     return np.arange(residuals.values.size) if units is None else np.argsort(units, kind="stable")
 
 
@@ -85,9 +85,9 @@ def feedback_drift(column: Floats, controls: Floats, residuals: Residuals) -> fl
     ``-sum_k h_k g_k``, where ``h_k`` is the sum of the ``k``-th diagonal of ``H``, and ``g_k`` the
     covariance of ``x`` with the noise ``k`` periods away.
     """
-    order, absorbed = _in_sequence(residuals), residuals.rows.absorbed
+    order, absorbed = _in_sequence(residuals), residuals.rows.absorption
     x, r, U = column[order], residuals.values[order], controls[order]
-    sizes, drift = np.ones(1) if absorbed is None else np.bincount(absorbed), 0.0
+    sizes, drift = np.ones(1) if absorbed is None else np.bincount(absorbed.units), 0.0
     for k in range(1, min(_MOST_LAGS, x.size // 4) + 1):
         diagonal = np.einsum("ij,ij", U[k:], U[:-k]) + np.sum(np.maximum(1 - k / sizes, 0))
         drift -= diagonal * (x[k:] @ r[:-k] + x[:-k] @ r[k:]) / residuals.df

@@ -31,6 +31,11 @@ class Residuals:
         return self.rows.count(self.values.size)
 
     @property
+    def observations(self) -> float:
+        """Their number before any effects were absorbed, but without singletons."""
+        return self.count + self.rows.effects - self.rows.singletons
+
+    @property
     def repeats(self) -> Floats:
         """How many observations each row is."""
         return np.ones(self.values.size) if self.rows.repeats is None else self.rows.repeats
@@ -52,11 +57,8 @@ class Residuals:
     def leverage(self) -> Floats:
         """The leverage of one observation in each row."""
         own = np.einsum("ij,ij->i", self.basis, self.basis)
-        if (
-            self.rows.absorbed is not None
-        ):  # The levels span the intercept, which is in the basis too.
-            weights = np.ones(own.size) if self.rows.weights is None else self.rows.weights
-            own = own + self.rows.absorbed_leverage(own.size) - weights / weights.sum()
+        if effects := self.rows.absorption:  # They span the intercept, which is in the basis too.
+            own = own + effects.leverage - effects.weights / effects.weights.sum()
         return np.asarray(own / self.repeats)
 
     @cached_property
@@ -81,8 +83,7 @@ class Residuals:
     @property
     def inflation(self) -> float:
         """How far the residuals understate the noise: ``sqrt(n / df)`` for least squares."""
-        observations = self.count + self.rows.effects
-        return float(np.sqrt(self.variance * observations / (self.values @ self.values)))
+        return float(np.sqrt(self.variance * self.observations / (self.values @ self.values)))
 
 
 class Uncertainty(NamedTuple):

@@ -58,8 +58,9 @@ class IntervalOptions:
             )
         return options
 
-    def for_rows(self, rows: RowStructure) -> "IntervalOptions":
-        """With the covariance that these rows need, unless one was chosen; or a refusal."""
+    def for_rows(self, rows: RowStructure, unpenalised: bool = False) -> "IntervalOptions":
+        """With the covariance that these rows need, unless one was chosen; or a refusal. An
+        ``unpenalised`` fit with two-way clusters gets that of fixest."""
         clustered, sampled = rows.clusters is not None, rows.weights_if("sampling") is not None
         if self.recipe == "paper" and (rows.dependent or rows.weights is not None):
             raise ValueError(
@@ -72,7 +73,8 @@ class IntervalOptions:
                 f"combined with {code('groups')} or sampling weights. Leave sigma out."
             )
         if self.cov_type == "nonrobust":
-            return replace(self, cov_type="CR2" if clustered else "HC3" if sampled else "nonrobust")
+            usual = "CR1" if unpenalised and rows.crossed is not None else "CR2"
+            return replace(self, cov_type=usual if clustered else "HC3" if sampled else "nonrobust")
         if clustered != self.cov_type.startswith("CR"):
             raise ValueError(
                 f"cov_type={self.cov_type!r} "

@@ -10,7 +10,7 @@ import numpy as np
 
 from hdcs._runtime import Floats, Ints, Workers, two_sided
 from hdcs.inference._corrections import DOUBLE_SELECTION_SOURCE
-from hdcs.inference.covariance._dependence import cluster_sums
+from hdcs.inference.covariance._dependence import clustered_squares
 from hdcs.inference.debiasing._least_squares import LeastSquares
 from hdcs.inference.debiasing._scores import Account, picks
 from hdcs.inference.models import WorkingProblem
@@ -60,7 +60,7 @@ class _PlugIn(FeatureByFeature):
             if clusters is None:
                 spreads = np.sqrt(self._squares @ residual**2)
             else:
-                spreads = np.linalg.norm(cluster_sums(Xt * residual, clusters), axis=1)
+                spreads = np.sqrt(clustered_squares(Xt * residual, sample.rows))
             coef = lasso(Xt, y, np.where(allowed, share * level * spreads * penalised, np.inf))
             before, columns = columns, np.union1d(kept, np.flatnonzero(coef))
             if share == 1 and np.array_equal(before, columns):

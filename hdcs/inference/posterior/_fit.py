@@ -44,6 +44,11 @@ def _require_supported(model: DebiasedModel, what: str) -> None:
             f"{what} takes no sampling weights, since it rests on a likelihood. If the weights "
             "depend on the response only through the features, fit without them."
         )
+    if model.sample.rows.crossed is not None:
+        raise ValueError(
+            f"{what} rests on a likelihood with one random intercept, so it takes no two-way "
+            "clusters. Give one factor as the clusters, and put the other among the features."
+        )
     if model.problem.feedback.features.size:
         raise ValueError(
             f"{what} needs features that are unrelated to the noise of other periods, and "

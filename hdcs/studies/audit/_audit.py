@@ -13,7 +13,8 @@ from hdcs._help._complete import documented, documented_methods
 from hdcs._inputs import _options
 from hdcs._inputs._estimator import Estimator
 from hdcs._inputs._features import Features
-from hdcs._inputs._row_structure import read_clusters, read_weights
+from hdcs._inputs._labels import read_clusters
+from hdcs._inputs._row_structure import read_weights
 from hdcs._inputs._scaling import standardise_columns
 from hdcs._inputs._tables import read_points, read_table
 from hdcs._runtime import Floats
@@ -271,8 +272,11 @@ def audit(
         unit = standardise_columns(X, True)[1].inverse
     model, shown = _by_position(model, features), " ".join(repr(model).split())
     n, family = X.shape[0], family_of(model)
+    clusterings = [] if groups is None else read_clusters(groups, n, labels)
+    if len(clusterings) > 1:
+        raise ValueError("audit does not simulate two-way clusters. Give one factor as groups.")
     scenario = Scenario(
-        None if groups is None else read_clusters(groups, n, labels),
+        clusterings[0] if clusterings else None,
         _options.flag("use_groups", use_groups),
         _options.number("cluster_correlation", cluster_correlation, 0, 1, closed=True),
         _options.number("serial_correlation", serial_correlation, -1, 1),

@@ -99,15 +99,6 @@ def test_cr2_with_sampling_weights_equals_clubsandwich(by_cluster):
     assert model.infer_coef([0, 1, 2]).joint_test().pvalue == pytest.approx(theirs[0, 3], 1e-7)
 
 
-def test_two_way_clusters_are_named():
-    frame = pd.DataFrame({"y": Y, "a": X[:, 0], "firm": CLUSTERS, "year": np.arange(50) % 5})
-    for groups in (["firm", "year"], frame[["firm", "year"]]):
-        with pytest.raises(ValueError, match="Two-way clusters are not supported"):
-            hdcs.DebiasedRegression.from_formula("y ~ a", frame, groups=groups)
-    listed = hdcs.DebiasedRegression.from_formula("y ~ a", frame, groups=["firm"])
-    assert listed.summary().facts["Clusters"].startswith("9,")
-
-
 def test_replicates_do_not_make_a_wide_design_narrow():
     rng = np.random.default_rng(0)
     lines, places = 1.0 * rng.integers(0, 2, (40, 200)), np.repeat(np.arange(40), 15)
