@@ -9,7 +9,7 @@ import hdcs
 from benchmarks.coverage import ablation, cancelling, designs, search
 from hdcs._runtime import Workers
 from hdcs.inference.debiasing._predictors import predictors
-from tests.support import RUNNER, assert_covers, needs_data
+from tests.support import RUNNER, assert_rate, needs_data
 
 FAMILIES = ["linear", "logistic", "poisson", "cox"]
 # 1.1 times the lengths of plain double selection, by forward selection and the pilot.
@@ -35,6 +35,29 @@ def test_the_predictors_are_those_of_forward_selection_by_refitting(seed):
     sample = hdcs.DebiasedRegression(cv=3).fit(X, X[:, 9] + X[:, 8] ** 2)._fitted().problem.working
     (found,) = predictors(sample, np.eye(60)[:1], 80, Workers())
     assert found.tolist() == chosen and len(chosen) >= 3
+
+
+@pytest.mark.parametrize("values", ["ones", "uniform"])
+def test_rare_columns_do_not_explain_each_other_by_chance(values):
+    rng = np.random.default_rng(0)
+    X = (
+        1.0
+        * (rng.random((600, 4000)) < 0.01)
+        * (1 if values == "ones" else rng.random((600, 4000)))
+    )
+    X[:, 1] = X[:, 0] + 0.3 * (np.arange(600) == 7)  # This near copy is no chance.
+    model = hdcs.DebiasedRegression(cv=3).fit(X, rng.standard_normal(600))
+    found = model.infer_coef(range(12))
+    assert "x1" in found.method.controls["x0"]
+    assert max(map(len, found.method.controls.values())) <= 3
+
+
+def test_the_powers_of_a_skewed_feature_are_its_controls():
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((150, 200))
+    X[:, :3] = np.exp(X[:, :1]) ** [1, 2, 3]
+    found = hdcs.DebiasedRegression(cv=3).fit(X, rng.standard_normal(150)).infer_coef(0)
+    assert {"x1", "x2"} <= set(found.method.controls["x0"])
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -81,7 +104,7 @@ def test_effects_that_cancel_and_series_are_covered(name, replicates):
     if "genes" in name:
         needs_data("riboflavin")
     (row,) = cancelling.cancelling(RUNNER, replicates, [name]).itertuples()
-    assert_covers(row, 0.92)
+    assert_rate(row.coverage, replicates, 0.92)
     assert row.length < LONGEST.get(name, np.inf) and row.warned < 0.2
 
 

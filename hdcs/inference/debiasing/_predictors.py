@@ -13,12 +13,28 @@ from typing import Any
 
 import numpy as np
 
-from hdcs._runtime import Floats, Ints, Workers, chunks
+from hdcs._runtime import Bools, Floats, Ints, Workers, chunks
 from hdcs.inference.covariance._dependence import chance_ratio, persistence
 from hdcs.inference.debiasing._scores import dense
 from hdcs.inference.debiasing._working_sample import WorkingSample
 from hdcs.solvers.storage._design import reciprocal
 from hdcs.solvers.storage._stored import by_strips, combination
+
+# A correlation that rests on a few rows must be twice as strong as the candidate of this rank.
+_RIVAL = 10
+
+
+def _is_chance(parts: Floats, evidence: Floats, level: float) -> Bools:
+    """``parts`` has each row's share of the best candidate's score. If columns are rare, as words
+    or rare variants are, hundreds pass the usual level by sharing one row, and a chain of those
+    would explain any column. Such a score fails the level once it is self-normalised, as in the
+    plug-in lasso, even with the factor 3 that a normal pair can need. It then has to stand out."""
+    few = 3 * parts.sum(axis=1) ** 2 < level * np.sum(parts**2, axis=1)
+    if few.any() and evidence.shape[1] > _RIVAL:
+        rival = np.partition(evidence[few], -_RIVAL, axis=1)[:, -_RIVAL]
+        few[few] = evidence[few].max(axis=1) < 2**2 * rival
+        return np.asarray(few)
+    return np.zeros(len(parts), bool)
 
 
 def _forward(
@@ -38,10 +54,10 @@ def _forward(
     multiple = np.append(np.zeros(len(Xt)), pairs.correlation)
     scores, left = products - u * size, size[:, 0]
     lengths = n * sample.scaling.live[first] * (1 - multiple**2) - 2 * u * products + u**2 * size
-    chance = np.full(u.shape, 2 * np.log(max(sample.width, 2)))
+    chance = np.full(u.shape, level := 2 * np.log(max(sample.width, 2)))
     if persistent is not None:
         chance *= chance_ratio(persistence(d)[:, None], persistent[first]) ** 2
-    rows, basis = np.arange(len(u)), np.zeros((len(u), 0, n))
+    rows, basis, rest = np.arange(len(u)), np.zeros((len(u), 0, n)), d
     for step in range(int(count) // 4):
         evidence = scores**2 * reciprocal(lengths * (lengths > 1e-8 * n)) / chance
         # Of columns that tie within rounding, the first is taken.
@@ -49,17 +65,21 @@ def _forward(
         passes = evidence[np.arange(len(best)), best] * (count - step - 1) > left
         if not (passes := passes & (left > 1e-8 * n)).any():
             break
-        rows, best, u, d, basis, scores, lengths, left, chance = (
-            part[passes] for part in (rows, best, u, d, basis, scores, lengths, left, chance)
+        own = best[passes]
+        new = Xt[first[own]] - multiple[own, None] * Xt[second[own]]
+        new -= u[passes, own, None] * d[passes]
+        new -= np.einsum("bk,bkn->bn", np.einsum("bkn,bn->bk", basis[passes], new), basis[passes])
+        real = ~_is_chance(new * rest[passes], evidence[passes], level)
+        if not real.any():
+            break
+        passes[passes], new = real, new[real] / np.linalg.norm(new[real], axis=1, keepdims=True)
+        rows, best, u, d, rest, basis, scores, lengths, left, chance = (
+            part[passes] for part in (rows, best, u, d, rest, basis, scores, lengths, left, chance)
         )
-        new = Xt[first[best]] - multiple[best, None] * Xt[second[best]]
-        new -= u[np.arange(len(best)), best, None] * d
-        new -= np.einsum("bk,bkn->bn", np.einsum("bkn,bn->bk", basis, new), basis)
-        new /= np.linalg.norm(new, axis=1, keepdims=True)
         gain = np.sum(new * d, axis=1, keepdims=True)
         along = pairs.with_differences(new @ Xt.T) - u * gain
         scores, lengths, left = scores - gain * along, lengths - along**2, left - gain[:, 0] ** 2
-        basis = np.concatenate([basis, new[:, None]], axis=1)
+        basis, rest = np.concatenate([basis, new[:, None]], axis=1), rest - gain * new
         for row, column in zip(rows, best, strict=True):
             chosen[row] += first[column], second[column]
     return [np.array(list(dict.fromkeys(columns)), np.int64) for columns in chosen]
