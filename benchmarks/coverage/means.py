@@ -113,4 +113,4 @@ def means(runner, replicates, settings=SETTINGS):
     rows = runner.run("means", replicate, [USUAL | setting for setting in settings], replicates)
     values = ["coverage", "length", "share_coverage", "share_length", "warned"]
     table = average(rows, ["design", "truth", "family", "noise"], values)
-    return table[["design", "truth", "family", "noise", "coverage_se", *values]]
+    return table[["design", "truth", "family", "noise", "coverage_se", *values, "replicates"]]

@@ -402,4 +402,4 @@ def _interval_label(alpha: float, simultaneous: bool) -> str:
 
 def rows_shown(shown: int | str, total: int) -> str:
     """What a table that is cut short says of itself."""
-    return f"{shown} of {total} estimates are shown. Raise max_rows to see more."
+    return f"The {shown} of {total} estimates that lead are shown. Raise max_rows to see more."

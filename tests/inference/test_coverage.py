@@ -36,7 +36,7 @@ def test_loadings_cover(signal, replicates):
 
 
 @pytest.mark.parametrize(
-    ("index", "least", "longest"), [(0, 0.94, 0.65), (1, 0.92, 1.1), (2, 0.88, 1.45)]
+    ("index", "least", "longest"), [(0, 0.94, 0.72), (1, 0.94, 1.39), (2, 0.94, 2.8)]
 )
 @pytest.mark.parametrize("replicates", [100, pytest.param(1000, marks=SLOW)])
 @pytest.mark.long

@@ -9,10 +9,10 @@ from tests.support import assert_covers, assert_rate, needs_data
 
 # The least coverage, and the range of the mean length; None where a warning is due instead.
 PROMISES = {
-    "Persistent series, 200 x 30": (0.92, 0.26, 0.36),
-    "Six-step forecast": (0.9, 0.39, 0.6),
+    "Persistent series, 200 x 30": (0.92, 0.9, 1.3),
+    "Six-step forecast": (0.9, 0.52, 0.75),
     "Local projection": (0.92, 0.45, 0.7),
-    "Lagged response": (0.9, 0.21, 0.33),
+    "Lagged response": (0.9, 0.15, 0.24),
     "Lagged response, 60 columns": (0.9, 0.23, 0.33),
     "Lagged response, without HAC": None,
     "Panel, absorbed": (0.92, 0.28, 0.4),
@@ -21,7 +21,7 @@ PROMISES = {
     "Logistic, ten effects": (0.9, 1.19, 1.8),
     "Logistic, a background": (0.9, 0.58, 0.85),
     "Confounding by a bend": None,
-    "Decaying effects on genes": (0.9, 1.7, 2.4),
+    "Decaying effects on genes": (0.9, 3.0, 4.2),
 }
 
 

@@ -33,8 +33,10 @@ UP_TO_0_3 = [
     # A series was whitened unasked.
     ("structured.*HAC", "(mean|coef|effect) .*|discoveries", slice(None)),
     (r"structured\(p=90.*HAC", "checks", slice(None)),
-    # A discovered effect was not adjusted for its selection. The table has four numbers a row.
-    (".*", "discoveries", slice(1, None, 4)),
+    # A discovered effect was not adjusted for its selection. The table has four numbers a row, or
+    # six with positions.
+    ("(?!structured)", "discoveries", slice(1, None, 4)),
+    ("structured", "discoveries", slice(3, None, 6)),
 ]
 CORRECTED = {
     "610593c": UP_TO_0_3,

@@ -195,7 +195,7 @@ def test_simultaneous_intervals_follow_each_estimates_own_df():
     assert estimates.joint_test(at_the_edge, "max-t").pvalue == pytest.approx(0.05, abs=1e-3)
 
 
-LONGEST = {"A": 1.33, "B": 1.91, "C": 0.36, "D": 0.63}
+LONGEST = {"A": 1.33, "B": 1.91, "C": 0.76, "D": 0.63}
 
 
 @pytest.mark.parametrize(

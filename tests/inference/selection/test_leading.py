@@ -103,7 +103,7 @@ def test_the_rows_shown_cover_on_every_design(name):
 @pytest.mark.long
 def test_a_discovered_effect_is_as_often_too_small_as_too_large():
     rng, above = np.random.default_rng(0), []
-    for _ in range(150):
+    for _ in range(220):
         X = rng.standard_normal((200, 40))
         model = hdcs.DebiasedRegression(cv=2).fit(
             X, X[:, :4].sum(axis=1) * 0.22 + rng.normal(size=200)
