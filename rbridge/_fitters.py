@@ -76,6 +76,11 @@ def fastlp(objective: Array, matrix: Array, bound: Array) -> Array:
     return solution
 
 
+def glmnet_has_efron() -> bool:
+    """It has from version 5."""
+    return bool(call('function() as.double("cox.ties" %in% names(formals(glmnet::glmnet)))').item())
+
+
 def glmnet_cox_path(
     X: Array,
     ranks: Array,
@@ -86,15 +91,17 @@ def glmnet_cox_path(
     strata: Array,
     weights: Array,
 ) -> Array:
-    """The same for the ranks of right-censored times. Ties are Breslow's, and there is no
-    intercept."""
+    """The same for the ranks of right-censored times. There is no intercept. Ties are Efron's
+    if glmnet can do that, and otherwise Breslow's."""
     code = """function(x, time, lambda, factor, alpha, status, strata, weights) {
         y <- survival::Surv(time, status)
         if (any(strata != strata[1])) y <- glmnet::stratifySurv(y, strata)
         fit <- function(...) glmnet::glmnet(x, y, "cox", weights / mean(weights), alpha = alpha,
             lambda = lambda, penalty.factor = factor, standardize = FALSE, ...)
         limits <- list(thresh = 1e-14, maxit = 1e8)
-        if ("control" %in% names(formals(glmnet::glmnet))) limits <- list(control = limits)
+        known <- names(formals(glmnet::glmnet))
+        if ("control" %in% known) limits <- list(control = limits)
+        if ("cox.ties" %in% known) limits$cox.ties <- "efron"
         as.matrix(stats::coef(do.call(fit, limits)))
     }"""
     return call(code, X, ranks, lams, factors, l1_ratio, events, strata, weights).reshape(

@@ -20,9 +20,15 @@ import pandas as pd
 from hdcs._runtime import first_outside_frame, listing
 
 
-def surv(*columns: Any) -> pd.DataFrame:
-    """``Surv(time, event)`` in a formula."""
-    return pd.concat([pd.Series(column) for column in columns], axis=1, ignore_index=True)
+def surv(*columns: Any, **named: Any) -> pd.DataFrame:
+    """``Surv(time, event)`` in a formula, with R's names for its arguments."""
+    known = ("time", "time2", "event")
+    if named.pop("type", "right") != "right" or not set(named) <= set(known):
+        raise ValueError("Surv() takes a time and an event, and only right-censored times.")
+    parts = [*columns, *(named[name] for name in known if name in named)]
+    if "time" in named:
+        parts.insert(0, parts.pop(len(columns)))
+    return pd.concat([pd.Series(part) for part in parts], axis=1, ignore_index=True)
 
 
 _ALIAS = re.compile(r"_hdcs(\d+)_")

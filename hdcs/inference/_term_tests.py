@@ -185,7 +185,7 @@ def _likelihood_ratio(model: DebiasedModel, nested: _Nested) -> _Test:
     models = (nested.controls, np.append(nested.controls, nested.own))
     assert likelihood is not None
     smaller, larger = (likelihood.deviance(likelihood.maximise(columns)) for columns in models)
-    drop = max(smaller - larger, 0.0)
+    drop = max(smaller - larger, 0.0) / (model.problem.known_sigma or 1.0) ** 2
     return _Test(drop, nested.own.size, float(special.chdtrc(nested.own.size, drop)))
 
 

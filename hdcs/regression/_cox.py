@@ -12,7 +12,8 @@ from hdcs._inputs._tables import Table, read_vector
 from hdcs._runtime import ExtrapolationWarning, Floats, Ints, listing, warn
 from hdcs.families.cox._curves import concordance, log_cumulative_hazards
 from hdcs.families.cox._family import COX
-from hdcs.families.cox._response import read_survival
+from hdcs.families.cox._response import in_days, read_survival
+from hdcs.families.cox._strata import Strata
 from hdcs.fitting._loss import LOG_LINK
 from hdcs.regression import _methods as methods
 from hdcs.regression._path_estimator import PathEstimator
@@ -39,8 +40,9 @@ class DebiasedCoxRegression(PathEstimator):
         robust for weights that are not whole. ``groups`` and sampling weights always make them
         robust.
     weight_type : {"precision", "frequency", "sampling"}
-        What ``sample_weight`` means: a case weight, as in ``coxph``; how often the row was
-        observed, which also counts in ties; or how many of the population it stands for.
+        What ``sample_weight`` means: a case weight, as in ``coxph``, whose scale moves no
+        estimate; how often the row was observed, which also counts in ties; or how many of the
+        population it stands for. Whole case weights warn unless ``cov_type`` is given.
 
     Attributes
     ----------
@@ -70,7 +72,7 @@ class DebiasedCoxRegression(PathEstimator):
     """
 
     _family = COX
-    _strata: pd.Index | None
+    _strata: Strata | None
     infer_coef = methods.infer_coef
     infer_selected = methods.infer_selected
     selection_frequencies = methods.selection_frequencies
@@ -119,7 +121,7 @@ class DebiasedCoxRegression(PathEstimator):
         ----------
         y : array, DataFrame or record array
             Two columns: the time, and then 1 for an event or 0 for a censored time. Or
-            scikit-survival's record array.
+            scikit-survival's record array. A timedelta counts in days.
         strata : array, Series or DataFrame
             Each row's stratum, which has a baseline hazard of its own. With several columns, each
             combination is a stratum.
@@ -177,11 +179,29 @@ class DebiasedCoxRegression(PathEstimator):
         if known is None:
             return np.zeros(n, int)
         labels = read_strata(strata, n, rows.rows if rows.indexed else None)
-        if (unknown := (codes := places_among(known, labels)) < 0).any():
+        if (unknown := (codes := places_among(known.labels, labels)) < 0).any():
             raise ValueError(
                 f"No training row is in the stratum {listing(labels[unknown].unique())}."
             )
         return np.asarray(codes)
+
+    def _curves(self, X: Any, times: Any, strata: Any) -> tuple[pd.DataFrame, Floats]:
+        """With the last time in each row's stratum."""
+        rows, model = self._new_rows(X), self._fitted()
+        codes = self._strata_of(rows, self._for_new_rows(X, "strata", strata))
+        follow_up = model.sample.rows.follow_up(model.sample.y)
+        observed = np.unique(follow_up.times[follow_up.events > 0])
+        given = observed if times is None else np.atleast_1d(times)
+        if ((times := read_vector(in_days(given), "times", len(given))) < 0).any():
+            raise ValueError(f"times must not be negative; got {times.min():g}.")
+        eta, ends = model.linear_predictor(rows), np.full(codes.size, follow_up.times.max())
+        if self._strata is not None:
+            ends = pd.Series(follow_up.times).groupby(follow_up.strata).max().to_numpy()[codes]
+            eta = eta - self._strata.means[codes]
+        weights = model.problem.likelihood.sets.weights
+        baseline = log_cumulative_hazards(follow_up, weights, model.fit.fitted, times, codes)
+        curves = np.exp(-LOG_LINK.mean(baseline + eta[:, None]))
+        return pd.DataFrame(curves, rows.rows, pd.Index(given, name="time")), ends
 
     def predict_survival(self, X: Any, times: Any = None, *, strata: Any = None) -> pd.DataFrame:
         """Predict each row's chance of having no event up to each time, from the penalised fit.
@@ -190,7 +210,7 @@ class DebiasedCoxRegression(PathEstimator):
         ----------
         times : array or float
             In the units of the training times; those of the events if none are given. After the
-            last follow-up a curve keeps its value, with an `ExtrapolationWarning`.
+            last follow-up in its stratum a curve keeps its value, with an `ExtrapolationWarning`.
         strata : array or Series
             Each row's stratum, if the fit had strata. After `from_formula` it is by default the
             column that the fit used.
@@ -200,27 +220,22 @@ class DebiasedCoxRegression(PathEstimator):
         DataFrame
             A row for each row of ``X``, and a column for each time. The curves have no intervals.
         """
-        rows, model = self._new_rows(X), self._fitted()
-        codes = self._strata_of(rows, self._for_new_rows(X, "strata", strata))
-        follow_up = model.sample.rows.follow_up(model.sample.y)
-        observed = np.unique(follow_up.times[follow_up.events > 0])
-        given = observed if times is None else np.atleast_1d(times)
-        if ((times := read_vector(given, "times", len(given))) < 0).any():
-            raise ValueError(f"times must not be negative; got {times.min():g}.")
-        if (times > follow_up.times.max()).any():
+        curves, ends = self._curves(X, times, strata)
+        if (late := ends < np.asarray(in_days(curves.columns), float).max(initial=0)).any():
+            where = (
+                ""
+                if self._strata is None
+                else f" in the stratum of row {listing(curves.index[late][:1])}"
+            )
             message = (
-                f"Follow-up ended at {follow_up.times.max():g}, so later survival is unknown. The "
+                f"Follow-up ended at {ends[late][0]:g}{where}, so later survival is unknown. The "
                 "curves show an upper bound for it."
             )
             warn(message, ExtrapolationWarning)
-        baseline = log_cumulative_hazards(
-            follow_up, model.problem.likelihood.sets.weights, model.fit.fitted, times
-        )
-        curves = np.exp(-LOG_LINK.mean(baseline[codes] + model.linear_predictor(rows)[:, None]))
-        return pd.DataFrame(curves, rows.rows, pd.Index(given, name="time"))
+        return curves
 
     def plot_survival(self, X: Any, ax: Any = None, *, strata: Any = None) -> Any:
-        """Plot the curve of `predict_survival` for each row.
+        """Plot the curve of `predict_survival` for each row, as far as its stratum was followed.
 
         Parameters
         ----------
@@ -232,4 +247,5 @@ class DebiasedCoxRegression(PathEstimator):
         matplotlib Axes
             The axes that were drawn on.
         """
-        return _plots.survival(self.predict_survival(X, strata=strata), ax)
+        curves, ends = self._curves(X, None, strata)
+        return _plots.survival(curves.mask(ends[:, None] < curves.columns.to_numpy()), ax)

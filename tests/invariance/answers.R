@@ -10,7 +10,7 @@ answers <- function(folder) {
   if (!is.null(d$status)) response <- "survival::Surv(y, status)"
   formula <- stats::reformulate(c(names(new), if (!is.null(d$offset)) "offset(offset)"), response)
   by_row <- list(weights = if (response == "y" && !is.null(d$trials)) d$trials else d$sample_weight,
-                 cluster = if (!is.null(d$groups)) ~groups, absorb = d$absorb, cv = d$folds)
+                 cluster = if (!is.null(d$groups)) ~groups, absorb = d$absorb, strata = d$strata, cv = d$folds)
   fitter <- if (given$additive) hdcs_additive else hdcs
   fit <- do.call(fitter, c(list(formula, d), Filter(Negate(is.null), by_row), given$options))
   new$offset <- given$new_offset

@@ -79,6 +79,27 @@ def scale_of_time(data, rng):
     return data, replace(data, y=np.column_stack([np.sqrt(data.y[:, 0]) / 365, data.y[:, 1]]))
 
 
+@rewriting(model=("cox",))
+def times_that_differ_by_rounding(data, rng):
+    entry = rng.uniform(0, 1e6, len(data.y))
+    times = (entry + data.y[:, 0]) / 365.25 - entry / 365.25
+    return data, replace(data, y=np.column_stack([times, data.y[:, 1]]))
+
+
+@rewriting(model=("cox",))
+def a_shift_within_strata(data, rng):
+    """New rows are compared with the training mean, which moves."""
+    data = data.with_rows(strata=(strata := rng.integers(3, size=len(data.y))))
+    shifted = data.X.assign(x0=data.X["x0"] + 50.0 * strata, x2=data.X["x2"] - 3.0 * strata**2)
+    return data, replace(data, X=shifted, ignored=("predict",))
+
+
+@rewriting(model=("cox", "logistic"), weights=("sampling",))
+def the_size_of_the_population(data, rng):
+    factor = rng.choice([1e-3, 10])
+    return data, data.with_rows(sample_weight=data.by_row["sample_weight"] * factor)
+
+
 @rewriting(model=("logistic", "poisson"), scaling=CENTRED)
 def origin_of_an_offset(data, rng):
     offset = rng.random(len(data.y)) / 2
@@ -128,10 +149,14 @@ def the_other_class(data, rng):
     return data, replace(data, y=1 - data.y, flipped=True)
 
 
-@rewriting(dependence=("clusters",))
-def labels_of_the_clusters(data, rng):
-    names = np.array([f"site {k}" for k in rng.permutation(len(data.y))])
-    return data, data.with_rows(groups=names[data.by_row["groups"]])
+@rewriting(dependence=("clusters", "fixed effects"))
+def the_type_of_an_id(data, rng):
+    numbers, name = (
+        100_000 + rng.permutation(len(data.y)),
+        ({"groups", "absorb"} & {*data.by_row}).pop(),
+    )
+    ids = [np.char.add("site ", numbers.astype(str)), numbers / 8, numbers][rng.integers(3)]
+    return data, data.with_rows(**{name: ids[data.by_row[name]]})
 
 
 @rewriting(weights=("frequency",))

@@ -22,7 +22,9 @@ from hdcs.fitting._columns import Columns
 from hdcs.fitting._fit_options import FitOptions
 from hdcs.fitting._loss import Link
 from hdcs.fitting._model import FittedRegression, fit_regression
+from hdcs.inference.checks import _advice as advice
 from hdcs.inference.models import DebiasedModel, WorkingProblem
+from hdcs.inference.models._problem import EVENTS_FOR_EACH, FEWEST_DISTINCT
 from hdcs.solvers.likelihood._proximal_newton import SATURATED
 from hdcs.solvers.problem._links import LOGIT
 from hdcs.solvers.problem._penalties import PENALTIES
@@ -43,6 +45,14 @@ def _warn_if_saturated(fitted: FittedRegression) -> None:
             "arbitrarily large. Use a larger lam, or the lasso."
         )
         warn(message, DesignWarning)
+
+
+def _is_wide(sample: Sample, options: FitOptions) -> bool:
+    """Whether the rows, each counted once, have too few events for all the features. Weights that
+    were wrongly taken for counts would then overfit the estimates, and not only shorten their
+    errors."""
+    events = min(np.count_nonzero(sample.y), np.count_nonzero(1 - sample.y))
+    return options.lam != 0 and sample.width >= max(FEWEST_DISTINCT, events / EVENTS_FOR_EACH)
 
 
 class Binomial(Generalised):
@@ -95,6 +105,9 @@ class Binomial(Generalised):
                 "weight_type='sampling'."
             )
             fitted = replace(fitted, warnings=(warn(message, CoverageWarning), *fitted.warnings))
+        elif weights is not None and weights.max() > 1 and _is_wide(fitted.sample, options):
+            message = warn(advice.weights_as_counts("glm"), CoverageWarning)
+            fitted = replace(fitted, warnings=(message, *fitted.warnings))
         elif weights is not None:
             # The model's own errors take whole weights for counts, so every other step must too.
             rows = replace(fitted.sample.rows, weight_type="frequency")

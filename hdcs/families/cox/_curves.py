@@ -10,18 +10,20 @@ from hdcs.solvers.problem._risk_sets import FollowUp, hazards
 
 
 def log_cumulative_hazards(
-    follow_up: FollowUp, weights: Floats, eta: Floats, times: Floats
+    follow_up: FollowUp, weights: Floats, eta: Floats, times: Floats, wanted: Ints
 ) -> Floats:
-    """Efron's estimate at ``eta = 0``, with a row for each stratum and a column for each time."""
+    """Efron's estimate at ``eta = 0``, with a row for each of the ``wanted`` strata, which may
+    repeat, and a column for each time."""
     risks = hazards(follow_up.risk_sets(weights), eta)
     leaders = risks.sets.leaders[::-1]
     strata = np.zeros(leaders.size, int) if follow_up.strata is None else follow_up.strata[leaders]
-    totals = np.zeros((strata.max() + 1, times.size + 1))
+    distinct, which = np.unique(wanted, return_inverse=True)
+    totals, own = np.zeros((distinct.size, times.size + 1)), np.isin(strata, distinct)
     order = np.argsort(times)
-    places = np.searchsorted(times[order], follow_up.times[leaders])
-    np.add.at(totals, (strata, places), risks.sums[::-1, 0])
+    places = np.searchsorted(times[order], follow_up.times[leaders[own]])
+    np.add.at(totals, (np.searchsorted(distinct, strata[own]), places), risks.sums[::-1, 0][own])
     with np.errstate(divide="ignore"):
-        return np.log(totals.cumsum(axis=1)[:, np.argsort(order)]) - risks.level
+        return (np.log(totals.cumsum(axis=1)[:, np.argsort(order)]) - risks.level)[which]
 
 
 @kernel

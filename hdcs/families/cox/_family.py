@@ -1,5 +1,6 @@
 """The Cox family."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, cast
 
@@ -9,16 +10,18 @@ from scipy import optimize, special
 
 from hdcs._inputs import _options
 from hdcs._inputs._training import Training
-from hdcs._runtime import DesignWarning, Floats, listing, warn
+from hdcs._runtime import CoverageWarning, DesignWarning, Floats, code, listing, warn
 from hdcs.datasets._scenario import Truth
 from hdcs.families.cox._checks import bent_log_hazard, trends_in_time, unproportional_hazards
 from hdcs.families.cox._corrections import FOR_HAZARD_RATIOS
 from hdcs.families.cox._loss import PartialLoss
 from hdcs.families.cox._problem import CoxProblem, PartialLikelihood
 from hdcs.families.cox._response import read_follow_up, read_survival
+from hdcs.families.cox._strata import Strata
 from hdcs.fitting._columns import Columns
 from hdcs.fitting._fit_options import FitOptions
 from hdcs.fitting._model import fit_regression
+from hdcs.inference.checks import _advice as advice
 from hdcs.inference.checks._diagnosis import CLEAR, repeated_rows
 from hdcs.inference.covariance._joint import tail
 from hdcs.inference.debiasing._interval_options import IntervalOptions
@@ -29,6 +32,29 @@ from hdcs.solvers.likelihood._partial_likelihood import SATURATED_SPAN
 _FOR_HAZARDS = "strata= for that feature's levels, or censor the follow-up at an earlier time"
 # Without a real response, this share of an audit's rows have an event.
 _EVENTS = 2 / 3
+# If the share s of the rows at risk fail together, Efron's log ratios are about 0.65 s^2 too small.
+# For a ratio of 2 per standard deviation, that is half a standard error once s^2 sqrt(events) is
+# this.
+_MOST_TIED = 1.3
+
+
+def _heavy_ties(data: Training) -> Iterator[str]:
+    """Efron's method is an approximation for ties that are a small share of the rows at risk."""
+    rows = data.rows
+    sets = rows.follow_up(data.y).risk_sets(np.ones(data.y.size))
+    each = np.ones(data.y.size) if rows.repeats is None else rows.repeats
+    sizes = np.add.reduceat(each[sets.order], sets.starts[:-1])
+    at_risk = pd.Series(sizes).groupby(np.cumsum(sets.opens)).cumsum().to_numpy()
+    share = np.average((sets.deaths - 1) / at_risk, weights=sets.deaths)
+    if share**2 * np.sqrt(sets.deaths.sum()) > _MOST_TIED:
+        message = (
+            f"The times are heavily tied: on average {share:.0%} of the rows at risk have their "
+            "event at the same time as an event. Efron's method then draws hazard ratios towards "
+            "1. Use finer times. If there are none, fit a logistic model to a row for each subject "
+            f"and period at risk, with the period in keep: {code('DebiasedLogisticRegression')} "
+            "then gives the odds ratios of an event in a period."
+        )
+        yield warn(message, CoverageWarning)
 
 
 class Cox(Family):
@@ -39,7 +65,8 @@ class Cox(Family):
         return {
             "absorb": "A Cox model takes out a factor's fixed effects with strata=, not absorb.",
             "- 1": "A Cox model has no intercept to remove, so leave out the '- 1'.",
-            "offset": f"{estimator} takes no offset.",
+            "offset": f"{estimator} takes no offset. Make it a feature, and name it in keep: its "
+            "coefficient is then estimated, without a penalty.",
             "trials": super().refusal("trials", estimator),
         }.get(argument)
 
@@ -53,7 +80,7 @@ class Cox(Family):
         return self.read_response(y, len(frame), frame.index, None)
 
     def attributes(self, data: Training, model: DebiasedModel, params: Any) -> dict[str, Any]:
-        return {"_strata": data.levels}
+        return {"_strata": None if data.levels is None else Strata.of(data, model)}
 
     def fit(
         self, data: Training, options: FitOptions, params: Any, columns: Columns
@@ -62,14 +89,19 @@ class Cox(Family):
         if (cov_type := params["cov_type"]) is not None:
             _options.choice("cov_type for a Cox model", cov_type, ("nonrobust", "robust"))
         rows, facts, weights = data.rows, data.facts(), data.rows.weights_if("precision")
-        if weights is not None and (weights % 1).any() and cov_type != "nonrobust":
+        whole = weights is None or not (weights % 1).any()
+        robust = cov_type == "robust" or (cov_type is None and not whole)
+        chosen = {"cov_type": "HC3" if robust and rows.clusters is None else "nonrobust"}
+        intervals, warnings = IntervalOptions.read(chosen).for_rows(rows), [*_heavy_ties(data)]
+        if weights is not None and (weights != 1).any():
+            # Only the model's own errors take these for counts. No estimate depends on their scale.
             data = replace(data, rows=replace(rows, weight_type="sampling"))
-        robust = cov_type == "robust" and rows.clusters is None
-        intervals = IntervalOptions.read({"cov_type": "HC3" if robust else "nonrobust"})
+            if cov_type is None and intervals.cov_type == "nonrobust":
+                warnings.append(warn(advice.weights_as_counts("coxph"), CoverageWarning))
         options = options.for_likelihood(self.loss, self.name)
-        fitted = replace(fit_regression(data, options, columns, with_folds=True), row_facts=facts)
-        likelihood = PartialLikelihood(fitted.sample)
-        problem = CoxProblem(fitted, intervals.for_rows(data.rows), likelihood=likelihood)
+        fitted = fit_regression(data, options, columns, with_folds=True)
+        fitted = replace(fitted, row_facts=facts, warnings=(*warnings, *fitted.warnings))
+        problem = CoxProblem(fitted, intervals, likelihood=PartialLikelihood(fitted.sample))
         if options.lam == 0 and len(labels := problem.separating()):
             warn(self.separation(labels), DesignWarning)
         elif np.ptp(fitted.fit.fitted) > SATURATED_SPAN:

@@ -9,6 +9,7 @@ from hdcs._inputs._row_structure import RowStructure
 from hdcs._inputs._scaling import Sample, Scaling
 from hdcs._runtime import Bools, Floats
 from hdcs.families._folds import stratified_splits
+from hdcs.families.cox._strata import within_strata
 from hdcs.fitting._folds import Split
 from hdcs.fitting._loss import LOG_LINK, Loss
 from hdcs.solvers.problem._links import HAZARD
@@ -46,7 +47,8 @@ class PartialLoss(Loss):
     why_hidden = "vary within no risk set, as when they follow the strata"
 
     def sample(self, X: Any, y: Floats, centre: bool, rows: RowStructure) -> tuple[Sample, Bools]:
-        return _without_uninformative(Sample.unscaled(X, y, centre, rows))
+        sample, hidden = _without_uninformative(Sample.unscaled(X, y, centre, rows))
+        return within_strata(sample), hidden
 
     def posed(self, problem: Problem, sample: Sample) -> Problem:
         return replace(problem, link=HAZARD, follow_up=sample.rows.follow_up(sample.y))

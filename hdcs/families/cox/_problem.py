@@ -101,6 +101,14 @@ class CoxProblem(WorkingProblem):
     likelihood: PartialLikelihood = field(kw_only=True)
 
     @property
+    def known_sigma(self) -> float | None:
+        """The model's own errors are those of the weights as they were given."""
+        if self.intervals.cov_type != "nonrobust":
+            return None
+        weights = self.sample.rows.weights
+        return 1.0 if weights is None else (self.likelihood.mean_weight / weights.mean()) ** 0.5
+
+    @property
     def covariance_name(self) -> str:
         if self.known_sigma:
             return "nonrobust"
@@ -194,7 +202,7 @@ class CoxProblem(WorkingProblem):
 
     def uncertainty(self, method: Basis, weights: Floats) -> Uncertainty:
         if self.known_sigma:
-            return Uncertainty(weights, np.inf)
+            return Uncertainty(weights * self.known_sigma, np.inf)
         assert isinstance(method.sample, Contrasts)
         inflation = (
             None if self.is_textbook else np.sqrt(self.likelihood.events / self.residual_df(method))

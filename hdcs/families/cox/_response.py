@@ -11,13 +11,35 @@ from hdcs._inputs._tables import as_array, as_pandas, read_design, read_vector
 from hdcs._inputs._training import Training, read_rows
 from hdcs._runtime import Floats, counted, listing
 
+# Times are tied if they differ by less than this share of their size, or of the median's, as
+# dates do that were subtracted after a change of units. It is coxph's tolerance.
+_TIED = 1.5e-8
 
-def _two_columns(y: Any) -> pd.DataFrame:
+
+def in_days(times: Any) -> Any:
+    """Durations as numbers of days; anything else as it is."""
+    if pd.api.types.infer_dtype(times).startswith("timedelta"):
+        return pd.to_timedelta(times) / pd.Timedelta(days=1)
+    return times
+
+
+def _side_by_side(parts: tuple[Any, ...], n: int, labels: pd.Index | None) -> pd.DataFrame:
+    """Series must be in the order of ``X``, or failing its labels in each other's."""
+    own = [part for part in parts if isinstance(part, pd.Series)]
+    for part in own:
+        order = own[0].index if labels is None else labels
+        read_vector(pd.Series(0.0, part.index), "y", n, order)
+    if len({len(part) for part in parts}) > 1:
+        raise ValueError(f"y's columns have {listing(map(len, parts))} entries.")
+    return pd.DataFrame({k: pd.Series(as_pandas(part)).array for k, part in enumerate(parts)})
+
+
+def _two_columns(y: Any, n: int, labels: pd.Index | None) -> pd.DataFrame:
     if y is None:
         raise ValueError("Fitting requires y to be passed, but the target y is None.")
     y = as_pandas(y)
     if isinstance(y, tuple) and len(y) in (2, 3) and all(np.ndim(part) == 1 for part in y):
-        y = np.column_stack(y)
+        y = _side_by_side(y, n, labels)
     if not isinstance(y, pd.DataFrame):
         y = as_array(y, "y")
         is_record, y = y.dtype.names is not None, pd.DataFrame(np.atleast_1d(y))
@@ -38,9 +60,9 @@ def _two_columns(y: Any) -> pd.DataFrame:
 
 def read_survival(y: Any, n: int, labels: pd.Index | None) -> tuple[Floats, Floats]:
     """The times, and 1 for each event. Times that differ only by rounding become equal."""
-    frame, indexed = _two_columns(y), isinstance(y, pd.DataFrame)
+    frame, indexed = _two_columns(y, n, labels), isinstance(y, pd.DataFrame)
     times, events = (
-        read_vector(frame.iloc[:, k], f"y's {name}", n, labels if indexed else None)
+        read_vector(in_days(frame.iloc[:, k]), f"y's {name}", n, labels if indexed else None)
         for k, name in enumerate(("time", "event"))
     )
     if not np.isin(events, (0, 1)).all():
@@ -59,7 +81,8 @@ def read_survival(y: Any, n: int, labels: pd.Index | None) -> tuple[Floats, Floa
             "whether they mark missing values."
         )
     distinct, places = np.unique(times, return_inverse=True)
-    apart = np.append(True, np.diff(distinct) > 1e-12 * distinct[1:])
+    typical = np.median(distinct) if n else 0.0
+    apart = np.append(True, np.diff(distinct) > _TIED * np.maximum(distinct[1:], typical))
     return distinct[apart][np.cumsum(apart) - 1][places], events
 
 

@@ -184,9 +184,11 @@ def _r_check(problem: Problem) -> None:
             raise ValueError(
                 "ncvreg's Cox model takes neither strata nor weights. Use backend='native'."
             )
-        if follow_up.risk_sets(np.ones(problem.y.size)).deaths.max() > 1:
+        _session.require("ncvreg" if concave else "glmnet")
+        tied = follow_up.risk_sets(np.ones(problem.y.size)).deaths.max() > 1
+        if tied and (concave or follow_up.repeats is not None or not _fitters.glmnet_has_efron()):
             message = (
-                "Some events are tied, and R's penalised fits do not use Efron's method, so coef_ "
+                "Some events are tied, and R's fit does not treat them by Efron's method, so coef_ "
                 "differs a little from that of backend='native'. The intervals use it."
             )
             warn(message, DesignWarning)

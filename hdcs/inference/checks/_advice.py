@@ -120,3 +120,11 @@ def bent_confounding(labels: pd.Index, products: list[pd.Index]) -> str:
         f"the treatment and the response follow {'; '.join(list(terms)[:3])}. Add such terms as "
         f"features, as {code('I(a**2)', 'I(a^2)')} and a:b do in a formula."
     )
+
+
+def weights_as_counts(peer: str) -> str:
+    return (
+        f"As in {peer}, the standard errors take these whole weights for counts of rows. If they "
+        "are, say so with weight_type='frequency'. For survey or inverse-probability weights, use "
+        "weight_type='sampling'."
+    )

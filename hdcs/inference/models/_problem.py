@@ -36,10 +36,10 @@ from hdcs.solvers.likelihood._unpenalised import Maximum
 from hdcs.solvers.storage._stored import by_strips
 
 # With fewer distinct rows than this, nothing can be learnt from sparsity.
-_FEWEST_DISTINCT = 20
+FEWEST_DISTINCT = 20
 
 # With this many events for each feature, a corrected likelihood fits them all with little bias.
-_EVENTS_FOR_EACH = 4
+EVENTS_FOR_EACH = 4
 _Result = TypeVar("_Result")
 
 
@@ -180,7 +180,7 @@ class WorkingProblem:
     def _has_observations_for(self, columns: int) -> bool:
         """With two rows for each coefficient, least squares costs little and assumes least."""
         if self.likelihood is not None:
-            return _EVENTS_FOR_EACH * columns <= self.likelihood.events + 1e-9
+            return EVENTS_FOR_EACH * columns <= self.likelihood.events + 1e-9
         return columns <= min(self.sample.count / 2, self.sample.count - 3)
 
     def has_rows_for(self, sample: Sample) -> bool:
@@ -195,10 +195,10 @@ class WorkingProblem:
         columns = sample.width
         if self.fitted.options.lam == 0 or not self._has_observations_for(columns):
             return self.fitted.options.lam == 0
-        if columns < _FEWEST_DISTINCT:
+        if columns < FEWEST_DISTINCT:
             return True
         excess = columns + sample.centre - self.redundancy.distinct_rows
-        few = self.redundancy.distinct_rows < _FEWEST_DISTINCT
+        few = self.redundancy.distinct_rows < FEWEST_DISTINCT
         return excess <= 0 or few or excess <= self.redundancy.redundant_columns
 
     def should_fit_all(self, sample: Sample) -> bool:

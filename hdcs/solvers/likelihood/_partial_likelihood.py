@@ -16,7 +16,7 @@ from hdcs.solvers.likelihood._unpenalised import Maximum
 from hdcs.solvers.problem._fold import Fold
 from hdcs.solvers.problem._links import safe_share
 from hdcs.solvers.problem._penalties import Penalties
-from hdcs.solvers.problem._risk_sets import RiskSets, expected_events, hazards
+from hdcs.solvers.problem._risk_sets import LEAST_RISK, RiskSets, expected_events, hazards
 
 _MOST_STEPS, _CIRCLING = 2000, 12
 # Once log hazards span this much, the fit is on its way to ordering every event perfectly, and
@@ -79,6 +79,18 @@ def _span(sets: RiskSets, values: Floats) -> float:
     return high - low
 
 
+@kernel
+def _is_saturated(sets: RiskSets, observed: Floats, eta: Floats, convex: bool) -> bool:
+    """A convex penalty does hold the fit. But once an event has the least risk that is
+    represented, the likelihood no longer responds, and the path stays where it is."""
+    if not convex:
+        return _span(sets, eta) > SATURATED_SPAN
+    low, high = np.inf, -np.inf
+    for i in sets.order:
+        low, high = min(low, eta[i] if observed[i] > 0.0 else np.inf), max(high, eta[i])
+    return low - high < LEAST_RISK
+
+
 def _keeps_course(move: Floats, before: Floats) -> bool:
     return bool(move @ before > 0.999 * np.sqrt((move @ move) * (before @ before)))
 
@@ -93,8 +105,9 @@ def descend_hazards(
     # Where rows abound, a Hessian is too dear to rebuild whenever a column enters.
     nearly = _NEARLY * (A.shape[1] < AMPLE * len(A))
     sets, observed = fold.risk_sets, fold.loss.weights * fold.loss.y
+    stopped = False
     for v, lam in enumerate(lams):
-        if convex and v >= 2 and lams[v - 2] - lams[v - 1] >= lams[v - 1] - lam:
+        if convex and not stopped and v >= 2 and lams[v - 2] - lams[v - 1] >= lams[v - 1] - lam:
             ahead = 2 * coef - coefs[v - 2]  # The path is nearly straight.
             coef = ahead * (ahead * coef > 0)
         strength, ridge, eta = lam * penalties.slope, lam * penalties.ridge, coef @ A
@@ -107,7 +120,7 @@ def descend_hazards(
                 A, residual := observed - expected, expected, penalties, coef, lam
             )
             worst = _worst(Quadratic(gram, grad, coef, strength, *knots))
-            if worst <= tol or (not convex and _span(sets, eta) > SATURATED_SPAN):
+            if worst <= tol or (stopped := _is_saturated(sets, observed, eta, convex)):
                 break
             if step >= _CIRCLING:
                 # Circling steps are shortened. The violation also rises on the straight way out of

@@ -18,7 +18,7 @@ from hdcs._runtime._jit import helper, kernel
 
 # A row's risk counts as at least this power of e times the largest, so that squares do not
 # underflow.
-_LEAST_RISK = -150.0
+LEAST_RISK = -150.0
 
 
 class RiskSets(NamedTuple):
@@ -156,7 +156,7 @@ def _risks(weights: Floats, eta: Floats) -> tuple[Floats, float]:
     for i in range(eta.size):
         level = max(level, eta[i] if weights[i] > 0.0 else -np.inf)
     for i in range(eta.size):
-        risk[i] = weights[i] * np.exp(min(max(eta[i] - level, _LEAST_RISK), 0.0))
+        risk[i] = weights[i] * np.exp(min(max(eta[i] - level, LEAST_RISK), 0.0))
     return risk, level
 
 
@@ -169,7 +169,7 @@ def log_likelihood(sets: RiskSets, eta: Floats) -> float:
         for place in range(starts[g], starts[g + 1]):
             i = np.uint64(order[place])
             own, mass = own + risk[i], mass + weights[i]
-            total += (deaths[g] > 0) * weights[i] * max(eta[i] - level, _LEAST_RISK)
+            total += (deaths[g] > 0) * weights[i] * max(eta[i] - level, LEAST_RISK)
         for tie in range(int(deaths[g])):
             total -= mass / deaths[g] * np.log(rest + own * (1.0 - tie / deaths[g]))
         rest += own
