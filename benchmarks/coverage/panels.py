@@ -10,14 +10,14 @@ from hdcs.studies._runner import average
 
 DESIGNS = {
     "30 x 30, 200 controls": {},
+    "30 x 30, 200 controls, CR1": {"cov_type": "CR1"},
     "30 x 30, 200 controls, absorbed": {"absorb": True},
-    "The same, with CR1": {"absorb": True, "cov_type": "CR1"},
-    "The same, clustered by firm alone": {"absorb": True, "ways": 1},
+    "30 x 30, 200 controls, absorbed, CR1": {"absorb": True, "cov_type": "CR1"},
     "30 x 30, independent rows": {"shared": 0.0},
     "30 x 30 with 70% missing, 200 controls": {"seen": 0.3},
-    "30 x 30 with 70% missing, absorbed": {"seen": 0.3, "absorb": True},
     "30 x 8, 200 controls, absorbed": {"years": 8, "absorb": True},
     "Logistic, 30 x 30, 200 controls": {"family": "logistic"},
+    "Cox, 30 x 30, 10 controls": {"family": "cox", "p": 11},
     "Cox, 30 x 30, 200 controls": {"family": "cox"},
 }
 
@@ -47,7 +47,7 @@ def draw(
 
 
 def _one(rng, name):
-    return designs.outcome(draw(rng, **DESIGNS[name]))
+    return designs.outcome(draw(rng, cv=3, **DESIGNS[name]))
 
 
 def two_way(runner, replicates, names=tuple(DESIGNS)):

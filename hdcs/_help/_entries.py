@@ -59,10 +59,11 @@ whiten : bool
     With ``cov_type="HAC"``: declare that each period's noise is unrelated to the features of every
     period. The rows are then whitened by an AR(1), which can halve the intervals. With a lagged
     response, a forecast or a local projection that is false, and the estimates are biased.
-cov_type : {"nonrobust", "HC0", "HC1", "HC2", "HC3", "HAC", "CR2", "CR1"}
+cov_type : {"nonrobust", "HC0", "HC1", "HC2", "HC3", "HAC", "CR2", "CR1", "CR3"}
     The standard errors of the ``infer_*`` methods. The HC ones allow for unequal noise, and
     ``"HAC"`` says that the rows are in time order. The default becomes ``"CR2"`` if ``fit`` is
-    given ``groups`` (``"CR1"`` is Stata's), or else ``"HC3"`` with sampling weights.
+    given ``groups``, or else ``"HC3"`` with sampling weights. ``"CR1"`` is Stata's and fixest's,
+    and ``"CR3"`` the jackknife. Two-way clusters get ``"CR3"``, or ``"CR1"`` if ``lam`` is 0.
 X : array, DataFrame or sparse matrix
     A row for each observation, and a column for each feature. After a fit to a DataFrame, columns
     are matched by name.

@@ -124,7 +124,7 @@ class Estimates:
     def df_resid(self) -> float | pd.Series:
         """The degrees of freedom of the t statistics; infinite where they are normal.
 
-        With ``cov_type="CR2"`` each estimate has its own, and this is a Series.
+        With CR2 or CR3 errors each estimate has its own, and this is a Series.
         """
         return (
             float(self._law.df)

@@ -19,6 +19,7 @@ _ERRORS = {
     "cluster-robust": "allowed for correlation within clusters",
 }
 _SOURCES = {
+    "CR3": 'Hansen, "Jackknife standard errors for clustered regression"',
     "two-way": 'Cameron, Gelbach and Miller, "Robust inference with multiway clustering"',
     "HAC": 'Lazarus, Lewis, Stock and Watson, "HAR inference: recommendations for practice"',
     "CR2": 'Bell and McCaffrey, "Bias reduction in standard errors for linear regression with '
@@ -84,7 +85,7 @@ class Method:
 
 def describe_method(found: Estimation, applied: Sequence[Correction]) -> Method:
     model, basis, covariance = found.model, found.basis, found.model.problem.covariance_name
-    kind = _ERRORS.get(covariance.rstrip("12"), "allowed for noise of unequal variance")
+    kind = _ERRORS.get(covariance.rstrip("123"), "allowed for noise of unequal variance")
     count, weights = len(model.features.labels), model.sample.rows.weights
     steps = (
         f"A {model.family.name.capitalize()} regression on {counted(count, 'feature')} was fitted "

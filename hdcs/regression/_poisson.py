@@ -24,7 +24,7 @@ class DebiasedPoissonRegression(RegressorMixin, GeneralisedRegression):
 
     Parameters
     ----------
-    cov_type : {"nonrobust", "HC0", "HC1", "HC2", "HC3", "HAC", "CR2", "CR1"}
+    cov_type : {"nonrobust", "HC0", "HC1", "HC2", "HC3", "HAC", "CR2", "CR1", "CR3"}
         The standard errors of the ``infer_*`` methods. Real counts vary more than Poisson's
         law says, so if none is given they are robust: HC3, or CR2 with ``groups``.
         ``"nonrobust"`` gives the textbook ones, and ``"HAC"`` says that the rows are in

@@ -24,7 +24,7 @@ _LABELS = {
 _STANDARD_ERRORS = {
     "nonrobust": "model-based, for independent rows",
     **{f"HC{k}": f"HC{k} errors, which allow for unequal variance" for k in range(4)},
-    **{f"CR{k}": f"CR{k} errors, which allow for correlation within clusters" for k in (1, 2)},
+    **{f"CR{k}": f"CR{k} errors, which allow for correlation within clusters" for k in (1, 2, 3)},
     "robust": "robust, from each row's share of the score",
     "cluster-robust": "robust, from each cluster's share of the score",
     "HAC": "HAC errors, which allow for correlation over time",

@@ -7,7 +7,7 @@ import statsmodels.formula.api as smf
 from scipy import stats
 
 import hdcs
-from benchmarks.coverage import panels
+from benchmarks.coverage import designs, panels
 from hdcs.studies._runner import Runner
 
 FEATURES = ["a", "b", "c"]
@@ -88,7 +88,7 @@ def test_leverage_is_exact_in_a_balanced_panel():
     np.testing.assert_allclose(ours.bse, dummies.bse[FEATURES])
 
 
-@pytest.mark.parametrize("cov_type", ["CR1", "CR2", "HC1", "HC3"])
+@pytest.mark.parametrize("cov_type", ["CR1", "CR2", "CR3", "HC1", "HC3"])
 def test_singletons_change_no_error(cov_type):
     frame = panel(n=48, firms=4)
     lone = panel(1, 400).assign(firm=np.arange(400) + 100)
@@ -158,7 +158,27 @@ def test_a_sum_of_effects_is_swallowed():
     assert np.isinf(model.infer_coef().bse).tolist() == [False, True]
 
 
-def test_the_default_is_never_below_a_one_way_variance():
+@pytest.mark.parametrize("weights", [None, "w"])
+def test_cr3_is_the_jackknife(weights):
+    frame = panel()
+    fits = [fit(frame[frame.year != year], sample_weight=weights) for year in range(14)]
+    whole = fit(frame, sample_weight=weights, groups="year", cov_type="CR3")
+    changes = np.array([own.coef_ for own in fits]) - whole.coef_
+    np.testing.assert_allclose(whole.infer_coef().cov_params(), changes.T @ changes)
+
+
+@pytest.mark.parametrize("family", ["linear", "cox"])
+def test_features_that_can_fit_the_shared_noise_are_warned_of(family):
+    case = panels.draw(np.random.default_rng(0), p=80, ways=1, family=family, cv=2)
+    with pytest.warns(hdcs.CoverageWarning, match="can fit the noise which a cluster shares"):
+        designs.estimate(case)
+    way_out = {"options": {"cov_type": "CR3", "cv": 2}}
+    if family == "cox":
+        way_out = {"by_row": case.by_row | {"strata": case.by_row["groups"]}}
+    assert "can fit the noise" not in str(designs.estimate(case._replace(**way_out)))
+
+
+def test_a_corrected_variance_is_never_below_a_one_way_one():
     rng = np.random.default_rng(0)
     X, y, ids = rng.standard_normal((64, 12)), rng.standard_normal(64), np.indices((8, 8))
     ids = list(ids.reshape(2, -1))
@@ -185,7 +205,7 @@ def test_a_likelihoods_two_way_variance_adds_up():
     theirs = smf.logit("I(1 * high) ~ a", frame).fit(
         disp=0, cov_type="cluster", cov_kwds={"groups": frame[["firm", "year"]].to_numpy()}
     )
-    assert model.infer_coef().bse["a"] == pytest.approx(theirs.bse["a"], rel=0.15)
+    assert 1 < model.infer_coef().bse["a"] / theirs.bse["a"] < 1.3
 
 
 def test_what_takes_one_factor_says_so():

@@ -30,6 +30,11 @@ from hdcs.inference.models import Check, DebiasedModel, Family, WorkingProblem
 from hdcs.solvers.likelihood._partial_likelihood import SATURATED_SPAN
 
 _FOR_HAZARDS = "strata= for that feature's levels, or censor the follow-up at an earlier time"
+_WIDE_AND_TWO_WAY = (
+    "With two-way clusters and more features than can all be fitted, the selected ones follow the "
+    "clusters' shared risk, and hazard ratios lie too far from 1. Make one of the factors the "
+    "strata, or use fewer features."
+)
 # Without a real response, this share of an audit's rows have an event.
 _EVENTS = 2 / 3
 # If the share s of the rows at risk fail together, Efron's log ratios are about 0.65 s^2 too small.
@@ -100,8 +105,12 @@ class Cox(Family):
                 warnings.append(warn(advice.weights_as_counts("coxph"), CoverageWarning))
         options = options.for_likelihood(self.loss, self.name)
         fitted = fit_regression(data, options, columns, with_folds=True)
+        likelihood = PartialLikelihood(fitted.sample)
+        problem = CoxProblem(fitted, intervals, likelihood=likelihood)
+        if rows.crossed is not None and not problem.fits_all:
+            warnings.append(warn(_WIDE_AND_TWO_WAY, CoverageWarning))
         fitted = replace(fitted, row_facts=facts, warnings=(*warnings, *fitted.warnings))
-        problem = CoxProblem(fitted, intervals, likelihood=PartialLikelihood(fitted.sample))
+        problem = replace(problem, fitted=fitted)
         if options.lam == 0 and len(labels := problem.separating()):
             warn(self.separation(labels), DesignWarning)
         elif np.ptp(fitted.fit.fitted) > SATURATED_SPAN:

@@ -128,3 +128,11 @@ def weights_as_counts(peer: str) -> str:
         "are, say so with weight_type='frequency'. For survey or inverse-probability weights, use "
         "weight_type='sampling'."
     )
+
+
+def fits_shared_noise(covariance: str) -> str:
+    way_out = "cov_type='CR3'" if covariance.startswith("CR") else "the clusters as strata"
+    return (
+        "So many features vary between the clusters that they can fit the noise which a cluster "
+        f"shares, and the intervals are then too short. Use {way_out}, or fewer features."
+    )

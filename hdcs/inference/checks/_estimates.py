@@ -1,17 +1,27 @@
 """The checks that every set of estimates gets."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
-from hdcs._runtime import ConvergenceWarning, CoverageWarning, DesignWarning, two_sided, warn
+from hdcs._runtime import (
+    ConvergenceWarning,
+    CoverageWarning,
+    DesignWarning,
+    Floats,
+    Ints,
+    two_sided,
+    warn,
+)
 from hdcs.inference.checks import _advice as advice
 from hdcs.inference.checks._causes import named_causes
 from hdcs.inference.checks._diagnosis import failed_checks
-from hdcs.inference.covariance._dependence import Autoregression
+from hdcs.inference.covariance._dependence import Autoregression, cluster_sums
 from hdcs.inference.covariance._estimators import cosine_moments
 from hdcs.inference.covariance._residuals import Uncertainty
 from hdcs.inference.models import DebiasedModel, Estimation
+from hdcs.solvers.storage._stored import by_strips
 
 # A cluster-robust error that misses more than this share of the variance is 5% too small.
 _MOST_UNSEEN = 0.1
@@ -54,6 +64,27 @@ def _biases(found: Estimation) -> Iterator[str]:
         yield advice.confounded(labels[confounded], model, target)
 
 
+def _fits_shared_noise(found: Estimation) -> bool:
+    """Whether every column is fitted, and their variation between clusters, beyond chance, adds up
+    to over half as many columns as there are clusters. One that varies only so is a fixed effect,
+    for which the errors allow."""
+    sample, problem = found.model.sample, found.model.problem
+    if problem.is_textbook or not problem.fits_all or problem.covariance_name == "CR3":
+        return False
+    weights, n = sample.roots**2, sample.y.size
+    for clusters in sample.rows.clusterings:
+        if 2 * sample.width > (masses := np.bincount(clusters, weights)).size:
+            sums = by_strips(sample.Xt, partial(_between, weights, clusters))
+            shares = (sums**2 @ (1 / masses) / n)[sample.scaling.live]
+            if 2 * np.sum(shares[shares < 0.999] - masses.size / n) > masses.size:
+                return True
+    return False
+
+
+def _between(weights: Floats, clusters: Ints, columns: Floats) -> Floats:
+    return cluster_sums(columns * weights, clusters)
+
+
 def _short_errors(found: Estimation, errors: Uncertainty) -> Iterator[str]:
     """Least squares that the user asked for is left as it is, even for a persistent series."""
     model, labels, rows = found.model, found.target.labels, found.model.sample.rows
@@ -63,6 +94,8 @@ def _short_errors(found: Estimation, errors: Uncertainty) -> Iterator[str]:
         shortfall = cosine_moments(found.weights, found.basis.residuals, dependence.phi)[0]
         if (short := found.identified & (shortfall > _HARMFUL_SHORTFALL)).any():
             yield advice.too_persistent(labels[short])
+    if _fits_shared_noise(found):
+        yield advice.fits_shared_noise(model.problem.covariance_name)
     if (unseen := found.identified & (errors.unseen > _MOST_UNSEEN)).any():
         yield advice.on_one_unit(labels[unseen], "row" if rows.clusters is None else "cluster")
 

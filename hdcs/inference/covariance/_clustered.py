@@ -91,14 +91,16 @@ def _own_directions(a: Floats, U: Floats) -> Floats:
 class _Adjustment:
     """``A_g``, the inverse root of that covariance, held as ``I + left diag(change) left'``.
 
-    Where a cluster has a direction to itself, ``A_g`` is a pseudo-inverse.
+    Where a cluster has a direction to itself, ``A_g`` is a pseudo-inverse. For the ``jackknife``
+    it is the whole inverse of ``I - U_g U_g'``.
     """
 
-    def __init__(self, residuals: Residuals, clusters: Ints) -> None:
+    def __init__(self, residuals: Residuals, clusters: Ints, jackknife: bool = False) -> None:
         U = residuals.basis
         order, sizes = np.argsort(clusters, kind="stable"), np.bincount(clusters)
-        self.variances = T = _working_variances(residuals.rows)
+        self.variances = T = None if jackknife else _working_variances(residuals.rows)
         self._gram = np.eye(U.shape[1]) if T is None else U.T * T @ U
+        power = 1.0 if jackknife else 0.5
         width = min(U.shape[1] * (1 if T is None else 2), sizes.max())
         left, change = np.zeros((len(U), width)), np.zeros((sizes.size, width))
         for size in np.unique(sizes) if width else ():
@@ -106,7 +108,7 @@ class _Adjustment:
             vectors, rest = _residual_spectrum(U[rows], None if T is None else T[rows], self._gram)
             used = rest.shape[1]
             left[rows, :used] = vectors
-            change[sizes == size, :used] = (rest > 1e-9) / np.sqrt(np.maximum(rest, 1e-9)) - 1
+            change[sizes == size, :used] = (rest > 1e-9) / np.maximum(rest, 1e-9) ** power - 1
         self.clusters, self._residuals, self._change = clusters, residuals, change.ravel()
         self._left, self._basis = self._by_cluster(left), self._by_cluster(U)
 
@@ -188,8 +190,10 @@ class _Adjustment:
         return m * (m + 1) / (total - same_cluster((B @ B.swapaxes(1, 2)).real) + same_cluster(own))
 
 
-def _one_way_cr2(weights: Floats, residuals: Residuals, clusters: Ints) -> Uncertainty:
-    adjustment, parts = _Adjustment(residuals, clusters), []
+def _adjusted(
+    weights: Floats, residuals: Residuals, clusters: Ints, jackknife: bool = False
+) -> Uncertainty:
+    adjustment, parts = _Adjustment(residuals, clusters, jackknife), []
     for part in adjustment.parts(len(weights)):
         scores = adjustment.scores(weights[part])
         parts.append((scores.raw * scores.scale, scores.df(), scores.seen.sum(axis=1)))
@@ -206,7 +210,7 @@ def _one_way_cr2(weights: Floats, residuals: Residuals, clusters: Ints) -> Uncer
 
 def cr2(weights: Floats, residuals: Residuals) -> Uncertainty:
     """``sum_g (a_g' A_g r_g)^2``, which is unbiased if the working model holds."""
-    return clustered(partial(_one_way_cr2, weights, residuals), residuals.rows, raised=True)
+    return clustered(partial(_adjusted, weights, residuals), residuals.rows, raised=True)
 
 
 def _largest_leverage(U: Floats, clusters: Ints) -> float:
@@ -218,23 +222,38 @@ def _largest_leverage(U: Floats, clusters: Ints) -> float:
     return float(traces.max())
 
 
+def _unseen(weights: Floats, residuals: Residuals, v: Floats) -> Floats:
+    """The share that CR2 finds, which is not sought where it must be 0."""
+    unseen = np.zeros(len(weights))
+    for clusters in residuals.rows.clusterings:
+        along_v = cluster_sums(v**2, clusters).max() if v.any() else 0.0
+        if _largest_leverage(residuals.basis, clusters) + along_v > 1 - _LEAST_LEFT:
+            unseen = np.maximum(unseen, _adjusted(weights, residuals, clusters).unseen)
+    return unseen
+
+
+def cr3(weights: Floats, residuals: Residuals) -> Uncertainty:
+    """The sum of squared changes as each cluster is left out. Whatever the noise within clusters,
+    it is not too small on average (Hansen, "Jackknife standard errors for clustered regression").
+    CR2 is, once the columns are so many that they fit the clusters' shared noise."""
+    law = clustered(partial(_adjusted, weights, residuals, jackknife=True), residuals.rows, True)
+    return law._replace(
+        unseen=_unseen(weights, residuals, _own_directions(weights, residuals.basis))
+    )
+
+
 def cr1(weights: Floats, residuals: Residuals) -> Uncertainty:
     """Stata's and fixest's: ``sum_g (a_g' r_g)^2 G (n - 1) / ((G - 1) df)``, on ``G - 1`` degrees
     of freedom. ``G`` is the smaller number of clusters. Neither it nor ``n`` counts singletons, and
     a factor that is nested in the clusters costs no ``df``."""
     rows, r, effects = residuals.rows, residuals.values, residuals.rows.absorption
-    v: Floats | None = _own_directions(weights, residuals.basis)
-    v = v if np.any(v) else None
-    influences = weights * (r if v is None else r - v * (v @ r)[:, None])
+    v = _own_directions(weights, residuals.basis)
+    unseen, v = _unseen(weights, residuals, v), v if v.any() else np.zeros((1, r.size))
+    influences = weights * (r - v * (v @ r)[:, None])
 
     def one_way(clusters: Ints) -> Uncertainty:
         return Uncertainty(cluster_sums(influences, clusters), np.inf)
 
-    unseen: Any = 0.0
-    for clusters in rows.clusterings:  # CR2 finds what is unseen, unless nothing can be.
-        along_v = 0.0 if v is None else cluster_sums(v**2, clusters).max()
-        if _largest_leverage(residuals.basis, clusters) + along_v > 1 - _LEAST_LEFT:
-            unseen = np.maximum(unseen, _one_way_cr2(weights, residuals, clusters).unseen)
     sizes = [effects.levels_of(own) if effects else own.max() + 1 for own in rows.clusterings]
     count, n = int(min(sizes)), residuals.observations
     nested = 0 if effects is None else effects.nested(rows.clusterings, whole=True)

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import fft, signal, special
 
 from hdcs._runtime import Floats, Ints, chunks
-from hdcs.inference.covariance._clustered import cr1, cr2
+from hdcs.inference.covariance._clustered import cr1, cr2, cr3
 from hdcs.inference.covariance._residuals import Residuals, Uncertainty
 from hdcs.solvers.storage._design import reciprocal
 
@@ -67,6 +67,7 @@ COVARIANCES: dict[str, Callable[[Floats, Residuals], Uncertainty]] = {
     "HAC": _cosines,
     "CR1": cr1,
     "CR2": cr2,
+    "CR3": cr3,
 }
 
 

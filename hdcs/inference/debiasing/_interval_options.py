@@ -73,7 +73,7 @@ class IntervalOptions:
                 f"combined with {code('groups')} or sampling weights. Leave sigma out."
             )
         if self.cov_type == "nonrobust":
-            usual = "CR1" if unpenalised and rows.crossed is not None else "CR2"
+            usual = "CR2" if rows.crossed is None else "CR1" if unpenalised else "CR3"
             return replace(self, cov_type=usual if clustered else "HC3" if sampled else "nonrobust")
         if clustered != self.cov_type.startswith("CR"):
             raise ValueError(
