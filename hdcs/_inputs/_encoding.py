@@ -39,7 +39,7 @@ def _evaluate(terms: Terms, spec: Any, factor: str, frame: pd.DataFrame) -> pd.D
 def _looks_at_other_rows(terms: Terms, spec: Any, factor: str, frame: pd.DataFrame) -> bool:
     """Whether a row's value changes with its company, as that of ``a - a.mean()`` does."""
     whole, half = _evaluate(terms, spec, factor, frame), len(frame) // 2
-    for rows in (slice(half), slice(half, None), slice(1)):
+    for rows in (slice(half), slice(half, None), slice(1), slice(1, None, 2)):
         try:
             part = _evaluate(terms, spec, factor, frame[rows].reset_index(drop=True))
         except Exception:  # Then new rows like these fail too, with the function's own error.

@@ -1,7 +1,7 @@
 """Match new rows, contrasts and chosen features against the training columns."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,9 +9,15 @@ import pandas as pd
 from pandas.api import types
 from scipy import sparse
 
+from hdcs._inputs._alleles import match_alleles
 from hdcs._inputs._genotypes import Genotypes
 from hdcs._inputs._tables import Table, as_array, as_pandas, read_table, read_vector
-from hdcs._runtime import Floats, Ints, listing
+from hdcs._runtime import Floats, Ints, code, listing
+
+_WITHOUT_NAMES = (
+    " X came without names. In a Pipeline, call set_output(transform='pandas'), so that the "
+    "earlier steps pass them on."
+)
 
 
 class Term(NamedTuple):
@@ -36,10 +42,11 @@ class Features:
     named: bool
     owner: str
     terms: Mapping[str, Term] = field(default_factory=dict)
+    alleles: str | None = None
 
     @classmethod
     def of(cls, table: Table, owner: object) -> "Features":
-        return cls(table.columns, table.named, type(owner).__name__)
+        return cls(table.columns, table.named, type(owner).__name__, alleles=table.alleles)
 
     def read_rows(
         self, data: Any, name: str = "X", *, lone_row: bool = True, compact: bool = False
@@ -59,7 +66,7 @@ class Features:
             data = as_array(data, name)
             if data.ndim == 1 and (data.size in (0, p) or p == 1):
                 data = data.reshape(-1, p)
-        table = read_table(data, name, compact)
+        table = read_table(match_alleles(data, self.alleles, self.labels), name, compact)
         if self.named and table.named and not table.columns.equals(self.labels):
             self._require_known(table.columns, name, complete=True)
             values = table.values[:, table.columns.get_indexer(self.labels)]
@@ -90,7 +97,7 @@ class Features:
         if isinstance(data, pd.DataFrame) and (self.named or data.columns.isin(self.labels).all()):
             self._require_known(data.columns, name, complete=False)
             data = data.reindex(columns=self.labels, fill_value=0.0)
-        return self.read_rows(data, name)
+        return replace(self, alleles=None).read_rows(data, name)
 
     def read_each(self, data: Any, name: str) -> Floats:
         """One non-negative number for each feature, matched by label if it has labels."""
@@ -133,7 +140,11 @@ class Features:
                     positions[k] = wanted[k] % p
         if (positions < 0).any():
             unknown = listing(wanted[k] for k in np.flatnonzero(positions < 0))
-            raise ValueError(f"Unknown feature(s) {unknown}. There are {listing(self.labels)}.")
+            unnamed = not self.named and any(isinstance(item, str) for item in wanted)
+            raise ValueError(
+                f"Unknown feature(s) {unknown}. There are {listing(self.labels)}."
+                + code(_WITHOUT_NAMES, "") * unnamed
+            )
         return np.asarray(positions, dtype=np.int64)
 
     def _labels_of(self, item: Any) -> list[Any]:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from hdcs._inputs import _options, _schema
+from hdcs._inputs._alleles import alleles_of, match_alleles
 from hdcs._inputs._encoding import Encoding, bare_columns, follow_up_of, labels_of, learn_encoding
 from hdcs._inputs._labels import as_factors, require_same_rows
 from hdcs._inputs._row_structure import read_by_row
@@ -43,6 +44,7 @@ class FormulaFit:
     named: Mapping[str, list[str]] = field(default_factory=dict)
     cloned: bool = False
     of_classes: bool = False
+    alleles: str | None = None
 
     def design(self, data: Any) -> pd.DataFrame:
         """New rows, encoded as the training rows were. The columns include any offsets."""
@@ -50,6 +52,7 @@ class FormulaFit:
         if isinstance(data, pd.Series) and needed == [data.name] and data.name not in data.index:
             data = data.to_frame()
         frame = _schema.pick(_schema.read_frame(data), needed, "The new data")
+        frame = match_alleles(frame, self.alleles, needed)
         _schema.require_complete(frame)
         if frame.empty:
             return self.X[:0]
@@ -136,13 +139,9 @@ class FormulaFit:
 def _check_columns(terms: Terms, columns: dict[str, pd.Series], rows: int) -> None:
     """Refuse what would be encoded wrongly, or fail obscurely."""
     for name in bare_columns(terms, terms.lhs) + bare_columns(terms, terms.rhs):
-        column = columns[name]
-        _schema.reject_misread_numbers(column, name)
-        if not (column.dtype.kind in "biuf" or column.dtype in (object, "category")):
-            raise ValueError(
-                f"Column {name!r} is of type {column.dtype}. Turn it into a number, such as days "
-                f"since a start, or write C({name}) for one level for each value."
-            )
+        _schema.read_column(columns[name], name)
+    for name, column in columns.items():
+        _schema.warn_of_spellings(column, name)
     for name, value in terms.borrowed.items():
         if np.ndim(value) and len(value) == rows:
             raise ValueError(
@@ -182,6 +181,50 @@ def _encode(
     return FormulaFit(
         terms, missing, kinds, encoding, X.set_axis(index), y.set_axis(index), kept, len(frame)
     )
+
+
+def _require_order_kept(
+    fit: FormulaFit, frame: pd.DataFrame, by_row: Mapping[str, Any], of_classes: bool
+) -> None:
+    """A term such as ``lag(x)`` reads the neighbouring row. That must not be another unit's, or lie
+    beyond a row that was left out. Such a term is found by encoding the rows in another order."""
+    ids = [as_factors(by_row[key], len(frame), None, key) for key in _FACTORS if key in by_row]
+    terms, has_gaps = fit.terms, np.ptp(fit.kept) >= fit.kept.size
+    if not (ids or has_gaps):
+        return
+    if not fit.encoding.unrepeatable:
+        plain = terms.is_survival or bare_columns(terms, terms.lhs)
+        response = (
+            terms.aliased(_schema.learn_schema(frame.iloc[fit.kept])[0]) if not plain else None
+        )
+        if response is None or not learn_encoding(terms, terms.lhs, response)[0].unrepeatable:
+            return
+
+    def moved(units: Ints) -> list[str]:
+        """The columns that change when whole units are put in a random order."""
+        ranks = np.random.default_rng(0).permutation(units.max() + 1)[units]
+        if (np.diff(ranks) >= 0).all():
+            ranks = -ranks
+        order = np.argsort(ranks, kind="stable")
+        again = _encode(terms, fit.missing, frame, fit.kept[order], of_classes)
+        old, new = (
+            pd.concat([own.y, own.X], axis=1).select_dtypes("number") for own in (fit, again)
+        )
+        same = np.isclose(old.iloc[order], new, 1e-6, 1e-9, equal_nan=True).all(axis=0)
+        return list(old.columns[~same])
+
+    if has_gaps and (changed := moved(np.arange(fit.kept.size))):
+        raise ValueError(
+            f"{listing(changed)} depends on the order of the rows, and would reach across those "
+            "that are left out for missing values. Compute the column beforehand."
+        )
+    factors = [pd.factorize(own.iloc[fit.kept])[0] for table in ids for _, own in table.items()]
+    if factors and all(changes := [moved(units) for units in factors]):
+        raise ValueError(
+            f"{listing(changes[0])} depends on the order of the rows, and would reach from one "
+            "unit into the next. Write it within units, as in {x.groupby(firm).shift()}, or "
+            "compute the column beforehand."
+        )
 
 
 def column_names(values: Any, frame: pd.DataFrame) -> list[str] | None:
@@ -230,10 +273,11 @@ def read_formula(
         elif drop and np.shape(values) == complete.shape:
             complete = complete & np.asarray(pd.notna(as_pandas(values)))
     fit = _encode(terms, missing, frame, np.flatnonzero(complete), of_classes)
+    _require_order_kept(fit, frame, by_row, of_classes)
     defined = (fit.X.notna().all(axis=1) & pd.DataFrame(fit.y).notna().all(axis=1)).to_numpy()
     if drop and not defined.all():  # A transform made NaN of some values.
         if fit.encoding.unrepeatable:
             fit = replace(fit, X=fit.X[defined], y=fit.y[defined], kept=fit.kept[defined])
         else:
             fit = _encode(terms, missing, frame, fit.kept[defined], of_classes)
-    return replace(fit, by_row=by_row, named=named, of_classes=of_classes)
+    return replace(fit, by_row=by_row, named=named, of_classes=of_classes, alleles=alleles_of(data))

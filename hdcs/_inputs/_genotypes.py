@@ -37,7 +37,8 @@ class Genotypes:
     columns : Index
         The names of the variants, and then those of the covariates.
     attrs : dict
-        Under ``"imputed"``, how many missing calls are filled, if any are.
+        Under ``"imputed"``, how many missing calls are filled, if any are. Under ``"alleles"``,
+        text by which new rows are matched to a fit's alleles.
     """
 
     ndim = 2

@@ -34,7 +34,7 @@ def as_factors(given: Any, n: int, rows: pd.Index | None, name: str) -> pd.DataF
     require_same_rows(given, rows, name)
     given = as_pandas(given)
     if isinstance(given, pd.Index):
-        given = given.to_frame(allow_duplicates=True)
+        given = given.to_frame()
     if np.ndim(given) > 2 or 0 in np.shape(given)[1:]:
         raise ValueError(f"{name} needs a column for each factor; got shape {np.shape(given)}.")
     frame = pd.DataFrame(given if np.ndim(given) else [given])

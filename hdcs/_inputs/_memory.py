@@ -45,9 +45,19 @@ def _limit_files() -> Iterator[Path]:
                     yield _ROOT / _unescape(place) / level / _LIMIT[kind]
 
 
+def _address_space() -> float:
+    """What ``ulimit -v`` and ``ulimit -d`` leave, beyond what the process has taken."""
+    limits, status, left = _read(_ROOT / "proc/self/limits"), _read(_ROOT / "proc/self/status"), []
+    for limit, used in (("address space", "VmSize"), ("data size", "VmData")):
+        most = re.search(rf"(?m)^Max {limit}\s+(\d+)", limits)
+        if most and (taken := re.search(rf"(?m)^{used}:\s+(\d+) kB", status)):
+            left.append(max(int(most[1]) - 1024 * int(taken[1]), 0))
+    return min(left, default=float("inf"))
+
+
 def capacity() -> float:
     """Bytes of memory on this machine, or in this container or job; infinite if it will not say."""
-    limits = [float("inf")]
+    limits = [_address_space()]
     if hasattr(os, "sysconf"):
         limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
     texts = (_read(file).strip() for file in _limit_files())
@@ -58,6 +68,6 @@ def require(numbers: float, what: str, way_out: str) -> None:
     """Raise `MemoryError` unless that many float64 numbers fit."""
     if 8 * numbers > 1e8 and 8 * numbers > (available := capacity()) * 0.9:
         raise MemoryError(
-            f"{what} needs about {8 * numbers / 1e9:.1f} GB, and this machine has "
+            f"{what} needs about {8 * numbers / 1e9:.1f} GB, and this process may use "
             f"{available / 1e9:.1f} GB. {way_out}"
         )

@@ -1,5 +1,6 @@
 """Each column's kind and levels, recorded at fit time. New rows conform to them, or fail."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Number
@@ -17,6 +18,8 @@ _MISSING_MARKS = {"", "?", ".", "..", "-", "--", "*"}
 _MISSING_MARKS |= {"na", "n/a", "n.a.", "#n/a", "nan", "null", "none", "missing"}
 # Text with at least this many distinct numbers in it is not taken for a list of codes.
 _MANY_NUMBERS = 6
+# Codes, such as those of chromosomes, are seldom more than this.
+_MOST_CODES = 30
 
 
 def read_frame(data: Any) -> pd.DataFrame:
@@ -77,7 +80,7 @@ def _as_number(value: Any) -> float | None:
     return number if np.isfinite(number) else None
 
 
-def reject_misread_numbers(column: pd.Series, name: str) -> None:
+def reject_misread_numbers(column: pd.Series, name: str, as_category: str = "") -> None:
     """Refuse text that is really numbers, which would become one dummy for each value."""
     if column.dtype != object:
         return
@@ -85,12 +88,19 @@ def reject_misread_numbers(column: pd.Series, name: str) -> None:
     counts = column.value_counts(sort=False)
     numbers = pd.Series([_as_number(value) for value in counts.index], dtype=float)
     others, found = counts.index[numbers.isna()], numbers.dropna()
-    if types.infer_dtype(column) in ("integer", "boolean") or found.size < 2:
+    as_category = as_category or f"write C({name})"
+    if (kind := types.infer_dtype(column)) == "integer" and found.size > _MOST_CODES:
+        message = (
+            f"Column {name!r} holds whole numbers as objects, so it is read as a category with "
+            f"{found.size} levels. Convert it with pd.to_numeric, or {as_category} to confirm that."
+        )
+        warn(message, DesignWarning)
+    if kind in ("integer", "boolean") or found.size < 2:
         return
     marked = len(others) > 0 and all(str(x).strip().lower() in _MISSING_MARKS for x in others)
     mostly = counts.to_numpy()[numbers.notna()].sum() >= 0.8 * len(column)
     # Codes such as chromosomes are whole, and few. Measurements are fractions, or many.
-    measured = (found % 1 != 0).any() or (len(others) > 0 and found.size > 30)
+    measured = (found % 1 != 0).any() or (len(others) > 0 and found.size > _MOST_CODES)
     if not (marked or (mostly and measured and found.size >= _MANY_NUMBERS)):
         return
     cause = "its numbers are in quotes"
@@ -98,11 +108,42 @@ def reject_misread_numbers(column: pd.Series, name: str) -> None:
         cause = f"row {listing(column.index[column == others[0]][:1])} holds {others[0]!r}"
     message = (
         f"Column {name!r} looks numeric, but is text: {cause}. Convert it with "
-        f"pd.to_numeric(..., errors='coerce'), or write C({name}) if it is a category."
+        f"pd.to_numeric(..., errors='coerce'), or {as_category} if it is a category."
     )
     if found.size >= _MANY_NUMBERS:
         raise ValueError(message)
     warn(message, DesignWarning)
+
+
+def warn_of_spellings(column: pd.Series, name: str) -> None:
+    """Name the levels that differ only in case or in spaces. Genotypes such as Aa and aa may."""
+    if column.dtype.kind != "O":
+        return
+    spellings: dict[str, list[str]] = {}
+    for level in column.dropna().unique():
+        if isinstance(level, str) and not re.fullmatch(r"(?i)([a-z])/?\1", level):
+            spellings.setdefault(" ".join(level.split()).casefold(), []).append(level)
+    if alike := [" and ".join(map(repr, own)) for own in spellings.values() if len(own) > 1]:
+        message = (
+            f"Column {name!r} has levels that differ only in case or spaces, and they count as "
+            f"different ones: {'; '.join(alike[:3])}. If they are the same, spell them alike."
+        )
+        warn(message, DesignWarning)
+
+
+def read_column(column: pd.Series, name: str, as_category: str = "") -> pd.Series:
+    """A column without missing values that is to be a feature: numbers, or levels. ``as_category``
+    says how the user marks a category, if not as in a formula."""
+    column = _plain(column)
+    reject_misread_numbers(column, name, as_category)
+    dated = types.infer_dtype(column).startswith(("date", "time", "period"))
+    if dated or not (column.dtype.kind in "biuf" or column.dtype in (object, "category")):
+        raise ValueError(
+            f"Column {name!r} is of type {'date' if column.dtype == object else column.dtype}. "
+            "Turn it into a number, such as days since a start, or "
+            f"{as_category or f'write C({name})'} for one level for each value."
+        )
+    return column
 
 
 def matching_level(value: Any, levels: pd.Index) -> Any:

@@ -13,6 +13,7 @@ from scipy import sparse
 from sklearn.exceptions import DataConversionWarning
 
 from hdcs._inputs import _memory
+from hdcs._inputs._alleles import alleles_of
 from hdcs._inputs._genotypes import Genotypes
 from hdcs._runtime import Floats, chunks, code, drop_or_impute, listing, warn
 from hdcs.solvers.storage._blocks import Blocks, as_slice
@@ -33,6 +34,7 @@ class Table:
     named: bool = False
     indexed: bool = False
     imputed: str = ""
+    alleles: str | None = None
 
     def pieces(self) -> Iterator["Table"]:
         """The rows densely, a few at a time if they are many."""
@@ -210,9 +212,8 @@ def read_table(data: Any, name: str = "X", compact: bool = False) -> Table:
     elif values is None:
         values = _frame_values(data if named else pd.DataFrame(data, columns=columns), name)
     _require_finite(values, columns, name)
-    return Table(
-        values, rows, columns, named, indexed, str(data.attrs.get("imputed", "")) if named else ""
-    )
+    imputed = str(data.attrs.get("imputed", "")) if named else ""
+    return Table(values, rows, columns, named, indexed, imputed, alleles_of(data))
 
 
 def _is_reordering(one: pd.Index, other: pd.Index) -> bool:

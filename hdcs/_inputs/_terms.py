@@ -31,6 +31,15 @@ def surv(*columns: Any, **named: Any) -> pd.DataFrame:
     return pd.concat([pd.Series(part) for part in parts], axis=1, ignore_index=True)
 
 
+# R's special terms, and what takes their place. Any other unknown function is refused as such.
+_SPECIALS = {
+    "strata": "pass strata='column' instead",
+    "cluster": "pass groups='column' instead",
+    **dict.fromkeys(("frailty", "Error"), "there are no random effects, but see groups="),
+    **dict.fromkeys(("s", "te", "pspline"), "for a curve, write bs(x, df=5)"),
+    "ridge": "use penalty='elastic-net' with l1_ratio=0",
+    "tt": "hdcs has no effects that change with time",
+}
 _ALIAS = re.compile(r"_hdcs(\d+)_")
 _QUOTED = re.compile(r"""("(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*')|`([^`]*)`""")
 
@@ -54,6 +63,7 @@ class _Aliases(ast.NodeTransformer):
     def __init__(self, columns: Sequence[str]) -> None:
         self.of = {name: f"_hdcs{j}_" for j, name in enumerate(columns)}
         self.free: set[str] = set()
+        self.called: set[str] = set()
 
     def column(self, name: str) -> str:
         if name not in self.of:
@@ -82,6 +92,7 @@ class _Aliases(ast.NodeTransformer):
             return ast.Name(self.column(str(node.args[0].value)))
         self.generic_visit(node)
         self.free.add(function.id)
+        self.called.add(function.id)
         node.func = function
         return node
 
@@ -183,8 +194,8 @@ def _parse(
     borrowed, offsets = _borrow(aliases.free, caller), []
     if left[0].startswith("{Surv("):
         borrowed["Surv"] = surv
-    if "strata" in aliases.free and "strata" not in borrowed:
-        raise ValueError("strata are not a term here; pass strata='column' instead")
+    for special in sorted(aliases.called & _SPECIALS.keys() - borrowed.keys()):
+        raise ValueError(f"{special}() is not a term here; {_SPECIALS[special]}")
     # A function of the caller's own comes first. On a refit, the caller's names include ours.
     if not callable(own := borrowed.get("offset")) or own is np.positive:
         codes = {code for code in written if code.startswith("offset(")}

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hdcs._runtime import DesignWarning, listing, warn
+from hdcs._runtime import DesignWarning, Ints, listing, warn
 from hdcs.solvers.storage._two_bits import Calls
 
 MISSING = ("raise", "mean")
@@ -81,11 +81,21 @@ def read_bed(file: Path, n: int, p: int, dtype: str) -> np.ndarray:
         return bed.read(dtype=dtype, order="F")
 
 
-def map_bed(file: Path, n: int, p: int) -> Calls:
-    """The file's own bytes, mapped into memory. A missing call is 0 for now."""
+def map_bed(file: Path, n: int, p: int, memory_map: bool, blank: Ints | None = None) -> Calls:
+    """The file's own bytes, mapped into memory or read. A missing call is 0 for now. The calls in
+    the rows and columns of ``blank`` become missing, but not in the file."""
     _check(file, n, p)
-    packed = np.memmap(file, np.uint8, "r", _HEADER, (p, (n + 3) // 4))
-    return Calls(np.asarray(packed), np.zeros(p), np.arange(n))
+    shape, mode = (p, (n + 3) // 4), "r" if blank is None else "c"
+    if memory_map:
+        packed = np.asarray(np.memmap(file, np.uint8, mode, _HEADER, shape))  # type: ignore[call-overload]
+    else:
+        packed = np.fromfile(file, np.uint8, offset=_HEADER).reshape(shape)
+    if blank is not None:
+        places, shifts = (blank[1], blank[0] // 4), (blank[0] % 4 * 2).astype(np.uint8)
+        np.bitwise_and.at(packed, places, ~(np.uint8(3) << shifts))
+        np.bitwise_or.at(packed, places, np.uint8(1) << shifts)
+    packed.flags.writeable = False
+    return Calls(packed, np.zeros(p), np.arange(n))
 
 
 def _gaps(calls: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:

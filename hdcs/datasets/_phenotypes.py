@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hdcs._inputs._schema import warn_of_spellings
 from hdcs._runtime import HdcsWarning, warn
 from hdcs.datasets._sample_ids import is_id_name, match_rows
 from hdcs.datasets._text import fields, is_absent, lines, numbers, read_text
@@ -162,4 +163,7 @@ def read_phenotypes(source: Any, samples: pd.DataFrame, chosen: Any, zero: str) 
         rows = np.where(rows < 0, -1, np.cumsum(rows >= 0) - 1)  # Only the samples' entries count.
     else:
         raise TypeError(f"phenotypes must be a path or a DataFrame; got {type(source).__name__}.")
-    return table.reset_index(drop=True).reindex(rows).set_axis(samples.index)
+    table = table.reset_index(drop=True).reindex(rows).set_axis(samples.index)
+    for name, column in table.items():
+        warn_of_spellings(column, str(name))
+    return table

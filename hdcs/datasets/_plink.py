@@ -3,12 +3,14 @@
 import os
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from sklearn.utils import Bunch
 
 from hdcs._help._complete import documented
-from hdcs._inputs import _options
+from hdcs._inputs import _alleles, _options
 from hdcs.datasets._bed import MISSING, fill, find_files, plan_imputation, read_bed
+from hdcs.datasets._conventions import impossible_calls, included
 from hdcs.datasets._phenotypes import read_phenotypes
 from hdcs.datasets._plink_tables import read_bim, read_fam
 
@@ -34,6 +36,10 @@ def read_parts(
     if phenotypes is not None:
         phenotypes = read_phenotypes(phenotypes, samples, phenotype_id, zero)
     calls = read_bed(bed, len(samples), len(variants), dtype)
+    if not (kept := included(variants)).all():
+        calls, variants = np.asfortranarray(calls[:, kept]), variants[kept]
+    blank = impossible_calls(lambda columns: calls[:, columns], samples, variants, missing)
+    calls[tuple(blank)] = -127 if dtype == "int8" else np.nan
     means, imputed = plan_imputation(calls, variants.index, missing)
     tables = {"map": variants, "samples": samples, "phenotypes": phenotypes}
     return Bunch(data=calls, **tables, source=str(bed), means=means, imputed=imputed)
@@ -52,7 +58,9 @@ def read_plink(
 
     A sample's id is its IID. If IIDs repeat, it is ``FID_IID``, or the FID if all IIDs are the
     same. A variant named ``.`` is labelled ``chr:position``, and the repeats of a label get
-    ``_2``, ``_3`` and so on.
+    ``_2``, ``_3`` and so on. As in PLINK, a variant with a negative position is left out, and a
+    male's heterozygous call on X or Y is missing. ``data.attrs["alleles"]`` lets a fit match new
+    rows by allele.
 
     Parameters
     ----------
@@ -91,6 +99,7 @@ def read_plink(
     if imputed:
         fill(bed.data, means)
     bed.data = pd.DataFrame(bed.data, bed.samples.index, bed.map.index, copy=False)
+    bed.data.attrs[_alleles.KEY] = _alleles.as_text(bed.map)
     if imputed:
         bed.data.attrs["imputed"] = imputed
     return bed

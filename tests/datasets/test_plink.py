@@ -69,7 +69,7 @@ def test_genotypes_are_one_block_of_bytes(tmp_path, n, p):
     data = read_plink(write(tmp_path / "a", draw(n, p))).data
     array = data.to_numpy()
     assert_array_equal(array, draw(n, p))
-    assert array.dtype == np.int8 and array.flags.f_contiguous and not data.attrs
+    assert array.dtype == np.int8 and array.flags.f_contiguous and [*data.attrs] == ["alleles"]
     assert np.shares_memory(array, data.to_numpy())
 
 
@@ -166,7 +166,7 @@ def test_missing_genotypes_are_refused_or_filled(tmp_path, monkeypatch):
     means = np.ma.masked_less(counts, 0).mean(axis=0).data
     assert_allclose(data, np.where(counts < 0, means, counts), rtol=1e-6)
     assert data.to_numpy().dtype == np.float32 and data.to_numpy().flags.f_contiguous
-    assert data.attrs == {"imputed": f"{count} genotypes, by their variant's mean"}
+    assert data.attrs["imputed"] == f"{count} genotypes, by their variant's mean"
 
 
 def test_a_variant_with_no_calls_is_zero(tmp_path):

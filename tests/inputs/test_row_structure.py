@@ -38,7 +38,7 @@ X, Y = D[["a", "b"]], D["y"]
         ({"groups": D["g"].mask(D.index == 9)}, {}, "1 missing label"),
         ({"groups": D["g"][1:]}, {}, "39 entries where 40"),
         ({"groups": D["g"][::-1]}, {}, "different order"),
-        ({"groups": D[["g", "a"]]}, {}, "one column"),
+        ({"groups": D[["g", "a", "b"]]}, {}, "one way or two"),
         ({"groups": D["g"]}, {"cv": KFold(3)}, "splits a cluster"),
         ({}, {"cv": GroupKFold(3)}, r"fit\(X, y, groups="),
     ],

@@ -147,6 +147,13 @@ class Calls:
     def __array__(self, dtype: Any = None, copy: Any = None) -> Floats:
         return _unpack(self.packed, np.ascontiguousarray(self.fill), self.rows).T
 
+    def other_allele(self) -> "Calls":
+        """With each entry taken from 2."""
+        turned = (np.array([3, 1, 2, 0])[_CODES] << np.arange(0, 8, 2)).sum(axis=1).astype(np.uint8)
+        packed = turned[self.packed]
+        packed.flags.writeable = False
+        return Calls(packed, 2 - self.fill, self.rows)
+
     def _spread_out(self, vectors: Floats) -> Floats:
         """With a row for each place in the bytes."""
         padded = np.zeros((4 * self.packed.shape[1], vectors.shape[1]))
