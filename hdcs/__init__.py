@@ -14,6 +14,7 @@ from hdcs._runtime import (
 from hdcs.fitting._screening import screen
 from hdcs.fitting._sigma import estimate_sigma
 from hdcs.inference._estimates import Estimates
+from hdcs.inference._pooled_terms import pool_terms
 from hdcs.inference._pooling import pool
 from hdcs.inference._side_by_side import side_by_side
 from hdcs.inference.discovery._result import Discoveries
@@ -58,6 +59,7 @@ __all__ = [
     "estimate_sigma",
     "from_fit",
     "pool",
+    "pool_terms",
     "screen",
     "side_by_side",
 ]

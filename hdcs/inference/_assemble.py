@@ -71,6 +71,7 @@ def _describe(found: Estimation, applied: list[Correction], report: Report) -> D
         target.curve,
         model.family.ratio,
         corrections=tuple(step.name for step in applied),
+        event=model.family.event(model.row_facts),
         residual_df=model.problem.residual_df(basis),
     )
 

@@ -41,7 +41,7 @@ def _require_alike(parts: list[Any]) -> None:
     if len(parts) < 2 or not all(isinstance(part, Estimates) for part in parts):
         raise ValueError(
             "pool needs the Estimates of two or more imputed copies of the data, as in "
-            "pool([model.infer_coef() for model in fits])."
+            "pool([model.infer_coef() for model in fits]). For whole terms, use pool_terms(fits)."
         )
     first = parts[0]
     for k, part in enumerate(parts):
@@ -66,9 +66,14 @@ def _require_alike(parts: list[Any]) -> None:
             first._description.ratio,
         ):
             raise ValueError(f"Estimates 0 and {k} come from different kinds of model or scale.")
+        if part._description.event != first._description.event:
+            raise ValueError(
+                f"Estimates 0 and {k} are of different events: {first._description.event} and "
+                f"{part._description.event}. Give each fit the same event."
+            )
 
 
-def _complete_df(part: Estimates) -> Floats:
+def complete_df(part: Estimates) -> Floats:
     df = np.broadcast_to(part._law.df, len(part))
     return np.where(np.isfinite(df), df, part._description.residual_df)
 
@@ -157,7 +162,7 @@ def pool(estimates: Iterable[Estimates], df_complete: float | None = None) -> Po
     between = deviations * np.sqrt((1 + 1 / m) / (m - 1))
     factor = np.hstack([*(part._law.errors.factor / np.sqrt(m) for part in parts), between])
     share = np.sum(between**2, axis=1) * reciprocal(np.sum(factor**2, axis=1))
-    complete = np.mean([_complete_df(part) for part in parts], axis=0)
+    complete = np.mean([complete_df(part) for part in parts], axis=0)
     if df_complete is not None:
         complete[:] = (
             np.inf if df_complete == np.inf else _options.number("df_complete", df_complete)

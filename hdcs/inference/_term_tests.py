@@ -64,7 +64,7 @@ class _Nested(NamedTuple):
         return np.concatenate([self.controls, self.own, self.higher])
 
 
-def _read_terms(features: Features, terms: Any) -> dict[Any, Term]:
+def read_terms(features: Features, terms: Any) -> dict[Any, Term]:
     if isinstance(terms, Mapping):
         return {name: Term(np.unique(features.locate(own))) for name, own in terms.items()}
     if terms is None and features.terms:
@@ -221,7 +221,7 @@ def tabulate_terms(
     """``features`` are the model's, with other terms."""
     _check(model, method, kind)
     features = features or model.features
-    wanted = _read_terms(features, terms)
+    wanted = read_terms(features, terms)
     higher = {
         name: _higher(features, term) if kind == 2 else np.zeros(0, int)
         for name, term in wanted.items()

@@ -90,3 +90,30 @@ def test_pooled_intervals_cover_and_are_shorter_than_those_of_complete_rows():
     table = reporting.pooling(Runner(1), 100, [1.0]).set_index(["method", "target"])
     assert (table.loc["pooled", "coverage"] > 0.95 - 3 * np.sqrt(0.05 * 0.95 / 200)).all()
     assert (table.loc["pooled", "length"] < table.loc["dropped rows", "length"]).all()
+
+
+def test_opposite_events_are_not_pooled():
+    def fits(*events):
+        for copy, event in zip(copies(True), events, strict=False):
+            copy = copy.assign(
+                y=copy.y.map({0: "control", 1: "case"}) if event == "case" else copy.y
+            )
+            yield hdcs.DebiasedLogisticRegression.from_formula("y ~ a + b", copy, event=event)
+
+    for pool in (lambda own: hdcs.pool(fit.infer_coef() for fit in own), hdcs.pool_terms):
+        with pytest.raises(ValueError, match="0 and 1 are of different events: 1 and 0"):
+            pool(fits(1, 0))
+        with pytest.raises(ValueError, match="different events"):
+            pool(fits("case", 0))
+        assert len(pool(fits(1, True, None))) == 2
+
+
+def test_a_pooled_term_of_one_feature_has_its_pooled_t_statistic():
+    fits = [hdcs.DebiasedRegression.from_formula("y ~ a + b", copy) for copy in copies()]
+    table, pooled = hdcs.pool_terms(fits), hdcs.pool(fit.infer_coef() for fit in fits)
+    np.testing.assert_allclose(table["statistic"], pooled.tvalues**2)
+    np.testing.assert_allclose(table["df_resid"], pooled.df_resid, 1e-3)
+    with pytest.raises(ValueError, match="pool_terms"):
+        hdcs.pool([fit.test_terms() for fit in fits])
+    with pytest.raises(ValueError, match="two or more"):
+        hdcs.pool_terms(fits[0])

@@ -115,6 +115,11 @@ class Binomial(Generalised):
         _warn_if_saturated(fitted)
         return self.problem(fitted, intervals)
 
+    def event(self, facts: dict[str, Any]) -> str:
+        """The labels 1, 1.0 and True are one."""
+        label = facts["Event"].rpartition(", in ")[0] or "1"
+        return {"True": "1", "1.0": "1", "False": "0", "0.0": "0"}.get(label, label)
+
     def for_offsets(self) -> str:
         return "An offset is added to the log odds."
 

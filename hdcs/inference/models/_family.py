@@ -126,6 +126,10 @@ class Family(ABC):
     def for_a_bend(self) -> str:
         return f"terms such as {code('bs(x, df=4)', 'splines::bs(x, df=4)')} in a formula"
 
+    def event(self, facts: dict[str, Any]) -> str:
+        """The class that is modelled, from what a summary says of the rows; "" if none is."""
+        return ""
+
     def for_fixed_effects(self) -> str:
         return "those features' cluster means as further features, in keep"
 
