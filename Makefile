@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 
-.PHONY: demo docs test test-python test-r test-r-if-present test-long test-slow lint
+.PHONY: demo docs test test-python test-r test-r-latest test-r-if-present test-long test-slow lint
 
 $(VENV)/.run: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "hdcs needs Python 3.11 or later: make PYTHON=python3.11")'
@@ -45,6 +45,20 @@ test-r: $(VENV)/.run
 	mkdir -p build/r
 	R CMD INSTALL --library=build/r rbridge/r-package
 	cd rbridge/r-package/tests && MALLOC_MMAP_THRESHOLD_=1000000 R_LIBS="$(CURDIR)/build/r:$$R_LIBS" RETICULATE_PYTHON=$(BIN)/python Rscript testthat.R
+
+# The newest R, glmnet and rpy2, from conda-forge and in an environment of their own. It needs micromamba.
+LATEST ?= $(CURDIR)/build/latest
+$(LATEST)/.made: pyproject.toml
+	micromamba create --yes --quiet --prefix $(LATEST) --channel conda-forge python=3.12 pip 'rpy2>=3.6' \
+		'r-base>=4.5' 'r-glmnet>=5' r-reticulate r-testthat r-generics r-survival
+	$(LATEST)/bin/pip install --quiet --editable '.[plink]' pytest hypothesis
+	touch $@
+
+test-r-latest: export PATH := $(LATEST)/bin:$(PATH)
+test-r-latest: $(LATEST)/.made
+	R CMD INSTALL rbridge/r-package
+	cd rbridge/r-package/tests && MALLOC_MMAP_THRESHOLD_=1000000 RETICULATE_PYTHON=$(LATEST)/bin/python Rscript testthat.R
+	pytest --quiet -m 'not slow' tests/fitting/backends tests/families/cox/test_cox.py -k 'backends or back_end'
 
 test-long: $(VENV)/.dev
 	$(BIN)/pytest --quiet --numprocesses auto --maxprocesses 4 --dist worksteal -m 'long and not slow'

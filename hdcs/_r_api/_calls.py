@@ -17,9 +17,10 @@ import hdcs
 from hdcs._inputs import _options
 from hdcs._inputs._genotypes import Genotypes
 from hdcs._r_api import _plink
-from hdcs._r_api._queries import QUERIES
+from hdcs._r_api._queries import QUERIES, with_terms
 from hdcs._runtime import advice_for_r
 from hdcs.fitting._adoption import Foreign
+from hdcs.inference._pooled_terms import pooled_table
 
 # Raised when a change here would break an installed R package.
 PROTOCOL = 1
@@ -128,6 +129,12 @@ def _query(key: str, name: str, *arguments: Any) -> Any:
     return QUERIES[name](*_cache[key], *arguments)
 
 
+def _pooled_terms(recipes: list[Any], terms: list[Any], wanted: list[str]) -> pd.DataFrame:
+    """The copies can outnumber the fits that are kept, so each is built here."""
+    models = [_build(*recipe)[0] for recipe in recipes]
+    return pooled_table(models, wanted, with_terms(models[0]._fitted().features, terms))
+
+
 def _dataset(name: str, options: Any) -> dict[str, Any]:
     bunch = getattr(hdcs.datasets, f"load_{name}")(**dict(options or {}))
     return {"x": bunch.data, "y": bunch.target, "source": bunch.source}
@@ -141,6 +148,9 @@ def call(operation: str, arguments: list[Any]) -> dict[str, Any]:
         "dataset": _dataset,
         "plink": _plink.read,
         "open plink": _plink.describe,
+        "covariates": _plink.covariates,
+        "swapped variants": lambda *given: "\n".join(_plink.swapped(*given)),
+        "pooled terms": _pooled_terms,
         "genotypes": lambda genotypes: genotypes.to_frame().to_numpy(),
     }
     with advice_for_r(_reader["uses R"]), warnings.catch_warnings(record=True) as caught:

@@ -1,5 +1,6 @@
 """What the R package can ask of PLINK files."""
 
+import warnings
 from functools import lru_cache
 from typing import Any
 
@@ -7,9 +8,14 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import Bunch
 
+from hdcs._inputs import _alleles
 from hdcs._inputs._genotypes import Genotypes
-from hdcs.datasets._open_plink import open_plink
+from hdcs._runtime import HdcsWarning
+from hdcs.datasets._bed import find_files
+from hdcs.datasets._covariates import read_covariates
+from hdcs.datasets._open_plink import open_parts, open_plink
 from hdcs.datasets._plink import read_parts
+from hdcs.datasets._plink_tables import read_bim, read_fam
 from hdcs.datasets._sample_ids import match_rows
 from hdcs.solvers.storage._blocks import Blocks
 
@@ -27,7 +33,8 @@ def _tables(bed: Bunch, frame: Any, ids: Any) -> dict[str, Any]:
     """R keeps its own data frame of phenotypes: it sends the text, and learns which rows and
     columns to take."""
     tables = {name: bed[name] for name in ("map", "samples", "phenotypes") if bed[name] is not None}
-    reply = {name: _columns(table) for name, table in tables.items()}
+    reply: dict[str, Any] = {name: _columns(table) for name, table in tables.items()}
+    reply["alleles"] = _alleles.as_text(bed.map)
     if frame:
         table = pd.DataFrame(frame["columns"], index=frame["names"]).T
         rows, kept = match_rows(table[table.ne("").any(axis=1)], bed.samples, ids)
@@ -56,19 +63,36 @@ def describe(
     return _tables(bed, frame, ids) | facts
 
 
+def covariates(prefix: str, missing: str, file: Any, frame: Any, ids: Any) -> dict[str, Any]:
+    """A table of covariates, in the place of the phenotypes. No genotype is read."""
+    _, bim, fam = find_files(prefix)
+    samples = read_fam(fam, "missing")
+    table = None if frame else read_covariates(file, samples)
+    return _tables(Bunch(map=read_bim(bim), samples=samples, phenotypes=table), frame, ids)
+
+
 @lru_cache(maxsize=2)
-def _mapped(prefixes: tuple[str, ...], stamp: str) -> Any:
-    """``stamp`` changes when the files do."""
-    return open_plink(prefixes, zero="missing").data
+def _mapped(prefixes: tuple[str, ...], stamp: str, excluding: bool) -> Any:
+    """``stamp`` changes when the files do. They were warned of when R opened them."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", HdcsWarning)
+        return open_parts(prefixes, "mean", "missing", excluding=excluding).data
 
 
 def requested(request: dict[str, Any]) -> Genotypes:
     """Some rows and columns of the files' variants and, after them, R's own covariates."""
-    whole = _mapped(tuple(request["prefixes"]), request["stamp"])
-    extra = request["covariates"].to_numpy()
+    files, extra = (tuple(request["prefixes"]), request["stamp"]), request["covariates"].to_numpy()
+    whole = _mapped(*files, True)
+    if whole.shape[1] < request["size"][1]:  # Up to 0.3.0, results kept the excluded variants.
+        whole = _mapped(*files, False)
     if list(whole.shape) != request["size"].tolist():
         raise ValueError("The PLINK files have changed since hdcs_open_plink(). Open them again.")
     parts = [*whole._blocks.parts, (whole.shape[1] + np.arange(extra.shape[1]), extra)]
     rows, columns = (np.atleast_1d(request[name]).astype(int) - 1 for name in ("rows", "columns"))
     index, names = (pd.Index(labels) for labels in request["labels"])
-    return Genotypes(Blocks(parts, len(whole))[rows, columns], index, names, dict(whole.attrs))
+    chosen = Genotypes(Blocks(parts, len(whole))[rows, columns], index, names, dict(whole.attrs))
+    return _alleles.match_alleles(chosen, request.get("trained"), names)
+
+
+def swapped(trained: str, given: str, labels: list[str]) -> list[str]:
+    return list(_alleles.swapped_variants(trained, given, pd.Index(labels)))

@@ -9,7 +9,7 @@ import pandas as pd
 
 import hdcs
 from hdcs._inputs import _memory
-from hdcs._inputs._features import Term
+from hdcs._inputs._features import Features, Term
 from hdcs._runtime import Floats
 from hdcs.inference._assemble import assemble, estimates_of
 from hdcs.inference._coefficients import coefficient_scores
@@ -141,13 +141,17 @@ def _report(
     return _table(slopes, 0.05) | {"table": table, "advice": "\n".join(advice), "report": report}
 
 
-def _term_tests(model: Any, terms: Any, wanted: Any, method: str, kind: float) -> dict[str, Any]:
+def with_terms(features: Features, terms: Any) -> Features:
     """R has expanded the formula, so ``terms`` gives each term's name, features and factors."""
+    known = {name: Term(features.locate(own), frozenset(of)) for name, own, of in terms}
+    return replace(features, terms=known)
+
+
+def _term_tests(model: Any, terms: Any, wanted: Any, method: str, kind: float) -> dict[str, Any]:
     fitted = model._fitted()
-    known = {name: Term(fitted.features.locate(own), frozenset(of)) for name, own, of in terms}
     if method == "auto":
         method = "lr" if has_likelihood_ratio(fitted) else "wald"
-    table = tabulate_terms(fitted, wanted, method, int(kind), replace(fitted.features, terms=known))
+    table = tabulate_terms(fitted, wanted, method, int(kind), with_terms(fitted.features, terms))
     return {"table": table, "statistic": table.attrs["statistic"], "method": method}
 
 
@@ -199,7 +203,9 @@ QUERIES: dict[str, Any] = {
     "survival": lambda model, _, x, times, strata: model.predict_survival(x, times, strata=strata),
     "martingale": lambda model, _: model._fitted().fit.residual,
     "notes": lambda model, _: "\n".join(collinearity_notes(model._fitted())),
-    "predict": lambda model, _, x: model.predict(x),
+    "predict": lambda model, _, x, *absorb: model.predict(
+        x, **dict(zip(["absorb"], absorb, strict=False))
+    ),
     "prediction": lambda model, _, x, alpha, method: model.prediction_interval(x, alpha, method),
     "sided prediction": lambda model, _, x, alpha, method, side, weights: model.prediction_interval(
         x, alpha, method, side, sample_weight=weights
@@ -234,6 +240,9 @@ QUERIES: dict[str, Any] = {
     "intercept": lambda model, _, alpha: _table(_intercept(model), alpha),
     "covariance": lambda model, _: _covariance(model),
     "fixed effects": lambda model, _: model.fixed_effects_,
+    "effects of each factor": lambda model, _: {
+        name: model.fixed_effects_[name] for name in model.fixed_effects_.index.unique("factor")
+    },
     "noise": lambda model, _: _noise(model),
     "widths": lambda model, _: np.diff(model._fitted().columns.starts),
     "summary": lambda model, _, facts=None: str(_with_facts(model.summary(), facts)),

@@ -15,6 +15,9 @@ from_fit <- function(fit, x, y, s = NULL, ...) {
   }
   arguments <- do.call(split_arguments, c(foreign$options, foreign$rows, given), quote = TRUE)
   design <- matrix_design(in_order_of(names(foreign$coef), x), y, arguments, caller)
+  if (!is.null(design$extra$fit$strata)) {
+    refuse("from_fit() cannot adopt a stratified fit, since hdcs standardises within the strata. Fit it with hdcs().")
+  }
   design$extra$adopted <- list(coef = I(unname(foreign$coef)), intercept = unname(foreign$intercept))
   adopted <- new_fit("linear", design, match.call())
   adopted$call <- match.call()

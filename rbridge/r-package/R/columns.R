@@ -2,6 +2,28 @@
 
 is_numbers <- function(x) is.numeric(x) || is.logical(x)
 
+# bit64 keeps its integers in the bits of doubles. Those too long for a double can only be ids, and become text.
+plain_numbers <- function(x) {
+  if (is.list(x) && !is_genotypes(x) && !inherits(x, "POSIXlt")) {
+    for (j in which(vapply(x, inherits, NA, "integer64"))) x[[j]] <- plain_numbers(x[[j]])
+  }
+  if (!inherits(x, "integer64")) return(x)
+  loadNamespace("bit64")
+  values <- suppressWarnings(as.double(x))
+  if (any(abs(values) >= 2^53, na.rm = TRUE)) values <- as.character(x)
+  structure(values, dim = dim(x), dimnames = dimnames(x), names = names(x))
+}
+
+# Genotypes such as Aa and aa may differ by case alone.
+warn_of_spellings <- function(column, name) {
+  levels <- grep("^([a-z])/?\\1$", stats::na.omit(as.character(unique(column))), TRUE, perl = TRUE, value = TRUE, invert = TRUE)
+  alike <- Filter(function(own) length(own) > 1, split(levels, tolower(gsub("\\s+", " ", trimws(levels)))))
+  if (length(alike)) {
+    warning("Column '", name, "' has levels that differ only in case or spaces, and they count as different ones: ",
+            quoted(unlist(alike)), ". If they are the same, spell them alike.", call. = FALSE)
+  }
+}
+
 refuse_repeats <- function(labels, used, owner) {
   if (length(repeated <- intersect(labels[duplicated(labels)], used))) {
     refuse(owner, ": more than one column is named ", quoted(repeated), ". Rename them.")
@@ -38,10 +60,13 @@ prototype <- function(column) {
 
 conform <- function(column, like, name) {
   mismatch <- function(...) refuse("Column '", name, "' of the new rows ", ..., ".")
+  column <- plain_numbers(column)
+  like <- plain_numbers(like)
   if (length(dim(like)) == 2) return(conform_matrix(column, like, mismatch))
   if (is.logical(column) && all(is.na(column))) return(like[rep(NA_integer_, length(column))])
   if (is.factor(like)) {
     text <- as.character(column)
+    if (is.numeric(column)) text <- ifelse(is.na(places <- match_labels(column, levels(like))), text, levels(like)[places])
     levels <- union(levels(like), text[!is.na(text)])
     return(factor(text, levels, exclude = NULL, ordered = is.ordered(like)))
   }
@@ -54,6 +79,11 @@ conform <- function(column, like, name) {
   }
   if (kind_of(column) != kind_of(like)) {
     mismatch("is ", kind_of(column), ", but was ", kind_of(like), " in training")
+  }
+  # factor() writes 100000 in one way for an integer, and in another for a double.
+  if (is.numeric(like) && is.numeric(column) && !is.object(column)) {
+    whole <- is.integer(like) && all(column %% 1 == 0 & abs(column) < 2^31, na.rm = TRUE)
+    storage.mode(column) <- if (whole) "integer" else "double"
   }
   if (inherits(like, "difftime")) units(column) <- units(like)
   column

@@ -20,30 +20,11 @@ split_arguments <- function(...) {
   value <- function(i) ...elt(i)
   places <- stats::setNames(seq_along(given), names(given))
   options <- lapply(places[!by_row], value)
-  list(options = options[names(options) != "event"], event = options[["event"]],
+  list(options = options[!names(options) %in% c("event", "contrasts")], event = options[["event"]],
+       contrasts = options[["contrasts"]],
        family = family_name(options[["family"]]), by_row = given[by_row],
        value = function(name) value(places[[name]]))
 }
-
-# A row argument may give its column as ~site or "site", as sandwich and fixest take it. `value`
-# evaluates an expression among the data's columns. Returns the expression for the column.
-column_expression <- function(expression, name, value) {
-  if (name == "subset") return(expression)
-  given <- tryCatch(value(expression), error = function(e) NULL)
-  named <- is.character(given) && length(given) <= 2
-  if (!named && !inherits(given, "formula")) return(expression)
-  columns <- if (named) lapply(given, as.name) else term_variables(stats::terms(given))
-  if (length(columns) != 1) {
-    refuse("`", name, "` must be one column.", if (name %in% names(ONE_WAY)) paste0(" ", ONE_WAY[[name]]))
-  }
-  columns[[1]]
-}
-
-ONE_WAY <- c(
-  strata = "For a stratum in each combination of several factors, use interaction().",
-  cluster = "Two-way clusters are not supported: give the outermost of nested clusters, or a panel's units.",
-  absorb = "Only one factor can be absorbed: give the one with the most levels, and put the others in the formula."
-)
 
 formula_design <- function(formula, data, na.action, arguments, caller) {
   finish_design(from_formula(formula, data, na.action, arguments, caller), arguments$options)
@@ -52,15 +33,26 @@ formula_design <- function(formula, data, na.action, arguments, caller) {
 matrix_design <- function(x, y, arguments, caller) {
   if (missing(y)) refuse("Give the response `y`, or a formula such as y ~ a + b.")
   if (is_formula(y)) refuse("The formula comes first, and then its data.")
-  imputed <- attr(x, "imputed")
-  x <- if (is.data.frame(x)) as.data.frame(x) else if (is_genotypes(x)) x else as_numeric_matrix(x)
+  kept <- attributes(x)[c("imputed", "alleles")]
+  x <- if (is.data.frame(x)) plain_numbers(as.data.frame(x)) else if (is_genotypes(x)) x else as_numeric_matrix(x)
   n <- nrow(x)
-  by_row <- Map(function(name, expression) {
-    uses_columns <- is.data.frame(x) && any(all.vars(expression) %in% names(x))
-    given <- if (uses_columns) eval(expression, x, caller) else arguments$value(name)
-    column <- column_expression(NULL, name, function(expression) given)
-    if (is.null(column)) given else eval(column, as.data.frame(x), caller)
+  columns <- if (is.data.frame(x)) x else list()
+  # An argument that was handed on through dots is known only by its value.
+  expressions <- Map(function(name, expression) {
+    if (any(all.vars(expression) %in% names(columns))) return(expression)
+    if (!name %in% LABELS) return(arguments$value(name))
+    given <- tryCatch(suppressWarnings(arguments$value(name)), error = function(e) e)
+    here <- tryCatch(suppressWarnings(eval(expression, caller)), error = function(e) e)
+    if (inherits(given, "error") || identical(here, given)) expression else given
   }, names(arguments$by_row), arguments$by_row)
+  value <- function(expression) {
+    wanted <- if (is.matrix(x)) setdiff(intersect(all.vars(expression), colnames(x)), unlist(lapply(expressions, function(own) {
+      if (!is_call_to(own, "~")) all.vars(own)
+    })))
+    plain_numbers(eval(expression, if (length(wanted)) as.data.frame(x[, wanted, drop = FALSE]) else columns, caller))
+  }
+  expressions <- one_column_each(expressions, value)
+  by_row <- lapply(expressions, value)
   response <- read_outcome(y, by_row, arguments)
   classes <- response$classes
   by_row <- response$by_row
@@ -78,15 +70,16 @@ matrix_design <- function(x, y, arguments, caller) {
   design <- if (is_genotypes(x)) {
     list(x = x, named = TRUE)
   } else if (is.data.frame(x) && !all(vapply(x, is_numbers, NA))) {
-    from_mixed_frame(x)
+    from_mixed_frame(x, arguments$contrasts)
   } else {
+    if (!is.null(arguments$contrasts)) refuse("`contrasts` is for factors, and `x` has none.")
     list(x = with_names(as_numeric_matrix(x)), named = !is.null(colnames(x)))
   }
   rows <- list(y = y[positions], given = n, positions = positions, by_row = lapply(by_row, `[`, positions))
   design$classes <- classes
-  design$imputed <- imputed
-  design$strata_call <- arguments$by_row[["strata"]]
-  design$absorb_call <- arguments$by_row[["absorb"]]
+  design$imputed <- kept$imputed
+  design$alleles <- kept$alleles
+  design <- c(design, Filter(Negate(is.null), label_calls(expressions, value, as.list(columns), caller)))
   finish_design(c(design, rows), arguments$options)
 }
 
@@ -101,7 +94,7 @@ subset_positions <- function(subset, row_names) {
 finish_design <- function(design, options) {
   by_row <- Filter(Negate(is.null), design$by_row)
   if (!is.null(by_row[["status"]])) options$family <- "cox"
-  if (!is.null(by_row[["strata"]])) design$strata_levels <- as.character(unique(by_row$strata))
+  if (!is.null(by_row[["strata"]])) design$strata_levels <- label_text(unique(by_row$strata))
   if (!is.null(by_row[["offset"]])) {
     if (family_name(options[["family"]]) == "gaussian") {
       refuse("`offset` is not supported for this model. Subtract it from the response.")
@@ -111,8 +104,15 @@ finish_design <- function(design, options) {
   }
   if (!is.null(by_row[["weights"]])) by_row$weights <- as_row_weights(by_row$weights)
   if (!is.null(by_row[["trials"]])) by_row$trials <- as.double(by_row$trials)
-  if (!is.null(by_row[["absorb"]])) design$absorbed <- as.character(unique(by_row$absorb))
-  for (name in intersect(names(ONE_WAY), names(by_row))) by_row[[name]] <- label_codes(by_row[[name]], name)
+  for (name in intersect(LABELS, names(by_row))) {
+    factors <- factors_of(by_row, name)
+    by_row[names(factors)[-1]] <- NULL
+    if (name == "absorb") {
+      names(factors) <- names(design$absorb_call)[seq_along(factors)]
+      design$absorbed <- unless_several(lapply(factors, function(labels) label_text(unique(labels))))
+    }
+    by_row[[name]] <- unless_several(lapply(factors, label_codes, name))
+  }
   if (!is.null(design$terms) && attr(design$terms, "intercept") == 0) {
     if (!is.null(by_row[["status"]])) refuse("A Cox model has no intercept to remove, so leave out the - 1.")
     options$fit_intercept <- FALSE
@@ -137,14 +137,6 @@ as_row_weights <- function(weights) {
   as.double(weights)
 }
 
-label_codes <- function(labels, name) {
-  if (NCOL(labels) != 1 || is.language(labels)) {
-    refuse("`", name, "` must be one column of labels, as in ", name, " = site. ", ONE_WAY[[name]])
-  }
-  if (anyNA(labels)) refuse("`", name, "` has missing labels.")
-  as.double(match(labels, unique(labels)))
-}
-
 warn_of_leak <- function(x, y) {
   if (!length(y) || is_genotypes(x)) return()
   for (j in which(x[1, ] == y[1])) {
@@ -156,6 +148,7 @@ warn_of_leak <- function(x, y) {
 }
 
 as_numeric_matrix <- function(x) {
+  x <- plain_numbers(x)
   if (is.data.frame(x) && length(other <- which(!vapply(x, is_numbers, NA)))) {
     refuse_misread(x[[other[1]]], names(x)[other[1]])
     refuse("Column '", names(x)[other[1]], "' is not numeric.")
@@ -175,7 +168,7 @@ with_names <- function(x) {
 
 as_response <- function(y, x) {
   if (is.data.frame(y) || is.matrix(y)) y <- drop(as_numeric_matrix(y))
-  refuse_misread(y, "y")
+  refuse_misread(y <- plain_numbers(y), "y")
   if (!is_numbers(y) || is.matrix(y)) refuse("The response must be one numeric column.")
   if (!is.null(names(y)) && setequal(names(y), rownames(x)) && !identical(names(y), rownames(x))) {
     refuse("`x` and `y` have the same names in a different order.")

@@ -15,7 +15,9 @@ dispatched <- function(x, ...) {
 from_formula <- function(formula, data, na.action, arguments, caller) {
   formula <- stats::as.formula(formula, caller)
   if (length(formula) != 3) refuse("The formula needs a response, as in y ~ a + b.")
+  if (is_call_to(formula[[2]], "~")) refuse("The formula has a second `~`, and hdcs has no instruments.")
   if (!is.null(data) && !is.list(data) && !is.environment(data)) data <- as.data.frame(data)
+  data <- plain_numbers(data)
   used <- all.vars(formula)
   refuse_repeats(names(data), if ("." %in% used) names(data) else used, "`data`")
   specials <- survival_terms(formula)
@@ -27,27 +29,28 @@ from_formula <- function(formula, data, na.action, arguments, caller) {
   explained <- function(code) tryCatch(code, error = function(e) explain(e, used, data, value))
 
   n <- explained(NROW(response_of(formula, value)))
-  arguments$by_row <- Map(column_expression, arguments$by_row, names(arguments$by_row), list(value))
+  arguments$by_row <- one_column_each(arguments$by_row, value)
   others <- without_response(data, formula, value)
   # `.` leaves out the absorbed factor and the strata, whose dummies would all be redundant.
-  apart <- unlist(lapply(c(arguments$by_row[c("absorb", "strata")], specials$by_row), all.vars))
+  apart <- unlist(lapply(c(factors_of(arguments$by_row, c("absorb", "strata")), specials$by_row), all.vars))
   if (is.list(others)) others <- others[!names(others) %in% setdiff(apart, used)]
   terms <- explained(stats::terms(formula, data = others))
   refuse_bars(terms, value)
+  refuse_specials(terms)
   request <- as.call(c(
     quote(stats::model.frame), alist(terms, data, na.action = na.action, drop.unused.levels = TRUE),
     arguments$by_row, list(position = seq_len(n))
   ))
   here <- environment()
-  frame <- explained(eval(request, here))
+  frame <- plain_numbers(explained(eval(request, here)))
   terms <- attr(frame, "terms")
-  if (length(attr(terms, "offset")) && arguments$family == "gaussian") {
-    refuse("Offsets are not supported for this model; subtract it from the response.")
-  }
   variables <- row_variables(terms, data, n)
   check_variables(frame, terms, variables)
+  labels <- Filter(Negate(is.null), factors_of(arguments$by_row, LABELS))
+  rows <- if (length(labels)) row_variables(terms, data, n, c(all.vars(terms), unlist(lapply(labels, all.vars))))
+  refuse_crossing(terms, lapply(labels, value), rows, value)
 
-  design <- explained(stats::model.matrix(terms, frame))
+  design <- explained(stats::model.matrix(terms, frame, arguments$contrasts))
   extras <- setdiff(names(arguments$by_row), "subset")
   model <- frame
   model[["(position)"]] <- NULL
@@ -62,9 +65,12 @@ from_formula <- function(formula, data, na.action, arguments, caller) {
   )
   found$classes <- response$classes
   found$offset_call <- arguments$by_row[["offset"]]
-  found$strata_call <- arguments$by_row[["strata"]]
-  found$absorb_call <- arguments$by_row[["absorb"]]
-  found
+  # update() starts from this.
+  if (length(specials$terms)) {
+    found$formula <- stats::formula(terms)
+    found$formula[[3]] <- Reduce(function(a, b) call("+", a, b), specials$terms, found$formula[[3]])
+  }
+  c(found, Filter(Negate(is.null), label_calls(labels, value, rows, environment(formula))))
 }
 
 drop_intercept <- function(design) {
@@ -97,22 +103,11 @@ without_response <- function(data, formula, value) {
 
 term_variables <- function(terms) as.list(attr(terms, "variables"))[-1]
 
-refuse_bars <- function(terms, value) {
-  for (part in Filter(is.call, term_variables(terms))) {
-    if (identical(part[[1]], quote(`|`)) && !(is.logical(value(part[[2]])) && is.logical(value(part[[3]])))) {
-      refuse("R would read `", deparse1(part), "` as a logical or. Random effects are not supported, ",
-             "and nor are instruments. For fixed effects, add factor(column) as a term; ",
-             "if you mean or, put it inside I().")
-    }
-  }
-}
-
 # The objects on the right side that have a value for each row, unlike the k of poly(a, k).
-row_variables <- function(terms, data, n) {
-  names <- all.vars(attr(stats::delete.response(terms), "variables"))
+row_variables <- function(terms, data, n, names = all.vars(attr(stats::delete.response(terms), "variables"))) {
   scope <- if (is.environment(data)) data else environment(terms)
   if (is.list(data)) scope <- list2env(as.list(data)[intersect(names(data), names)], parent = scope)
-  values <- mget(names, scope, inherits = TRUE, ifnotfound = list(NULL))
+  values <- mget(unique(names), scope, inherits = TRUE, ifnotfound = list(NULL))
   Filter(function(value) !is.function(value) && NROW(value) == n, values)
 }
 
@@ -133,6 +128,7 @@ check_variables <- function(frame, terms, variables) {
         stop(e)
       })
     }
+    warn_of_spellings(column, name)
     if (length(unique(column)) < 2) refuse("Column '", name, "' has only one level. Leave it out.")
   }
 }

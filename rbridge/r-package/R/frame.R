@@ -21,6 +21,7 @@ level_codes <- function(column, name) {
 learn_codes <- function(frame) {
   categories <- as.list(frame)[vapply(frame, is_category, NA) & !vapply(frame, is.matrix, NA)]
   Map(refuse_misread, categories, names(categories))
+  Map(warn_of_spellings, categories, names(categories))
   Map(level_codes, categories, names(categories))
 }
 
@@ -46,9 +47,15 @@ encode_frame <- function(columns, codes, row_names) {
   x
 }
 
-from_mixed_frame <- function(frame) {
+from_mixed_frame <- function(frame, contrasts = NULL) {
   refuse_repeats(names(frame), names(frame), "`x`")
   names(frame) <- fill_names(names(frame))
+  for (name in names(contrasts)) {
+    if (!is_category(frame[[name]])) refuse("`contrasts` names '", name, "', which is no factor of `x`.")
+    frame[[name]] <- factor(frame[[name]])
+    own <- contrasts[[name]]
+    stats::contrasts(frame[[name]], if (is.matrix(own)) ncol(own) else nlevels(frame[[name]]) - 1) <- own
+  }
   codes <- learn_codes(frame)
   list(x = encode_frame(frame, codes, rownames(frame)), model = frame,
        columns = lapply(frame, prototype), codes = codes,

@@ -7,12 +7,18 @@ hdcs_open_plink <- function(prefix, phenotypes = NULL, covariates = NULL, missin
   # A saved fit must find the files from any working directory.
   prefix <- file.path(normalizePath(dirname(unlist(prefix)), mustWork = FALSE), basename(unlist(prefix)))
   ask_plink("open plink", as.list(prefix), match.arg(missing), phenotypes, phenotype_id, zero, function(reply, tables) {
+    named <- is.character(covariates) && all(covariates %in% c(names(tables$phenotypes), names(tables$samples)))
+    if (is.data.frame(covariates) || (!named && is_path(covariates) && file.exists(covariates))) {
+      tables$phenotypes <- ask_plink("covariates", prefix[1], "mean", covariates, NULL, NULL, function(...) NULL)$phenotypes
+      covariates <- names(tables$phenotypes)
+    }
     extra <- covariate_matrix(covariates, tables)
     labels <- list(reply$samples$rows, c(reply$map$rows, colnames(extra)))
     refuse_repeats(labels[[2]], colnames(extra), "`covariates`")
     x <- list(prefixes = prefix, size = c(length(labels[[1]]), length(reply$map$rows)), covariates = extra,
               rows = seq_along(labels[[1]]), columns = seq_along(labels[[2]]), labels = labels)
-    list(x = structure(x, class = "hdcs_genotypes", imputed = reply$imputed), covariates = as.character(colnames(extra)))
+    list(x = structure(x, class = "hdcs_genotypes", imputed = reply$imputed, alleles = reply$alleles),
+         covariates = as.character(colnames(extra)))
   })
 }
 
@@ -22,6 +28,10 @@ covariate_matrix <- function(names, tables) {
     table <- Find(function(table) name %in% names(table), tables[c("phenotypes", "samples")])
     if (is.null(table)) refuse("There is no covariate '", name, "' among the phenotypes or the samples.")
     column <- table[[name]]
+    refuse_misread(column, name)
+    if (!is_numbers(column) && !is_category(column)) {
+      refuse("Column '", name, "' is of type ", kind_of(column), ". Turn it into a number, such as days since a start, or a factor.")
+    }
     if (is_numbers(column)) return(matrix(as.double(column), dimnames = list(NULL, name)))
     others <- levels(factor(column))[-1]
     structure(1 * outer(as.character(column), others, `==`), dimnames = list(NULL, sprintf("%s_%s", name, others)))

@@ -10,7 +10,7 @@ with_intercept <- function(object, slopes) {
 
 coef.hdcs <- function(object, type = c("penalized", "debiased"), ..., s = NULL) {
   no_others(...)
-  type <- match.arg(type)
+  if ((type <- match.arg(type)) == "penalized") note_request(object, "coef")
   at_strengths(object, s, function(fit) {
     if (type == "penalized") return(with_intercept(fit, fit$coef))
     table <- coefficient_table(fit)$table
@@ -52,6 +52,7 @@ label_bounds <- function(bounds, level) {
 
 vcov.hdcs_fit <- function(object, complete = TRUE, ...) {
   no_others(...)
+  note_request(object, "vcov")
   labels <- names(coef(object))
   covariance <- query(object, "covariance")
   dimnames(covariance) <- list(labels, labels)

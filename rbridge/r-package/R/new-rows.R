@@ -3,6 +3,7 @@
 new_rows <- function(object, newdata) {
   labels <- colnames(object$recipe$x)
   plain <- is.null(object$terms) && is.null(object[["codes"]])
+  newdata <- with_trained_alleles(plain_numbers(newdata), object[["alleles"]], labels)
   if (is_genotypes(newdata)) {
     refuse_lacking(labels, colnames(newdata))
     return(newdata[, labels])

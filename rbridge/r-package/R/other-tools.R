@@ -11,8 +11,24 @@ debiased <- function(object) {
   structure(class = "hdcs_debiased", list(
     coefficients = stats::setNames(table[, "estimate"], rownames(table)), covariance = covariance,
     df.residual = min(df[is.finite(table[, "std_err"])], Inf), nobs = nobs(object),
-    terms = object$terms, model = object[["model"]], call = object$call
+    terms = object$terms, contrasts = object$contrasts, model = object[["model"]], call = object$call
   ))
+}
+
+# Warn once another package's function has asked a fit for both. Its own frame keeps the count.
+note_request <- function(object, what) {
+  if (identical(option(object, "lam", "cv"), 0)) return()
+  for (n in 2:8) {
+    home <- topenv(frame <- parent.frame(n))
+    if (!environmentName(home) %in% c("base", "stats")) break
+  }
+  if (!isNamespace(home) || environmentName(home) %in% c("hdcs", "base", "stats")) return()
+  asked <- attr(frame, "hdcs asked")
+  attr(frame, "hdcs asked") <- union(asked, what)
+  if (length(asked) == 1 && asked != what) {
+    warning("The package ", environmentName(home), " pairs coef(), which is penalised, with vcov(), which is that of the ",
+            "debiased estimates, so its results are wrong. Give it debiased(fit) in place of each fit.", call. = FALSE)
+  }
 }
 
 vcov.hdcs_debiased <- function(object, ...) object$covariance
@@ -110,6 +126,23 @@ modelparm.hdcs <- function(model, coef. = NULL, vcov. = NULL, df = NULL, ...) {
   if (is.null(df)) df <- if (is.finite(pair$df.residual)) max(floor(pair$df.residual), 1) else 0
   structure(class = "modelparm", list(coef = pair$coefficients, vcov = pair$covariance, df = df,
                                       estimable = rep(TRUE, length(pair$coefficients))))
+}
+
+# emmeans
+
+recover_data.hdcs <- function(object, ...) {
+  if (is.null(object$terms)) return("emmeans needs a fit from a formula.")
+  emmeans::recover_data(object$call, stats::delete.response(object$terms), object$na.action, frame = object$model, ...)
+}
+
+emm_basis.hdcs <- function(object, trms, xlev, grid, vcov. = NULL, ...) {
+  refuse_own_covariance(vcov.)
+  pair <- debiased(object)
+  frame <- stats::model.frame(trms, grid, na.action = stats::na.pass, xlev = xlev)
+  X <- stats::model.matrix(trms, frame, contrasts.arg = object$contrasts)[, names(pair$coefficients), drop = FALSE]
+  scales <- list(binomial = c("logit", "prob"), poisson = c("log", "rate"), cox = c("log", "hazard"))[[object$recipe$kind]]
+  list(X = X, bhat = pair$coefficients, nbasis = matrix(NA), V = pair$covariance, dffun = function(k, dfargs) dfargs$df,
+       dfargs = list(df = pair$df.residual), misc = if (length(scales)) list(tran = scales[1], inv.lbl = scales[2]) else list())
 }
 
 # modelsummary asks the parameters and performance packages first, and insight serves those.

@@ -16,7 +16,7 @@ table_from_columns <- function(table) {
 table_as_text <- function(table) {
   if (!nrow(table) || !ncol(table)) refuse("The phenotypes are empty.")
   if (any(lengths(table) != nrow(table))) refuse("Each column of `phenotypes` must be a vector.")
-  columns <- as.list(table)
+  columns <- plain_numbers(as.list(table))
   if (.row_names_info(table) > 0) columns <- c(list(rownames(table)), columns)
   text <- lapply(unname(columns), function(column) {
     plain <- is.double(column) && !is.object(column)
@@ -28,10 +28,12 @@ table_as_text <- function(table) {
 take_phenotypes <- function(table, take, ids) {
   table <- as.data.frame(table)[take$rows, take$names, drop = FALSE]
   table[] <- lapply(table, function(column) {
+    column <- plain_numbers(column)
     column[column %in% -9] <- NA
     if (is.factor(column)) factor(column, setdiff(levels(column), "-9")) else column
   })
   rownames(table) <- ids
+  for (name in names(Filter(is_category, table))) warn_of_spellings(table[[name]], name)
   table
 }
 
@@ -47,6 +49,28 @@ genotype_matrix <- function(reply) {
   dim(x) <- c(n, length(reply$map$rows))
   dimnames(x) <- list(reply$samples$rows, reply$map$rows)
   attr(x, "imputed") <- reply$imputed
+  attr(x, "alleles") <- reply$alleles
+  x
+}
+
+# New genotypes that count the alleles which the fit counted. Python turns those that stay in their files.
+with_trained_alleles <- function(x, trained, labels) {
+  given <- attr(x, "alleles", exact = TRUE)
+  if (is.null(given) || identical(given, trained)) return(x)
+  if (is.null(trained)) {
+    if (is.matrix(x)) {
+      warning("The fit's genotypes had lost their alleles, as a matrix does when it is subsetted, so these cannot be ",
+              "matched to them. Fit with `subset`, or use hdcs_open_plink().", call. = FALSE)
+    }
+    return(x)
+  }
+  if (is_genotypes(x)) {
+    x$trained <- trained
+    return(x)
+  }
+  swapped <- strsplit(python_call("swapped variants", trained, given, as.list(intersect(labels, colnames(x)))), "\n")[[1]]
+  if (any(x[, swapped] < 0 | x[, swapped] > 2, na.rm = TRUE)) refuse("The swapped variants no longer hold counts from 0 to 2.")
+  x[, swapped] <- 2L - x[, swapped]
   x
 }
 

@@ -68,23 +68,41 @@ new_levels <- function(object, absorb, newdata, count) {
   }
   if (is.null(absorb)) {
     if (is.null(newdata)) return(object$recipe$extra$fit$absorb)
-    used <- all.vars(object$absorb_call)
-    if (!length(used) || !all(used %in% names(newdata))) return(NULL)
-    absorb <- eval(object$absorb_call, as.list(newdata), baseenv())
+    absorb <- lapply(as_several(object[["absorb_call"]]), labels_in, object = object, newdata = newdata)
+    lacking <- vapply(absorb, is.null, NA)
+    if (all(lacking)) return(NULL)
+    if (any(lacking)) refuse("`newdata` lacks the absorbed factor ", quoted(names(absorb)[lacking]), ". Give all, or none.")
   }
-  if (length(absorb) != count) refuse("`absorb` needs one entry for each row.")
-  places <- match(as.character(absorb), object$absorbed)
-  if (any(unknown <- !is.na(absorb) & is.na(fixed_effects(object)[places]))) {
-    refuse("No training row has the level(s) ", toString(utils::head(unique(absorb[unknown]))), " of `absorb`, ",
-           "so their fixed effects are unknown. Without that column, predict gives the average effect.")
+  levels <- as_several(object$absorbed)
+  absorb <- as_several(if (is.matrix(absorb)) as.data.frame(absorb) else absorb)
+  if (length(absorb) != length(levels) || any(lengths(absorb) != count)) {
+    refuse("`absorb` needs one entry for each row, in each of the fit's ", length(levels), " factor(s).")
   }
-  places
+  if (length(levels) > 1 && setequal(names(absorb), names(levels))) absorb <- absorb[names(levels)]
+  unless_several(Map(function(levels, labels, effects) {
+    places <- match_labels(labels, levels)
+    if (any(unknown <- !is.na(labels) & is.na(effects[places]))) {
+      refuse("No training row has the level(s) ", toString(utils::head(unique(labels[unknown]))), " of `absorb`, ",
+             "so their fixed effects are unknown. Without that column, predict gives the average effect.")
+    }
+    places
+  }, levels, absorb, as_several(fixed_effects(object))))
 }
 
 fixed_effects <- function(object) {
   if (!inherits(object, "hdcs") || is.null(object[["absorbed"]])) refuse("`object` must be a fit with `absorb`.")
-  effects <- query(object, "fixed effects")
-  stats::setNames(effects[match(seq_along(object$absorbed), as.numeric(names(effects)))], object$absorbed)
+  effects <- query(object, if (is.list(object$absorbed)) "effects of each factor" else "fixed effects")
+  unless_several(Map(function(levels, own) {
+    stats::setNames(own[match(seq_along(levels), as.numeric(names(own)))], levels)
+  }, as_several(object$absorbed), as_several(effects)))
+}
+
+# Python checks that the training rows link the levels of several factors.
+with_effects <- function(object, x, absorb) {
+  if (!is.list(absorb)) return(query(object, "predict", x) + if (is.null(absorb)) 0 else fixed_effects(object)[absorb])
+  known <- !is.na(Reduce(`+`, Map(`[`, fixed_effects(object), absorb)))
+  levels <- lapply(take_rows(absorb, known), function(places) I(as.double(places)))
+  replace(rep(NA_real_, nrow(x)), known, if (any(known)) query(object, "predict", x[known, , drop = FALSE], levels) else 0)
 }
 
 predict_rows <- function(object, x, interval = "none", alpha = 0.05, method = "debiased",
@@ -96,7 +114,7 @@ predict_rows <- function(object, x, interval = "none", alpha = 0.05, method = "d
   if (any(complete <- complete_rows(x))) {
     x <- x[complete, , drop = FALSE]
     result[complete, ] <- switch(interval,
-      none = query(object, "predict", x) + if (is.null(absorb)) 0 else fixed_effects(object)[absorb[complete]],
+      none = with_effects(object, x, unless_several(take_rows(as_several(absorb), complete))),
       prediction = if (side == "both" && is.null(weights)) {
         query(object, "prediction", x, alpha, method)
       } else {

@@ -40,7 +40,15 @@ replacing <- function(directory, code) {
   on.exit(unlink(aside, recursive = TRUE))
 }
 
+# On Windows, python3 is usually a stub that only opens the store, and the program is python or py.
+find_python <- function(names = c("python3", "python", "py")) {
+  recent <- shQuote(c("-c", "import sys; sys.exit(sys.version_info < (3, 11))"))
+  works <- function(path) with_libraries_of(path, suppressWarnings(system2(path, recent, stdout = FALSE, stderr = FALSE))) == 0
+  c(Find(works, Filter(nzchar, Sys.which(names))), "")[[1]]
+}
+
 hdcs_setup <- function(source, python = Sys.which("python3")) {
+  if (missing(python)) python <- find_python()
   if (missing(source)) refuse("Give `source`: the hdcs repository's folder, a wheel, or a git+ URL.")
   if (!nzchar(python)) refuse("Python 3.11 or later was not found; give `python`.")
   if (file.exists(source)) source <- normalizePath(source)

@@ -3,10 +3,11 @@
 
 FORMAT <- 1L
 
-build <- function(recipe) {
-  options <- shape_options(recipe$options, colnames(recipe$x), recipe$kind)
-  python_call("fit", recipe$kind, recipe$x, unname(recipe$y), options, recipe$extra)
+fit_arguments <- function(recipe) {
+  list(recipe$kind, recipe$x, unname(recipe$y), shape_options(recipe$options, colnames(recipe$x), recipe$kind), recipe$extra)
 }
+
+build <- function(recipe) do.call(python_call, c("fit", fit_arguments(recipe)))
 
 new_result <- function(kind, x, y, options, extra = NULL) {
   if (kind != "cox" && !is.null(extra$fit$status)) refuse("For times and events, use hdcs().")

@@ -1,4 +1,4 @@
-# Cox fits: the response, the terms strata() and cluster(), and predictions.
+# Cox fits: the response and predictions.
 
 is_cox <- function(object) identical(object$recipe$kind, "cox")
 
@@ -18,7 +18,8 @@ read_follow_up <- function(y, by_row, arguments) {
     refuse("A Surv response is for the Cox model, so leave out `family`.")
   }
   for (name in intersect(c("offset", "trials", "absorb", "status"), names(Filter(Negate(is.null), by_row)))) {
-    refuse("A Cox model takes no `", name, "`.", if (name == "absorb") " Use `strata`.")
+    refuse("A Cox model takes no `", name, "`.", if (name == "absorb") " Use `strata`.",
+           if (name == "offset") " Make it a term, and name it in `keep`: its coefficient is then estimated, without a penalty.")
   }
   if (!is.null(arguments$event)) refuse("Say which code is the event in the response, as in Surv(time, status == 2).")
   if (NCOL(y) == 3 || (inherits(y, "Surv") && attr(y, "type") != "right")) {
@@ -30,29 +31,6 @@ read_follow_up <- function(y, by_row, arguments) {
   y <- as_numeric_matrix(if (is.data.frame(y)) y else unclass(y))
   by_row$status <- unname(y[, 2])
   list(y = y[, 1], by_row = by_row)
-}
-
-# The formula without its terms strata() and cluster(), and those as row arguments.
-survival_terms <- function(formula) {
-  found <- list()
-  without <- function(part) {
-    name <- if (is.call(part)) sub("^survival::", "", deparse1(part[[1]])) else ""
-    if (name %in% c("strata", "cluster")) {
-      found[[name]] <<- c(found[[name]], as.list(part)[-1])
-      return(1)
-    }
-    if (name %in% c("+", "-") && length(part) == 3) part[[2]] <- without(part[[2]])
-    if (name == "+" && length(part) == 3) part[[3]] <- without(part[[3]])
-    part
-  }
-  if (!any(c("strata", "cluster") %in% setdiff(all.names(formula[[3]]), all.vars(formula[[3]])))) {
-    return(list(formula = formula))
-  }
-  formula[[3]] <- without(formula[[3]])
-  if (any(names(found) %in% all.names(formula[[3]])) || !length(found)) refuse("strata() and cluster() must be terms of their own.")
-  if (length(found$cluster) > 1) refuse(ONE_WAY[["cluster"]])
-  combined <- function(parts) if (length(parts) == 1) parts[[1]] else as.call(c(quote(interaction), parts))
-  list(formula = formula, by_row = lapply(found, combined))
 }
 
 predict_hazards <- function(object, x, interval = "none") {
@@ -70,13 +48,15 @@ new_strata <- function(object, strata, newdata, count) {
   }
   if (is.null(strata)) {
     if (is.null(newdata)) return(object$recipe$extra$fit$strata)
-    used <- all.vars(object$strata_call)
-    if (!length(used) || !all(used %in% names(newdata))) refuse("The fit had strata, and `newdata` does not hold them. Give `strata`.")
-    strata <- eval(object$strata_call, as.list(newdata), baseenv())
+    strata <- labels_in(object, object[["strata_call"]], newdata)
+    if (is.null(strata)) refuse("The fit had strata, and `newdata` does not hold them. Give `strata`.")
   }
+  if (is.list(strata)) strata <- unless_several(strata)
+  if (is.list(strata)) strata <- combined_labels(strata)
   if (length(strata) != count) refuse("`strata` needs one entry for each row.")
-  refuse_unseen(strata, object$strata_levels, "strata")
-  as.double(match(as.character(strata), object$strata_levels))
+  places <- match_labels(strata, object$strata_levels)
+  refuse_unseen(strata[is.na(places)], object$strata_levels, "strata")
+  as.double(places)
 }
 
 predict_survival <- function(object, newdata = NULL, times = NULL, strata = NULL) {

@@ -38,13 +38,29 @@ with_terms_expanded <- function(which, design, labels) {
 }
 
 test_terms <- function(object, terms = NULL, method = c("wald", "lr"), type = 2) {
-  if (!inherits(object, "hdcs")) refuse("`object` must come from hdcs().")
+  if (inherits(object, "mira")) object <- object$analyses
+  if (!inherits(object, "hdcs_fit") && is.list(object) && length(object) > 1 && all(vapply(object, inherits, NA, "hdcs"))) {
+    if (match.arg(method) != "wald" || (!missing(type) && type != 3)) refuse("Pooled tests are Wald's, of type 3.")
+    return(pooled_terms(unname(object), terms))
+  }
+  if (!inherits(object, "hdcs")) refuse("`object` must come from hdcs(), or be a list of such fits to imputed copies.")
   table <- term_table(object, terms, match.arg(method), type)
   data.frame(term = rownames(table), statistic = table[[2]], df = table[[1]], p.value = table[[3]])
 }
 
-# The tests, as an analysis of variance.
-term_table <- function(object, terms, method, type) {
+pooled_terms <- function(fits, terms) {
+  for (what in c("classes", "coef")) {
+    labels <- lapply(fits, function(fit) if (what == "coef") names(fit$coef) else fit[[what]])
+    if (length(unique(labels)) > 1) refuse("The fits do not have the same ", if (what == "coef") "features." else "event.")
+  }
+  asked <- asked_terms(fits[[1]], terms)
+  table <- python_call("pooled terms", lapply(fits, function(fit) fit_arguments(fit$recipe)), asked$described, asked$wanted)
+  data.frame(term = rownames(table), statistic = table[, "statistic"], df = table[, "df"],
+             df.residual = table[, "df_resid"], p.value = table[, "pvalue"], row.names = NULL)
+}
+
+# Every term's name, features and factors, and the names of those that are wanted.
+asked_terms <- function(object, terms) {
   labels <- names(object$coef)
   if (is.list(terms)) {
     if (is.null(names(terms)) || !all(nzchar(names(terms)))) refuse("Each term in the list needs a name.")
@@ -62,7 +78,13 @@ term_table <- function(object, terms, method, type) {
     }))
   }
   described <- unname(Map(function(name, own, of) list(name, as.list(own), as.list(of)), names(features), features, factors))
-  result <- query(object, "terms", described, as.list(wanted), method, type)
+  list(described = described, wanted = as.list(wanted))
+}
+
+# The tests, as an analysis of variance.
+term_table <- function(object, terms, method, type) {
+  asked <- asked_terms(object, terms)
+  result <- query(object, "terms", asked$described, asked$wanted, method, type)
   table <- as.data.frame(result$table[, c("df", "statistic", "pvalue"), drop = FALSE])
   names(table) <- if (result$statistic == "F") c("Df", "F value", "Pr(>F)") else c("Df", "Chisq", "Pr(>Chisq)")
   test <- if (result$method == "lr") "Likelihood ratio tests" else "Wald tests of the debiased estimates"

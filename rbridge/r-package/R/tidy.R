@@ -52,7 +52,7 @@ glance.hdcs_fit <- function(x, ...) {
 # mice takes this for the degrees of freedom of complete data.
 pooling_df <- function(fit) {
   basis <- query(fit, "basis")
-  clusters <- length(unique(fit$recipe$extra$fit$groups))
+  clusters <- min(lengths(lapply(as_several(fit$recipe$extra$fit$groups), unique)))
   min(basis$df, basis$tests, if (clusters) clusters - 1)
 }
 

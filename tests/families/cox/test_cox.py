@@ -111,6 +111,20 @@ def test_the_r_back_end_agrees(penalty):
     assert_allclose(ours.coef_, theirs.coef_, atol=1e-4)
 
 
+def test_the_r_back_end_has_efrons_ties_or_says_that_it_has_not():
+    needs("glmnet")
+    X, y, _ = cohort(120, 20)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        theirs = Cox(lam=0.05, cv=2, backend="r").fit(X, y)
+    said = [str(item.message) for item in caught if "heavily tied" not in str(item.message)]
+    if _install.versions("glmnet")["glmnet"].startswith("4"):
+        assert len(said) == 1 and "Efron" in said[0]
+    else:
+        assert said == []
+        assert_allclose(theirs.coef_, Cox(lam=0.05, cv=2).fit(X, y).coef_, atol=1e-4)
+
+
 @pytest.mark.parametrize("penalty", ["lasso", "mcp", "elastic-net"])
 def test_only_the_order_of_the_times_matters_in_any_storage(penalty, monkeypatch):
     X, y, rows = cohort(90, 110)

@@ -45,3 +45,29 @@ SHAPES <- list(
     read.csv(file, check.names = FALSE)
   }
 )
+
+# A model of any family, with its data and contrasts. `refused` is the part that hdcs must name, if it has one.
+draw_model <- function(n = 300) {
+  family <- pick(c("gaussian", "binomial", "poisson", "cox"))
+  data <- data.frame(a = COLUMNS$numeric(n), b = COLUMNS$integer(n), f = pick(COLUMNS[c("character", "coded")])(n),
+                     o = droplevels(COLUMNS$ordered(n)), l = COLUMNS$logical(n), s = sample(c(1, 1.5), n, TRUE),
+                     t = sample(c(5, 5.5), n, TRUE), id = sample(40, n, TRUE), time = ceiling(rexp(n) * 50), count = rpois(n, 3))
+  data$event <- runif(n) < plogis(data$a / 5 - 1)
+  for (name in sample(c("a", "f", "l", "s", "id"), 2)) data[sample(n, 4), name] <- NA
+  left <- c(gaussian = "log(time)", binomial = pick(c("event", "cbind(count, b)")), poisson = "count", cox = "Surv(time, event)")
+  number <- pick(c("a", "log(a)", "scale(b)", "poly(b, 2)", "splines::ns(b, 3)", "I(a^2)", "cut(a, c(0, 3, 6, 10))"))
+  terms <- gsub("N", number, pick(c("N + f + o", "N * f", "f / N", "(N + l + f)^2", "N + f + N %in% f", "l * o + N", "N + f * l - f:l")))
+  specials <- switch(family, poisson = c("offset(log(b))", "offset(s) + offset(t / 9)", "0"), gaussian = , binomial = "0",
+                     cox = c("strata(s)", "strata(s, t)", "strata(s, na.group = TRUE)", "strata(t) + cluster(id)", "cluster(id)"))
+  refused <- if (runif(1) < 0.2) pick(c("frailty(id)", "ridge(b)", "pspline(b)", "lag(b)", "tt(b)", "s(b)", "(1 | id)"))
+  terms <- sample(c(terms, if (runif(1) < 0.7) pick(specials), refused))
+  list(formula = reformulate(terms, str2lang(left[[family]]), env = globalenv()), data = data, family = family,
+       contrasts = if (any(grepl("\\bf\\b", terms)) && family != "cox") pick(list(NULL, list(f = "contr.sum"), list(f = contr.helmert))),
+       options = c(list(lam = 0, cv = 2), if (family == "poisson") list(cov_type = "nonrobust")),
+       refused = if (!is.null(refused)) sub("^[(](.*)[)]$|^(\\w+[(]).*", "\\1\\2", refused))
+}
+
+fit_in_r <- function(model) {
+  if (model$family == "cox") return(survival::coxph(model$formula, model$data, model = TRUE))
+  glm(model$formula, model$family, model$data, contrasts = model$contrasts, control = list(epsilon = 1e-13))
+}

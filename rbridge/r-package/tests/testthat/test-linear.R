@@ -65,7 +65,7 @@ test_that("printing, plots and the tidy generics work", {
   expect_identical(plot(fit), plot(fit, "cv"))
   skip_if_not_installed("generics")
   expect_equal(generics::glance(fit), glance(fit))
-  expect_error(tidy(1), "tidy")
+  expect_error(tidy(sum), "tidy")
 })
 
 test_that("the additive model finds a curve", {

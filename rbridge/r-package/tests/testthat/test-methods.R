@@ -41,7 +41,8 @@ test_that("every method refuses an argument that it does not know", {
   # waldtest refuses everything, and deltaMethod hands its arguments on to car. The table makers call
   # the rest with arguments of their own.
   others <- c("waldtest", "deltaMethod", "model_parameters", "model_performance",
-              "get_parameters", "get_coef", "set_coef", "get_vcov", "get_predict", "model.matrix")
+              "get_parameters", "get_coef", "set_coef", "get_vcov", "get_predict", "model.matrix",
+              "recover_data", "emm_basis")
   for (i in which(methods[, 2] %in% names(examples) & !methods[, 1] %in% others)) {
     method <- get(methods[[i, 3]], asNamespace("hdcs"))
     expect_error(method(examples[[methods[[i, 2]]]], alpha = 0.5), "Unknown argument.*'alpha'")

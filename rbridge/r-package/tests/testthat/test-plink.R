@@ -12,7 +12,7 @@ write_plink <- function(x, ids = c("007", "NA", "100000", "d", "e")[seq_len(nrow
   bytes <- colSums(matrix(codes, 4) * 4^(0:3))
   writeBin(as.raw(c(0x6c, 0x1b, 1, bytes)), paste0(prefix, ".bed"))
   writeLines(paste("f", ids, 0, 0, rep_len(0:2, nrow(x)), -9), paste0(prefix, ".fam"))
-  writeLines(paste("X", "rs", 0, seq_len(ncol(x)), "A", "T"), paste0(prefix, ".bim"))
+  writeLines(paste("MT", "rs", 0, seq_len(ncol(x)), "A", "T"), paste0(prefix, ".bim"))
   prefix
 }
 
@@ -21,16 +21,16 @@ COUNTS <- matrix(c(0L, 1L, 2L, 2L, 0L, 1L, 1L, 0L, 2L, 2L), 5)
 test_that("genotypes, variants and samples arrive as they were written", {
   needs_bed_reader()
   bed <- hdcs_read_plink(write_plink(COUNTS))
-  expect_identical(unname(bed$x), COUNTS)
+  expect_identical(unname(bed$x[, ]), COUNTS)
   expect_identical(dimnames(bed$x), list(c("007", "NA", "100000", "d", "e"), c("rs", "rs_2")))
-  expect_equal(bed$map, data.frame(chr = "X", name = "rs", cm = 0, position = 1:2, allele1 = "A",
+  expect_equal(bed$map, data.frame(chr = "MT", name = "rs", cm = 0, position = 1:2, allele1 = "A",
                                    allele2 = "T", row.names = colnames(bed$x)))
   expect_identical(bed$samples$iid, rownames(bed$x))
   expect_identical(bed$samples$sex, c(NA, 1, 2, NA, 1))
   expect_identical(bed$samples$father, rep(NA_character_, 5))
   expect_null(bed$phenotypes)
   one <- hdcs_read_plink(write_plink(matrix(2L)), phenotypes = data.frame(id = "007", y = 3))
-  expect_identical(one$x, matrix(2L, dimnames = list("007", "rs")))
+  expect_identical(one$x[, , drop = FALSE], matrix(2L, dimnames = list("007", "rs")))
   expect_identical(one$phenotypes$y, 3)
 })
 
@@ -106,4 +106,48 @@ test_that("mapped genotypes fit as their matrix does, and a saved fit finds them
   expect_equal(confint(mapped, "age"), confint(fit(dense), "age"))
   expect_error(hdcs(bed$x, table$y), "NaN .missing. value.s. in column 'age'")
   expect_error(hdcs_open_plink(files, table, "agee"), "no covariate 'agee'")
+})
+
+test_that("new genotypes are matched by allele", {
+  needs_bed_reader()
+  set.seed(1)
+  x <- matrix(rbinom(120, 2, 0.5), 40)
+  y <- drop(x %*% 1:3) + rnorm(40)
+  first <- write_plink(x, 1:40)
+  second <- write_plink(cbind(x[, 1], 2 - x[, 2], x[, 3]), 1:40)
+  writeLines(paste(1, "rs", 0, 1:3, c("A", "T", "A"), c("T", "A", "T")), paste0(second, ".bim"))
+  for (train in c(hdcs_read_plink, hdcs_open_plink)) {
+    fit <- hdcs(train(first)$x, y, lam = 0)
+    for (read in c(hdcs_read_plink, hdcs_open_plink)) {
+      expect_warning(found <- predict(fit, read(second)$x), "1 variant of the new rows counted the other allele")
+      expect_equal(found, fitted(fit))
+    }
+  }
+  expect_warning(predict(hdcs(hdcs_read_plink(first)$x[-1, ], y[-1], lam = 0), hdcs_read_plink(second)$x), "had lost their alleles")
+  writeLines(paste(1, "rs", 0, 1:3, "C", "G"), paste0(second, ".bim"))
+  expect_error(predict(fit, hdcs_read_plink(second)$x), "alleles of 3 variants are not those of the fit")
+})
+
+test_that("covariates may have their own table, and are read as a formula reads them", {
+  needs_bed_reader()
+  prefix <- write_plink(COUNTS, letters[1:5])
+  table <- data.frame(IID = letters[5:1], age = 5:1 + 0.5, site = c("n", "s", "n", "s", "s"))
+  write.csv(table, file <- tempfile(), row.names = FALSE)
+  for (given in list(file, table)) {
+    expect_equal(unname(as.matrix(hdcs_open_plink(prefix, covariates = given)$x)[, 3:4]), cbind(1:5 + 0.5, c(1, 1, 0, 1, 0)))
+  }
+  expect_error(hdcs_open_plink(prefix, covariates = transform(table, age = c(".", 1:4))), "numbers stored as text")
+  expect_error(hdcs_open_plink(prefix, covariates = transform(table, age = Sys.Date())), "of type Date")
+  expect_warning(hdcs_open_plink(prefix, transform(table, site = c("N", site[-1]))), "differ only in case")
+})
+
+test_that("an excluded variant is left out, and a stored request that kept it still opens", {
+  needs_bed_reader()
+  prefix <- write_plink(COUNTS)
+  stored <- hdcs_open_plink(prefix)$x
+  writeLines(paste(1, "rs", 0, c(-1, 2), "A", "T"), paste0(prefix, ".bim"))
+  Sys.setFileTime(paste0(prefix, ".bed"), Sys.time() + 9)
+  expect_warning(x <- hdcs_open_plink(prefix)$x, "negative position leaves out 1 variant")
+  expect_equal(unname(as.matrix(x)), COUNTS[, 2, drop = FALSE])
+  expect_equal(unname(as.matrix(stored)), COUNTS)
 })

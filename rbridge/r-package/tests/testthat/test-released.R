@@ -1,11 +1,13 @@
 # All but the wrong results that the changelog lists: a binary trait's discoveries had too little power,
-# a discovered effect was too large, and a wide fit's estimates lacked double selection. Those keep their shapes.
+# a discovered effect was too large, and a wide fit's estimates lacked double selection. Those keep their shapes. And a
+# stratified Cox fit's check of a bend depended on the strata's means.
 held <- function(answers, file) {
   debiased <- c(4, 7, 10:13)
   answers$matrix[debiased] <- lapply(answers$matrix[debiased], function(own) list(names(own), dimnames(own)))
   for (family in intersect(c("binomial", "poisson"), names(answers))) {
     answers[[family]][[9]]$effect <- is.finite(answers[[family]][[9]]$effect)
   }
+  if (!is.null(answers$cox)) answers$cox[[8]] <- answers$cox[[8]][1:2]
   if (basename(file) == "7221d0a.rds") answers$binomial[[9]] <- answers$binomial[[9]][c("lead", "size")]
   answers
 }

@@ -77,8 +77,6 @@ test_that("a cluster may be a formula or a name, and other spellings say what to
   expect_equal(vcov(hdcs(weight ~ Time, chicks, cluster = name)), expected)
   expect_equal(vcov(hdcs(chicks["Time"], chicks$weight, cluster = ~ chicks$Chick)), expected)
   expect_error(hdcs(weight ~ Time, chicks, clusters = Chick), "Use `cluster`")
-  expect_error(hdcs(weight ~ Time, chicks, cluster = ~ Chick + Time), "Two-way")
-  expect_error(hdcs(weight ~ Time, chicks, cluster = c("Chick", "Time")), "Two-way")
   expect_error(hdcs(weight ~ Time + w | Diet + w, chicks), "instruments")
 })
 
@@ -121,7 +119,6 @@ test_that("absorbed effects equal lm's dummies, and clubSandwich's errors", {
   expect_output(print(summary(fit)), "Fixed effects")
   expect_error(predict(fit, transform(new, Chick = "none")), "fixed effects are unknown")
   expect_error(predict(fit, new, "prediction"), "not available after absorb")
-  expect_error(hdcs(weight ~ Time, d, absorb = ~ Chick + late), "Only one factor")
   expect_error(hdcs(late ~ weight, d, absorb = Chick, family = binomial), "for the linear model")
   skip_if_not_installed("clubSandwich")
   table <- tidy(hdcs(weight ~ Time + late, d, absorb = "Chick", cluster = Chick, lam = 0))

@@ -64,3 +64,13 @@ test_that("starting beside a pyproject.toml raises no warning", {
     expect_equal(in_new_process(code), "TRUE")
   })
 })
+
+test_that("a Python under another name is found, and a stub that fails is passed over", {
+  skip_on_os("windows")
+  dir.create(folder <- tempfile())
+  programs <- file.path(folder, c("python3", "python"))
+  Map(writeLines, list(c("#!/bin/sh", "exit 9"), c("#!/bin/sh", "exit 0")), programs)
+  Sys.chmod(programs, "755")
+  expect_equal(find_python(programs), programs[2])
+  expect_equal(find_python(programs[1]), "")
+})
