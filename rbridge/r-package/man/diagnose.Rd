@@ -18,11 +18,15 @@ These arguments of the fitting functions allow for such rows.
     variances, as in \code{\link{lm}}. \code{"frequency"} counts repeated rows, and
     \code{"sampling"} is for survey weights, with robust errors.}
   \item{\code{cluster}}{Each row's group. Folds keep groups whole, and errors are CR2 with their own
-    degrees of freedom, as in the package clubSandwich; \code{cov_type = "CR1"} gives Stata's.
+    degrees of freedom, as in the package clubSandwich; \code{cov_type = "CR1"} gives Stata's, and
+    \code{"CR3"} the jackknife. \code{cluster = firm + year} is two-way: its errors are CR3, or fixest's
+    if \code{lam = 0}.
     Prediction intervals are for rows of new groups.}
   \item{\code{absorb}}{A factor, such as a panel's units, whose fixed effects are removed without
-    forming dummies. It is for the gaussian family. The intercept is then the average effect, and
-    \code{fixed_effects} gives each level's difference from it. \code{predict} adds them if
+    forming dummies; or several, as in \code{absorb = firm + year}. \code{firm:year} is one factor, of the
+    combinations. It is for the gaussian family. The intercept is then the average effect, and
+    \code{fixed_effects} gives each level's difference from it, in a list if there are several
+    factors. \code{predict} adds them if
     \code{newdata} has the factor or it is given as \code{absorb}, and gives no intervals.}
   \item{\code{cov_type}}{\code{"HC3"} for unequal variance, or \code{"HAC"} for rows in time order.}
 }

@@ -40,9 +40,10 @@ hdcs_additive(x, ...)
     failures)}, or a proportion with its trials as \code{weights}. As in \code{\link{glm}}, the
     first of two labels is the failure, unless \code{event} names it. A \code{Surv} response gives a
     Cox model, which also takes \code{strata}: see \code{\link{predict_survival}}.}
-  \item{formula, data, na.action}{As in \code{\link{lm}}.}
-  \item{...}{\code{subset} and \code{weights}, as in \code{\link{lm}}, \code{cluster}, each
-    row's cluster, and \code{absorb}, a factor with fixed effects; they also work with \code{x} and \code{y}. A column may be given as \code{site},
+  \item{formula, data, na.action}{As in \code{\link{lm}}. The formula may have \code{strata()},
+    \code{cluster()} and \code{offset()}. Other specials, such as \code{frailty()}, are refused.}
+  \item{...}{\code{subset}, \code{weights} and \code{contrasts}, as in \code{\link{lm}}, \code{cluster}, each
+    row's cluster, and \code{absorb}, one or more factors with fixed effects; they also work with \code{x} and \code{y}. A column may be given as \code{site},
     \code{~site} or \code{"site"}. See \code{\link{diagnose}}.
     \code{family} (\code{binomial} or \code{poisson}) and \code{offset}, as in \code{\link{glm}}.
     For the binomial family, \code{event}, the label whose odds are reported, or \code{trials}, if

@@ -16,7 +16,8 @@ hdcs_open_plink(prefix, phenotypes = NULL, covariates = NULL,
 \arguments{
   \item{prefix}{The path of the three files, with or without one of their suffixes.
     \code{hdcs_open_plink} also takes one for each chromosome, all with the same samples.}
-  \item{covariates}{Names of columns of the phenotypes or the samples, to put after the variants. Text
+  \item{covariates}{Names of columns of the phenotypes or the samples, to put after the variants; or a
+    data frame or a file of their own, of which every column is used. Text
     becomes an indicator for each level but the first.}
   \item{missing}{Refuse missing genotypes, or fill in their variant's mean. A variant with no calls
     then becomes a column of zeros, with a warning.}
@@ -38,7 +39,10 @@ A list.
   \item{x}{Counts of allele 1, samples by variants: an integer matrix. If any were filled in, it is
     a double matrix whose attribute \code{imputed} says how many. From \code{hdcs_open_plink} it only
     refers to the files, as does any fit to it, so they must stay as they are. \code{\link{hdcs}} and
-    \code{predict} take it; choose from it with \code{x[i, j]}, and copy it with \code{as.matrix}.}
+    \code{predict} take it; choose from it with \code{x[i, j]}, and copy it with \code{as.matrix}.
+    By its attribute \code{alleles}, \code{predict} matches another file's alleles to the fit's. A matrix
+    loses that when it is subsetted. As in PLINK, a variant with a negative position is left out, and a
+    male's heterozygous call on X or Y is missing.}
   \item{covariates}{From \code{hdcs_open_plink}, the names of the columns that are not variants.}
   \item{map}{Each variant's \code{chr}, \code{name}, \code{cm}, \code{position}, \code{allele1} and
     \code{allele2}.}

@@ -17,7 +17,8 @@ hdcs_available()
 }
 \arguments{
   \item{source}{What pip should install: the repository's folder, a wheel, or a \code{git+} URL.}
-  \item{python}{Python 3.11 or later, built with its shared library.}
+  \item{python}{Python 3.11 or later, built with its shared library. If it is not given, \code{python3},
+    \code{python} and \code{py} are tried in turn.}
 }
 \value{\code{hdcs_setup} returns the new Python's path, invisibly. \code{hdcs_available} returns
 \code{TRUE} or \code{FALSE}.}

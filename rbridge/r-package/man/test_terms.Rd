@@ -13,7 +13,8 @@ test_terms(object, terms = NULL, method = c("wald", "lr"), type = 2)
 debiased(object)
 }
 \arguments{
-  \item{object}{A fit of \code{\link{hdcs}}.}
+  \item{object}{A fit of \code{\link{hdcs}}. \code{test_terms} also takes a list of fits to imputed
+    copies, or the result of mice's \code{with}, and pools Wald tests of type 3 as \code{mice::D1} does.}
   \item{terms, scope}{The terms to test, by name or as a formula. By default they are all, but
     \code{drop1} leaves out those that are part of an interaction. A named list gives terms of your
     own, each with its features.}
@@ -31,11 +32,11 @@ Unlike that of \code{\link{lm}}, this \code{anova} is not sequential: its tests 
 \code{coef} is the penalised fit, and \code{vcov} is the covariance of the debiased estimates, so they
 must not be combined. These get the debiased pair by themselves: \code{coeftest} and \code{coefci} of
 lmtest; \code{linearHypothesis}, \code{deltaMethod} and \code{Confint} of car; \code{multcomp::glht};
-\code{mice::pool}; modelsummary; and marginaleffects. Give any other tool \code{debiased(object)}.
+\code{mice::pool}; emmeans; modelsummary; and marginaleffects. Give any other tool \code{debiased(object)}.
 }
 \value{
 \code{test_terms} returns a data frame with \code{term}, \code{statistic}, \code{df} and
-\code{p.value}. The statistic is F where the coefficients have t tests, and otherwise chi-squared.
+\code{p.value}, and for pooled tests \code{df.residual}. The statistic is F where the coefficients have t tests, and otherwise chi-squared.
 \code{drop1} and \code{anova} return tables of class \code{anova}. \code{debiased} returns an object
 whose \code{coef}, \code{vcov} and \code{df.residual} belong together; in it, a variance of 1e30
 marks what is not identified.

@@ -189,3 +189,10 @@ test_that("terms are pooled as by mice's D1", {
   events <- lapply(c(TRUE, FALSE), function(event) hdcs(b > 0.5 ~ y, d, family = binomial, event = event))
   expect_error(test_terms(events), "same event")
 })
+
+test_that("the manual's concordance is coxph's", {
+  needs_survival()
+  y <- Surv(lung$time, lung$status)
+  fit <- hdcs(y ~ age + sex, lung, lam = 0)
+  expect_equal(concordance(y ~ predict(fit), reverse = TRUE)$concordance, concordance(coxph(y ~ age + sex, lung))$concordance)
+})
