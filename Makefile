@@ -50,7 +50,7 @@ test-r: $(VENV)/.run
 LATEST ?= $(CURDIR)/build/latest
 $(LATEST)/.made: pyproject.toml
 	micromamba create --yes --quiet --prefix $(LATEST) --channel conda-forge python=3.12 pip 'rpy2>=3.6' \
-		'r-base>=4.5' 'r-glmnet>=5' r-reticulate r-testthat r-generics r-survival
+		'r-base>=4.5' 'r-glmnet>=5' r-reticulate r-testthat r-generics r-survival r-modelsummary r-broom
 	$(LATEST)/bin/pip install --quiet --editable '.[plink]' pytest hypothesis
 	touch $@
 

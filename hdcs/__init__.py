@@ -11,6 +11,8 @@ from hdcs._runtime import (
     ExtrapolationWarning,
     HdcsWarning,
 )
+from hdcs.causal._instrumental import DebiasedIVRegression
+from hdcs.causal._treatment import TreatmentEffect
 from hdcs.fitting._screening import screen
 from hdcs.fitting._sigma import estimate_sigma
 from hdcs.inference._estimates import Estimates
@@ -39,6 +41,7 @@ __all__ = [
     "ConvergenceWarning",
     "CoverageWarning",
     "DebiasedCoxRegression",
+    "DebiasedIVRegression",
     "DebiasedLogisticRegression",
     "DebiasedPoissonRegression",
     "DebiasedRegression",
@@ -51,6 +54,7 @@ __all__ = [
     "SelectionFrequencies",
     "SparseAdditiveRegression",
     "SparsityAdaptiveBall",
+    "TreatmentEffect",
     "TwoStepStein",
     "UniformLasso",
     "audit",

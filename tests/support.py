@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import hdcs
 from benchmarks.coverage.intervals import real
 from hdcs.studies._runner import Runner
 from rbridge import _install
@@ -23,11 +24,11 @@ def frozen(name):
 
 
 def needs_data(name):
-    if name in ("mice", "riboflavin"):
+    if name in ("mice", "riboflavin", "pension"):
         try:
-            return real(name)
+            return hdcs.datasets.load_pension(download=False) if name == "pension" else real(name)
         except FileNotFoundError:
-            pytest.skip(f"{name}.RData was not found: set HDCS_DATA to its folder")
+            pytest.skip(f"the file of {name} was not found: set HDCS_DATA to its folder")
     return None
 
 

@@ -23,6 +23,8 @@ PUBLIC = [
 def test_vignettes(script, capsys):
     if script.stem in ("genome", "mapping"):
         needs_data("mice")
+    if script.stem == "pension":
+        needs_data("pension")
     if script.stem == "r_backend":
         needs("glmnet")
     runpy.run_path(str(script), run_name="__main__")

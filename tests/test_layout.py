@@ -30,7 +30,7 @@ LAYERS = [
     [f"hdcs/families/{name}" for name in FAMILIES],
     ["hdcs/prediction", "hdcs/sets/stein", "hdcs/sets/uniform", "hdcs/sets/sparsity"],
     ["hdcs/regression"],
-    ["hdcs/studies"],
+    ["hdcs/causal", "hdcs/studies"],
     ["hdcs/studies/audit", "hdcs/studies/papers"],
     ["hdcs/_r_api", "hdcs/_cli"],
 ]

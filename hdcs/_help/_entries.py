@@ -87,6 +87,13 @@ trials : array or Series
 **unsupported : dict
     ``sample_weight`` and ``groups`` are refused with an explanation, since the guarantee is for
     independent rows with one variance.
+data : DataFrame
+    The training rows.
+missing : {"raise", "drop"}
+    Whether to refuse rows with a missing value, or to leave them out. The summary counts those left
+    out.
+**options : dict
+    Any parameters of the estimator's constructor.
 alpha : float
     The error rate: 0.05 asks for 95% confidence.
 side : {"both", "lower", "upper"}

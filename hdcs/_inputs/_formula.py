@@ -66,7 +66,8 @@ class FormulaFit:
             )
         return design
 
-    def training(self, owner: Any, overrides: Mapping[str, Any]) -> Training:
+    def kept_rows(self, overrides: Mapping[str, Any]) -> dict[str, Any]:
+        """The weights, groups and their like, for the rows of the design."""
         by_row = {**self.by_row, **overrides}
         for name, values in by_row.items():
             if isinstance(values, str):
@@ -78,11 +79,19 @@ class FormulaFit:
             elif np.ndim(values) and len(values) == self.total > self.kept.size:
                 values = as_pandas(values)
                 by_row[name] = getattr(values, "iloc", np.asarray(values))[self.kept]
+        return by_row
+
+    def training(self, owner: Any, overrides: Mapping[str, Any]) -> Training:
+        by_row = self.kept_rows(overrides)
         if self.terms.offsets:
             own = self.X[self.terms.offsets].sum(axis=1, skipna=False)
             more = by_row.get("offset", 0)
             by_row["offset"] = own + read_by_row(more, own.size, own.index, "offset")
-        data = owner._family.read(owner, self.X.drop(columns=self.terms.offsets), self.y, **by_row)
+        X = self.X.drop(columns=self.terms.offsets)
+        return self.described(owner._family.read(owner, X, self.y, **by_row))
+
+    def described(self, data: Training) -> Training:
+        """The data that were read from the design, with its terms and the rows that it left out."""
         return replace(
             data,
             features=replace(data.features, terms=self.encoding.by_term(data.features.labels)),
@@ -251,15 +260,16 @@ def read_formula(
     by_row: Mapping[str, Any],
     of_classes: bool,
     among: Collection[str] | None = None,
+    reserved: Collection[str] = (),
 ) -> FormulaFit:
     """``caller`` holds the user's own names, and ``by_row`` any weights and groups, as vectors or
     as names of columns. The response may be labels if it is ``of_classes``. ``.`` stands for the
-    other columns, or for those ``among``."""
+    other columns, or for those ``among``, but not for the ``reserved`` ones."""
     drop = _options.choice("missing", missing, ("raise", "drop")) == "drop"
     frame = _schema.read_frame(data)
     named = {key: names for key, given in by_row.items() if (names := column_names(given, frame))}
     by_row = {**by_row, **{key: named_columns(frame, named[key], "The data") for key in named}}
-    reserved = {name for names in named.values() for name in names}
+    reserved = {*reserved, *(name for names in named.values() for name in names)}
     terms = parse_terms(text, frame.columns if among is None else among, caller, reserved)
     frame = _schema.pick(frame, terms.uses(*terms.lhs, *terms.rhs), "The data")
     if not drop:

@@ -55,9 +55,9 @@ def read_factors(given: Any, n: int, rows: pd.Index | None, name: str) -> list[p
     ]
 
 
-def read_strata(given: Any, n: int, rows: pd.Index | None) -> pd.Index:
+def read_strata(given: Any, n: int, rows: pd.Index | None, name: str = "strata") -> pd.Index:
     """Each combination of several factors is a stratum."""
-    factors = read_factors(given, n, rows, "strata")
+    factors = read_factors(given, n, rows, name)
     return factors[0] if len(factors) == 1 else pd.MultiIndex.from_arrays(factors)
 
 

@@ -164,8 +164,9 @@ def _rewrite(text: str, aliases: _Aliases) -> tuple[list[str], dict[str, str]]:
             word, written[code] = f"{{{code}}}", word
         elif kind == "operator" and "|" in word:
             raise ValueError(
-                "'|' is not supported, as hdcs has neither instrumental variables nor random "
-                "effects; for fixed effects, leave the bar out and pass absorb='firm + year'"
+                "'|' is not supported: there are no random effects, instrumental variables need "
+                "DebiasedIVRegression's instruments=, and for fixed effects, leave the bar out "
+                "and pass absorb='firm + year'"
             )
         words.append(word)
     return words, written

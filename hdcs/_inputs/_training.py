@@ -3,10 +3,13 @@
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import pandas as pd
+
 from hdcs._inputs._features import Features
-from hdcs._inputs._fixed_effects import FixedEffects
+from hdcs._inputs._fixed_effects import FixedEffects, absorb_effects
+from hdcs._inputs._labels import read_factors
 from hdcs._inputs._row_structure import RowStructure, read_structure
-from hdcs._inputs._tables import Table
+from hdcs._inputs._tables import Table, require_varying
 from hdcs._runtime import Floats, Ints
 
 
@@ -63,3 +66,15 @@ def read_rows(
         table = replace(table, values=table.values[kept], rows=table.rows[kept])
     trials = None if trials is None else trials[kept]
     return Training(table, y[kept], Features.of(table, owner), rows, kept, y.size, trials=trials)
+
+
+def with_absorbed(data: Training, given: Table, absorb: Any) -> Training:
+    """Without the effects of these factors. ``given`` has all the rows, whatever their weight."""
+    factors = read_factors(absorb, data.total, given.rows if given.indexed else None, "absorb")
+    require_varying(data.y)
+    coded = [pd.factorize(labels[data.kept]) for labels in factors]
+    rows = replace(data.rows, absorbed=tuple(codes for codes, _ in coded))
+    levels = [own.rename(labels.name) for (_, own), labels in zip(coded, factors, strict=True)]
+    values, response, effects = absorb_effects(data.table.values, data.y, rows, levels)
+    table = replace(data.table, values=values)
+    return replace(data, table=table, y=response, rows=rows, fixed_effects=effects)

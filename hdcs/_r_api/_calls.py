@@ -16,9 +16,10 @@ import pandas as pd
 import hdcs
 from hdcs._inputs import _options
 from hdcs._inputs._genotypes import Genotypes
-from hdcs._r_api import _plink
+from hdcs._r_api import _causal, _plink
 from hdcs._r_api._queries import QUERIES, with_terms
 from hdcs._runtime import advice_for_r
+from hdcs.causal._roles import CausalEstimator
 from hdcs.fitting._adoption import Foreign
 from hdcs.inference._pooled_terms import pooled_table
 
@@ -31,6 +32,8 @@ _MODELS: dict[str, Any] = {
     "poisson": hdcs.DebiasedPoissonRegression,
     "cox": hdcs.DebiasedCoxRegression,
     "additive": hdcs.SparseAdditiveRegression,
+    "treatment": hdcs.TreatmentEffect,
+    "iv": hdcs.DebiasedIVRegression,
     "mean": hdcs.TwoStepStein,
     "uniform": hdcs.UniformLasso,
     "sparsity": hdcs.SparsityAdaptiveBall,
@@ -101,6 +104,8 @@ def _build(kind: str, x: Any, y: Any, options: Any, extra: Any) -> Any:
 
 
 def _describe(model: Any, region: Any) -> dict[str, Any]:
+    if isinstance(model, CausalEstimator):
+        return _causal.facts(model)
     if region is None:
         sizes = getattr(model, "component_sizes_", None)
         names = ("coef", "intercept", "lam", "sigma", "lam_path", "cv_mean", "cv_se")
@@ -126,7 +131,7 @@ def _query(key: str, name: str, *arguments: Any) -> Any:
     if key not in _cache:
         return None
     _cache.move_to_end(key)
-    return QUERIES[name](*_cache[key], *arguments)
+    return (QUERIES | _causal.QUERIES)[name](*_cache[key], *arguments)
 
 
 def _pooled_terms(recipes: list[Any], terms: list[Any], wanted: list[str]) -> pd.DataFrame:

@@ -34,7 +34,7 @@ def _table(estimates: hdcs.Estimates, alpha: float, simultaneous: bool = False) 
     }
 
 
-def _with_method(estimates: hdcs.Estimates, *confidence: Any) -> dict[str, Any]:
+def with_method(estimates: hdcs.Estimates, *confidence: Any) -> dict[str, Any]:
     ran = estimates.method
     account: dict[str, Any] = {
         "name": ran.name,
@@ -108,7 +108,7 @@ def _noise(model: Any) -> float:
     return float(fitted.problem.noise_sd(fitted.debiaser))
 
 
-def _with_facts(summary: Summary, facts: dict[str, str] | None) -> Summary:
+def with_facts(summary: Summary, facts: dict[str, str] | None) -> Summary:
     """R knows more of the rows than it sends: which it dropped, and the classes' labels. Those
     facts follow the count of rows."""
     merged = summary.facts | (facts or {})
@@ -126,7 +126,7 @@ def _report(
     slopes = estimates_of(found := coefficient_scores(fitted, features))
     parts = [*([_intercept(model)] if getattr(model, "fit_intercept", False) else []), slopes]
     table = pd.concat([part.summary_frame(exponentiate=ratios) for part in parts])
-    summary = _with_facts(slopes.summary(max_rows=None, exponentiate=ratios), facts)
+    summary = with_facts(slopes.summary(max_rows=None, exponentiate=ratios), facts)
     advice = collinearity_notes(fitted)
     above, below = replace(summary, notes=(*summary.notes, *advice))._text_around_table()
     report = {"above": above, "below": below, "headings": summary._headings(), "max_rows": max_rows}
@@ -183,7 +183,7 @@ def _discoveries(
         "threshold": found._threshold,
         "shown": shown + 1,
         "distances": distances,
-        "summary": str(_with_facts(found.summary(), facts)),
+        "summary": str(with_facts(found.summary(), facts)),
     }
 
 
@@ -223,13 +223,13 @@ QUERIES: dict[str, Any] = {
     "diagnosis": lambda model, _: _diagnosis(model),
     "mean": lambda model, _, x, alpha: _table(model.infer_mean(x), alpha),
     "coef": lambda model, _, features, *confidence: _table(model.infer_coef(features), *confidence),
-    "coef by method": lambda model, _, features, method, *confidence: _with_method(
+    "coef by method": lambda model, _, features, method, *confidence: with_method(
         model.infer_coef(features, method), *confidence
     ),
-    "top": lambda model, _, features, method, k, *confidence: _with_method(
+    "top": lambda model, _, features, method, k, *confidence: with_method(
         model.infer_coef(features, method).top(k), *confidence
     ),
-    "selected": lambda model, _, *confidence: _with_method(model.infer_selected(), *confidence),
+    "selected": lambda model, _, *confidence: with_method(model.infer_selected(), *confidence),
     "chosen": lambda model, _, features, selected, *confidence: model.infer_coef(features).conf_int(
         *confidence, selected=selected
     ),
@@ -245,7 +245,7 @@ QUERIES: dict[str, Any] = {
     },
     "noise": lambda model, _: _noise(model),
     "widths": lambda model, _: np.diff(model._fitted().columns.starts),
-    "summary": lambda model, _, facts=None: str(_with_facts(model.summary(), facts)),
+    "summary": lambda model, _, facts=None: str(with_facts(model.summary(), facts)),
     "report": lambda model, _, *arguments: _report(model, *arguments),
     "interval": lambda model, _, j, alpha: np.array(model.component_interval(j, alpha)),
     "contains": lambda _, region, v: region.contains(v),

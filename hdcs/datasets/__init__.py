@@ -3,7 +3,7 @@
 from hdcs.datasets._images import SubsampledFourier, make_image
 from hdcs.datasets._open_plink import open_plink
 from hdcs.datasets._plink import read_plink
-from hdcs.datasets._real import load_boston, load_mice, load_pbc, load_riboflavin
+from hdcs.datasets._real import load_boston, load_mice, load_pbc, load_pension, load_riboflavin
 from hdcs.datasets._simulated import (
     make_sparse_additive,
     make_sparse_linear,
@@ -16,6 +16,7 @@ __all__ = [
     "load_boston",
     "load_mice",
     "load_pbc",
+    "load_pension",
     "load_riboflavin",
     "make_image",
     "make_sparse_additive",

@@ -1,4 +1,4 @@
-"""Boston Housing, the mouse genotypes and riboflavin production."""
+"""The real data sets."""
 
 import os
 from importlib import resources
@@ -27,6 +27,12 @@ RIBOFLAVIN = Source(
     "hdi",
     "https://raw.githubusercontent.com/cran/hdi/0.1-10/data/riboflavin.RData",
     "ff5c2257a46367992cfb329041ffb5fef77663761811fef8c55043c274d8d2c5",
+)
+PENSION = Source(
+    "pension.rda",
+    "hdm",
+    "https://raw.githubusercontent.com/cran/hdm/0.3.2/data/pension.rda",
+    "5c279644a2cc19af43ad6e15d6f70eb7ec4868103855dc6dfbba5766a6e49970",
 )
 
 
@@ -191,3 +197,32 @@ def load_pbc() -> Bunch:
     for column, levels in names.items():
         data[column] = pd.Categorical(data[column].map(levels), list(levels.values()))
     return Bunch(data=data, source="Fleming and Harrington (1991); R package survival")
+
+
+@documented
+def load_pension(path: str | os.PathLike[str] | None = None, *, download: bool = True) -> Bunch:
+    """The wealth of 9915 American households in 1991, and their 401(k) savings plans.
+
+    From the Survey of Income and Program Participation, as in Chernozhukov and Hansen (2004),
+    "The effects of 401(k) participation on the wealth distribution", and the R package hdm.
+
+    Parameters
+    ----------
+    path : path
+        ``pension.rda`` or its folder. Next come the folder named by ``HDCS_DATA``, the cache, and
+        an installed hdm.
+
+    Returns
+    -------
+    Bunch
+        ``data`` (DataFrame) and ``source``. ``net_tfa`` is net financial assets in dollars,
+        ``e401`` says whether the employer offers a plan, and ``p401`` whether the household has one.
+
+    Examples
+    --------
+    >>> load_pension().data.shape  # doctest: +SKIP
+    (9915, 44)
+    """
+    data = _read(PENSION, path, download, {})["pension"].rename(columns=str).astype(float)
+    source = "Chernozhukov and Hansen (2004); R package hdm"
+    return Bunch(data=data.reset_index(drop=True), source=source)

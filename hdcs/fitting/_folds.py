@@ -160,14 +160,14 @@ def read_splits(
     return splits
 
 
-def require_partition(splits: list[Split], rows: RowStructure, method: str) -> None:
+def require_partition(splits: list[Split], rows: RowStructure, what: str) -> None:
     """Each row must be held out exactly once and, but for gaps in time, trained on otherwise."""
     n = splits[0][0].size
     counts = np.bincount(np.concatenate([test for _, test in splits]), minlength=n)
     whole = rows.in_time_order or all(train.sum() + test.size == n for train, test in splits)
     if not (whole and (counts == 1).all()):
         raise ValueError(
-            f"method={method!r} needs folds that hold out each row exactly once and train on all "
+            f"{what} needs folds that hold out each row exactly once and train on all "
             "the others. Use a count or fold ids for cv. For a time series, a count with "
             "cov_type='HAC' holds out blocks of time."
         )

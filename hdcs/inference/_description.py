@@ -30,6 +30,7 @@ class Description:
     posterior: bool = False  # Whether the estimates are posterior means, which have no exposure.
     corrections: tuple[str, ...] = ()  # The names of those that applied.
     residual_df: float = np.inf  # What pooling takes for the complete data, if tests are normal.
+    penalised: bool = True  # Whether a penalised fit has counterparts of the estimates.
     event: str = ""  # The class whose odds are modelled.
     rule: str = ""  # Why these were chosen, if they allow for it.
 

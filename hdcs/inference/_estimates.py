@@ -357,6 +357,8 @@ class Estimates:
         notes = [_POSTERIOR_LEGEND if description.posterior else _LEGEND, *description.notes]
         if description.posterior:
             del frame["exposure"]
+        if not description.penalised:
+            frame, notes = frame.drop(columns=["penalized", "exposure"]), notes[1:]
         if len(frame) < len(self):
             notes.append(rows_shown(len(frame), len(self)))
         facts = description.facts | {"Method": description.method.name}
@@ -387,7 +389,8 @@ class Estimates:
         ratio = (self._description.ratio or "ratio") if exponentiate else None
         label = _interval_label(alpha, simultaneous)
         label += ", adjusted for selection" * bool(shown._description.rule)
-        return _plots.forest(frame, frame["penalized"].to_numpy(), label, ax, ratio)
+        penalized = frame["penalized"].to_numpy() if self._description.penalised else None
+        return _plots.forest(frame, penalized, label, ax, ratio)
 
     def __repr__(self) -> str:
         return str(self.summary())

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from hdcs._inputs._row_structure import RowStructure
 from hdcs._runtime import Ints, counted
 from hdcs.inference.models import Correction, Estimation
 
@@ -83,9 +84,17 @@ class Method:
         return textwrap.fill(" ".join([*self.steps, *sources]), 80, break_on_hyphens=False)
 
 
-def describe_method(found: Estimation, applied: Sequence[Correction]) -> Method:
-    model, basis, covariance = found.model, found.basis, found.model.problem.covariance_name
+def describe_errors(covariance: str, rows: RowStructure) -> tuple[str, list[str]]:
+    """A sentence on the standard errors, and its sources."""
     kind = _ERRORS.get(covariance.rstrip("123"), "allowed for noise of unequal variance")
+    keys = [covariance, *["two-way"] * (rows.crossed is not None)]
+    sentence = f"Standard errors {kind}" + (f" ({covariance})." if covariance[0].isupper() else ".")
+    return sentence, [_SOURCES[key] for key in keys if key in _SOURCES]
+
+
+def describe_method(found: Estimation, applied: Sequence[Correction]) -> Method:
+    model, basis = found.model, found.basis
+    errors, of_errors = describe_errors(model.problem.covariance_name, model.sample.rows)
     count, weights = len(model.features.labels), model.sample.rows.weights
     steps = (
         f"A {model.family.name.capitalize()} regression on {counted(count, 'feature')} was fitted "
@@ -93,15 +102,10 @@ def describe_method(found: Estimation, applied: Sequence[Correction]) -> Method:
         f"({basis.name}).",
         basis.account.sentence,
         *(step.sentence for step in applied),
-        f"Standard errors {kind}" + (f" ({covariance})." if covariance[0].isupper() else "."),
+        errors,
     )
     # A source without a title is a derivation, and is in the manual.
-    sources = [
-        *basis.account.references,
-        *(s.source for s in applied),
-        _SOURCES.get(covariance, ""),
-        _SOURCES["two-way"] * (model.sample.rows.crossed is not None),
-    ]
+    sources = [*basis.account.references, *(step.source for step in applied), *of_errors]
     references = tuple(dict.fromkeys(source for source in sources if '"' in source))
     shared = getattr(basis, "support", getattr(basis, "columns", np.zeros(0, int)))
     controls = Controls(found.target.labels, model.features.labels, shared, found.scores.controls)

@@ -30,6 +30,11 @@ def _cells(estimates: Estimates, alpha: float, exponentiate: bool, digits: int) 
     return cells[~cells.index.duplicated()]
 
 
+def _estimates_of(item: Any) -> Any:
+    found = getattr(item, "infer_coef", None) or getattr(item, "infer_effect", None)
+    return item if found is None else found()
+
+
 @documented
 def side_by_side(
     estimates: Any, alpha: float = 0.05, exponentiate: bool = False, digits: int = 2
@@ -61,10 +66,7 @@ def side_by_side(
     if not isinstance(estimates, Mapping):
         listed = estimates if pd.api.types.is_list_like(estimates) else [estimates]
         estimates = {f"({k})": item for k, item in enumerate(listed, 1)}
-    columns = {
-        str(name): item.infer_coef() if hasattr(item, "infer_coef") else item
-        for name, item in estimates.items()
-    }
+    columns = {str(name): _estimates_of(item) for name, item in estimates.items()}
     if not columns or not all(isinstance(item, Estimates) for item in columns.values()):
         raise ValueError("side_by_side needs Estimates, or fitted models that have infer_coef.")
     digits = _options.whole("digits", digits, 1)

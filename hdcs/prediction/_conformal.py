@@ -23,7 +23,7 @@ def conformal_bounds(model: DebiasedModel, request: Request) -> Bounds:
     """Order statistics of ``prediction_fold(i)(x) +- |r_i|`` over the training rows ``i``. A
     one-sided bound takes ``+ r_i``."""
     fit, loadings, alpha = model.fit, request.loadings, request.alpha
-    require_partition(fit.splits, model.sample.rows, "conformal")
+    require_partition(fit.splits, model.sample.rows, "method='conformal'")
     held_out, count = HeldOut.of(model), len(loadings)
     rank = (1 - alpha) * (held_out.count + 1) - 1e-9
     lower, upper = np.full(count, -np.inf), np.full(count, np.inf)

@@ -125,17 +125,12 @@ class PathEstimator(Estimator):
         formula : str
             The model, as in ``"y ~ a + C(b)"``. A dot stands for every column that is not
             otherwise used.
-        data : DataFrame
-            The training rows.
         sample_weight : array, Series or str
             Each row's weight, with the meaning that ``weight_type`` gives, or the name of that
             column.
         groups : array, Series, DataFrame, str or list
             Each row's cluster, or the name of that column. Two names, as ``["firm", "year"]`` or
             ``"firm + year"``, give two-way clusters.
-        missing : {"raise", "drop"}
-            Whether to refuse rows with a missing value, or to leave them out. The summary
-            counts those left out.
         offset : array, Series or str
             A known term in each row's linear predictor, or the name of that column. It is for
             the logistic and the Poisson model.
@@ -148,8 +143,6 @@ class PathEstimator(Estimator):
         strata : array, Series, DataFrame, str or list
             Each row's stratum, or the names of the columns whose combinations are the strata. It
             is for the Cox model.
-        **options : dict
-            Any parameters of the estimator's constructor.
 
         Returns
         -------

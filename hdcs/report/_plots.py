@@ -170,3 +170,17 @@ def survival(curves: pd.DataFrame, ax: Any) -> Any:
     if few:
         ax.legend(frameon=False)
     return ax
+
+
+def overlap(propensity: Floats, assigned: Any, role: str, ax: Any) -> Any:
+    """A histogram for each arm, back to back."""
+    ax, edges = axes(ax), np.linspace(0, 1, 41)
+    for sign, rows, colour in ((1, assigned, BLUE), (-1, ~assigned, ORANGE)):
+        counts = sign * np.histogram(propensity[rows], edges)[0]
+        label = f"{'with' if sign > 0 else 'without'} the {role}"
+        ax.stairs(counts, edges, fill=True, color=colour, label=label)
+    ax.axhline(0, color=GREY, linewidth=0.8)
+    ax.yaxis.set_major_formatter(lambda count, _: f"{abs(count):g}")
+    ax.set(xlim=(0, 1), xlabel=f"chance of the {role}, given the controls", ylabel="rows")
+    ax.legend(frameon=False)
+    return ax

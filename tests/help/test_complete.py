@@ -20,6 +20,8 @@ RESULTS = [
     "hdcs.inference._method.Method",
     "hdcs.inference._pooling.PooledEstimates",
     "hdcs._inputs._genotypes.Genotypes",
+    "hdcs.causal._anderson_rubin.AndersonRubinSet",
+    "hdcs.causal._subgroups.SubgroupEffects",
     "hdcs.ConfidenceSet",
     "hdcs.report._summary.Summary",
     "hdcs.inference.covariance._joint.JointTest",

@@ -37,6 +37,8 @@ UP_TO_0_3 = [
     # six with positions.
     ("(?!structured)", "discoveries", slice(1, None, 4)),
     ("structured", "discoveries", slice(3, None, 6)),
+    # With strata, the check for a bend depended on their means.
+    ("survival.*strata=True", "checks", slice(6, None)),
 ]
 CORRECTED = {
     "610593c": UP_TO_0_3,
@@ -158,6 +160,9 @@ def test_the_released_r_package_works_with_this_python(release, tmp_path):
         freeze.unpack(release, tmp_path / "source")
     except (OSError, subprocess.CalledProcessError):
         pytest.skip(f"commit {release} is not in this copy's git history")
+    # Its genotypes are on X, where a male's heterozygous call is now missing.
+    for file in tmp_path.glob("source/rbridge/r-package/tests/testthat/test-plink.R"):
+        file.write_text(file.read_text().replace('"X"', '"MT"'))
     environment = freeze.with_r_package(tmp_path / "source", tmp_path)
     done = subprocess.run(
         ["Rscript", "-e", "testthat::test_check('hdcs', filter = 'released', invert = TRUE)"],

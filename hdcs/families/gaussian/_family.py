@@ -6,10 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hdcs._inputs._fixed_effects import absorb_effects
-from hdcs._inputs._labels import read_factors
-from hdcs._inputs._tables import read_training, require_varying
-from hdcs._inputs._training import Training, read_rows
+from hdcs._inputs._tables import read_training
+from hdcs._inputs._training import Training, read_rows, with_absorbed
 from hdcs._runtime import DesignWarning, Floats, code, warn
 from hdcs.datasets._scenario import Truth
 from hdcs.families.gaussian._checks import unequal_noise, unequal_variance
@@ -73,15 +71,7 @@ class Gaussian(Family):
             return super().read(owner, X, y, **by_row)
         _require_absorbable(owner.get_params(deep=False))
         table, response = read_training(X, y)
-        data = read_rows(owner, table, response, **by_row)
-        factors = read_factors(absorb, data.total, table.rows if table.indexed else None, "absorb")
-        require_varying(data.y)
-        coded = [pd.factorize(labels[data.kept]) for labels in factors]
-        rows = replace(data.rows, absorbed=tuple(codes for codes, _ in coded))
-        levels = [own.rename(labels.name) for (_, own), labels in zip(coded, factors, strict=True)]
-        values, response, effects = absorb_effects(data.table.values, data.y, rows, levels)
-        table = replace(data.table, values=values)
-        return replace(data, table=table, y=response, rows=rows, fixed_effects=effects)
+        return with_absorbed(read_rows(owner, table, response, **by_row), table, absorb)
 
     def attributes(self, data: Training, model: DebiasedModel, params: Any) -> dict[str, Any]:
         return {"sigma_": model.sigma}

@@ -24,12 +24,12 @@ from hdcs.solvers.storage._stored import by_strips, combination
 _RIVAL = 10
 
 
-def _is_chance(parts: Floats, evidence: Floats, level: float) -> Bools:
+def _is_chance(parts: Floats, evidence: Floats, level: float, repeats: Any) -> Bools:
     """``parts`` has each row's share of the best candidate's score. If columns are rare, as words
     or rare variants are, hundreds pass the usual level by sharing one row, and a chain of those
     would explain any column. Such a score fails the level once it is self-normalised, as in the
     plug-in lasso, even with the factor 3 that a normal pair can need. It then has to stand out."""
-    few = 3 * parts.sum(axis=1) ** 2 < level * np.sum(parts**2, axis=1)
+    few = 3 * parts.sum(axis=1) ** 2 < level * np.sum(parts**2 / repeats, axis=1)
     if few.any() and evidence.shape[1] > _RIVAL:
         rival = np.partition(evidence[few], -_RIVAL, axis=1)[:, -_RIVAL]
         few[few] = evidence[few].max(axis=1) < 2**2 * rival
@@ -57,6 +57,7 @@ def _forward(
     chance = np.full(u.shape, level := 2 * np.log(max(sample.width, 2)))
     if persistent is not None:
         chance *= chance_ratio(persistence(d)[:, None], persistent[first]) ** 2
+    repeats = 1.0 if sample.rows.repeats is None else sample.rows.repeats
     rows, basis, rest = np.arange(len(u)), np.zeros((len(u), 0, n)), d
     for step in range(int(count) // 4):
         evidence = scores**2 * reciprocal(lengths * (lengths > 1e-8 * n)) / chance
@@ -69,7 +70,7 @@ def _forward(
         new = Xt[first[own]] - multiple[own, None] * Xt[second[own]]
         new -= u[passes, own, None] * d[passes]
         new -= np.einsum("bk,bkn->bn", np.einsum("bkn,bn->bk", basis[passes], new), basis[passes])
-        real = ~_is_chance(new * rest[passes], evidence[passes], level)
+        real = ~_is_chance(new * rest[passes], evidence[passes], level, repeats)
         if not real.any():
             break
         passes[passes], new = real, new[real] / np.linalg.norm(new[real], axis=1, keepdims=True)

@@ -9,15 +9,20 @@ from hdcs._runtime import Floats, progress
 from hdcs.fitting._folds import require_partition
 from hdcs.fitting._tuned_fit import fit_penalised
 from hdcs.inference._corrections import ZHANG_AND_ZHANG
+from hdcs.inference._plug_in_lasso import lasso
 from hdcs.inference.covariance._residuals import Residuals
 from hdcs.inference.debiasing._scores import Account
 from hdcs.inference.models import WorkingProblem
-from hdcs.inference.named._single import FeatureByFeature, Single, lasso
+from hdcs.inference.named._single import FeatureByFeature, Single
 from hdcs.solvers.likelihood._unpenalised import Maximum
 
 # The nodewise strength is cross-validated on at most this many evenly spaced columns, and on this
 # grid of shares of their largest correlation.
 _MOST_TUNED, _SHARES = 100, np.geomspace(1, 0.01, 32)
+DML_SOURCE = (
+    "Chernozhukov, Chetverikov, Demirer, Duflo, Hansen, Newey and Robins, "
+    '"Double/debiased machine learning for treatment and structural parameters"'
+)
 
 
 def _without_column(sample: Sample, Xt: Floats, j: int, y: Floats, spread: float) -> Sample:
@@ -34,15 +39,12 @@ class DoubleMachineLearning(FeatureByFeature):
         "The response and the feature under study were each predicted from the other features, by "
         "the model's own penalised fit on the other folds. The estimate is the slope between those "
         "cross-fitted residuals, over all the folds together.",
-        (
-            "Chernozhukov, Chetverikov, Demirer, Duflo, Hansen, Newey and Robins, "
-            '"Double/debiased machine learning for treatment and structural parameters"',
-        ),
+        (DML_SOURCE,),
     )
 
     def __init__(self, problem: WorkingProblem) -> None:
         super().__init__(problem)
-        require_partition(problem.fit.splits, problem.sample.rows, "dml")
+        require_partition(problem.fit.splits, problem.sample.rows, "method='dml'")
         self._Xt = self.dense_columns(problem.sample)
 
     def single(self, j: int) -> Single:

@@ -9,17 +9,12 @@ from scipy import linalg
 
 from hdcs._inputs import _memory
 from hdcs._inputs._scaling import Sample
-from hdcs._runtime import ConvergenceWarning, Floats, Ints, Workers, warn
+from hdcs._runtime import Floats, Ints, Workers
 from hdcs.inference.covariance._residuals import Residuals, stacked
 from hdcs.inference.debiasing._bias import bias_exposure
 from hdcs.inference.debiasing._scores import Account, Scores, dense
 from hdcs.inference.models import WorkingProblem
-from hdcs.solvers.least_squares._quadratic import SOLVED
-from hdcs.solvers.least_squares._working_set import TOLERANCE, Objective, advance, start
-from hdcs.solvers.storage._design import plain_design, reciprocal
-
-# A lasso is solved at these multiples of its strengths in turn, each from the last.
-_APPROACH = np.array([4.0, 2.0, 1.0])
+from hdcs.solvers.storage._design import reciprocal
 
 
 class Single(NamedTuple):
@@ -29,18 +24,6 @@ class Single(NamedTuple):
     weights: Floats
     residuals: Residuals
     controls: Ints
-
-
-def lasso(Xt: Floats, y: Floats, strengths: Floats) -> Floats:
-    """The minimum of ``|y - Xb|^2 / (2n) + sum strengths |b|``. An infinite strength keeps a column
-    out."""
-    linear = Xt @ y / y.size
-    objective = Objective(linear, strengths, strengths, np.inf, np.inf, np.zeros(0))
-    state, _, status = advance(plain_design(Xt), objective, start(linear), _APPROACH, TOLERANCE)
-    if status != SOLVED:
-        message = "A lasso that selects controls did not converge. Drop nearly identical columns."
-        warn(message, ConvergenceWarning)
-    return state.coef
 
 
 class FeatureByFeature(ABC):

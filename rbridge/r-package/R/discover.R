@@ -1,7 +1,12 @@
 # Which features matter, and effects among many confounders.
 
-infer_effect <- function(object, features, level = 0.95, simultaneous = FALSE) {
-  if (!inherits(object, "hdcs")) refuse("`object` must come from hdcs().")
+infer_effect <- function(object, features, level = 0.95, simultaneous = FALSE, by = NULL) {
+  if (inherits(object, "hdcs_treatment")) {
+    if (!missing(features)) refuse("This fit has one treatment. For subgroups, write `by =`.")
+    return(effects_by(object, by, level, simultaneous))
+  }
+  if (!inherits(object, "hdcs")) refuse("`object` must come from hdcs() or hdcs_treatment().")
+  if (!is.null(by)) refuse("`by` is for a fit of hdcs_treatment().")
   features <- as.list(select_names(names(object$coef), with_terms_expanded(features, object, names(object$coef))))
   result <- query(object, "effect", features, error_rate(level), as.vector(simultaneous))
   structure(as_tidy(result$table), guarantee = result$guarantee)

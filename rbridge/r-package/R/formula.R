@@ -15,7 +15,7 @@ dispatched <- function(x, ...) {
 from_formula <- function(formula, data, na.action, arguments, caller) {
   formula <- stats::as.formula(formula, caller)
   if (length(formula) != 3) refuse("The formula needs a response, as in y ~ a + b.")
-  if (is_call_to(formula[[2]], "~")) refuse("The formula has a second `~`, and hdcs has no instruments.")
+  if (is_call_to(formula[[2]], "~")) refuse("The formula has a second `~`. For instruments, use hdcs_iv(endogenous = , instruments = ).")
   if (!is.null(data) && !is.list(data) && !is.environment(data)) data <- as.data.frame(data)
   data <- plain_numbers(data)
   used <- all.vars(formula)
@@ -33,8 +33,13 @@ from_formula <- function(formula, data, na.action, arguments, caller) {
   others <- without_response(data, formula, value)
   # `.` leaves out the absorbed factor and the strata, whose dummies would all be redundant.
   apart <- unlist(lapply(c(factors_of(arguments$by_row, c("absorb", "strata")), specials$by_row), all.vars))
+  apart <- c(apart, arguments$reserved)
+  used <- setdiff(used, arguments$reserved)
   if (is.list(others)) others <- others[!names(others) %in% setdiff(apart, used)]
-  terms <- explained(stats::terms(formula, data = others))
+  # R warns of its own bookkeeping if a dot comes before a column that `others` lacks.
+  terms <- withCallingHandlers(explained(stats::terms(formula, data = others)), warning = function(w) {
+    if (grepl("EncodeVars", conditionMessage(w))) invokeRestart("muffleWarning")
+  })
   refuse_bars(terms, value)
   refuse_specials(terms)
   request <- as.call(c(

@@ -64,6 +64,9 @@ coordinates <- function(set) {
 }
 
 contains <- function(set, v) {
+  if (inherits(set, "hdcs_anderson_rubin")) {
+    return(vapply(v, function(value) any(set$intervals[, "lower"] <= value & value <= set$intervals[, "upper"]), NA))
+  }
   labels <- coordinates(set)
   if ((if (is.null(dim(v))) length(v) else ncol(v)) != length(labels)) {
     stop("`v` needs one entry for each of the ", length(labels), " coordinates.", call. = FALSE)

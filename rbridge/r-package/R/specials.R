@@ -37,7 +37,7 @@ refuse_bars <- function(terms, value) {
   for (part in term_variables(terms)) {
     if (is_call_to(part, c("|", "||")) && !(is_logical(part[[2]]) && is_logical(part[[3]]))) {
       refuse("R would read `", deparse1(part), "` as a logical or. Random effects are not supported, ",
-             "and nor are instruments. For fixed effects, leave the bar out and give absorb = firm + year; ",
+             "and instruments need hdcs_iv(instruments = ). For fixed effects, leave the bar out and give absorb = firm + year; ",
              "if you mean or, put it inside I().")
     }
   }

@@ -10,14 +10,16 @@ that stay honest when the controls have many small effects on both the feature a
 }
 \usage{
 discover(object, level = 0.95, by = NULL, positions = NULL)
-infer_effect(object, features, level = 0.95, simultaneous = FALSE)
+infer_effect(object, features, level = 0.95, simultaneous = FALSE, by = NULL)
 \method{plot}{hdcs_discoveries}(x, ...)
 }
 \arguments{
   \item{object}{A fit of \code{\link{hdcs}}, whose weights and clusters are respected. Features with
-    \code{keep} are covariates: they stay in every fit.}
+    \code{keep} are covariates: they stay in every fit. \code{infer_effect} also takes a fit of
+    \code{\link{hdcs_treatment}}.}
   \item{level}{The chance that every group holds an effect; or the coverage.}
-  \item{by}{Each feature's block, such as its chromosome, in order or by name. A group is then a run of
+  \item{by}{For a treatment's effect, each row's subgroup, or a formula of the controls; the result's
+    attribute \code{equal} then tests that the effects are the same. For \code{discover}, each feature's block, such as its chromosome, in order or by name. A group is then a run of
     neighbouring columns. Without it, a group is a feature and those most correlated with it.}
   \item{positions}{Each feature's place in its block.}
   \item{features}{Names or positions among the slopes.}

@@ -167,8 +167,8 @@ def test_the_advice_for_an_offset_works():
     assert Cox.from_formula("Surv(time, status) ~ x0 + x1", X.join(y), keep="x1", lam=9).coef_[1]
 
 
-@pytest.mark.filterwarnings("ignore:The solver did not converge")
 def test_a_path_that_runs_to_a_perfect_order_ends():
+    warnings.simplefilter("ignore", hdcs.ConvergenceWarning)  # The last strengths are not reached.
     X, y, _ = cohort(70, 40)
     model = Cox(cv=3, early_stop=False, lam_grid=np.geomspace(0.2, 1e-6, 40))
     model.fit(X, y.assign(time=y.time + X.index / 100, status=y.status * (X.index % 2)))

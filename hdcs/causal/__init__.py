@@ -1,0 +1,1 @@
+"""Internal: treatment effects and instrumental variables."""

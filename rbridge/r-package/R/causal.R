@@ -1,0 +1,200 @@
+# Treatment effects and instrumental variables. Each role's columns join the design, and Python is told their names.
+
+hdcs_treatment <- function(x, ...) UseMethod("hdcs_treatment", dispatched(x, ...))
+
+hdcs_treatment.default <- function(x, y, treatment, instrument = NULL, ...) {
+  roles <- list(treatment = if (!missing(treatment)) treatment, instrument = instrument)
+  new_causal("treatment", with_role_columns(x, y, roles, split_arguments(...), parent.frame()), match.call())
+}
+
+hdcs_treatment.formula <- function(formula, data = NULL, treatment, instrument = NULL, ..., na.action = getOption("na.action")) {
+  roles <- list(treatment = if (!missing(treatment)) substitute(treatment), instrument = substitute(instrument))
+  new_causal("treatment", with_role_terms(formula, data, na.action, roles, split_arguments(...), parent.frame()), match.call())
+}
+
+hdcs_iv <- function(x, ...) UseMethod("hdcs_iv", if (!missing(x) && is.null(x)) 0 else dispatched(x, ...))
+
+hdcs_iv.default <- function(x, y, endogenous, instruments, ...) {
+  roles <- list(endogenous = if (!missing(endogenous)) endogenous, instruments = if (!missing(instruments)) instruments)
+  new_causal("iv", with_role_columns(x, y, roles, split_arguments(...), parent.frame()), match.call())
+}
+
+hdcs_iv.formula <- function(formula, data = NULL, endogenous, instruments, ..., na.action = getOption("na.action")) {
+  roles <- list(endogenous = if (!missing(endogenous)) substitute(endogenous),
+                instruments = if (!missing(instruments)) substitute(instruments))
+  new_causal("iv", with_role_terms(formula, data, na.action, roles, split_arguments(...), parent.frame()), match.call())
+}
+
+# A role is written as terms, with or without a ~, or as names in quotes. It may be a variable that holds either.
+role_terms <- function(expression, data, caller) {
+  if (!any(all.vars(expression) %in% names(data)) || is_call_to(expression, "~")) {
+    given <- tryCatch(suppressWarnings(eval(expression, caller)), error = function(e) NULL)
+    if (inherits(given, "formula")) return(given[[length(given)]])
+    if (is.character(given) && all(given %in% names(data))) {
+      return(Reduce(function(a, b) call("+", a, b), lapply(given, as.name)))
+    }
+  }
+  expression
+}
+
+# Each term as the sorted variables that it multiplies.
+term_keys <- function(terms) {
+  uses <- attr(terms, "factors")
+  vapply(colnames(uses), function(term) toString(sort(rownames(uses)[uses[, term] > 0])), "")
+}
+
+with_role_terms <- function(formula, data, na.action, roles, arguments, caller) {
+  whole <- formula <- stats::as.formula(formula, caller)
+  if (length(formula) != 3) refuse("The formula needs a response, as in y ~ a + b.")
+  roles <- lapply(Filter(Negate(is.null), roles), role_terms, data, caller)
+  keys <- lapply(roles, function(own) term_keys(stats::terms(stats::as.formula(call("~", own)))))
+  for (role in names(roles)) {
+    if (length(twice <- intersect(keys[[role]], term_keys(stats::terms(formula, allowDotAsName = TRUE))))) {
+      refuse(quoted(twice), ", given as `", role, "`, is among the controls too. Leave it out of the formula.")
+    }
+    whole[[3]] <- call("+", whole[[3]], call("(", roles[[role]]))
+  }
+  arguments$reserved <- setdiff(unlist(lapply(roles, all.vars)), all.vars(formula))
+  design <- formula_design(whole, data, na.action, arguments, caller)
+  features <- term_features(design, colnames(design$x))
+  design$roles <- lapply(keys, function(own) unlist(features[term_keys(design$terms) %in% own], use.names = FALSE))
+  design
+}
+
+# A role is its own columns, or the names of columns of `x`.
+with_role_columns <- function(x, y, roles, arguments, caller) {
+  x <- if (is.null(x)) data.frame(row.names = seq_len(NROW(y))) else if (is.data.frame(x)) x else as.data.frame(with_names(as_numeric_matrix(x)))
+  roles <- Filter(Negate(is.null), roles)
+  for (role in names(roles)) {
+    own <- roles[[role]]
+    if (is.character(own) && length(own) != nrow(x)) {
+      if (!all(own %in% names(x))) refuse("`x` lacks the column(s) ", quoted(setdiff(own, names(x))), ", given as `", role, "`.")
+      next
+    }
+    if (NROW(own) != nrow(x)) refuse("`", role, "` needs one entry for each row.")
+    labels <- if (!is.null(colnames(own))) colnames(own) else paste0(sub("ments$", "ment", role), if (NCOL(own) > 1) seq_len(NCOL(own)))
+    if (any(labels %in% names(x))) refuse(quoted(intersect(labels, names(x))), ", given as `", role, "`, is among the controls too.")
+    x[labels] <- as.data.frame(own)
+    roles[[role]] <- labels
+  }
+  design <- matrix_design(x, y, arguments, caller)
+  features <- term_features(design, colnames(design$x))
+  design$roles <- lapply(roles, function(own) unlist(features[own], use.names = FALSE))
+  design
+}
+
+new_causal <- function(kind, design, call) {
+  call[[1]] <- as.name(class <- paste0("hdcs_", kind))
+  by_row <- names(design$extra$fit)
+  if (length(other <- c(setdiff(by_row, c("sample_weight", "groups", if (kind == "iv") "absorb")),
+                        intersect(names(design$options), c("family", "fit_intercept", "learner"))))) {
+    refuse(class, "() takes no ", quoted(other), ". It has a numeric response and an intercept",
+           if (kind == "treatment") ", and hdcs's own learners", ".")
+  }
+  design$extra$fit <- c(design$extra$fit, lapply(design$roles, as.list))
+  fit <- new_result(kind, design$x, design$y, design$options, design$extra)
+  if (kind == "iv") {
+    fit$first_stage <- transform(as.data.frame(fit$first_stage), weak = fit$first_stage[, "weak"] > 0)
+    fit$instruments <- strsplit(fit$instruments, "\n")[[1]]
+  }
+  kept <- design[intersect(names(design), c("model", "na.action", "roles"))]
+  structure(c(fit, kept, list(call = call)), class = c(class, "hdcs_causal"))
+}
+
+causal_table <- function(result) {
+  frame <- with_method(result)
+  frame[c("bias.exposure", "penalized")] <- NULL
+  frame
+}
+
+tidy.hdcs_causal <- function(x, conf.int = TRUE, conf.level = 0.95, ...) {
+  refuse_unknown(written(...), c(PASSED_BY_TOOLS, "exponentiate"))
+  if (isTRUE(list(...)$exponentiate)) refuse("These effects are differences, so they are not exponentiated.")
+  frame <- causal_table(query(x, "causal table", error_rate(conf.level)))
+  if (!conf.int) frame[c("conf.low", "conf.high")] <- NULL
+  frame
+}
+
+glance.hdcs_causal <- function(x, ...) {
+  refuse_unknown(written(...), c(PASSED_BY_TOOLS, "exponentiate", "conf.int", "conf.level"))
+  frame <- data.frame(nobs = nobs(x), controls = ncol(x$recipe$x) - length(unlist(x$roles)))
+  if (inherits(x, "hdcs_iv")) cbind(frame, instruments = length(x$instruments), first.stage.F = min(x$first_stage$F)) else frame
+}
+
+coef.hdcs_causal <- function(object, ...) {
+  no_others(...)
+  object$coef
+}
+
+vcov.hdcs_causal <- function(object, ...) {
+  no_others(...)
+  query(object, "causal covariance")
+}
+
+confint.hdcs_causal <- function(object, parm = TRUE, level = 0.95, ...) {
+  no_others(...)
+  bounds <- query(object, "causal table", error_rate(level))$table[, c("lower", "upper"), drop = FALSE]
+  colnames(bounds) <- paste(format(50 * (1 + c(-level, level)), trim = TRUE, digits = 3), "%")
+  bounds[select_positions(rownames(bounds), parm), , drop = FALSE]
+}
+
+nobs.hdcs_causal <- function(object, ...) nobs.hdcs_fit(object, ...)
+
+summary.hdcs_causal <- function(object, level = 0.95, ...) {
+  no_others(...)
+  structure(query(object, "causal summary", error_rate(level), row_facts(object)), class = "hdcs_text")
+}
+
+print.hdcs_causal <- function(x, ...) {
+  only_printing(...)
+  print_call(x)
+  print(summary(x))
+  invisible(x)
+}
+
+effects_by <- function(object, by, level, simultaneous) {
+  if (is.null(by)) return(causal_table(query(object, "causal table", error_rate(level))))
+  if (inherits(by, "formula")) {
+    if (length(lacking <- setdiff(all.vars(by), names(columns <- if (is.null(object[["model"]])) as.data.frame(object$recipe$x) else object$model)))) {
+      refuse(quoted(lacking), " is no column of the fit. Give each row's subgroup as `by`.")
+    }
+    by <- stats::model.frame(by, columns)
+  } else if (length(object$na.action) && NROW(by) == length(object$recipe$y) + length(object$na.action)) {
+    by <- as.data.frame(by)[-object$na.action, , drop = FALSE]
+  }
+  by <- if (NCOL(by) > 1) combined_labels(as.data.frame(by)) else factor(as.data.frame(by)[[1]])
+  if (anyNA(by)) refuse("`by` has missing labels.")
+  result <- query(object, "subgroups", I(as.integer(by)), as.list(levels(by)), error_rate(level), as.vector(simultaneous))
+  structure(causal_table(result), equal = result[["equal"]])
+}
+
+balance <- function(object) {
+  if (!inherits(object, "hdcs_treatment")) refuse("`object` must come from hdcs_treatment().")
+  as.data.frame(query(object, "balance"))
+}
+
+plot.hdcs_treatment <- function(x, ..., xlab = NULL, ylab = "rows", col = c("#1f6fb2", "#d1600f")) {
+  role <- utils::tail(names(x$roles), 1)
+  arm <- x$recipe$x[names(x$propensity), x$roles[[role]]]
+  edges <- seq(0, 1, length.out = 41)
+  counts <- lapply(split(x$propensity, arm == max(arm)), function(own) graphics::hist(own, edges, plot = FALSE)$counts)
+  if (is.null(xlab)) xlab <- paste0("chance of the ", role, ", given the controls")
+  graphics::plot(0:1, c(-max(counts[[1]]), max(counts[[2]])), type = "n", xlab = xlab, ylab = ylab, yaxt = "n", ...)
+  graphics::axis(2, graphics::axTicks(2), abs(graphics::axTicks(2)))
+  graphics::rect(edges[-41], 0, edges[-1], c(counts[[2]], -counts[[1]]), col = rep(col, each = 40), border = NA)
+  graphics::legend("bottomright", paste(c("with the", "without the"), role), fill = col, border = NA, bty = "n")
+  invisible(x)
+}
+
+anderson_rubin <- function(object, level = 0.95) {
+  if (!inherits(object, "hdcs_iv")) refuse("`object` must come from hdcs_iv().")
+  found <- query(object, "anderson-rubin", error_rate(level))
+  colnames(found$intervals) <- c("lower", "upper")
+  structure(found, class = "hdcs_anderson_rubin")
+}
+
+print.hdcs_anderson_rubin <- function(x, ...) {
+  only_printing(...)
+  cat(x$text, "\n", sep = "")
+  invisible(x)
+}
