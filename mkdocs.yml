@@ -87,6 +87,7 @@ nav:
       - means.md
       - discovery.md
       - effects.md
+      - causal.md
       - families.md
       - survival.md
       - rows.md

@@ -231,8 +231,8 @@ class DebiasedIVRegression(CausalEstimator):
         elif first["weak"].any():
             yield (
                 f"The instruments are weak for {listing(first.index[first['weak']])}: the "
-                f"effective F is {first['F'].min():.3g}. The estimate is then biased, and its interval may "
-                f"miss. {way_out}"
+                f"effective F is {first['F'].min():.3g}. The estimate is then biased, and its "
+                f"interval may miss. {way_out}"
             )
         if (unseen := np.broadcast_to(stages.solution[1].unseen, len(first)) > 0.1).any():
             yield advice.on_one_unit(first.index[unseen], "cluster")

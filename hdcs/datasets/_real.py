@@ -216,7 +216,7 @@ def load_pension(path: str | os.PathLike[str] | None = None, *, download: bool =
     -------
     Bunch
         ``data`` (DataFrame) and ``source``. ``net_tfa`` is net financial assets in dollars,
-        ``e401`` says whether the employer offers a plan, and ``p401`` whether the household has one.
+        ``e401`` says whether the employer offers a plan, and ``p401`` whether they joined it.
 
     Examples
     --------
