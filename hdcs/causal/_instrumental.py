@@ -217,7 +217,7 @@ class DebiasedIVRegression(CausalEstimator):
         if not stages.identified:
             count = stages.selected[0].size
             found = (
-                "No instrument was selected"
+                "No instrument was selected that adds to the controls"
                 if count == 0
                 else (
                     f"The {counted(count, 'instrument')} in use cannot tell the endogenous "

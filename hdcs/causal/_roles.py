@@ -10,6 +10,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from hdcs._inputs import _options
+from hdcs._inputs._encoding import bare_columns
 from hdcs._inputs._formula import read_formula
 from hdcs._inputs._labels import as_factors
 from hdcs._inputs._schema import read_frame
@@ -20,6 +21,8 @@ from hdcs._runtime import DesignWarning, Floats, Ints, listing, warn
 from hdcs.inference._description import Description
 from hdcs.inference._estimates import Estimates
 from hdcs.inference.covariance._law import Law
+
+_CAUSES = ("treatment", "endogenous")
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,10 @@ class Roles:
         X, controls, places = self.data.table.values, self.controls, dict(self.places)
         centred = X - X.mean(axis=0)
         lengths = np.linalg.norm(centred, axis=0) * (np.ptp(X, axis=0) > 0)
+        y = self.data.y - self.data.y.mean()
+        leaks = (np.abs(y @ centred) > (1 - 1e-10) * np.linalg.norm(y) * lengths) & (lengths > 0)
+        if (leaks := controls[leaks[controls]]).size:
+            raise ValueError(f"The control {listing(self.names(leaks))} is the response itself.")
         for role, own in self.places.items():
             products, most = np.abs(centred[:, own].T @ centred), np.outer(lengths[own], lengths)
             same = ((products > (1 - 1e-10) * most) & (most > 0))[:, controls]
@@ -66,6 +73,17 @@ class Roles:
 def _are_names(given: Any, n: int) -> bool:
     listed = isinstance(given, list | tuple | pd.Index) and len(given) != n
     return isinstance(given, str) or (listed and all(isinstance(own, str) for own in given))
+
+
+def _warn_of_text(column: pd.Series, role: str) -> None:
+    """In the alphabet, "placebo" comes after "drug", and "untreated" after "treated"."""
+    is_text = column.dtype.kind == "O" and not isinstance(column.dtype, pd.CategoricalDtype)
+    if role == "treatment" and is_text and len(labels := sorted(column.dropna().unique())) == 2:
+        message = (
+            f"The treatment is text, so {labels[1]!r} counts as treated because it sorts after "
+            f"{labels[0]!r}. To say which is, compare the column with that label."
+        )
+        warn(message, DesignWarning)
 
 
 def _as_numbers(column: pd.Series) -> pd.Series:
@@ -102,8 +120,9 @@ def _joined(X: Any, n: int, given: Mapping[str, Any]) -> tuple[Any, dict[str, li
         parts.append(frame)
         names[role] = list(frame.columns)
     whole = pd.concat(parts, axis=1)
-    for own in names.values():
+    for role, own in names.items():
         for k, name in enumerate(own if whole.columns.is_unique else ()):
+            _warn_of_text(whole[name], role)
             whole[name] = column = _as_numbers(whole[name])
             whole, own[k] = whole.rename(columns={name: column.name}), column.name
     return whole, names
@@ -173,11 +192,21 @@ class CausalEstimator(BaseEstimator):
         names = {}
         for role, part in parts.items():
             own = [term for term in part.rhs if term.degree]
-            if shared := [term for term in own if term in list(controls.rhs)]:
+            # An instrument may be a function of a control, as at a threshold.
+            inside = [
+                term
+                for term in own
+                for other in controls.rhs
+                if term == other
+                or (role in _CAUSES and set(part.uses(term)) <= set(controls.uses(other)))
+            ]
+            if inside:
                 raise ValueError(
-                    f"{listing(part.restore(shared))}, given as {role}, is among the controls too. "
-                    "Leave it out of the formula."
+                    f"{listing(part.restore(inside[:1]))}, given as {role}, is among the controls "
+                    "too, alone or within a term. Leave it out of the formula."
                 )
+            for name in bare_columns(part, part.rhs):
+                _warn_of_text(frame[name], role)
             factors = [frozenset(factor.expr for factor in term.factors) for term in own]
             places = [
                 j for term in terms.values() if term.factors in factors for j in term.positions

@@ -283,8 +283,8 @@ class TreatmentEffect(CausalEstimator):
         codes, labels = pd.factorize(read_strata(by, data.y.size, index, "by"), sort=True)
         return codes, labels
 
-    def _doubts(self, labels: pd.Index, groups: Ints, law: Law) -> list[str]:
-        fitting, doubts = self._fitting, []
+    def _smaller_arms(self, labels: pd.Index, groups: Ints) -> Floats:
+        fitting = self._fitting
         arms = np.min(
             [np.bincount(groups, own) for own in (fitting.assigned, ~fitting.assigned)], 0
         )
@@ -293,6 +293,10 @@ class TreatmentEffect(CausalEstimator):
                 f"The subgroup(s) {listing(labels[arms == 0])} have rows in only one arm, so they "
                 "have no effect to estimate. Merge them with others."
             )
+        return np.asarray(arms)
+
+    def _doubts(self, labels: pd.Index, groups: Ints, arms: Floats, law: Law) -> list[str]:
+        fitting, doubts = self._fitting, []
         if (arms < _FEWEST).any():
             doubts.append(
                 f"{listing(labels[arms < _FEWEST])} has under {_FEWEST} rows in an arm, so its "
@@ -359,8 +363,9 @@ class TreatmentEffect(CausalEstimator):
         groups, labels = np.zeros(roles.data.y.size, int), roles.names(roles.places["treatment"])
         if by is not None:
             groups, labels = self._subgroups(by)
+        arms = self._smaller_arms(labels, groups)
         law, chances = self._law(self._scores, groups), self.propensity_.to_numpy()
-        doubts = [warn(text, CoverageWarning) for text in self._doubts(labels, groups, law)]
+        doubts = [warn(text, CoverageWarning) for text in self._doubts(labels, groups, arms, law)]
         clipped = _overlap.beyond(estimand, chances, clip).sum()
         facts = roles.data.facts() | {
             "Controls": self._fitting.X.shape[1],
@@ -401,7 +406,8 @@ class TreatmentEffect(CausalEstimator):
             difference ``before`` and ``after`` weighting, in pooled standard deviations. With an
             instrument, the arms are its own.
         """
-        (estimand, clip, _), _ = self._settings, self._fitted_roles()
+        self._fitted_roles()
+        estimand, clip, _ = self._settings
         chances: Floats = np.clip(self.propensity_.to_numpy(), clip, 1 - clip)
         weights = inverse_chances(estimand, 1.0 * self._fitting.assigned, chances)
         return _overlap.balance(self._fitting, weights)

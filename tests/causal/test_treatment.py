@@ -138,6 +138,17 @@ def test_a_treatment_may_be_written_in_many_ways():
         assert_allclose(other.infer_effect().conf_int(), expected)
 
 
+def test_a_treatment_in_words_says_which_it_took():
+    data = frame().assign(d=lambda own: np.where(own.d, "treated", "untreated"))
+    for call in (
+        lambda: fit(data=data),
+        lambda: TreatmentEffect().fit(data[["x0"]], data.y, treatment=data.d),
+    ):
+        with pytest.warns(hdcs.DesignWarning, match="'untreated' counts as treated"):
+            call()
+    assert fit(data=data, treatment="I(d == 'treated')").infer_effect().params.item() > 0
+
+
 def test_dropped_rows_take_their_subgroups_and_folds_with_them():
     data = frame().assign(x5=lambda own: own.x5.mask(own.index < 8))
     model = fit(data=data, missing="drop", cv=FOLDS)
@@ -156,6 +167,8 @@ def test_faults_are_named():
         ({"treatment": "C(site)"}, "must be binary.*has 3 columns"),
         ({"formula": "y ~ x0 + d"}, "'d', given as treatment, is among the controls too"),
         ({"formula": "y ~ x0 + copy"}, "among the controls too, as 'copy'"),
+        ({"formula": "y ~ x0 + x0:d"}, "among the controls too, alone or within a term"),
+        ({"formula": "y ~ x0 + I(2 * y)"}, "is the response itself"),
         ({"treatment": "lone"}, "A fold leaves 2 row"),
         ({"treatment": "I(site == 0)", "groups": "site"}, "A fold leaves 0 row"),
         ({"estimand": "late"}, "needs instrument="),

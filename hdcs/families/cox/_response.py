@@ -61,6 +61,8 @@ def _two_columns(y: Any, n: int, labels: pd.Index | None) -> pd.DataFrame:
 def read_survival(y: Any, n: int, labels: pd.Index | None) -> tuple[Floats, Floats]:
     """The times, and 1 for each event. Times that differ only by rounding become equal."""
     frame, indexed = _two_columns(y, n, labels), isinstance(y, pd.DataFrame)
+    if frame.dtypes.iloc[0].kind == "M":
+        raise ValueError("y's time is a date. Subtract each row's date of entry from it.")
     times, events = (
         read_vector(in_days(frame.iloc[:, k]), f"y's {name}", n, labels if indexed else None)
         for k, name in enumerate(("time", "event"))

@@ -48,15 +48,22 @@ with_role_terms <- function(formula, data, na.action, roles, arguments, caller) 
   if (length(formula) != 3) refuse("The formula needs a response, as in y ~ a + b.")
   roles <- lapply(Filter(Negate(is.null), roles), role_terms, data, caller)
   keys <- lapply(roles, function(own) term_keys(stats::terms(stats::as.formula(call("~", own)))))
+  controls <- term_keys(stats::terms(formula, allowDotAsName = TRUE))
+  used_by <- function(term) all.vars(str2lang(term))
   for (role in names(roles)) {
-    if (length(twice <- intersect(keys[[role]], term_keys(stats::terms(formula, allowDotAsName = TRUE))))) {
-      refuse(quoted(twice), ", given as `", role, "`, is among the controls too. Leave it out of the formula.")
+    # An instrument may be a function of a control, as at a threshold.
+    within <- function(term) any(vapply(lapply(names(controls), used_by), function(own) all(used_by(term) %in% own), NA))
+    inside <- keys[[role]] %in% controls | (role %in% c("treatment", "endogenous") & vapply(names(keys[[role]]), within, NA))
+    if (any(inside)) {
+      refuse(quoted(keys[[role]][inside]), ", given as `", role, "`, is among the controls too, alone or within a term. ",
+             "Leave it out of the formula.")
     }
     whole[[3]] <- call("+", whole[[3]], call("(", roles[[role]]))
   }
   arguments$reserved <- setdiff(unlist(lapply(roles, all.vars)), all.vars(formula))
   design <- formula_design(whole, data, na.action, arguments, caller)
   features <- term_features(design, colnames(design$x))
+  design$treatment_terms <- names(keys$treatment)
   design$roles <- lapply(keys, function(own) unlist(features[term_keys(design$terms) %in% own], use.names = FALSE))
   design
 }
@@ -79,6 +86,7 @@ with_role_columns <- function(x, y, roles, arguments, caller) {
   }
   design <- matrix_design(x, y, arguments, caller)
   features <- term_features(design, colnames(design$x))
+  design$treatment_terms <- roles$treatment
   design$roles <- lapply(roles, function(own) unlist(features[own], use.names = FALSE))
   design
 }
@@ -90,6 +98,12 @@ new_causal <- function(kind, design, call) {
                         intersect(names(design$options), c("family", "fit_intercept", "learner"))))) {
     refuse(class, "() takes no ", quoted(other), ". It has a numeric response and an intercept",
            if (kind == "treatment") ", and hdcs's own learners", ".")
+  }
+  for (column in Filter(is.character, design[["model"]][intersect(names(design[["model"]]), design$treatment_terms)])) {
+    if (length(labels <- levels(factor(column))) == 2) {
+      warning("The treatment is text, so '", labels[2], "' counts as treated because it sorts after '", labels[1],
+              "'. To say which is, compare the column with that label.", call. = FALSE)
+    }
   }
   design$extra$fit <- c(design$extra$fit, lapply(design$roles, as.list))
   fit <- new_result(kind, design$x, design$y, design$options, design$extra)

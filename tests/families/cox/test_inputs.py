@@ -156,6 +156,8 @@ def test_surv_takes_names_durations_and_several_strata():
     days, texts = pd.to_timedelta([30, 90], "D"), frame[["a", "b"]][:3].astype(str)
     found = model.predict_survival(frame[:3], days, strata=texts)
     assert_allclose(found, model.predict_survival(frame[:3], [30, 90], strata=["a", "b"]))
+    with pytest.raises(ValueError, match="Subtract each row's date of entry"):
+        Cox.from_formula("Surv(end, status) ~ x0", frame)
     with pytest.raises(ValueError, match="only right-censored"):
         Cox.from_formula("Surv(time, status, type='left') ~ x0", frame)
 

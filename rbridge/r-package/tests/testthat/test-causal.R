@@ -2,7 +2,7 @@ trial <- function(n = 300) {
   set.seed(1)
   d <- data.frame(a = rnorm(n), g = factor(sample(c("u", "v", "w"), n, TRUE)), offer = rbinom(n, 1, 0.5), noise = rnorm(n))
   d$taken <- d$offer * (d$noise > -0.5)
-  d$drug <- ifelse(d$a + rlogis(n) > 0, "new", "known")
+  d$drug <- factor(d$a + rlogis(n) > 0, labels = c("known", "new"))
   transform(d, y = 2 * taken + (drug == "new") + a + noise, fold = rep_len(1:3, n), site = rep(seq_len(n / 5), each = 5))
 }
 
@@ -58,6 +58,8 @@ test_that("the local effect takes clusters and missing values, and faults are na
   expect_equal(infer_effect(fit, by = d$g), infer_effect(fit, by = ~ g))
   expect_error(hdcs_treatment(y ~ a, d, treatment = g), "must be binary")
   expect_error(hdcs_treatment(y ~ a + drug, d, treatment = drug), "among the controls too")
+  expect_error(hdcs_treatment(y ~ a + a:drug, d, treatment = drug), "alone or within a term")
+  expect_warning(hdcs_treatment(y ~ a, transform(d, drug = as.character(drug)), drug), "'new' counts as treated")
   expect_error(hdcs_treatment(y ~ a, d), "Give treatment")
   expect_error(hdcs_treatment(y ~ a, d, drug, absorb = site), "takes no 'absorb'")
 })
