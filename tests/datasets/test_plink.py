@@ -77,14 +77,15 @@ def test_genotypes_are_one_block_of_bytes(tmp_path, n, p):
 def test_reading_makes_no_second_array(tmp_path, monkeypatch, missing):
     prefix = write(tmp_path / "a", draw(2000, 2000, 0.01 * (missing == "mean")))
     monkeypatch.setattr(_bed, "_CHUNK", 2**16)
-    read_plink(write(tmp_path / "imports"))
-    tracemalloc.start()
-    try:
-        data = read_plink(prefix, missing=missing).data
-        peak = tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
-    assert peak < data.to_numpy().nbytes + 2e6
+    peaks = []
+    for _ in range(2):  # Imports, and the growth of Python's own tables, happen once.
+        tracemalloc.start()
+        try:
+            data = read_plink(prefix, missing=missing).data
+            peaks.append(tracemalloc.get_traced_memory()[1])
+        finally:
+            tracemalloc.stop()
+    assert min(peaks) < data.to_numpy().nbytes + 2e6
 
 
 def test_map_and_samples(prefix):

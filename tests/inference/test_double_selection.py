@@ -49,7 +49,9 @@ def test_rare_columns_do_not_explain_each_other_by_chance(values):
     model = hdcs.DebiasedRegression(cv=3).fit(X, rng.standard_normal(600))
     found = model.infer_coef(range(12))
     assert "x1" in found.method.controls["x0"]
-    assert max(map(len, found.method.controls.values())) <= 3
+    # What is left of the pair is one row, which the columns that share it do explain.
+    assert max(len(found.method.controls[f"x{j}"]) for j in range(2, 12)) <= 3
+    assert np.isfinite(found.bse["x0"])
 
 
 def test_the_powers_of_a_skewed_feature_are_its_controls():

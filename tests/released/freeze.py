@@ -7,9 +7,7 @@ import json
 import os
 import subprocess
 import sys
-import tarfile
 import warnings
-from io import BytesIO
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from unittest import mock
@@ -21,8 +19,8 @@ R_TESTS = ROOT / "rbridge/r-package/tests/testthat"
 
 def unpack(commit, folder):
     archive = subprocess.run(["git", "archive", commit], cwd=ROOT, capture_output=True, check=True)
-    with tarfile.open(fileobj=BytesIO(archive.stdout)) as files:
-        files.extractall(folder, filter="data")
+    Path(folder).mkdir(parents=True, exist_ok=True)
+    subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
 
 
 def with_r_package(source, folder):

@@ -20,19 +20,20 @@ from hdcs.inference.debiasing._working_sample import WorkingSample
 from hdcs.solvers.storage._design import reciprocal
 from hdcs.solvers.storage._stored import by_strips, combination
 
-# A correlation that rests on a few rows must be twice as strong as the candidate of this rank.
+# A correlation that rests on a few rows needs twice the t value of the candidate of this rank.
 _RIVAL = 10
 
 
-def _is_chance(parts: Floats, evidence: Floats, level: float, repeats: Any) -> Bools:
-    """``parts`` has each row's share of the best candidate's score. If columns are rare, as words
-    or rare variants are, hundreds pass the usual level by sharing one row, and a chain of those
-    would explain any column. Such a score fails the level once it is self-normalised, as in the
-    plug-in lasso, even with the factor 3 that a normal pair can need. It then has to stand out."""
+def _is_chance(parts: Floats, squares: Floats, level: float, repeats: Any) -> Bools:
+    """``parts`` has each row's share of the best candidate's score, and ``squares`` every
+    candidate's squared partial correlation. If columns are rare, as words or rare variants are,
+    hundreds pass the usual level by sharing one row, and a chain of those would explain any column.
+    Such a score fails the level once it is self-normalised, as in the plug-in lasso, even with the
+    factor 3 that a normal pair can need. It then has to stand out."""
     few = 3 * parts.sum(axis=1) ** 2 < level * np.sum(parts**2 / repeats, axis=1)
-    if few.any() and evidence.shape[1] > _RIVAL:
-        rival = np.partition(evidence[few], -_RIVAL, axis=1)[:, -_RIVAL]
-        few[few] = evidence[few].max(axis=1) < 2**2 * rival
+    if few.any() and squares.shape[1] > _RIVAL:
+        best, rival = squares[few].max(axis=1), np.partition(squares[few], -_RIVAL)[:, -_RIVAL]
+        few[few] = best * (1 - rival) < 2**2 * rival * (1 - best)
         return np.asarray(few)
     return np.zeros(len(parts), bool)
 
@@ -70,7 +71,8 @@ def _forward(
         new = Xt[first[own]] - multiple[own, None] * Xt[second[own]]
         new -= u[passes, own, None] * d[passes]
         new -= np.einsum("bk,bkn->bn", np.einsum("bkn,bn->bk", basis[passes], new), basis[passes])
-        real = ~_is_chance(new * rest[passes], evidence[passes], level, repeats)
+        squares = evidence[passes] * chance[passes] / left[passes, None]
+        real = ~_is_chance(new * rest[passes], squares, level, repeats)
         if not real.any():
             break
         passes[passes], new = real, new[real] / np.linalg.norm(new[real], axis=1, keepdims=True)
