@@ -87,9 +87,10 @@ class TreatmentEffect(CausalEstimator):
         Its strength, which each fold tunes. 0 gives least squares and maximum likelihood.
     cv : int, splitter, fold ids or (train, test) pairs
         The folds of cross-fitting. A count deals both arms evenly, and keeps clusters whole.
-    n_repeats : int
+    n_repeats : int or None
         How many times the folds are drawn. The estimates are averaged, and their spread is added to
-        the variance.
+        the variance. By default it is enough to predict 1000 rows or clusters in all, and at most
+        4, since one draw's luck matters most where it costs least.
     clip : float
         Propensities are kept between this and 1 less this, with a warning. No row is dropped.
     keep : labels, positions or mask
@@ -131,7 +132,7 @@ class TreatmentEffect(CausalEstimator):
         penalty: str = "lasso",
         lam: str | float = "cv",
         cv: Any = 5,
-        n_repeats: int = 1,
+        n_repeats: int | None = None,
         clip: float = 0.01,
         keep: Any = None,
         weight_type: str = "sampling",
@@ -229,13 +230,21 @@ class TreatmentEffect(CausalEstimator):
                 )
         return splits
 
+    def _repeats(self, n: int, clusters: Ints | None) -> int:
+        drawn = _options.is_number(self.cv)
+        if self.n_repeats is None:
+            units = n if clusters is None else clusters.max() + 1
+            return int(min(np.ceil(1000 / units), 4)) if drawn else 1
+        repeats = _options.whole("n_repeats", self.n_repeats, 1)
+        if repeats > 1 and not drawn:
+            raise ValueError("n_repeats draws the folds again, so cv must be a count.")
+        return repeats
+
     def _learn(self, roles: Roles) -> None:
         data, controls = roles.data, roles.controls
         if controls.size == 0:
             raise ValueError("There are no controls. Without any, compare the two arms' means.")
-        repeats = _options.whole("n_repeats", self.n_repeats, 1)
-        if repeats > 1 and not _options.is_number(self.cv):
-            raise ValueError("n_repeats draws the folds again, so cv must be a count.")
+        repeats = self._repeats(data.y.size, data.rows.clusters)
         clip, rng = _options.number("clip", self.clip, 0, 0.5, closed=True), self._generator()
         *taken, assigned = (_binary(roles, role) for role in roles.places)
         options = {

@@ -123,6 +123,13 @@ def test_repeats_average_the_splits_and_add_their_spread():
     assert found.bse.item() ** 2 == pytest.approx(each[:, 1].mean() + each[:, 0].var())
 
 
+def test_a_small_sample_is_split_more_often():
+    X, y, roles = study(n=1000)
+    for groups, repeats in [(None, 1), (np.arange(1000) // 2, 2), (np.arange(1000) // 9, 4)]:
+        assert len(TreatmentEffect(lam=0).fit(X, y, groups=groups, **roles)._scores) == repeats
+    assert len(fit(cv=FOLDS)._scores) == 1
+
+
 def test_a_treatment_may_be_written_in_many_ways():
     data, names = frame(), ["x0", "x5", "x10"]
     expected, model = fit().infer_effect().conf_int().to_numpy(), TreatmentEffect(lam=0)
