@@ -33,6 +33,8 @@ from hdcs.sets.sparsity._estimator import SparsityAdaptiveBall
 from hdcs.sets.stein._estimator import TwoStepStein
 from hdcs.sets.uniform._estimator import UniformLasso
 from hdcs.studies.audit._audit import audit
+from hdcs.validation._result import Validation
+from hdcs.validation._validate import validate
 
 __version__ = "0.4.0.dev0"
 
@@ -57,6 +59,7 @@ __all__ = [
     "TreatmentEffect",
     "TwoStepStein",
     "UniformLasso",
+    "Validation",
     "audit",
     "baselines",
     "datasets",
@@ -66,4 +69,5 @@ __all__ = [
     "pool_terms",
     "screen",
     "side_by_side",
+    "validate",
 ]

@@ -24,7 +24,7 @@ LAYERS = [
     ["hdcs/inference/checks"],
     ["hdcs/inference", "hdcs/sets"],
     ["hdcs/inference/discovery", "hdcs/inference/named", "hdcs/inference/selection"],
-    ["hdcs/inference/posterior"],
+    ["hdcs/inference/posterior", "hdcs/validation"],
     ["hdcs/families"],
     ["hdcs/families/glm"],
     [f"hdcs/families/{name}" for name in FAMILIES],

@@ -28,6 +28,16 @@ CASES = {
     "case-cohort": {"n": 1500, "rate": 14.0},
     "600 x 80": {"n": 600, "p": 80, "size": 1.0},
 }
+# The sets, their size, the features, the size of three effects, and whether a set has one case.
+MATCHED = {
+    "150 pairs x 200": (150, 2, 200, 0.5, False),
+    "150 pairs x 200, effects of 1": (150, 2, 200, 1.0, False),
+    "100 pairs x 20": (100, 2, 20, 0.7, False),
+    "150 cases, each with a control, x 200": (150, 2, 200, 0.7, True),
+    "100 cases, each with a control, x 25": (100, 2, 25, 0.7, True),
+    "300 cases, each with a control, x 25": (300, 2, 25, 1.0, True),
+    "100 cases, each with four controls, x 200": (100, 5, 200, 0.7, True),
+}
 
 
 @cache
@@ -67,6 +77,10 @@ def _one(rng, case):
         X, y, options = X[seen], y[seen], {"weight_type": "sampling"}
         by_row = {"sample_weight": np.where(y[:, 1] > 0, 1.0, 8.0)}
     model = hdcs.DebiasedCoxRegression(n_jobs=1, **options).fit(X, y, **by_row)
+    return _scored(rng, model, coef, y)
+
+
+def _scored(rng, model, coef, y):
     kinds = {"non-zero": coef != 0, "zero": coef == 0}
     chosen = np.array([rng.permutation(np.flatnonzero(among))[:3] for among in kinds.values()])
     estimates = model.infer_coef(chosen.ravel())
@@ -79,8 +93,25 @@ def _one(rng, case):
     ]
 
 
-def survival(runner, replicates, cases=tuple(CASES)):
+def _matched(rng, case):
+    """A set shares its baseline hazard, and a fifth of each column's variance."""
+    sets, size, p, effect, one_case = MATCHED[case]
+    strata, coef = np.arange(sets * size) // size, np.zeros(p)
+    X = toeplitz_rows(strata.size, p, 0.5, rng) + toeplitz_rows(sets, p, 0.5, rng)[strata] / 2
+    coef[rng.choice(p, 3, replace=False)] = effect * rng.choice([-1, 1], 3)
+    y = follow_up(rng, X @ coef + rng.standard_normal(sets)[strata], 1e-9 if one_case else 0.5)
+    if one_case:
+        first = y[:, 0] == y[:, 0].reshape(sets, size).min(axis=1)[strata]
+        y = np.column_stack([np.ones(strata.size), first])
+    return _scored(rng, hdcs.DebiasedCoxRegression(n_jobs=1).fit(X, y, strata=strata), coef, y)
+
+
+def matched(runner, replicates, cases=tuple(MATCHED)):
+    return survival(runner, replicates, cases, _matched)
+
+
+def survival(runner, replicates, cases=tuple(CASES), one=_one):
     """The bias is signed away from zero."""
-    rows = runner.run("survival", _one, [{"case": case} for case in cases], replicates)
+    rows = runner.run("survival", one, [{"case": case} for case in cases], replicates)
     table = average(rows, ["case", "target"], ["coverage", "length", "bias", "warned", "censored"])
     return table.drop(columns=["length_se", "bias_se", "warned_se", "censored_se"])

@@ -13,6 +13,7 @@ from hdcs._inputs._scaling import Sample
 from hdcs._runtime._jit import NOTICE
 from hdcs.fitting._fit_options import FitOptions
 from hdcs.fitting._tuned_fit import fit_penalised
+from hdcs.solvers.problem._follow_up import Timing
 
 
 def _linear() -> None:
@@ -48,7 +49,8 @@ def _large_designs() -> None:
     for values in (counts, X[:60].astype(np.float32), sparse.csr_array(counts), wide_indices):
         sample = Sample.of(values, y, True)  # Unlike an estimator, it keeps any storage.
         fit_penalised(sample, FitOptions(cv=3))
-        followed = Sample.unscaled(values, y, True, replace(sample.rows, times=np.arange(60.0)))
+        timing = Timing(np.arange(60.0), y.astype(int))
+        followed = Sample.unscaled(values, y, True, replace(sample.rows, timing=timing))
         for kind in (hdcs.DebiasedLogisticRegression, hdcs.DebiasedCoxRegression):
             fit_penalised(followed, FitOptions(cv=3, loss=kind._family.loss))
 

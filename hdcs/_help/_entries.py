@@ -82,6 +82,15 @@ absorb : array, Series or DataFrame
 offset : array, Series or float
     A known term in each row's linear predictor, such as the logarithm of its time at risk. New
     rows need one exactly if the training rows had one.
+strata : array, Series or DataFrame
+    Each row's stratum, if the fit had strata. After ``from_formula`` it is by default the column
+    that the fit used.
+times : array or float
+    In the units of the training times; for a prediction, those of the events if none are given.
+    After the last follow-up in its stratum a curve keeps its value, with a warning.
+transform : {"km", "rank", "identity", "log"}
+    The function of time along which a hazard ratio might change. ``"km"`` is one less the
+    Kaplan-Meier curve.
 trials : array or Series
     Each row's number of binomial trials. ``y`` is then its number or share of successes.
 **unsupported : dict

@@ -136,7 +136,7 @@ class FormulaFit:
         )
         same = np.array_equal if self.of_classes else partial(np.allclose, rtol=1e-9, atol=0)
         if given is not None and not same(
-            again.y.astype(float) if terms.is_survival else again.y, given[again.kept]
+            read_y(again.y, again.X, False) if terms.is_survival else again.y, given[again.kept]
         ):
             raise ValueError(
                 f"y is not the left side of {self.terms.text!r}, which the model predicts. Pass "

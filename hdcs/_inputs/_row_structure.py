@@ -14,7 +14,7 @@ from hdcs._inputs._absorption import Absorption
 from hdcs._inputs._labels import read_clusters, require_same_rows
 from hdcs._inputs._tables import Table, read_vector
 from hdcs._runtime import Floats, Ints, code
-from hdcs.solvers.problem._risk_sets import FollowUp
+from hdcs.solvers.problem._follow_up import FollowUp, Timing
 
 WEIGHT_TYPES = ("precision", "frequency", "sampling")
 
@@ -29,7 +29,7 @@ class RowStructure:
     ``trials`` says how many trials each of these rows is, and ``weights`` include that factor.
 
     ``absorbed`` codes the levels of each factor whose fixed effects are taken out of the data.
-    In a Cox model, each row was followed up to its ``times``, and ``strata`` codes its baseline
+    In a Cox model, ``timing`` says when each row was at risk, and ``strata`` codes its baseline
     hazard.
     """
 
@@ -41,17 +41,21 @@ class RowStructure:
     cells: Ints | None = None
     trials: Floats | None = None
     absorbed: tuple[Ints, ...] = ()
-    times: Floats | None = None
+    timing: Timing | None = None
     strata: Ints | None = None
     crossed: Ints | None = None
 
-    def follow_up(self, events: Floats) -> FollowUp:
-        assert self.times is not None
-        return FollowUp(self.times, events, self.strata, self.repeats)
+    @cached_property
+    def follow_up(self) -> FollowUp:
+        assert self.timing is not None
+        return FollowUp(self.timing, self.strata, self.repeats, self.offset)
 
     def outcomes(self, y: Floats) -> Floats:
         """A number that is equal for rows with the same response, follow-up time included."""
-        return y if self.times is None else 2.0 * pd.factorize(self.times)[0] + y
+        if self.timing is None:
+            return y
+        entries, exits = self.follow_up.clock
+        return 2.0 * pd.factorize(entries * (exits.max() + 1) + exits)[0] + y
 
     def weights_if(self, weight_type: str) -> Floats | None:
         return self.weights if self.weight_type == weight_type else None
@@ -139,9 +143,10 @@ class RowStructure:
     def take(self, rows: Ints) -> "RowStructure":
         coded = ("clusters", "crossed", "cells", "strata")
         taken: dict[str, Any] = {
-            "absorbed": tuple(pd.factorize(codes[rows])[0] for codes in self.absorbed)
+            "absorbed": tuple(pd.factorize(codes[rows])[0] for codes in self.absorbed),
+            "timing": None if self.timing is None else self.timing.take(rows),
         }
-        for name in ("weights", "offset", "trials", "times", *coded):
+        for name in ("weights", "offset", "trials", *coded):
             if (values := getattr(self, name)) is not None:
                 taken[name] = pd.factorize(values[rows])[0] if name in coded else values[rows]
         return replace(self, **taken)

@@ -21,10 +21,14 @@ from hdcs._runtime import first_outside_frame, listing
 
 
 def surv(*columns: Any, **named: Any) -> pd.DataFrame:
-    """``Surv(time, event)`` in a formula, with R's names for its arguments."""
+    """``Surv(time, event)`` or ``Surv(start, stop, event)`` in a formula, with R's names for its
+    arguments."""
     known = ("time", "time2", "event")
-    if named.pop("type", "right") != "right" or not set(named) <= set(known):
-        raise ValueError("Surv() takes a time and an event, and only right-censored times.")
+    if named.pop("type", "right") not in ("right", "counting") or not set(named) <= set(known):
+        raise ValueError(
+            "Surv() takes a time, or a start and a stop, and an event; and only right-censored "
+            "times."
+        )
     parts = [*columns, *(named[name] for name in known if name in named)]
     if "time" in named:
         parts.insert(0, parts.pop(len(columns)))
@@ -38,7 +42,7 @@ _SPECIALS = {
     **dict.fromkeys(("frailty", "Error"), "there are no random effects, but see groups="),
     **dict.fromkeys(("s", "te", "pspline"), "for a curve, write bs(x, df=5)"),
     "ridge": "use penalty='elastic-net' with l1_ratio=0",
-    "tt": "hdcs has no effects that change with time",
+    "tt": "cut the follow-up into periods, and write Surv(start, stop, event) ~ x:period",
 }
 _ALIAS = re.compile(r"_hdcs(\d+)_")
 _QUOTED = re.compile(r"""("(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*')|`([^`]*)`""")

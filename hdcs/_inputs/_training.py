@@ -16,11 +16,12 @@ from hdcs._runtime import Floats, Ints
 @dataclass(frozen=True)
 class Training:
     """``kept`` holds the positions of these rows among the ``total`` that the user gave. Of the
-    others, a formula left out ``incomplete`` for missing values, and the rest have no weight.
+    others, a formula left out ``incomplete`` for missing values, ``joined`` became part of another
+    row, and the rest have no weight.
 
-    ``levels`` holds the labels of any classes or strata, and ``events`` what a summary says of the
-    response. With ``trials``, ``y`` is each row's share of successes. With ``fixed_effects``, the
-    table and ``y`` have lost them.
+    ``levels`` holds what the family keeps of the response's labels, and ``events`` what a summary
+    says of the response. With ``trials``, ``y`` is each row's share of successes. With
+    ``fixed_effects``, the table and ``y`` have lost them.
     """
 
     table: Table
@@ -34,11 +35,23 @@ class Training:
     trials: Floats | None = None
     fixed_effects: FixedEffects | None = None
     events: dict[str, str] = field(default_factory=dict)
+    joined: int = 0
+
+    def take(self, rows: Ints) -> "Training":
+        """Some of these rows."""
+        return replace(
+            self,
+            table=replace(self.table, values=self.table.values[rows], rows=self.table.rows[rows]),
+            y=self.y[rows],
+            rows=self.rows.take(rows),
+            kept=self.kept[rows],
+            trials=None if self.trials is None else self.trials[rows],
+        )
 
     def facts(self) -> dict[str, Any]:
         """What a summary says of the rows."""
         empty = "a weight of 0" if self.trials is None else "no trials or no weight"
-        weightless = self.total - self.incomplete - self.y.size
+        weightless = self.total - self.incomplete - self.joined - self.y.size
         causes = {"missing values": self.incomplete, empty: weightless}
         dropped = "; ".join(f"{count}, for {cause}" for cause, count in causes.items() if count)
         return {

@@ -1,6 +1,6 @@
 """The pilot of a likelihood: the lasso's choice, which score tests revise."""
 
-from typing import Protocol
+from typing import Protocol, cast
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from hdcs._runtime import Ints, serial_blas
 from hdcs.inference.debiasing._least_squares import LeastSquares
 from hdcs.inference.debiasing._pilot import Pilot, prune
 from hdcs.inference.debiasing._working_sample import WorkingSample
-from hdcs.inference.models import Correction
+from hdcs.inference.models import Correction, Estimation
 from hdcs.solvers.storage._design import reciprocal
 
 # With this many events for each feature, maximum likelihood may do without a correction. It is the
@@ -25,6 +25,9 @@ class LikelihoodProblem(Protocol):
     @property
     def largest_pilot(self) -> float:
         """The size beyond which score tests add nothing to the pilot."""
+
+    @property
+    def has_firth_correction(self) -> bool: ...
 
     def linearised_at(self, columns: Ints) -> WorkingSample: ...
 
@@ -73,4 +76,14 @@ REVISION = Correction.within(
     "Rao's score test",
     "The first selection was revised by score tests.",
     lambda found: not found.model.problem.fits_all,
+)
+
+
+def _firth(found: Estimation) -> bool:
+    return cast(LikelihoodProblem, found.model.problem).has_firth_correction
+
+
+_SOURCE = 'Firth, "Bias reduction of maximum likelihood estimates"'
+FIRTH = Correction.within(
+    "Firth's correction", _SOURCE, "The likelihood had Firth's correction.", _firth
 )

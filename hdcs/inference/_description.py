@@ -31,6 +31,7 @@ class Description:
     corrections: tuple[str, ...] = ()  # The names of those that applied.
     residual_df: float = np.inf  # What pooling takes for the complete data, if tests are normal.
     penalised: bool = True  # Whether a penalised fit has counterparts of the estimates.
+    tests: bool = True  # Whether a test of 0 on the law's scale means anything.
     event: str = ""  # The class whose odds are modelled.
     rule: str = ""  # Why these were chosen, if they allow for it.
 

@@ -34,6 +34,9 @@ _POSTERIOR_LEGEND = (
     "many small ones. 'penalized' is the same quantity from the penalised fit. A p-value is the "
     "least error rate at which the interval leaves out 0."
 )
+_CHANCE_LEGEND = (
+    "Report 'estimate' and its interval. 'penalized' is the same chance from the penalised fit."
+)
 
 
 @documented_methods
@@ -325,6 +328,9 @@ class Estimates:
         of all the estimates, which hold for any choice among them."""
         if max_rows is None or len(self) <= _options.whole("max_rows", max_rows, 1):
             return self, self.summary_frame(alpha, simultaneous)
+        if not self._description.tests:
+            first = self._take(np.arange(max_rows))
+            return first, self.summary_frame(alpha, simultaneous).iloc[:max_rows]
         shown = self.top(max_rows)
         frame = shown.summary_frame(alpha)
         if _options.flag("simultaneous", simultaneous):
@@ -359,6 +365,9 @@ class Estimates:
             del frame["exposure"]
         if not description.penalised:
             frame, notes = frame.drop(columns=["penalized", "exposure"]), notes[1:]
+        if not description.tests:
+            frame = frame.drop(columns=["t", "P>|t|", "exposure"], errors="ignore")
+            notes[0] = _CHANCE_LEGEND
         if len(frame) < len(self):
             notes.append(rows_shown(len(frame), len(self)))
         facts = description.facts | {"Method": description.method.name}

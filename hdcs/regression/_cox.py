@@ -6,28 +6,32 @@ import numpy as np
 import pandas as pd
 
 from hdcs._help._complete import documented_likelihood
-from hdcs._inputs._labels import places_among, read_strata
+from hdcs._inputs._labels import read_strata
 from hdcs._inputs._row_structure import read_weights
-from hdcs._inputs._tables import Table, read_vector
-from hdcs._runtime import ExtrapolationWarning, Floats, Ints, listing, warn
-from hdcs.families.cox._curves import concordance, log_cumulative_hazards
+from hdcs._runtime import Floats
+from hdcs.families.cox import _patients
+from hdcs.families.cox._cohort import Cohort
+from hdcs.families.cox._curves import Patients
 from hdcs.families.cox._family import COX
-from hdcs.families.cox._response import in_days, read_survival
+from hdcs.families.cox._proportionality import scaled_residuals, tabulate_trends
+from hdcs.families.cox._response import read_survival
+from hdcs.families.cox._scoring import concordance_of
 from hdcs.families.cox._strata import Strata
-from hdcs.fitting._loss import LOG_LINK
+from hdcs.inference._estimates import Estimates
 from hdcs.regression import _methods as methods
 from hdcs.regression._path_estimator import PathEstimator
 from hdcs.report import _plots
-from hdcs.solvers.problem._risk_sets import FollowUp
+from hdcs.solvers.problem._follow_up import FollowUp
 
 
 @documented_likelihood
 class DebiasedCoxRegression(PathEstimator):
-    """A penalised Cox regression for right-censored times, with intervals for hazard ratios.
+    """A penalised Cox regression with intervals for hazard ratios and for absolute risks.
 
-    Ties are handled by Efron's method. ``penalty`` and ``lam`` govern only ``coef_`` and the
-    predictions: the ``infer_*`` methods tune themselves. With ``lam=0`` they are those of R's
-    ``coxph``. What a monotone likelihood leaves open gets an infinite interval, and a warning.
+    It takes right-censored times, late entry, changing features and competing events. ``penalty``
+    and ``lam`` govern only ``coef_`` and the predictions: the ``infer_*`` methods tune themselves.
+    With ``lam=0`` they are those of R's ``coxph`` and ``crr``. What a monotone likelihood leaves
+    open gets an infinite interval, and a warning.
 
     Parameters
     ----------
@@ -43,6 +47,15 @@ class DebiasedCoxRegression(PathEstimator):
         What ``sample_weight`` means: a case weight, as in ``coxph``, whose scale moves no
         estimate; how often the row was observed, which also counts in ties; or how many of the
         population it stands for. Whole case weights warn unless ``cov_type`` is given.
+    ties : {"efron", "breslow"}
+        How tied events are handled. If none is given it is Efron's method, as in ``coxph``, but
+        Breslow's in a Fine-Gray model, as in ``crr``.
+    event : label
+        With several kinds of event, the one of interest. The status is then 0, or "censored", for
+        a censored row, and every other code is an event that competes with it.
+    competing : {"cause-specific", "fine-gray"}
+        What the ratios compare if events compete: the event's rate among those who have had no
+        event, or Fine and Gray's subdistribution hazard, which orders its absolute risks.
 
     Attributes
     ----------
@@ -59,6 +72,8 @@ class DebiasedCoxRegression(PathEstimator):
     Fang, Ning and Liu, "Testing and confidence intervals for high dimensional proportional hazards
     models".
 
+    Fine and Gray, "A proportional hazards model for the subdistribution of a competing risk".
+
     Examples
     --------
     >>> import hdcs
@@ -73,6 +88,7 @@ class DebiasedCoxRegression(PathEstimator):
 
     _family = COX
     _strata: Strata | None
+    _cohort: Cohort
     infer_coef = methods.infer_coef
     infer_selected = methods.infer_selected
     selection_frequencies = methods.selection_frequencies
@@ -101,6 +117,9 @@ class DebiasedCoxRegression(PathEstimator):
         keep: Any = None,
         cov_type: str | None = None,
         weight_type: str = "precision",
+        ties: str | None = None,
+        event: Any = None,
+        competing: str = "cause-specific",
     ) -> None:
         self._store(locals())
 
@@ -112,6 +131,7 @@ class DebiasedCoxRegression(PathEstimator):
         sample_weight: Any = None,
         groups: Any = None,
         strata: Any = None,
+        offset: Any = None,
     ) -> Self:
         """Fit the model.
 
@@ -120,8 +140,12 @@ class DebiasedCoxRegression(PathEstimator):
         Parameters
         ----------
         y : array, DataFrame or record array
-            Two columns: the time, and then 1 for an event or 0 for a censored time. Or
+            Two columns: the time, and then 1 for an event or 0 for a censored time. Or three, for
+            late entry and changing features: the start, the stop and the event. Or
             scikit-survival's record array. A timedelta counts in days.
+        groups : array, Series or DataFrame
+            Each row's cluster or, if a subject has several rows, its subject. Folds and robust
+            errors follow them.
         strata : array, Series or DataFrame
             Each row's stratum, which has a baseline hazard of its own. With several columns, each
             combination is a stratum.
@@ -131,9 +155,10 @@ class DebiasedCoxRegression(PathEstimator):
         self
             The fitted model.
         """
-        return self._fit(X, y, sample_weight=sample_weight, groups=groups, strata=strata)
+        by_row = {"sample_weight": sample_weight, "groups": groups, "strata": strata}
+        return self._fit(X, y, offset=offset, **by_row)
 
-    def predict(self, X: Any) -> Floats:
+    def predict(self, X: Any, *, offset: Any = None) -> Floats:
         """Predict the log relative hazard from the penalised fit.
 
         Returns
@@ -141,10 +166,17 @@ class DebiasedCoxRegression(PathEstimator):
         array
             For each row, the log of its hazard over that at the training rows' means.
         """
-        return np.asarray(self._fitted().linear_predictor(self._new_rows(X, lone_row=False)))
+        (rows, offset), model = self._new_rows_and_offset(X, offset, False), self._fitted()
+        if (trained := model.sample.rows.offset) is not None:
+            offset = offset - np.average(trained, weights=model.sample.weights)
+        return np.asarray(model.linear_predictor(rows) + offset)
 
-    def score(self, X: Any, y: Any, sample_weight: Any = None, *, strata: Any = None) -> float:
+    def score(
+        self, X: Any, y: Any, sample_weight: Any = None, *, strata: Any = None, offset: Any = None
+    ) -> float:
         """Measure how well `predict` orders the events, by Harrell's concordance.
+
+        On the training rows this flatters the model. `validate` says how it would do on new ones.
 
         Parameters
         ----------
@@ -161,91 +193,170 @@ class DebiasedCoxRegression(PathEstimator):
         float
             The share of comparable pairs in which the earlier event has the higher hazard.
         """
-        rows, strata = self._new_rows(X, lone_row=False), self._for_new_rows(X, "strata", strata)
+        rows, offset = self._new_rows_and_offset(X, offset, False)
         n, labels = len(rows.rows), rows.rows if rows.indexed else None
+        model, strata = self._fitted(), self._for_new_rows(X, "strata", strata)
         codes = None if strata is None else pd.factorize(read_strata(strata, n, labels))[0]
         weights = read_weights(1.0 if sample_weight is None else sample_weight, n, labels)
-        follow_up = FollowUp(*read_survival(y, n, labels), codes, None)
-        return concordance(follow_up, weights, self._fitted().linear_predictor(rows))
+        timing = read_survival(y, n, labels, self.event)[0]
+        follow_up = FollowUp(timing._replace(linger=model.sample.rows.timing.linger), codes)
+        return concordance_of(follow_up, model.linear_predictor(rows) + offset, weights).estimate
 
-    def _strata_of(self, rows: Table, strata: Any) -> Ints:
-        known, n = self._strata, len(rows.rows)
-        if (strata is None) != (known is None):
-            raise ValueError(
-                "The fit had no strata, so these rows take none."
-                if known is None
-                else "The fit had strata, so these rows need theirs: pass strata=."
-            )
-        if known is None:
-            return np.zeros(n, int)
-        labels = read_strata(strata, n, rows.rows if rows.indexed else None)
-        if (unknown := (codes := places_among(known.labels, labels)) < 0).any():
-            raise ValueError(
-                f"No training row is in the stratum {listing(labels[unknown].unique())}."
-            )
-        return np.asarray(codes)
+    def _patients(self, X: Any, strata: Any, offset: Any) -> Patients:
+        strata = self._for_new_rows(X, "strata", strata)
+        return _patients.read(*self._new_rows_and_offset(X, offset), strata, self._strata)
 
-    def _curves(self, X: Any, times: Any, strata: Any) -> tuple[pd.DataFrame, Floats]:
-        """With the last time in each row's stratum."""
-        rows, model = self._new_rows(X), self._fitted()
-        codes = self._strata_of(rows, self._for_new_rows(X, "strata", strata))
-        follow_up = model.sample.rows.follow_up(model.sample.y)
-        observed = np.unique(follow_up.times[follow_up.events > 0])
-        given = observed if times is None else np.atleast_1d(times)
-        if ((times := read_vector(in_days(given), "times", len(given))) < 0).any():
-            raise ValueError(f"times must not be negative; got {times.min():g}.")
-        eta, ends = model.linear_predictor(rows), np.full(codes.size, follow_up.times.max())
-        if self._strata is not None:
-            ends = pd.Series(follow_up.times).groupby(follow_up.strata).max().to_numpy()[codes]
-            eta = eta - self._strata.means[codes]
-        weights = model.problem.likelihood.sets.weights
-        baseline = log_cumulative_hazards(follow_up, weights, model.fit.fitted, times, codes)
-        curves = np.exp(-LOG_LINK.mean(baseline + eta[:, None]))
-        return pd.DataFrame(curves, rows.rows, pd.Index(given, name="time")), ends
-
-    def predict_survival(self, X: Any, times: Any = None, *, strata: Any = None) -> pd.DataFrame:
+    def predict_survival(
+        self, X: Any, times: Any = None, *, strata: Any = None, offset: Any = None
+    ) -> pd.DataFrame:
         """Predict each row's chance of having no event up to each time, from the penalised fit.
 
-        Parameters
-        ----------
-        times : array or float
-            In the units of the training times; those of the events if none are given. After the
-            last follow-up in its stratum a curve keeps its value, with an `ExtrapolationWarning`.
-        strata : array or Series
-            Each row's stratum, if the fit had strata. After `from_formula` it is by default the
-            column that the fit used.
+        If events compete, that is no event of any kind.
 
         Returns
         -------
         DataFrame
-            A row for each row of ``X``, and a column for each time. The curves have no intervals.
+            A row for each row of ``X``, and a column for each time.
         """
-        curves, ends = self._curves(X, times, strata)
-        if (late := ends < np.asarray(in_days(curves.columns), float).max(initial=0)).any():
-            where = (
-                ""
-                if self._strata is None
-                else f" in the stratum of row {listing(curves.index[late][:1])}"
-            )
-            message = (
-                f"Follow-up ended at {ends[late][0]:g}{where}, so later survival is unknown. The "
-                "curves show an upper bound for it."
-            )
-            warn(message, ExtrapolationWarning)
-        return curves
+        return _patients.predict(
+            self._fitted(), self._patients(X, strata, offset), times, _patients.SURVIVAL
+        )
 
-    def plot_survival(self, X: Any, ax: Any = None, *, strata: Any = None) -> Any:
-        """Plot the curve of `predict_survival` for each row, as far as its stratum was followed.
+    def predict_incidence(
+        self, X: Any, times: Any = None, *, strata: Any = None, offset: Any = None
+    ) -> pd.DataFrame:
+        """Predict each row's chance of the event of interest by each time, from the penalised fit.
+
+        Returns
+        -------
+        DataFrame
+            A row for each row of ``X``, and a column for each time.
+        """
+        patients = self._patients(X, strata, offset)
+        return _patients.predict(self._fitted(), patients, times, _patients.INCIDENCE)
+
+    def infer_survival(
+        self, X: Any, times: Any, *, strata: Any = None, offset: Any = None
+    ) -> Estimates:
+        """Estimate each row's chance of having no event up to each time.
+
+        The intervals are formed on the log-log scale. With four events for each feature, each
+        covers for its own row, and with ``lam=0`` they are those of R's ``survfit``. With fewer,
+        they cover on average over rows drawn like the training rows. That runs a sampler, seeded by
+        ``random_state``, once for each fit.
+
+        Returns
+        -------
+        Estimates
+            One for each row and time, labelled by both, with all the times of a row together.
+        """
+        return _patients.infer(
+            self._fitted(), self._patients(X, strata, offset), times, _patients.SURVIVAL
+        )
+
+    def infer_incidence(
+        self, X: Any, times: Any, *, strata: Any = None, offset: Any = None
+    ) -> Estimates:
+        """Estimate each row's absolute risk of the event of interest by each time.
+
+        It allows for the competing events, for which a cause-specific fit makes models of their
+        own, with the same features and options. The intervals are as in `infer_survival`.
+
+        Returns
+        -------
+        Estimates
+            One for each row and time, labelled by both, with all the times of a row together.
+        """
+        return _patients.infer(
+            self._fitted(), self._patients(X, strata, offset), times, _patients.INCIDENCE
+        )
+
+    def plot_survival(
+        self,
+        X: Any,
+        ax: Any = None,
+        *,
+        strata: Any = None,
+        offset: Any = None,
+        alpha: float | None = None,
+    ) -> Any:
+        """Plot each row's chance of no event, as far as its stratum was followed.
 
         Parameters
         ----------
-        strata : array or Series
-            Each row's stratum, as in `predict_survival`.
+        alpha : float
+            With it, the curves are those of `infer_survival`, with pointwise bands at this error
+            rate. Without it, they are those of `predict_survival`.
 
         Returns
         -------
         matplotlib Axes
             The axes that were drawn on.
         """
-        curves, ends = self._curves(X, None, strata)
-        return _plots.survival(curves.mask(ends[:, None] < curves.columns.to_numpy()), ax)
+        patients = self._patients(X, strata, offset)
+        return _patients.plot(self._fitted(), patients, _patients.SURVIVAL, alpha, ax)
+
+    def plot_incidence(
+        self,
+        X: Any,
+        ax: Any = None,
+        *,
+        strata: Any = None,
+        offset: Any = None,
+        alpha: float | None = None,
+    ) -> Any:
+        """Plot each row's absolute risk of the event of interest, as `plot_survival` does.
+
+        Parameters
+        ----------
+        alpha : float
+            With it, the curves are those of `infer_incidence`, with pointwise bands at this error
+            rate. Without it, they are those of `predict_incidence`.
+
+        Returns
+        -------
+        matplotlib Axes
+            The axes that were drawn on.
+        """
+        patients = self._patients(X, strata, offset)
+        return _patients.plot(self._fitted(), patients, _patients.INCIDENCE, alpha, ax)
+
+    def test_hazards(self, terms: Any = None, transform: str = "km") -> pd.DataFrame:
+        """Test whether each term's hazard ratio is constant over time, as R's ``cox.zph`` does.
+
+        Parameters
+        ----------
+        terms : names or dict
+            The terms to test, as in `test_terms`. If none are given they are all of them or, with
+            under four events for each feature, those that are kept or clearly matter.
+
+        Returns
+        -------
+        DataFrame
+            A row for each term and a last, global one, with the score test's chi-squared
+            ``statistic``, its ``df`` and its ``pvalue``.
+        """
+        return tabulate_trends(self._fitted(), terms, transform)
+
+    def plot_hazards(self, feature: Any, ax: Any = None, *, transform: str = "km") -> Any:
+        """Plot a feature's scaled Schoenfeld residuals, which follow its log hazard ratio in time.
+
+        Parameters
+        ----------
+        feature : label or position
+            One feature. The plot is flat if its hazards are proportional.
+
+        Returns
+        -------
+        matplotlib Axes
+            The axes that were drawn on.
+        """
+        features, frame = self._fitted().features, self._scaled_residuals(feature, transform)
+        return _plots.schoenfeld(frame, features.labels[features.locate(feature)][0], ax)
+
+    def _scaled_residuals(self, feature: Any, transform: str) -> pd.DataFrame:
+        return scaled_residuals(self._fitted(), feature, transform)
+
+    def _martingale_residuals(self) -> Floats:
+        model = self._fitted()
+        return self._cohort.residuals(model.sample.rows, model.fit.fitted)

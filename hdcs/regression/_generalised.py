@@ -2,23 +2,13 @@
 
 from typing import Any, ClassVar, Self
 
-import numpy as np
-
 from hdcs._help._complete import documented_methods
-from hdcs._inputs._row_structure import read_by_row
-from hdcs._inputs._tables import Table, read_vector
+from hdcs._inputs._tables import Table
 from hdcs._runtime import Floats
 from hdcs.families.glm._family import Generalised
 from hdcs.inference._estimates import Estimates
 from hdcs.regression import _methods as methods
 from hdcs.regression._path_estimator import PathEstimator
-
-_OFFSET_NEEDED = (
-    "The fit had an offset, so these rows need one too: pass offset=, or 0 for none. "
-    "scikit-learn's cross-validation does not pass it on by itself. There, use a model from "
-    "from_formula(..., offset='column'), or enable metadata routing and request offset for both "
-    "fit and score."
-)
 
 
 @documented_methods
@@ -85,28 +75,6 @@ class GeneralisedRegression(PathEstimator):
         return self._fit(
             X, y, sample_weight=sample_weight, groups=groups, offset=offset, absorb=absorb
         )
-
-    def _new_rows_and_offset(
-        self, X: Any, offset: Any, lone_row: bool = True
-    ) -> tuple[Table, Floats]:
-        rows = self._new_rows(X, lone_row=lone_row)
-        offset, count = self._for_new_rows(X, "offset", offset), len(rows.rows)
-        formula, trained = self._formula, self._fitted().sample.rows.offset
-        in_terms = np.zeros(count)
-        if formula is not None and formula.terms.offsets:
-            design = formula.design(X)[formula.terms.offsets]
-            in_terms = read_vector(design.sum(axis=1, skipna=False), "offset", count)
-            offset = 0.0 if offset is None and "offset" not in formula.by_row else offset
-        if (offset is None) != (trained is None):
-            raise ValueError(
-                _OFFSET_NEEDED
-                if offset is None
-                else "The fit had no offset, so these rows take none."
-            )
-        labels = rows.rows if rows.indexed else None
-        offset = in_terms + read_by_row(0.0 if offset is None else offset, count, labels, "offset")
-        self._family.check_new_offset(offset, trained)
-        return rows, offset
 
     def _linear_predictor(
         self, X: Any, offset: Any, lone_row: bool = False

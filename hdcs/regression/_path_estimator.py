@@ -4,14 +4,16 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any, ClassVar, Self
 
+import numpy as np
 import pandas as pd
 from sklearn.base import is_classifier
 
 from hdcs._help._complete import documented, documented_methods
 from hdcs._inputs._estimator import Estimator
 from hdcs._inputs._formula import FormulaFit, column_names, named_columns, read_formula
+from hdcs._inputs._row_structure import read_by_row
 from hdcs._inputs._schema import read_frame
-from hdcs._inputs._tables import Table
+from hdcs._inputs._tables import Table, read_vector
 from hdcs._inputs._terms import callers_names
 from hdcs._inputs._training import Training
 from hdcs._runtime import Floats
@@ -22,6 +24,13 @@ from hdcs.fitting._model import FittedRegression
 from hdcs.inference.models import Debiase, DebiasedModel, Family
 from hdcs.regression._binding import OnClassOrInstance
 from hdcs.report import _plots
+
+_OFFSET_NEEDED = (
+    "The fit had an offset, so these rows need one too: pass offset=, or 0 for none. "
+    "scikit-learn's cross-validation does not pass it on by itself. There, use a model from "
+    "from_formula(..., offset='column'), or enable metadata routing and request offset for both "
+    "fit and score."
+)
 
 
 def _given(**arguments: Any) -> dict[str, Any]:
@@ -66,7 +75,9 @@ class PathEstimator(Estimator):
             if reason := self._family.refusal(argument, type(self).__name__):
                 raise ValueError(reason)
 
-    def _fit(self, X: Any, y: Any, **by_row: Any) -> Self:
+    def _read_data(
+        self, X: Any, y: Any, by_row: dict[str, Any]
+    ) -> tuple[Training, FitOptions, FormulaFit | None]:
         formula, by_row = self._formula, _given(**by_row)
         self._refuse(by_row)
         if formula is not None and not (X is None and y is None):
@@ -79,6 +90,10 @@ class PathEstimator(Estimator):
         options = FitOptions.read(self.get_params(deep=False), data.features)
         if data.kept.size < data.total:
             options = options.for_rows(data.kept, data.total)
+        return data, options, formula
+
+    def _fit(self, X: Any, y: Any, **by_row: Any) -> Self:
+        data, options, formula = self._read_data(X, y, by_row)
         model = self._learn(data, options)
         learnt = model.attributes()
         if isinstance(model, DebiasedModel):
@@ -133,7 +148,7 @@ class PathEstimator(Estimator):
             ``"firm + year"``, give two-way clusters.
         offset : array, Series or str
             A known term in each row's linear predictor, or the name of that column. It is for
-            the logistic and the Poisson model.
+            the logistic, the Poisson and the Cox model.
         trials : array, Series or str
             Each row's number of binomial trials, or the name of that column. It is for the
             logistic model.
@@ -187,6 +202,28 @@ class PathEstimator(Estimator):
             given = usual
         names = column_names(given, frame)
         return given if names is None else named_columns(frame, names, "The new data")
+
+    def _new_rows_and_offset(
+        self, X: Any, offset: Any, lone_row: bool = True
+    ) -> tuple[Table, Floats]:
+        rows = self._new_rows(X, lone_row=lone_row)
+        offset, count = self._for_new_rows(X, "offset", offset), len(rows.rows)
+        formula, trained = self._formula, self._fitted().sample.rows.offset
+        in_terms = np.zeros(count)
+        if formula is not None and formula.terms.offsets:
+            design = formula.design(X)[formula.terms.offsets]
+            in_terms = read_vector(design.sum(axis=1, skipna=False), "offset", count)
+            offset = 0.0 if offset is None and "offset" not in formula.by_row else offset
+        if (offset is None) != (trained is None):
+            raise ValueError(
+                _OFFSET_NEEDED
+                if offset is None
+                else "The fit had no offset, so these rows take none."
+            )
+        labels = rows.rows if rows.indexed else None
+        offset = in_terms + read_by_row(0.0 if offset is None else offset, count, labels, "offset")
+        self._family.check_new_offset(offset, trained)
+        return rows, offset
 
     @property
     def coef_path_(self) -> Floats:

@@ -160,15 +160,52 @@ def coverage(rates: pd.Series, errors: pd.Series, nominal: float, ax: Any) -> An
     return ax
 
 
-def survival(curves: pd.DataFrame, ax: Any) -> Any:
-    """A step function for each row. Up to ten are named."""
-    ax, few = axes(ax), len(curves) <= 10
-    for label, curve in curves.iterrows():
+def survival(curves: pd.DataFrame, bands: pd.DataFrame | None, rising: bool, ax: Any) -> Any:
+    """A step function for each row. Up to ten are named. ``bands`` has each row's ``lower`` and
+    ``upper`` ends at the same times, row after row."""
+    ax, few, times = axes(ax), len(curves) <= 10, curves.columns
+    for k, (label, curve) in enumerate(curves.iterrows()):
         style = {"label": literal(label)} if few else {"color": BLUE, "alpha": 0.3}
-        ax.step([0, *curves.columns], [1, *curve], where="post", **style)
-    ax.set(xlabel="time", ylabel="chance of no event", ylim=(0, 1.02), xlim=(0, None))
+        (line,) = ax.step([0, *times], [1 - rising, *curve], where="post", **style)
+        if bands is not None:
+            lower, upper = bands.to_numpy()[k * times.size : (k + 1) * times.size].T
+            shade = {"color": line.get_color(), "alpha": 0.15, "linewidth": 0, "step": "post"}
+            ax.fill_between(times, lower, upper, curve.notna() & (upper - lower < 1), **shade)
+    ylabel = "chance of the event" if rising else "chance of no event"
+    ax.set(xlabel="time", ylabel=ylabel, ylim=(0, None if rising else 1.02), xlim=(0, None))
     if few:
         ax.legend(frameon=False)
+    return ax
+
+
+def schoenfeld(frame: pd.DataFrame, feature: object, ax: Any) -> Any:
+    """Scaled residuals at each event's ``place``, with their smooth and a 95% band. The axis is
+    marked in units of ``time``."""
+    ax, place, half = axes(ax), frame["place"], 1.96 * frame["error"]
+    ax.plot(place, frame["residual"], ".", color=GREY, markersize=3)
+    shade = {"color": BLUE, "alpha": 0.25, "linewidth": 0}
+    ax.fill_between(place, frame["smooth"] - half, frame["smooth"] + half, **shade)
+    ax.plot(place, frame["smooth"], color=BLUE, label="smooth, with a 95% band")
+    ax.axhline(frame["overall"].iloc[0], color=ORANGE, linestyle="--", label="constant ratio")
+    evenly = np.interp(np.linspace(place.min(), place.max(), 8)[1:-1], place, frame["time"])
+    marks = np.unique([float(f"{time:.2g}") for time in evenly])
+    ax.set_xticks(np.interp(marks, frame["time"], place), [f"{time:g}" for time in marks])
+    ax.set(xlabel="time", ylabel=f"log hazard ratio of {literal(feature)}")
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
+    return ax
+
+
+def calibration(groups: pd.DataFrame, confidence: str, ax: Any) -> Any:
+    """Each group's observed mean, with its interval, against its predicted one."""
+    ax = axes(ax)
+    for name, own in groups.groupby("curve", sort=False):
+        label = f"{name}, with {confidence} intervals"
+        (line,) = ax.plot(own["predicted"], own["observed"], "o-", markersize=4, label=label)
+        ax.vlines(own["predicted"], own["lower"], own["upper"], color=line.get_color(), alpha=0.6)
+    middle = groups["predicted"].mean()
+    ax.axline((middle, middle), slope=1, color=GREY, linewidth=0.8, label="perfect calibration")
+    ax.set(xlabel="predicted for held-out rows", ylabel="observed")
+    ax.legend(frameon=False)
     return ax
 
 

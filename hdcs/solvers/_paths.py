@@ -16,6 +16,7 @@ from hdcs.solvers.likelihood._ridge_path import ridge_path
 from hdcs.solvers.likelihood._sparse_path import sparse_path
 from hdcs.solvers.likelihood._unpenalised import Maximum, maximise
 from hdcs.solvers.problem._fold import Fold
+from hdcs.solvers.problem._hazards import hazards
 from hdcs.solvers.problem._links import HAZARD, IDENTITY, means_and_slopes
 from hdcs.solvers.problem._loss import starting_intercept
 from hdcs.solvers.problem._penalties import PENALTIES
@@ -27,7 +28,6 @@ from hdcs.solvers.problem._problem import (
     require_numbers,
     stack,
 )
-from hdcs.solvers.problem._risk_sets import hazards
 from hdcs.solvers.programmes._simplex import solve_programme
 from hdcs.solvers.storage._design import correlate
 from hdcs.solvers.storage._kinds import Sparse

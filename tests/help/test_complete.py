@@ -23,6 +23,7 @@ RESULTS = [
     "hdcs.causal._anderson_rubin.AndersonRubinSet",
     "hdcs.causal._subgroups.SubgroupEffects",
     "hdcs.ConfidenceSet",
+    "hdcs.Validation",
     "hdcs.report._summary.Summary",
     "hdcs.inference.covariance._joint.JointTest",
     "hdcs.studies.audit._audit.Audit",

@@ -15,6 +15,7 @@ from hdcs.datasets._scenario import Truth
 from hdcs.families.binomial import _response
 from hdcs.families.binomial._attenuation import ODDS_ATTENUATION
 from hdcs.families.binomial._counts import lay_out_counts
+from hdcs.families.binomial._scoring import ClassScoring
 from hdcs.families.glm._family import Generalised
 from hdcs.families.glm._likelihood import EventCounts
 from hdcs.families.glm._loss import LikelihoodLoss
@@ -23,7 +24,7 @@ from hdcs.fitting._fit_options import FitOptions
 from hdcs.fitting._loss import Link
 from hdcs.fitting._model import FittedRegression, fit_regression
 from hdcs.inference.checks import _advice as advice
-from hdcs.inference.models import DebiasedModel, WorkingProblem
+from hdcs.inference.models import DebiasedModel, Scoring, WorkingProblem
 from hdcs.inference.models._problem import EVENTS_FOR_EACH, FEWEST_DISTINCT
 from hdcs.solvers.likelihood._proximal_newton import SATURATED
 from hdcs.solvers.problem._links import LOGIT
@@ -114,6 +115,9 @@ class Binomial(Generalised):
             fitted = replace(fitted, sample=replace(fitted.sample, rows=rows))
         _warn_if_saturated(fitted)
         return self.problem(fitted, intervals)
+
+    def scoring(self, data: Training, times: Any) -> Scoring:
+        return ClassScoring(data, self.loss, times, data.y > 0.5)
 
     def event(self, facts: dict[str, Any]) -> str:
         """The labels 1, 1.0 and True are one."""

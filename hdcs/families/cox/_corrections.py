@@ -13,9 +13,9 @@ from typing import cast
 
 from hdcs._runtime import serial_blas
 from hdcs.families import _attenuation
-from hdcs.families._pilot import REVISION
+from hdcs.families._guided import OUTCOME_FREE
+from hdcs.families._pilot import FIRTH, REVISION
 from hdcs.families._skewed_features import SKEWED_FEATURES
-from hdcs.families.cox._contrasts import AlongExpected
 from hdcs.families.cox._problem import CoxProblem
 from hdcs.inference._corrections import FOR_EVERY_FAMILY
 from hdcs.inference.covariance._law import Law
@@ -26,11 +26,6 @@ _ATTENUATION = 1.5  # Its first order is 2.
 # With many effects, the factor that is learnt is too small, and the intervals that miss most are
 # those with the smaller factors. A few effects give one above this in about 2% of samples.
 _ROUGH = 1.1
-
-
-def _hides_outcome(found: Estimation) -> bool:
-    sampled = found.model.sample.rows.weights_if("sampling") is not None
-    return sampled and isinstance(found.basis, AlongExpected)
 
 
 def _overfit(found: Estimation, law: Law) -> Law | None:
@@ -65,12 +60,8 @@ _FIRST_ORDER = "the first-order bias of a hazard ratio, above"
 FOR_HAZARD_RATIOS = (
     *FOR_EVERY_FAMILY,
     REVISION,
-    Correction.within(
-        "outcome-free weights",
-        "the mean weight given the features",
-        "The sampling weights of the nodewise lasso were averaged over the outcome.",
-        _hides_outcome,
-    ),
+    OUTCOME_FREE,
+    FIRTH,
     Correction("overfit", _FIRST_ORDER, "The first-order bias of fitting was removed.", _overfit),
     SKEWED_FEATURES,
     Correction("attenuation", *_attenuation.DESCRIPTION, _attenuate, _report_attenuation),

@@ -12,27 +12,28 @@ from hdcs.families._folds import stratified_splits
 from hdcs.families.cox._strata import within_strata
 from hdcs.fitting._folds import Split
 from hdcs.fitting._loss import LOG_LINK, Loss
+from hdcs.solvers.problem._hazards import hazards
 from hdcs.solvers.problem._links import HAZARD
 from hdcs.solvers.problem._problem import Problem, Solutions
-from hdcs.solvers.problem._risk_sets import hazards, log_likelihood
+from hdcs.solvers.problem._risk_sets import log_likelihood
 from hdcs.solvers.storage._stored import Stored, by_strips
 
 
 def _without_uninformative(sample: Sample) -> tuple[Sample, Bools]:
     """A column that varies within no risk set becomes a constant one. Returns those too."""
     Xt, scaling, n = sample.Xt, sample.scaling, sample.y.size
-    null = hazards(sample.rows.follow_up(sample.y).risk_sets(np.ones(n)), np.zeros(n))
-    if not null.root.any():
+    null = hazards(sample.rows.follow_up.risk_sets(np.ones(n)), np.zeros(n))
+    # Random contrasts are all orthogonal to such a column, and to no other.
+    probes = null.adjoint(np.random.default_rng(0).standard_normal((2, n)))
+    if np.abs(probes).max() < 1e-9:
         raise ValueError(
             "No event has another row at risk in its stratum, so there is nothing to compare. "
             "Use coarser strata."
         )
-    # Random contrasts are all orthogonal to such a column, and to no other.
-    probes = null.adjoint(np.random.default_rng(0).standard_normal((2, n)))
     suspects = np.flatnonzero(scaling.live & (np.abs(Xt @ probes.T).max(axis=1) < 1e-6))
     hidden = np.zeros(len(Xt), bool)
     hidden[suspects] = (
-        by_strips(Xt, lambda x: np.abs(null.contrasts(x)).max(axis=1), suspects) < 1e-9
+        by_strips(Xt, lambda x: np.abs(null.contrasts(x)).max(axis=1), suspects) < 1e-7
     )
     if hidden.any():
         seen = ~hidden
@@ -44,14 +45,14 @@ class PartialLoss(Loss):
     """Its ``y`` marks the events, and the rows hold the times."""
 
     name, link = "deviance", replace(LOG_LINK, code=HAZARD)
-    why_hidden = "vary within no risk set, as when they follow the strata"
+    why_hidden = "vary within no risk set, as when they follow the strata or the time"
 
     def sample(self, X: Any, y: Floats, centre: bool, rows: RowStructure) -> tuple[Sample, Bools]:
         sample, hidden = _without_uninformative(Sample.unscaled(X, y, centre, rows))
         return within_strata(sample), hidden
 
     def posed(self, problem: Problem, sample: Sample) -> Problem:
-        return replace(problem, link=HAZARD, follow_up=sample.rows.follow_up(sample.y))
+        return replace(problem, link=HAZARD, follow_up=sample.rows.follow_up)
 
     def splits(self, sample: Sample, cv: Any, random_state: Any, tuned: bool) -> list[Split]:
         return stratified_splits(sample, cv, random_state, tuned, "with an event")

@@ -1,7 +1,7 @@
 """The working problem of a Cox model.
 
 Its least-squares form is exact in the score and the information: its rows are the contrasts of
-`_risk_sets`. So the pilot and the Newton step are those of the other models.
+`_hazards`. So the pilot and the Newton step are those of the other models.
 """
 
 from dataclasses import dataclass, field, replace
@@ -12,9 +12,10 @@ import numpy as np
 
 from hdcs._inputs._scaling import Sample
 from hdcs._runtime import Bools, Floats, Ints, serial_blas
-from hdcs._runtime._jit import kernel
-from hdcs.families._pilot import EVENTS_FOR_PLAIN_FIT, MOST_BIAS, REVISION, revised_pilot
-from hdcs.families.cox._contrasts import AlongExpected, Contrasts
+from hdcs.families._guided import OUTCOME_FREE, AlongExpected
+from hdcs.families._pilot import EVENTS_FOR_PLAIN_FIT, FIRTH, MOST_BIAS, REVISION, revised_pilot
+from hdcs.families.cox._contrasts import Contrasts
+from hdcs.families.cox._monotone import is_monotone
 from hdcs.families.cox._sandwich import sandwich
 from hdcs.fitting._tuned_fit import fit_penalised
 from hdcs.inference.covariance._dependence import Dependence
@@ -24,34 +25,22 @@ from hdcs.inference.debiasing._pilot import Pilot, strong_features
 from hdcs.inference.debiasing._scores import Basis, Debiaser, dense
 from hdcs.inference.debiasing._working_sample import WorkingSample, whiten
 from hdcs.inference.models import WorkingProblem
+from hdcs.solvers.likelihood._partial_firth import maximise_with_firth
 from hdcs.solvers.likelihood._partial_likelihood import maximise_partial
 from hdcs.solvers.likelihood._unpenalised import Maximum
-from hdcs.solvers.problem._risk_sets import RiskSets, hazards, log_likelihood
+from hdcs.solvers.problem._hazards import hazards
+from hdcs.solvers.problem._risk_sets import RiskSets, log_likelihood
 from hdcs.solvers.storage._stored import by_strips
 
 # A refit's ridge: a normal prior with a standard deviation of 4 for a standardised coefficient.
 _RIDGE = 1 / 16
+# Rows are in matched sets if an event is on average more than this share of its risk set.
+_MATCHED = 0.1
 
 
-@kernel
-def _is_monotone(columns: Floats, sets: RiskSets) -> Bools:
-    """The columns in which every event has the largest value of its risk set, or every one the
-    smallest."""
-    found = np.zeros(len(columns), np.bool_)
-    for j in range(len(columns)):
-        low, high, rises, falls = np.inf, -np.inf, True, True
-        for g in range(sets.deaths.size):
-            if sets.opens[g]:
-                low, high = np.inf, -np.inf
-            for i in sets.order[sets.starts[g] : sets.starts[g + 1]]:
-                low, high = min(low, columns[j, i]), max(high, columns[j, i])
-            for i in sets.order[sets.starts[g] : sets.starts[g + 1]]:
-                rises &= sets.deaths[g] == 0 or columns[j, i] == high
-                falls &= sets.deaths[g] == 0 or columns[j, i] == low
-            if not (rises or falls):
-                break
-        found[j] = rises != falls
-    return found
+def _has_firth(fit: Maximum) -> bool:
+    """The ``response`` of any other fit is a matrix of directions."""
+    return fit.response.ndim == 1
 
 
 @dataclass(frozen=True)
@@ -66,7 +55,7 @@ class PartialLikelihood:
         Kish's factor, with each row counted by its squared martingale residual, since the weights
         may depend on the outcome, as in a case-cohort study."""
         rows, n = self.sample.rows, self.sample.y.size
-        follow_up = rows.follow_up(self.sample.y)
+        follow_up = rows.follow_up
         sets = follow_up.risk_sets(np.ones(n) if rows.weights is None else rows.weights)
         if rows.weights_if("sampling") is None:
             return sets
@@ -75,8 +64,30 @@ class PartialLikelihood:
         return follow_up.risk_sets(sets.weights * np.average(1 / sets.weights, weights=shares))
 
     @cached_property
+    def _shares(self) -> Floats:
+        """Each event's chance within its risk set, if no feature matters."""
+        repeats, y = self.sample.rows.repeats, self.sample.y
+        sizes = np.add(*self.sets.at_risk(np.ones(y.size) if repeats is None else repeats))
+        return y * self.sets.over_time(np.zeros(sizes.size), 1 / sizes)
+
+    @cached_property
+    def is_matched(self) -> bool:
+        """The model is then a conditional logistic one, and gets Firth's correction as a logistic
+        model does (Heinze and Puhr, "Bias-reduced and separation-proof conditional logistic
+        regression with small or sparse data sets")."""
+        events = self.sets.weights * self.sample.y
+        stratified = self.sample.rows.strata is not None
+        return bool(stratified and events @ self._shares > _MATCHED * events.sum())
+
+    @cached_property
+    def worth(self) -> Floats:
+        """Each row's information, in events. One that is alone in its risk set has none, and one of
+        a pair has half."""
+        return self.sets.weights * (self.sample.y - self.is_matched * self._shares)
+
+    @property
     def events(self) -> float:
-        return float(self.sets.weights @ self.sample.y)
+        return float(self.worth.sum())
 
     @property
     def mean_weight(self) -> float:
@@ -87,26 +98,52 @@ class PartialLikelihood:
             return maximise_partial(self.sample.Xt[columns], self.sets, ridge)
 
     def refit(self, columns: Ints) -> Maximum:
-        return self.maximise(columns, _RIDGE)
+        if not self.is_matched:
+            return self.maximise(columns, _RIDGE)
+        with serial_blas:
+            return maximise_with_firth(self.sample.Xt[columns], self.sets)
 
     def deviance(self, fit: Maximum) -> float:
         return -2 * log_likelihood(self.sets, fit.eta)
 
     def form(self, sample: Sample, fit: Maximum, whitening: Dependence | None) -> Contrasts:
-        return Contrasts.at(sample, self.sets, fit.eta)
+        return Contrasts.at(sample, self.sets, fit.eta, fit.response if _has_firth(fit) else None)
 
 
 @dataclass(frozen=True)
 class CoxProblem(WorkingProblem):
+    """``has_case_weights`` says that any weights were not declared to be sampling weights."""
+
     likelihood: PartialLikelihood = field(kw_only=True)
+    has_case_weights: bool = field(default=True, kw_only=True)
+
+    @property
+    def weight_scale(self) -> float:
+        """The likelihood's weights, over those that were given."""
+        weights = self.sample.rows.weights
+        return 1.0 if weights is None else float(self.likelihood.mean_weight / weights.mean())
+
+    @cached_property
+    def events_may_depend(self) -> bool:
+        """Whether any cluster has two events. If none has, the clusters are subjects."""
+        events = self.sample.y * (
+            1 if self.sample.rows.repeats is None else self.sample.rows.repeats
+        )
+        return any(np.bincount(codes, events).max() > 1 for codes in self.sample.rows.clusterings)
+
+    @property
+    def follows_survival(self) -> bool:
+        """Whether curves and checks count the events by their weights, as R's survival does."""
+        rows = self.sample.rows
+        plain = self.has_case_weights and not (
+            self.events_may_depend or rows.follow_up.timing.linger
+        )
+        return bool(self.known_sigma) or (plain and (self.is_textbook or rows.weights is None))
 
     @property
     def known_sigma(self) -> float | None:
         """The model's own errors are those of the weights as they were given."""
-        if self.intervals.cov_type != "nonrobust":
-            return None
-        weights = self.sample.rows.weights
-        return 1.0 if weights is None else (self.likelihood.mean_weight / weights.mean()) ** 0.5
+        return self.weight_scale**0.5 if self.intervals.cov_type == "nonrobust" else None
 
     @property
     def covariance_name(self) -> str:
@@ -126,7 +163,7 @@ class CoxProblem(WorkingProblem):
 
     def whitened(self, sample: Sample) -> Contrasts:
         form = self.likelihood.form(sample, self.free_fit[1], None)
-        return replace(form, hides_outcome=self.uses("outcome-free weights"))
+        return replace(form, hides_outcome=self.uses(OUTCOME_FREE.name))
 
     @cached_property
     def null_form(self) -> WorkingSample:
@@ -160,7 +197,13 @@ class CoxProblem(WorkingProblem):
         columns = np.flatnonzero(self.sample.scaling.live) if self.fits_all else self.pilot.features
         plain = self.likelihood.maximise(columns)
         usable = not plain.separated.any() or (self.is_textbook and not plain.separated.all())
+        if usable and self.likelihood.is_matched and not self.is_textbook:
+            usable = not self.uses(FIRTH.name)
         return columns, plain if usable else self.likelihood.refit(columns), plain.response
+
+    @property
+    def has_firth_correction(self) -> bool:
+        return _has_firth(self.free_fit[1])
 
     @property
     def converged(self) -> bool:
@@ -171,12 +214,14 @@ class CoxProblem(WorkingProblem):
         """The mean of the events' own cumulative hazards: 1 without censoring, and near 0 if events
         are rare."""
         expected = hazards(self.likelihood.sets, self.free_fit[1].eta).expected
-        return float(expected @ self.sample.y / self.likelihood.events)
+        return float(
+            np.average(expected / self.likelihood.sets.weights, weights=self.likelihood.worth)
+        )
 
     @cached_property
     def overfit(self) -> float:
         """The factor by which fitting inflates the coefficients; 1 where that is harmless."""
-        if self.is_textbook or not self.uses("overfit"):
+        if self.is_textbook or self.has_firth_correction or not self.uses("overfit"):
             return 1.0
         (columns, best, _), few, events = self.free_fit, self.fits_all, self.likelihood.events
         factor = 1 + self.hazard_at_events * (columns.size + (not few)) / events
@@ -192,7 +237,8 @@ class CoxProblem(WorkingProblem):
             if not self.fits_all:
                 return self.debiased(self.working, self.free_fit[0])
             method = LeastSquares(self.working, self.free_fit[0])
-        method.name = "maximum partial likelihood" + ", corrected for its bias" * (self.overfit > 1)
+        corrected = self.overfit > 1 or self.has_firth_correction
+        method.name = "maximum partial likelihood" + ", corrected for its bias" * corrected
         method.guarantee = APPROXIMATE
         return method
 
@@ -204,10 +250,12 @@ class CoxProblem(WorkingProblem):
         if self.known_sigma:
             return Uncertainty(weights * self.known_sigma, np.inf)
         assert isinstance(method.sample, Contrasts)
-        inflation = (
-            None if self.is_textbook else np.sqrt(self.likelihood.events / self.residual_df(method))
-        )
-        return sandwich(method.sample.risks, weights, self.sample.rows, inflation)
+        return sandwich(method.sample.risks, weights, self.sample.rows, self.inflation(method))
+
+    def inflation(self, method: Basis) -> float | None:
+        """That of robust errors, for the degrees of freedom that the fit used."""
+        share = self.residual_df(method) / self.likelihood.events
+        return None if self.is_textbook else share**-0.5
 
     def residual_df(self, method: Basis) -> float:
         return max(self.likelihood.events - method.residuals.basis.shape[1], 1.0)
@@ -215,7 +263,7 @@ class CoxProblem(WorkingProblem):
     @cached_property
     def _monotone(self) -> Bools:
         return np.asarray(
-            by_strips(self.sample.Xt, lambda part: _is_monotone(part, self.likelihood.sets))
+            by_strips(self.sample.Xt, lambda part: is_monotone(part, self.likelihood.sets))
         )
 
     def unbounded(self, loadings: Any, with_intercept: bool) -> Bools:

@@ -1,16 +1,15 @@
-"""A survival response: each row's time, and whether it ended in an event or was censored."""
+"""A survival response: when each row was at risk, and whether that ended in an event."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hdcs._inputs._labels import read_strata
-from hdcs._inputs._tables import as_array, as_pandas, read_design, read_vector
-from hdcs._inputs._training import Training, read_rows
-from hdcs._runtime import Floats, counted, listing
+from hdcs._inputs._tables import as_array, as_pandas, read_vector
+from hdcs._runtime import DesignWarning, Floats, Ints, listing, warn
+from hdcs.solvers.problem._follow_up import Timing
 
+_SWAPPED = "y's columns are swapped: the time comes first, and then the event."
 # Times are tied if they differ by less than this share of their size, or of the median's, as
 # dates do that were subtracted after a change of units. It is coxph's tolerance.
 _TIED = 1.5e-8
@@ -34,7 +33,7 @@ def _side_by_side(parts: tuple[Any, ...], n: int, labels: pd.Index | None) -> pd
     return pd.DataFrame({k: pd.Series(as_pandas(part)).array for k, part in enumerate(parts)})
 
 
-def _two_columns(y: Any, n: int, labels: pd.Index | None) -> pd.DataFrame:
+def _columns(y: Any, n: int, labels: pd.Index | None) -> pd.DataFrame:
     if y is None:
         raise ValueError("Fitting requires y to be passed, but the target y is None.")
     y = as_pandas(y)
@@ -43,63 +42,107 @@ def _two_columns(y: Any, n: int, labels: pd.Index | None) -> pd.DataFrame:
     if not isinstance(y, pd.DataFrame):
         y = as_array(y, "y")
         is_record, y = y.dtype.names is not None, pd.DataFrame(np.atleast_1d(y))
-        if is_record and y.shape[1] == 2 and y.dtypes.iloc[0].kind == "b":
-            y = y.iloc[:, ::-1]  # scikit-survival puts the event first.
-    if y.shape[1] == 3:
+        if is_record and y.dtypes.iloc[0].kind == "b":
+            y = y[[*y.columns[1:], y.columns[0]]]  # scikit-survival puts the event first.
+    if y.shape[1] not in (2, 3):
         raise ValueError(
-            "y has three columns, as start-stop data do. Only right-censored times are supported, "
-            "with one row for each subject: there are no late entries or time-varying features."
-        )
-    if y.shape[1] != 2:
-        raise ValueError(
-            f"y must be two columns, time and event, or scikit-survival's record array; got shape "
-            f"{y.shape}. In a formula, write Surv(time, event)."
+            f"y must be two columns, time and event; or three, start, stop and event; or "
+            f"scikit-survival's record array; got shape {y.shape}. In a formula, write "
+            "Surv(time, event)."
         )
     return y
 
 
-def read_survival(y: Any, n: int, labels: pd.Index | None) -> tuple[Floats, Floats]:
-    """The times, and 1 for each event. Times that differ only by rounding become equal."""
-    frame, indexed = _two_columns(y, n, labels), isinstance(y, pd.DataFrame)
-    if frame.dtypes.iloc[0].kind == "M":
-        raise ValueError("y's time is a date. Subtract each row's date of entry from it.")
-    times, events = (
-        read_vector(in_days(frame.iloc[:, k]), f"y's {name}", n, labels if indexed else None)
-        for k, name in enumerate(("time", "event"))
-    )
-    if not np.isin(events, (0, 1)).all():
-        if np.isin(times, (0, 1)).all():
-            raise ValueError("y's columns are swapped: the time comes first, and then the event.")
-        raise ValueError(
-            f"y's event must be 0 for a censored time and 1 for an event, and it holds "
-            f"{listing([f'{value:g}' for value in np.unique(events)])}. Say which code is the "
-            "event, as in status == 2; competing events then count as censored."
-        )
-    if np.isin(times, (0, 1)).all() and frame.dtypes.iloc[0].kind == "b":
-        raise ValueError("y's columns are swapped: the time comes first, and then the event.")
-    if negative := np.count_nonzero(times < 0):
-        raise ValueError(
-            f"y has {negative} negative time(s), down to {times.min():g}. Check their dates, and "
-            "whether they mark missing values."
-        )
+def _without_rounding(times: Floats) -> Floats:
     distinct, places = np.unique(times, return_inverse=True)
-    typical = np.median(distinct) if n else 0.0
-    apart = np.append(True, np.diff(distinct) > _TIED * np.maximum(distinct[1:], typical))
-    return distinct[apart][np.cumsum(apart) - 1][places], events
+    typical = np.median(np.abs(distinct)) if times.size else 0.0
+    apart = np.append(True, np.diff(distinct) > _TIED * np.maximum(np.abs(distinct[1:]), typical))
+    return np.asarray(distinct[apart][np.cumsum(apart) - 1][places].reshape(times.shape))
 
 
-def read_follow_up(owner: Any, X: Any, y: Any, strata: Any = None, **by_row: Any) -> Training:
-    table = read_design(X, 3, owner._keeps_storage())
-    total, labels = len(table.rows), table.rows if table.indexed else None
-    times, events = read_survival(y, total, labels)
-    data, codes, levels = read_rows(owner, table, events, **by_row), None, None
-    if (count := int(data.y.sum())) < 2:
+def _read_status(column: pd.Series, n: int, labels: pd.Index | None) -> tuple[Ints, list[Any]]:
+    """0 for a censored row, or else the place of its event's label, from 1; and those labels."""
+    numbers = pd.to_numeric(column.astype(object), errors="coerce")
+    if not (numbers.isna() & column.notna()).any():
+        status = read_vector(numbers, "y's event", n, labels)
+        kinds = np.unique(status[status != 0])
+        names = [int(kind) if kind % 1 == 0 else float(kind) for kind in kinds]
+        return (np.searchsorted(kinds, status) + 1) * (status != 0), names
+    read_vector(pd.Series(np.where(column.isna(), np.nan, 0), column.index), "y's event", n, labels)
+    text = column.astype(str)
+    if not (censored := text.str.lower().str.match("cens|0$").to_numpy()).any():
         raise ValueError(
-            f"y has {counted(count, 'event')}, and at least 2 are needed. An event is 1, and a "
-            "censored time 0."
+            f"y's event has the labels {listing(text.unique())}, and none says which rows are "
+            "censored. Call that one 'censored', or give 0 for it and a number for each event."
         )
-    if strata is not None:
-        codes, levels = pd.factorize(read_strata(strata, total, labels)[data.kept])
-    facts = {"Events": f"{count}; {1 - data.y.mean():.0%} of the rows are censored"}
-    rows = replace(data.rows, times=times[data.kept], strata=codes)
-    return replace(data, rows=rows, levels=levels, events=facts)
+    codes, kinds = pd.factorize(text.mask(censored), sort=True)
+    return codes + 1, kinds.tolist()
+
+
+def read_times_and_status(
+    y: Any, n: int, labels: pd.Index | None
+) -> tuple[Floats, Ints, list[Any]]:
+    """The rows of the first are any entries, and then the exits. Times that differ only by rounding
+    become equal. The others are as in `_read_status`."""
+    frame, labels = _columns(y, n, labels), labels if isinstance(y, pd.DataFrame) else None
+    if any(kind.kind == "M" for kind in frame.dtypes.iloc[:-1]):
+        raise ValueError("y's time is a date. Subtract each row's date of entry from it.")
+    names = ["time"] if frame.shape[1] == 2 else ["start", "stop"]
+    times = np.array(
+        [
+            read_vector(in_days(frame.iloc[:, k]), f"y's {name}", n, labels)
+            for k, name in enumerate(names)
+        ]
+    )
+    last = in_days(frame.iloc[:, -1])
+    status, kinds = _read_status(last, n, labels)
+    if np.isin(times[0], (0, 1)).all() and (
+        frame.dtypes.iloc[0].kind == "b" or (len(times) == 1 and kinds not in ([], [1]))
+    ):
+        raise ValueError(_SWAPPED)
+    if negative := np.count_nonzero(times[-1] < 0):
+        raise ValueError(
+            f"y has {negative} negative time(s), down to {times[-1].min():g}. Check their dates, "
+            "and whether they mark missing values."
+        )
+    times = _without_rounding(times)
+    if len(times) == 2 and (empty := times[0] >= times[1]).any():
+        raise ValueError(
+            f"y's stop must come after its start, and in {empty.sum()} row(s) it does not: "
+            f"{listing(frame.index[empty])}. The columns are start, stop and event. For an event "
+            "on the day of entry, start half a day earlier."
+        )
+    return times, status, kinds
+
+
+def _both_ways(kinds: list[Any]) -> str:
+    event = repr(kinds[0])
+    return (
+        f"y's event must be 0 for a censored time and 1 for an event; it holds {listing(kinds)}. "
+        f"Say which code is of interest. With event={event}, the hazard ratios are cause-specific: "
+        f"they compare the rates among those who have had no event. With event={event} and "
+        "competing='fine-gray', they compare the chances of that event. Either way, "
+        f"infer_incidence gives its absolute risk. If no events compete, write status == {event}."
+    )
+
+
+def read_survival(y: Any, n: int, labels: pd.Index | None, event: Any) -> tuple[Timing, list[Any]]:
+    """With the labels of the events, the modelled one first."""
+    times, status, kinds = read_times_and_status(y, n, labels)
+    if event is None and (
+        len(kinds) > 1 or (kinds not in ([], [1]) and not isinstance(kinds[0], str))
+    ):
+        raise ValueError(_both_ways(kinds))
+    if event is not None:
+        if np.ndim(event) or event not in kinds:
+            raise ValueError(f"event must be one of y's events, {listing(kinds)}; got {event!r}.")
+        if len(kinds) > 1 and status.all():
+            message = (
+                f"No status is 0, so no row counts as censored, and {listing(kinds)} all count as "
+                "events. If one of them marks censoring, make it 0."
+            )
+            warn(message, DesignWarning)
+        place = kinds.index(event) + 1
+        status = np.where(status == place, 1, status + ((status > 0) & (status < place)))
+        kinds = [kinds.pop(place - 1), *kinds]
+    return Timing(times[-1], status, times[0] if len(times) == 2 else None), kinds

@@ -9,11 +9,53 @@ from hdcs._runtime import Floats, Ints
 from hdcs.inference.covariance._dependence import cluster_sums
 from hdcs.inference.covariance._residuals import Uncertainty
 from hdcs.inference.covariance._two_way import clustered
-from hdcs.solvers.problem._risk_sets import Hazards, score_residuals
+from hdcs.solvers.problem._follow_up import FollowUp
+from hdcs.solvers.problem._hazards import Hazards
 from hdcs.solvers.storage._design import reciprocal
 
 # A unit that holds more than this share of an estimate's information shows little of its own noise.
 _MOST_SHARE = 0.9
+
+
+def _sums_before(values: Floats, strata: Ints) -> Floats:
+    """Along each row, the sum of the earlier entries of the same stratum."""
+    totals = np.cumsum(values, axis=-1) - values
+    return np.asarray(totals - totals[..., np.searchsorted(strata, strata)])
+
+
+def _through_censoring(risks: Hazards, columns: Floats, follow_up: FollowUp) -> Floats:
+    """Each row's influence on Fine and Gray's score by way of the estimated chance of censoring:
+    their psi, in "A proportional hazards model for the subdistribution of a competing risk"."""
+    sets, steps, censored = risks.sets, risks.steps, follow_up.timing.causes == 0
+    _, first, moments = np.unique(follow_up.clock[1], return_index=True, return_inverse=True)
+    strata, (rest, own) = follow_up.stratum[first], sets.at_risk(columns * risks.risk)
+
+    def before(values: Floats) -> Floats:
+        return _sums_before(cluster_sums(values, moments), strata)
+
+    def from_then_on(sums: Floats) -> Floats:
+        return sums + _sums_before(sums[..., ::-1], -strata[::-1])[..., ::-1]
+
+    def ahead(values: Floats) -> Floats:
+        return from_then_on(cluster_sums(values * sets.uncensored, moments[sets.leaders]))
+
+    lingering, means = sets.lingers * risks.risk, rest * steps.square + own * steps.cross
+    effect = before(columns * lingering) * ahead(steps.hazard) - before(lingering) * ahead(means)
+    inverse = 1 / from_then_on(np.bincount(moments, sets.weights))
+    expected = effect * inverse**2 * np.bincount(moments, sets.weights * censored)
+    expected += _sums_before(expected, strata)
+    return np.asarray(
+        sets.weights * (censored * (effect * inverse)[:, moments] - expected[:, moments])
+    )
+
+
+def influences(risks: Hazards, weights: Floats, follow_up: FollowUp) -> tuple[Floats, Floats]:
+    """Each row's on the estimates that have these ``weights`` on the contrasts, and the part of
+    that which is its expected events'."""
+    scores, expected = risks.score_residuals(columns := risks.restored(weights))
+    if follow_up.timing.linger:
+        scores += _through_censoring(risks, columns, follow_up)
+    return scores, expected
 
 
 def sandwich(
@@ -25,7 +67,7 @@ def sandwich(
     of the estimate's information; and all are multiplied by ``inflation``. Clusters then also get
     Satterthwaite's degrees of freedom for those shares.
     """
-    scores, expected = score_residuals(risks, np.ascontiguousarray(weights))
+    scores, expected = influences(risks, weights, rows.follow_up)
     shares = expected**2 * reciprocal(risks.expected)
     shares *= reciprocal(shares.sum(axis=1))[:, None]
 

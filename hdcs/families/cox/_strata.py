@@ -9,23 +9,27 @@ import pandas as pd
 
 from hdcs._inputs._absorption import Absorption
 from hdcs._inputs._scaling import Sample, Scaling
+from hdcs._inputs._tables import Table
 from hdcs._inputs._training import Training
-from hdcs._runtime import Floats, chunks
-from hdcs.fitting._model import FittedRegression
+from hdcs._runtime import Floats, Ints, chunks
 from hdcs.solvers.storage._design import moments, reciprocal
 from hdcs.solvers.storage._stored import Stored, Transformed
 
 
 class Strata(NamedTuple):
-    """Their labels, and each one's mean of the linear predictor, which the fit has left out."""
+    """Each one's label, and a training row in it: its place, and its features as they were given.
+    The fit has centred each stratum, so a new row is placed by how it differs from that one."""
 
     labels: pd.Index
-    means: Floats
+    places: Ints
+    rows: Table
 
     @classmethod
-    def of(cls, data: Training, model: FittedRegression) -> "Strata":
-        eta = model.linear_predictor(data.table) - model.fit.fitted
-        return cls(data.levels, _levels(model.sample).effects(eta[None])[0][0])
+    def of(cls, data: Training) -> "Strata | None":
+        if data.rows.strata is None:
+            return None
+        places = np.unique(data.rows.strata, return_index=True)[1]
+        return cls(data.levels.strata, places, data.take(places).table)
 
 
 def _levels(sample: Sample) -> Absorption:

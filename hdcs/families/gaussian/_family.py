@@ -11,6 +11,7 @@ from hdcs._inputs._training import Training, read_rows, with_absorbed
 from hdcs._runtime import DesignWarning, Floats, code, warn
 from hdcs.datasets._scenario import Truth
 from hdcs.families.gaussian._checks import unequal_noise, unequal_variance
+from hdcs.families.gaussian._scoring import ErrorScoring
 from hdcs.fitting._columns import Columns
 from hdcs.fitting._fit_options import FitOptions
 from hdcs.fitting._loss import LEAST_SQUARES
@@ -21,7 +22,7 @@ from hdcs.inference.checks import _diagnosis
 from hdcs.inference.debiasing._interval_options import IntervalOptions
 from hdcs.inference.debiasing._scores import Basis
 from hdcs.inference.debiasing._working_sample import WorkingSample
-from hdcs.inference.models import Check, DebiasedModel, Family, Noise, WorkingProblem
+from hdcs.inference.models import Check, DebiasedModel, Family, Noise, Scoring, WorkingProblem
 
 _FOR_PREDICTION = "method='adaptive' for prediction intervals"
 
@@ -108,6 +109,9 @@ class Gaussian(Family):
         # Held-out errors are those of one observation, and a working row may stand for several.
         guess = problem.held_out_variance(problem.dependence) * sample.y.size / sample.count
         return Noise(max(guess * (sample.y_spread / working.y_spread) ** 2, 1e-12))
+
+    def scoring(self, data: Training, times: Any) -> Scoring:
+        return ErrorScoring(data, self.loss, times, None)
 
     def checks(self, model: DebiasedModel) -> dict[str, Check]:
         variance = Check(

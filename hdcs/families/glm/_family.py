@@ -1,7 +1,7 @@
 """The members of `Family` that the binomial and the Poisson family share."""
 
 from abc import abstractmethod
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -10,12 +10,14 @@ from scipy import special
 from hdcs._inputs import _options
 from hdcs._inputs._scaling import Sample
 from hdcs._inputs._training import Training
-from hdcs._runtime import DesignWarning, Floats, agreeing, code, listing, two_sided, warn
-from hdcs.families._pilot import REVISION
+from hdcs._runtime import DesignWarning, Floats, agreeing, code, listing, warn
+from hdcs.families._guided import OUTCOME_FREE
+from hdcs.families._pilot import FIRTH, REVISION
 from hdcs.families._skewed_features import SKEWED_FEATURES
 from hdcs.families.glm._likelihood import EventCounts, RowLikelihood
 from hdcs.families.glm._loss import LikelihoodLoss
-from hdcs.families.glm._problem import FIRTH, GeneralisedProblem
+from hdcs.families.glm._problem import GeneralisedProblem
+from hdcs.families.glm._sampled import outcome_gap
 from hdcs.fitting._fit_options import FitOptions
 from hdcs.fitting._model import FittedRegression
 from hdcs.inference._corrections import FOR_DEPENDENT_ROWS, FOR_EVERY_FAMILY
@@ -34,7 +36,9 @@ from hdcs.inference.models import (
     Family,
     Finding,
     Noise,
+    Scoring,
 )
+from hdcs.validation._mean_scoring import MeanScoring
 
 # Offsets this far apart say that one row's odds or exposure is over 10^21 times another's.
 _ABSURD = 50.0
@@ -60,6 +64,7 @@ class Generalised(Family):
         *FOR_EVERY_FAMILY,
         *FOR_DEPENDENT_ROWS,
         REVISION,
+        OUTCOME_FREE,
         FIRTH,
         SKEWED_FEATURES,
     )
@@ -74,9 +79,6 @@ class Generalised(Family):
 
     @abstractmethod
     def for_offsets(self) -> str: ...
-
-    def check_new_offset(self, new: Floats, trained: Floats | None) -> None:
-        """Warn if new rows' offsets cannot be on the scale of the fit's."""
 
     def refusal(self, argument: str, estimator: str) -> str | None:
         if argument != "absorb":
@@ -136,6 +138,9 @@ class Generalised(Family):
             return Noise(least, least, True, min(unit * np.pi**2 / 3, 1.0), no_background=0.0)
         return Noise(least, least, problem.known_sigma is not None, min(unit, 1.0))
 
+    def scoring(self, data: Training, times: Any) -> Scoring:
+        return MeanScoring(data, self.loss, times, data.y > 0)
+
     def checks(self, model: DebiasedModel) -> dict[str, Check]:
         found = _overdispersion(model, model.debiaser, self.loss.binary)
         robust = model.intervals.cov_type != "nonrobust"
@@ -166,20 +171,16 @@ class Generalised(Family):
     def causes(self, model: DebiasedModel, count: int) -> list[Cause]:
         """Where the weights follow the outcome, a nodewise lasso fits the heavy rows alone, which
         inflates the estimates."""
-        rows, events = model.sample.rows, model.sample.y > 0
-        if (given := rows.weights_if("sampling")) is None or events.all():
-            return []
-        logs = np.log(given if rows.trials is None else given / rows.trials)
-        gap = abs(logs[events].mean() - logs[~events].mean())
-        error = logs.std() * np.sqrt(1 / events.sum() + 1 / (~events).sum())
+        gap = outcome_gap(model.sample)
         message = (
             f"The sampling weights differ {np.exp(gap):.0f} times between rows with and without an "
             f"event, as in a case-control study. With this many features, that biases "
             f"{self.ratio}s away from 1, and intervals cover less often than they state. "
             f"{self.for_outcome_weights}"
         )
-        clear = gap > max(np.log(_MOST_OVERSAMPLED), two_sided(0.01, np.inf) * error)
-        return [Cause(message, np.full(count, clear and not model.problem.fits_all))]
+        problem = cast(GeneralisedProblem, model.problem)
+        harmed = gap > np.log(_MOST_OVERSAMPLED) and not (problem.fits_all or problem.hides_outcome)
+        return [Cause(message, np.full(count, harmed))]
 
     def separation(self, labels: pd.Index) -> str:
         return (

@@ -7,22 +7,24 @@ that of the linear model, and its correction along a nodewise residual is one Ne
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from hdcs._inputs._scaling import Sample
 from hdcs._runtime import Bools, Floats, Ints, chunks, serial_blas
-from hdcs.families._pilot import EVENTS_FOR_PLAIN_FIT, MOST_BIAS, REVISION, revised_pilot
+from hdcs.families._guided import OUTCOME_FREE, AlongExpected, Guided
+from hdcs.families._pilot import EVENTS_FOR_PLAIN_FIT, FIRTH, MOST_BIAS, REVISION, revised_pilot
 from hdcs.families.glm._likelihood import RowLikelihood
+from hdcs.families.glm._sampled import Sampled, outcome_gap
 from hdcs.fitting._tuned_fit import fit_penalised
 from hdcs.inference.covariance._dependence import Dependence, learn_dependence
 from hdcs.inference.debiasing._least_squares import APPROXIMATE, LeastSquares
 from hdcs.inference.debiasing._pilot import Pilot, strong_features
 from hdcs.inference.debiasing._scores import Debiaser, dense
 from hdcs.inference.debiasing._working_sample import WorkingSample, whiten
-from hdcs.inference.models import Correction, Estimation, WorkingProblem
+from hdcs.inference.models import WorkingProblem
 from hdcs.solvers.likelihood._unpenalised import Maximum
 
 
@@ -161,7 +163,23 @@ class GeneralisedProblem(WorkingProblem):
         return not np.array_equal(self.free_fit[1].response, self.sample.y)
 
     def whitened(self, sample: Sample) -> WorkingSample:
-        return self.likelihood.form(sample, self.free_fit[1], self.whitening)
+        form = self.likelihood.form(sample, self.free_fit[1], self.whitening)
+        if not self.hides_outcome:
+            return form
+        eta, loss = self.free_fit[1].eta + self.likelihood.fold.loss.offset, self.likelihood.loss
+        linear = self.likelihood.linearised(self.free_fit[1].response, eta)
+        return Sampled.of_form(form, sample, *linear, loss.link.mean(eta))
+
+    @cached_property
+    def hides_outcome(self) -> bool:
+        """Whether the nodewise lasso is spared sampling weights that follow a class."""
+        wanted = self.likelihood.loss.binary and self.uses(OUTCOME_FREE.name)
+        return wanted and self.whitening is None and outcome_gap(self.sample) > 0
+
+    def debiased(self, sample: WorkingSample, support: Ints) -> Debiaser:
+        if isinstance(sample, Guided):
+            return AlongExpected(sample, support, self.redundancy.distinct_rows)
+        return super().debiased(sample, support)
 
     @cached_property
     def null_form(self) -> WorkingSample:
@@ -210,13 +228,3 @@ class GeneralisedProblem(WorkingProblem):
         kept = np.flatnonzero(self.fitted.kept_columns & self.sample.scaling.live)
         separate = kept.size > 0 and self.likelihood.maximise(kept).separated.any()
         return self.fitted.features.labels[kept if separate else []]
-
-
-def _firth(found: Estimation) -> bool:
-    return cast(GeneralisedProblem, found.model.problem).has_firth_correction
-
-
-_SOURCE = 'Firth, "Bias reduction of maximum likelihood estimates"'
-FIRTH = Correction.within(
-    "Firth's correction", _SOURCE, "The likelihood had Firth's correction.", _firth
-)

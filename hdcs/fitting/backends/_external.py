@@ -180,12 +180,18 @@ def _r_check(problem: Problem) -> None:
             f"ncvreg always standardises. Use {code('standardize=True')}, or backend='native'."
         )
     if (follow_up := problem.follow_up) is not None:
+        sets = follow_up.risk_sets(np.ones(problem.y.size))
+        if not (sets.are_nested and sets.efron and follow_up.offset is None):
+            raise ValueError(
+                "backend='r' takes no start-stop data, offset, Breslow's ties or Fine-Gray model. "
+                "Use backend='native'."
+            )
         if concave and not (follow_up.strata is None and problem.weights is None):
             raise ValueError(
                 "ncvreg's Cox model takes neither strata nor weights. Use backend='native'."
             )
         _session.require("ncvreg" if concave else "glmnet")
-        tied = follow_up.risk_sets(np.ones(problem.y.size)).deaths.max() > 1
+        tied = sets.deaths.max() > 1
         if tied and (concave or follow_up.repeats is not None or not _fitters.glmnet_has_efron()):
             message = (
                 "Some events are tied, and R's fit does not treat them by Efron's method, so coef_ "

@@ -71,7 +71,7 @@ def _between_clusters(model: DebiasedModel, method: Basis, weights: Floats) -> F
 
 def _may_need_fixed_effects(model: DebiasedModel) -> bool:
     rows = model.sample.rows
-    plain = not rows.absorbed and rows.times is None and model.columns.starts is None
+    plain = not rows.absorbed and rows.timing is None and model.columns.starts is None
     return rows.clusters is not None and plain
 
 

@@ -89,7 +89,7 @@ def unabsorbed(method: Basis) -> Residuals:
 def has_an_order(residuals: Residuals, y: Floats) -> bool:
     """Rows that are sorted by ``y``, as cases and controls often are, have no order of their own to
     test. Nor do those of a table with a row for each outcome, or a Cox model's contrasts."""
-    if residuals.rows.times is not None:
+    if residuals.rows.timing is not None:
         return False
     in_a_table = residuals.rows.cells is not None and residuals.rows.trials is None
     return not (in_a_table or (np.diff(y) >= 0).all() or (np.diff(y) <= 0).all())

@@ -95,7 +95,7 @@ def predictors(
     in a series persistent columns need more evidence."""
     design = sample.design
     loadings, serial = design.loadings_from(sample, loadings), sample.rows.in_time_order
-    count = min(sample.count, distinct_rows)
+    count = min(design.count, distinct_rows)
     persistent = by_strips(design.Xt, persistence) if serial else None
 
     def of_batch(rows: slice) -> list[Ints]:

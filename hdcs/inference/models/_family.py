@@ -18,6 +18,7 @@ from hdcs.inference.debiasing._working_sample import WorkingSample
 from hdcs.inference.models._findings import Cause, Check
 from hdcs.inference.models._model import Correction, DebiasedModel
 from hdcs.inference.models._problem import WorkingProblem
+from hdcs.inference.models._scoring import Scoring
 
 
 class Noise(NamedTuple):
@@ -76,6 +77,9 @@ class Family(ABC):
         """The response alone, as a formula's left side would give it."""
         return read_vector(y, "y", len(frame), frame.index)
 
+    def check_new_offset(self, new: Floats, trained: Floats | None) -> None:  # noqa: B027
+        """Warn if new rows' offsets cannot be on the scale of the fit's."""
+
     def attributes(self, data: Training, model: DebiasedModel, params: Any) -> dict[str, Any]:
         """What the estimator keeps besides the penalised fit."""
         return {}
@@ -94,6 +98,10 @@ class Family(ABC):
         """The prior of the noise in a working sample with these weights; or a refusal, in which
         ``what`` names the caller."""
         raise ValueError(f"{what} is not available for a {self.name} model.")
+
+    def scoring(self, data: Training, times: Any) -> Scoring:
+        """How `validate` judges predictions of these rows."""
+        raise ValueError(f"validate is not available for a {self.name} model.")
 
     # Checks and wording.
 

@@ -17,10 +17,10 @@ from hdcs.inference.models import DebiasedModel
 from hdcs.inference.posterior._chains import AGREEMENT, Draws, sample_posterior
 from hdcs.solvers.problem._links import many_means
 
-_MOST_ROUNDS = 12
+MOST_ROUNDS = 12
 # The fit stands still once a round moves the rows' posterior means and spreads by this share of
 # their variance.
-_STILL = 0.05
+STILL = 0.05
 # Draws whose residuals are looked at, to learn the rows' dependence.
 _LOOKED_AT = 20
 
@@ -102,8 +102,8 @@ def _sample(model: DebiasedModel, what: str, workers: Workers) -> Posterior:
     linear, kept = model.problem.likelihood is None, model.kept_columns
     start = np.isin(np.arange(kept.size), model.columns.columns_of(model.problem.pilot.features))
     settled, before = linear and dependence is None, np.full((2, sample.y.size), np.inf)
-    for round_number in range(_MOST_ROUNDS + 1):
-        last = settled or round_number == _MOST_ROUNDS
+    for round_number in range(MOST_ROUNDS + 1):
+        last = settled or round_number == MOST_ROUNDS
         working = whiten(sample, response, weights, dependence)
         noise = model.family.posterior_noise(model.problem, working, weights, what)
         draws = sample_posterior(working, kept, start, noise, model.seed, workers, not last)
@@ -124,7 +124,7 @@ def _sample(model: DebiasedModel, what: str, workers: Workers) -> Posterior:
             response = slope / weights
         now = np.stack([eta, np.sqrt(np.maximum(squares - eta**2, 0.0))])
         moved, spread = np.average([(now - before) ** 2, now**2], axis=2, weights=weights)
-        settled, before = moved.sum() < _STILL * spread[1], now
+        settled, before = moved.sum() < STILL * spread[1], now
     if linear and dependence is not None:
         draws = _unwhitened(model, draws, dependence, kept)
     return Posterior(draws, bool(settled))

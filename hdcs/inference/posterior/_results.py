@@ -22,8 +22,8 @@ from hdcs.inference.posterior._fit import Posterior, posterior
 
 # The prior cannot be right for every truth, so intervals are widened to a t law's with these
 # degrees of freedom: by 4% at 95%. The coverage tables of docs/means.md are the evidence for it.
-_DF = 30.0
-_METHOD = Method(
+DF = 30.0
+METHOD = Method(
     "posterior",
     (
         "With hdcs, each coefficient was given a small Gaussian effect and perhaps a large one.",
@@ -69,20 +69,25 @@ class _Share(Law):
         return np.array([2 * special.stdtr(self.df, special.ndtri(tail))])
 
 
+def warn_of_disagreement(found: Posterior) -> tuple[str, ...]:
+    if found.converged:
+        return ()
+    cause = (
+        f"The sampler's two chains still disagree after {found.draws.sweeps} sweeps (R-hat is "
+        f"{found.draws.disagreement:.2f}), as they can with nearly identical features"
+        if found.settled
+        else "The approximation to the likelihood did not settle, as when a feature nearly "
+        "decides the outcome"
+    )
+    message = f"{cause}. Compare the result with that of another random_state."
+    return (warn(message, ConvergenceWarning),)
+
+
 def _describe(
     model: DebiasedModel, found: Posterior, title: str, guarantee: str, warnings: tuple[str, ...]
 ) -> Description:
     draws, family = found.draws, model.family
-    if not found.converged:
-        cause = (
-            f"The sampler's two chains still disagree after {draws.sweeps} sweeps (R-hat is "
-            f"{draws.disagreement:.2f}), as they can with nearly identical features"
-            if found.settled
-            else "The approximation to the likelihood did not settle, as when a feature nearly "
-            "separates the classes"
-        )
-        message = f"{cause}. Compare the result with that of another random_state."
-        warnings += (warn(message, ConvergenceWarning),)
+    warnings += warn_of_disagreement(found)
     noise = (
         np.sqrt(np.median(draws.noise) * model.sample.rows.unit_variance) * model.sample.y_spread
     )
@@ -96,7 +101,7 @@ def _describe(
     doubts += (_SERIES,) * model.problem.allows_feedback
     warnings = model.warnings + warnings + doubts
     return Description(
-        title, guarantee, _METHOD, facts, warnings, ratio=family.ratio, posterior=True
+        title, guarantee, METHOD, facts, warnings, ratio=family.ratio, posterior=True
     )
 
 
@@ -104,7 +109,7 @@ def _law_of(model: DebiasedModel, draws: Floats) -> Law:
     """That of quantities with a row of draws each."""
     clusters, centres = model.sample.rows.clusters, draws.mean(axis=1)
     factor = (draws - centres[:, None]) / np.sqrt(draws.shape[1] - 1)
-    errors = Uncertainty(factor, _DF if clusters is None else min(_DF, float(clusters.max())))
+    errors = Uncertainty(factor, DF if clusters is None else min(DF, float(clusters.max())))
     return Law(centres, errors, np.ones(centres.size, bool), model.seed)
 
 

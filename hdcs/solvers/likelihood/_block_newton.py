@@ -21,10 +21,11 @@ from hdcs.solvers.least_squares._quadratic import Quadratic, minimise, violation
 from hdcs.solvers.likelihood._partial_likelihood import descend_hazards
 from hdcs.solvers.likelihood._proximal_newton import descend
 from hdcs.solvers.problem._fold import Fold
+from hdcs.solvers.problem._hazards import Hazards, hazards
 from hdcs.solvers.problem._links import HAZARD, many_means, safe_share
 from hdcs.solvers.problem._penalties import Penalties
 from hdcs.solvers.problem._problem import BLOCK, Solutions
-from hdcs.solvers.problem._risk_sets import Hazards, expected_events, hazards
+from hdcs.solvers.problem._risk_sets import expected_events
 from hdcs.solvers.storage._design import combinations, products
 
 _MOST_STEPS = 25
@@ -72,6 +73,8 @@ def _hessian(A: Floats, curvature: Floats) -> Floats:
 
 
 def _hessian_of_hazards(A: Floats, about: Hazards) -> Floats:
+    if not about.sets.are_nested:
+        return about.information(A)
     contrasts = np.empty(A.shape, np.float32)
     for part in chunks(len(A), 8):
         contrasts[part] = about.contrasts(A[part])

@@ -14,9 +14,10 @@ from hdcs.solvers.least_squares._quadratic import Quadratic, derivative, minimis
 from hdcs.solvers.likelihood._proximal_newton import AMPLE
 from hdcs.solvers.likelihood._unpenalised import Maximum
 from hdcs.solvers.problem._fold import Fold
+from hdcs.solvers.problem._hazards import hazards
 from hdcs.solvers.problem._links import safe_share
 from hdcs.solvers.problem._penalties import Penalties
-from hdcs.solvers.problem._risk_sets import LEAST_RISK, RiskSets, expected_events, hazards
+from hdcs.solvers.problem._risk_sets import LEAST_RISK, RiskSets, expected_events
 
 _MOST_STEPS, _CIRCLING = 2000, 12
 # Once log hazards span this much, the fit is on its way to ordering every event perfectly, and
@@ -129,9 +130,8 @@ def descend_hazards(
                 pace = max(0.9 * pace, 0.1) if circles else min(1.05 * pace, 1.0)
             if drift > _DRIFT or (~held & ((coef != 0) | (np.abs(grad) > strength))).any():
                 held, drift = (coef != 0) | (np.abs(grad) > nearly * strength), 0.0
-                contrasts = hazards(sets, eta).contrasts(part := A[held])
-                gram = contrasts @ contrasts.T
-                diagonal = gram.diagonal() + 1e-14
+                gram = hazards(sets, eta).information(part := A[held])
+                diagonal = np.abs(gram.diagonal()) + 1e-14
             np.fill_diagonal(gram, diagonal + ridge[held])
             model = Quadratic(gram, *(each[held] for each in (grad, coef, strength, *knots)))
             _minimise(model, bool(convex or step >= _CIRCLING), max(1e-2 * worst, tol / 2))
@@ -153,15 +153,13 @@ def maximise_partial(A: Floats, sets: RiskSets, ridge: float = 0.0) -> Maximum:
     The ``response`` has a row for each direction along which the likelihood rises for ever, and
     ``separated`` marks the columns that take part in one.
     """
-    contrasts = hazards(sets, np.zeros(A.shape[1])).contrasts(A)
-    values, vectors = np.linalg.eigh(contrasts @ contrasts.T)
+    values, vectors = np.linalg.eigh(hazards(sets, np.zeros(A.shape[1])).information(A))
     kept = values > 1e-13 * values.max(initial=0.0)
     turn = (vectors[:, kept] / np.sqrt(values[kept])).T
     B, prior, coef = turn @ A, ridge / values[kept], np.zeros(kept.sum())
     for _ in range(200):
         now = hazards(sets, eta := coef @ B)
-        contrasts = now.contrasts(B)
-        hessian = contrasts @ contrasts.T + np.diag(prior + 1e-14)
+        hessian = now.information(B) + np.diag(prior + 1e-14)
         step = np.linalg.solve(hessian, score := B @ now.residual - prior * coef)
         span, saturated = np.ptp((step @ B)[sets.order]), np.ptp(eta[sets.order]) > SATURATED_SPAN
         # Towards a maximum at infinity the steps stay long, while the likelihood stops rising.

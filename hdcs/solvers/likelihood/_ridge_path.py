@@ -20,10 +20,11 @@ from scipy import linalg
 from hdcs._runtime import Bools, Floats, Workers, chunks
 from hdcs.solvers.collinearity._basis import eigenvectors
 from hdcs.solvers.problem._fold import Fold
+from hdcs.solvers.problem._hazards import hazards
 from hdcs.solvers.problem._links import HAZARD, IDENTITY, many_means, safe_share
 from hdcs.solvers.problem._loss import starting_intercept
 from hdcs.solvers.problem._problem import BLOCK, Problem, Solutions
-from hdcs.solvers.problem._risk_sets import expected_events, hazards
+from hdcs.solvers.problem._risk_sets import expected_events
 from hdcs.solvers.storage._stored import Map
 
 _TOLERANCE, _MOST_ROUNDS = 1e-9, 3000
@@ -112,7 +113,7 @@ def _linearise(fold: Fold, eta: Floats) -> tuple[Floats, Map]:
     if loss.link == HAZARD:
         expected = np.array([expected_events(fold.risk_sets, row) for row in eta])
         middle = cache(partial(hazards, fold.risk_sets, eta[len(eta) // 2].copy()))
-        return loss.weights * loss.y - expected, lambda x: middle().adjoint(middle().contrasts(x))
+        return loss.weights * loss.y - expected, lambda x: middle().product(x)
     means, slopes = many_means(loss.link, eta + loss.offset)
 
     @cache

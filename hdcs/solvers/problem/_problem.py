@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hdcs._runtime import Bools, Floats, Ints, Workers, chunks
+from hdcs.solvers.problem._follow_up import FollowUp
 from hdcs.solvers.problem._links import IDENTITY
 from hdcs.solvers.problem._penalties import PENALTIES
-from hdcs.solvers.problem._risk_sets import FollowUp
 from hdcs.solvers.storage._design import NO_GRAM, gram_matrix
 from hdcs.solvers.storage._kinds import Sparse
 from hdcs.solvers.storage._stored import Stored

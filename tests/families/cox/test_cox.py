@@ -18,7 +18,6 @@ import hdcs
 from benchmarks.coverage import survival
 from hdcs import DebiasedCoxRegression as Cox
 from hdcs._inputs import _tables
-from hdcs.families.cox._checks import trends_in_time
 from hdcs.studies._runner import Runner
 from rbridge import _install
 from tests.support import missing, needs
@@ -85,7 +84,7 @@ def test_curves_term_tests_and_the_check_are_those_of_survival(in_r):
     model = Cox(lam=0).fit(X[:, :2], y, strata=rows["s"])
     curve = model.predict_survival(X[:1, :2], [6, 3], strata=rows["s"][:1]).iloc[0, ::-1]
     tests = [model.test_terms({"both": [0, 1]}, how)["statistic"].item() for how in ("lr", "wald")]
-    ours = [*curve, *trends_in_time(model._fitted()) ** 2, *tests]
+    ours = [*curve, *model.test_hazards()["statistic"][:2], *tests]
     assert_allclose(ours, in_r(code, X, y, rows), rtol=1e-5)
 
 
@@ -175,7 +174,7 @@ def test_crossing_hazards_are_flagged_and_proportional_ones_are_not():
         (lambda y: y * [1, 0], "0 events"),
         (lambda y: y[:, ::-1], "swapped"),
         (lambda y: y * np.column_stack([y[:, 0] > 0, 1 + (y[:, 0] > 2)]), "Say which code"),
-        (lambda y: np.column_stack([0 * y[:, 0], y]), "start-stop"),
+        (lambda y: np.column_stack([0 * y[:, 0] + 2, y]), "after its start"),
         (lambda y: y[:, 0], "two columns"),
     ],
 )

@@ -162,13 +162,6 @@ def test_surv_takes_names_durations_and_several_strata():
         Cox.from_formula("Surv(time, status, type='left') ~ x0", frame)
 
 
-def test_the_advice_for_an_offset_works():
-    X, y, _ = cohort()
-    with pytest.raises(ValueError, match="Make it a feature, and name it in keep"):
-        Cox.from_formula("Surv(time, status) ~ x0 + offset(x1)", X.join(y))
-    assert Cox.from_formula("Surv(time, status) ~ x0 + x1", X.join(y), keep="x1", lam=9).coef_[1]
-
-
 def test_a_path_that_runs_to_a_perfect_order_ends():
     warnings.simplefilter("ignore", hdcs.ConvergenceWarning)  # The last strengths are not reached.
     X, y, _ = cohort(70, 40)

@@ -71,17 +71,15 @@ def test_curves_are_not_corrected_for_feedback(p):
         model.infer_component(0, [0.0, 1.0])
 
 
-@pytest.mark.parametrize(
-    ("family", "way_out"), [("logistic", "leave the weights out"), ("poisson", "fewer features")]
-)
-def test_weights_that_follow_the_outcome_are_named(p, family, way_out):
+def test_weights_that_follow_a_count_are_named(p):
     rng = np.random.default_rng(0)
     X, y, weights, _ = skewed.draw_cases_and_controls(rng, p=p)
 
-    def said(X, weights):
+    def said(X, weights, family="poisson"):
         model = designs.ESTIMATORS[family](cv=3, weight_type="sampling")
         return "".join(model.fit(X, 1 * y, sample_weight=weights).infer_coef(0).summary().warnings)
 
-    with pytest.warns(hdcs.CoverageWarning, match=f"differ 8 times.*{way_out}"):
+    with pytest.warns(hdcs.CoverageWarning, match="differ 8 times.*fewer features"):
         assert "case-control" in said(X, weights)
     assert "case-control" not in said(X, rng.permutation(weights)) + said(X[:, :4], weights)
+    assert "case-control" not in said(X, weights, "logistic")

@@ -1,0 +1,1 @@
+"""Internal: how well a model predicts new rows, by nested cross-validation."""
