@@ -16,7 +16,7 @@ import pandas as pd
 import hdcs
 from hdcs._inputs import _options
 from hdcs._inputs._genotypes import Genotypes
-from hdcs._r_api import _causal, _plink
+from hdcs._r_api import _causal, _plink, _prognosis
 from hdcs._r_api._queries import QUERIES, with_terms
 from hdcs._runtime import advice_for_r
 from hdcs.causal._roles import CausalEstimator
@@ -88,16 +88,23 @@ def _encode(value: Any) -> Any:
     }
 
 
-def _build(kind: str, x: Any, y: Any, options: Any, extra: Any) -> Any:
-    options, extra = dict(options or {}), dict(extra or {})
+def _unfitted(kind: str, y: Any, options: Any, by_row: Any) -> tuple[Any, Any, dict[str, Any]]:
+    """The estimator, and the response and keywords of its fit."""
+    options, keywords = dict(options or {}), dict(by_row or {})
     for name in options:
         _options.choice("An option", name, _MODELS[kind]().get_params())
-    keywords = dict(extra.pop("fit", {}))
+    if "status" in keywords:
+        entries = [keywords.pop("entry")] if "entry" in keywords else []
+        y = np.column_stack([*entries, y, keywords.pop("status")])
+    return _MODELS[kind](**options), y, keywords
+
+
+def _build(kind: str, x: Any, y: Any, options: Any, extra: Any) -> Any:
+    extra = dict(extra or {})
+    model, y, keywords = _unfitted(kind, y, options, extra.pop("fit", None))
     if "selection" in extra:
         keywords["selection"] = extra.pop("selection")
-    if "status" in keywords:
-        y = np.column_stack([y, keywords.pop("status")])
-    model = _MODELS[kind](**options).fit(x, y, **keywords)
+    model.fit(x, y, **keywords)
     if (adopted := extra.pop("adopted", None)) is not None:
         model._adopt(Foreign(np.asarray(adopted["coef"]), adopted["intercept"]))
     return model, model.confidence_set(**extra) if extra else None
@@ -131,13 +138,19 @@ def _query(key: str, name: str, *arguments: Any) -> Any:
     if key not in _cache:
         return None
     _cache.move_to_end(key)
-    return (QUERIES | _causal.QUERIES)[name](*_cache[key], *arguments)
+    return (QUERIES | _causal.QUERIES | _prognosis.QUERIES)[name](*_cache[key], *arguments)
 
 
 def _pooled_terms(recipes: list[Any], terms: list[Any], wanted: list[str]) -> pd.DataFrame:
     """The copies can outnumber the fits that are kept, so each is built here."""
     models = [_build(*recipe)[0] for recipe in recipes]
     return pooled_table(models, wanted, with_terms(models[0]._fitted().features, terms))
+
+
+def _validate(recipe: list[Any], settings: dict[str, Any], facts: Any) -> dict[str, Any]:
+    kind, x, y, options, extra = recipe
+    model, y, by_row = _unfitted(kind, y, options, dict(extra or {}).get("fit"))
+    return _prognosis.validation(hdcs.validate(model, x, y, **settings, **by_row), facts)
 
 
 def _dataset(name: str, options: Any) -> dict[str, Any]:
@@ -156,6 +169,7 @@ def call(operation: str, arguments: list[Any]) -> dict[str, Any]:
         "covariates": _plink.covariates,
         "swapped variants": lambda *given: "\n".join(_plink.swapped(*given)),
         "pooled terms": _pooled_terms,
+        "validate": _validate,
         "genotypes": lambda genotypes: genotypes.to_frame().to_numpy(),
     }
     with advice_for_r(_reader["uses R"]), warnings.catch_warnings(record=True) as caught:

@@ -200,8 +200,6 @@ QUERIES: dict[str, Any] = {
     ),
     "terms": lambda model, _, *arguments: _term_tests(model, *arguments),
     "basis": lambda model, _: _basis(model),
-    "survival": lambda model, _, x, times, strata: model.predict_survival(x, times, strata=strata),
-    "martingale": lambda model, _: model._fitted().fit.residual,
     "notes": lambda model, _: "\n".join(collinearity_notes(model._fitted())),
     "predict": lambda model, _, x, *absorb: model.predict(
         x, **dict(zip(["absorb"], absorb, strict=False))

@@ -4,7 +4,7 @@
 # Arguments with a value for each row. They are looked up among the data's columns, and lose the rows
 # that `subset` and `na.action` drop. Each is the keyword of Python's `fit` given here.
 ROW_ARGUMENTS <- c(weights = "sample_weight", cluster = "groups", offset = "offset", trials = "trials",
-                   absorb = "absorb", strata = "strata", status = "status")
+                   absorb = "absorb", strata = "strata", status = "status", entry = "entry")
 
 # What other packages, and Python, call these.
 OTHER_NAMES <- c(clusters = "cluster", groups = "cluster", cluster_id = "cluster", id = "cluster",
@@ -94,6 +94,7 @@ subset_positions <- function(subset, row_names) {
 finish_design <- function(design, options) {
   by_row <- Filter(Negate(is.null), design$by_row)
   if (!is.null(by_row[["status"]])) options$family <- "cox"
+  if (!is.null(by_row[["status"]]) && !is.null(design$classes)) options$event <- 1
   if (!is.null(by_row[["strata"]])) design$strata_levels <- label_text(unique(by_row$strata))
   if (!is.null(by_row[["offset"]])) {
     if (family_name(options[["family"]]) == "gaussian") {

@@ -32,8 +32,8 @@ family.hdcs_fit <- function(object, ...) {
 read_outcome <- function(y, by_row, arguments) {
   event <- arguments$event
   if (inherits(y, "Surv") || arguments$family == "cox") return(read_follow_up(y, by_row, arguments))
-  if (!is.null(by_row[["strata"]]) || !is.null(by_row[["status"]])) {
-    refuse("`strata` and `status` are for a Cox model. Give the response as Surv(time, event).")
+  if (!is.null(by_row[["strata"]]) || !is.null(by_row[["status"]]) || !is.null(by_row[["entry"]])) {
+    refuse("`strata`, `status` and `entry` are for a Cox model. Give the response as Surv(time, event).")
   }
   if (arguments$family != "binomial") {
     if (!is.null(event) || !is.null(by_row[["trials"]])) refuse("`event` and `trials` need family = binomial.")

@@ -40,6 +40,9 @@ from_formula <- function(formula, data, na.action, arguments, caller) {
   terms <- withCallingHandlers(explained(stats::terms(formula, data = others)), warning = function(w) {
     if (grepl("EncodeVars", conditionMessage(w))) invokeRestart("muffleWarning")
   })
+  if (!is.null(specials$whole) && length(attr(terms, "factors"))) {
+    terms <- coded_like(terms, suppressWarnings(stats::terms(specials$whole, data = others)))
+  }
   refuse_bars(terms, value)
   refuse_specials(terms)
   request <- as.call(c(

@@ -26,7 +26,7 @@ predict.hdcs_fit <- function(object, newdata = NULL,
     if (for_responses || !is.null(weights) || one_sided) {
       refuse("`method` and `weights` are for the gaussian family, and a set of classes has no `side`.")
     }
-  } else if (type == "class" || !is.null(offset)) {
+  } else if (type == "class" || (!is.null(offset) && !is_cox(object))) {
     refuse("type = \"class\" and `offset` are not for the gaussian family.")
   }
   side <- match.arg(side)
@@ -108,7 +108,7 @@ with_effects <- function(object, x, absorb) {
 predict_rows <- function(object, x, interval = "none", alpha = 0.05, method = "debiased",
                          side = "both", weights = NULL, type = if (is_cox(object)) "link" else "response",
                          offset = object$recipe$extra$fit$offset, absorb = object$recipe$extra$fit$absorb) {
-  if (is_cox(object)) return((if (type == "response") exp else identity)(predict_hazards(object, x, interval)))
+  if (is_cox(object)) return((if (type == "response") exp else identity)(predict_hazards(object, x, interval, offset)))
   if (is_generalised(object)) return(predict_generalised(object, x, interval, alpha, side, type, offset, method))
   result <- matrix(NA_real_, nrow(x), 3, dimnames = list(rownames(x), c("fit", "lwr", "upr")))
   if (any(complete <- complete_rows(x))) {

@@ -12,7 +12,7 @@ SPECIALS <- c(
 # These packages' functions in a formula are instructions to their own fitting, unless they only make columns.
 MODELLING_PACKAGES <- c("survival", "mgcv", "gam", "gamlss", "lme4", "nlme", "glmmTMB", "brms", "fixest", "plm", "lfe",
                         "dynlm", "coxme", "timereg", "rms")
-PLAIN_FUNCTIONS <- c("Surv", "nsk", "rcs", "pol", "lsp", "i")
+PLAIN_FUNCTIONS <- c("Surv", "nsk", "rcs", "pol", "lsp", "i", "strata")
 
 calls_in <- function(part) if (is.call(part)) c(list(part), do.call(c, lapply(Filter(is.call, as.list(part)[-1]), calls_in)))
 
@@ -59,14 +59,29 @@ survival_terms <- function(formula) {
     if (length(rest) == 2 && is.null(rest[[2]])) return(rest[[1]])
     if (length(rest <- Filter(Negate(is.null), rest))) as.call(c(part[[1]], rest))
   }
+  whole <- formula
   formula[[3]] <- if (is.null(rest <- without(formula[[3]]))) 1 else rest
-  if (any(vapply(calls_in(formula[[3]]), is_special, NA))) refuse("strata() and cluster() must be terms of their own.")
   used <- variables[special][rowSums(uses) > 0]
+  for (part in unique(crossed <- Filter(is_special, calls_in(formula[[3]])))) {
+    if (endsWith(deparse1(part[[1]]), "cluster") || !any(vapply(used, identical, NA, part))) {
+      refuse("cluster() must be a term of its own, and so must strata() or else be part of an interaction.")
+    }
+    formula[[3]] <- call("-", formula[[3]], part)
+  }
   inside <- split(lapply(used, function(part) as.list(part)[-1]), sub(".*::", "", vapply(used, function(part) deparse1(part[[1]]), "")))
   by_row <- list()
   if (length(inside$strata)) by_row$strata <- combination(lapply(inside$strata, combination))
   if (length(inside$cluster)) by_row$cluster <- Reduce(function(a, b) call("+", a, b), do.call(c, inside$cluster))
-  list(formula = formula, terms = used, by_row = by_row)
+  list(formula = formula, terms = used, by_row = by_row, whole = if (length(crossed)) whole)
+}
+
+# As in coxph, a factor's interaction with the strata is coded as if the strata had their own columns.
+coded_like <- function(terms, whole) {
+  own <- attr(terms, "factors")
+  theirs <- attr(whole, "factors")[rownames(own), , drop = FALSE]
+  members <- function(factors) apply(factors > 0, 2, function(used) toString(which(used)))
+  attr(terms, "factors")[] <- theirs[, match(members(own), members(theirs))]
+  terms
 }
 
 # A term such as dplyr's lag(x) reads the neighbouring row, which must not be another unit's. It is found by putting

@@ -9,7 +9,11 @@ row_facts <- function(object) {
                                       if (empty) paste0("; ", empty, ", for a weight of 0"))
   }
   facts$Imputed <- object$imputed
-  if (!is.null(object$classes) && is.null(by_row$trials)) {
+  if (!is.null(object$classes) && is_cox(object)) {
+    facts$Competing <- sprintf("%d, coded '%s'", sum(by_row$status > 1), object$classes[1])
+    kind <- if (option(object, "competing", "") == "fine-gray") "Fine and Gray's" else "cause-specific"
+    facts$Ratios <- sprintf("%s, for the event '%s'", kind, object$classes[2])
+  } else if (!is.null(object$classes) && is.null(by_row$trials)) {
     facts$Event <- sprintf("the event is '%s', against '%s'", object$classes[2], object$classes[1])
   }
   if (length(facts)) facts

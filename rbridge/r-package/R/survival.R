@@ -1,42 +1,70 @@
-# Cox fits: the response and predictions.
+# Cox fits: the response, the strata and the residuals.
 
 is_cox <- function(object) identical(object$recipe$kind, "cox")
+
+require_cox <- function(object) {
+  if (!inherits(object, "hdcs") || !is_cox(object)) refuse("`object` must be a Cox fit from hdcs().")
+}
 
 # Surv() makes NA of a status that it cannot read, and those rows would then be dropped.
 response_of <- function(formula, value) {
   withCallingHandlers(value(formula[[2]]), warning = function(w) {
     if (grepl("Invalid status", conditionMessage(w))) {
       refuse("In Surv(time, event), the event must be 0 or 1, or logical. If it has more codes, say ",
-             "which is the event, as in status == 2. Check too that the time comes first.")
+             "which is the event, as in status == 2. If the others compete with it, write factor(status), whose ",
+             "first level is the censored one, and give `event`. Check too that the time comes first.")
     }
   })
 }
 
-# The times become `y`, and the events a row argument. Two columns are read as glmnet reads them.
+# The times become `y`, and the events and any entries row arguments. Columns are read as glmnet reads them.
 read_follow_up <- function(y, by_row, arguments) {
   if (!is.null(arguments$options[["family"]]) && arguments$family != "cox") {
     refuse("A Surv response is for the Cox model, so leave out `family`.")
   }
-  for (name in intersect(c("offset", "trials", "absorb", "status"), names(Filter(Negate(is.null), by_row)))) {
+  for (name in intersect(c("trials", "absorb", "status", "entry"), names(Filter(Negate(is.null), by_row)))) {
     refuse("A Cox model takes no `", name, "`.", if (name == "absorb") " Use `strata`.",
-           if (name == "offset") " Make it a term, and name it in `keep`: its coefficient is then estimated, without a penalty.")
+           if (name == "entry") " Write Surv(entry, time, event).")
   }
-  if (!is.null(arguments$event)) refuse("Say which code is the event in the response, as in Surv(time, status == 2).")
-  if (NCOL(y) == 3 || (inherits(y, "Surv") && attr(y, "type") != "right")) {
-    refuse("Only right-censored times are supported, as in Surv(time, event): not start-stop, ",
-           "interval-censored or multi-state data.")
+  if (inherits(y, "Surv") && !attr(y, "type") %in% c("right", "counting", "mright", "mcounting")) {
+    refuse("Left- and interval-censored times are not supported. Use Surv(time, event) or Surv(start, stop, event).")
   }
-  if (NCOL(y) != 2) refuse("The response must be Surv(time, event), or those two columns.")
+  if (!NCOL(y) %in% 2:3) refuse("The response must be Surv(time, event) or Surv(start, stop, event), or those columns.")
   if (is.null(by_row[["strata"]])) by_row$strata <- attr(y, "strata")
+  states <- attr(y, "states")
   y <- as_numeric_matrix(if (is.data.frame(y)) y else unclass(y))
-  by_row$status <- unname(y[, 2])
-  list(y = y[, 1], by_row = by_row)
+  events <- read_events(unname(y[, ncol(y)]), states, arguments$event)
+  by_row$status <- events$status
+  if (ncol(y) == 3) by_row$entry <- unname(y[, 1])
+  list(y = y[, ncol(y) - 1], by_row = by_row, classes = events$classes)
 }
 
-predict_hazards <- function(object, x, interval = "none") {
-  if (interval != "none") refuse("A Cox fit has no intervals for rows. For a hazard ratio between two, use infer_contrast.")
+# The `event` becomes 1, and those that compete with it 2 and more. `classes` names those, and then it.
+read_events <- function(status, states, event) {
+  codes <- sort(setdiff(status, c(0, NA)))
+  labels <- if (is.null(states)) as.character(codes) else states[codes]
+  if (is.null(event)) {
+    if (length(codes) < 2) return(list(status = if (is.null(states)) status else sign(status)))
+    refuse("The response has the events ", quoted(labels), ". Say which is of interest. With event = \"", labels[1],
+           "\", the hazard ratios are cause-specific: they compare the rates among those who have had no event. With ",
+           "competing = \"fine-gray\" too, they compare the chances of that event. Either way, infer_incidence gives its ",
+           "absolute risk.")
+  }
+  if (length(event) != 1 || is.na(first <- match(as.character(event), labels))) {
+    refuse("`event` must be one of ", quoted(labels), ". The first level of a factor is the censored one.")
+  }
+  list(status = match(status, c(0, codes[first], codes[-first])) - 1,
+       classes = if (length(codes) > 1) c(paste(labels[-first], collapse = "', '"), labels[first]))
+}
+
+predict_hazards <- function(object, x, interval, offset) {
+  if (interval != "none") {
+    refuse("For a row's risk with an interval, use infer_survival. For a hazard ratio between two, use infer_contrast.")
+  }
   result <- stats::setNames(rep(NA_real_, nrow(x)), rownames(x))
-  if (any(complete <- complete_rows(x))) result[complete] <- query(object, "predict", x[complete, , drop = FALSE])
+  if (any(complete <- complete_rows(x, offset))) {
+    result[complete] <- query(object, "log hazards", x[complete, , drop = FALSE], offset[complete])
+  }
   result
 }
 
@@ -59,37 +87,37 @@ new_strata <- function(object, strata, newdata, count) {
   as.double(places)
 }
 
-predict_survival <- function(object, newdata = NULL, times = NULL, strata = NULL) {
-  if (!inherits(object, "hdcs") || !is_cox(object)) refuse("`object` must be a Cox fit from hdcs().")
-  if (is.null(times)) times <- sort(unique(object$recipe$y[object$recipe$extra$fit$status > 0]))
-  if (!is.numeric(times)) refuse("`times` must be numeric.")
-  x <- if (is.null(newdata)) object$recipe$x else new_rows(object, newdata)
-  strata <- new_strata(object, strata, newdata, nrow(x))
-  curves <- matrix(NA_real_, nrow(x), length(times), dimnames = list(rownames(x), times))
-  if (any(complete <- complete_rows(x, strata))) {
-    curves[complete, ] <- query(object, "survival", x[complete, , drop = FALSE], I(as.vector(times)),
-                                if (!is.null(strata)) I(strata[complete]))
-  }
-  structure(curves, class = c("hdcs_survival", class(curves)))
-}
-
-print.hdcs_survival <- function(x, ...) {
-  print(unclass(x), ...)
-  invisible(x)
-}
-
-plot.hdcs_survival <- function(x, ..., xlab = "time", ylab = "chance of no event", ylim = 0:1, lty = 1,
-                               col = seq_len(nrow(x))) {
-  times <- as.numeric(colnames(x))
-  graphics::matplot(c(0, sort(times)), rbind(1, t(unclass(x))[order(times), , drop = FALSE]), type = "s",
-                    xlab = xlab, ylab = ylab, ylim = ylim, lty = lty, col = col, ...)
-  if (nrow(x) <= 8) graphics::legend("bottomleft", rownames(x), lty = lty, col = col, bty = "n")
-  invisible(x)
-}
-
 martingale_residuals <- function(object) {
   weights <- object$recipe$extra$fit$sample_weight
   residuals <- stats::setNames(rep(NA_real_, length(object$recipe$y)), rownames(object$recipe$x))
   residuals[if (is.null(weights)) TRUE else weights > 0] <- query(object, "martingale")
   residuals
+}
+
+test_hazards <- function(object, terms = NULL, transform = "km") {
+  require_cox(object)
+  asked <- asked_terms(object, terms)
+  table <- query(object, "trends", asked$described, if (!is.null(terms)) asked$wanted, transform)
+  data.frame(term = rownames(table), statistic = table[, "statistic"], df = table[, "df"], p.value = table[, "pvalue"],
+             row.names = NULL)
+}
+
+plot_hazards <- function(object, feature, transform = "km", ...) {
+  require_cox(object)
+  only_graphical(written(...))
+  feature <- select_names(names(object$coef), with_terms_expanded(feature, object, names(object$coef)))
+  if (length(feature) != 1) refuse("The plot is for one feature. Choose one of ", quoted(feature), ".")
+  found <- as.data.frame(query(object, "schoenfeld", feature, transform))
+  draw <- function(..., xlab = "time", ylab = paste("log hazard ratio of", feature), pch = 20, col = "grey50") {
+    band <- c(found$smooth - 1.96 * found$error, rev(found$smooth + 1.96 * found$error))
+    graphics::plot(found$place, found$residual, xlab = xlab, ylab = ylab, pch = pch, col = col, xaxt = "n",
+                   panel.first = graphics::polygon(c(found$place, rev(found$place)), band, col = "grey88", border = NA), ...)
+  }
+  draw(...)
+  between <- function(from, to, at) stats::approx(from, to, at, ties = mean)$y
+  marks <- unique(signif(between(found$place, found$time, seq(min(found$place), max(found$place), length.out = 8)[2:7]), 2))
+  graphics::axis(1, between(found$time, found$place, marks), marks)
+  graphics::lines(found$place, found$smooth)
+  graphics::abline(h = found$overall[1], lty = 2)
+  invisible(found)
 }

@@ -48,7 +48,7 @@ test_that("a response that the Cox model cannot take is named", {
   d <- survival::pbc
   expect_error(hdcs(Surv(time, status) ~ age, d), "status == 2")
   expect_error(hdcs(Surv(status > 0, time) ~ age, d), "time comes first|not numeric")
-  expect_error(hdcs(Surv(0 * time, time, status == 2) ~ age, d), "start-stop")
+  expect_error(hdcs(Surv(time, time + 1, type = "interval2") ~ age, d), "interval-censored")
   expect_error(hdcs(Surv(time - 100, status == 2) ~ age, d), "negative time")
   expect_error(hdcs(Surv(time, status == 2) ~ age, d, family = binomial), "leave out `family`")
   expect_error(hdcs(time ~ age, d, strata = sex), "Cox model")
