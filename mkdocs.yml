@@ -90,6 +90,7 @@ nav:
       - causal.md
       - families.md
       - survival.md
+      - validation.md
       - rows.md
       - reporting.md
       - genotypes.md

@@ -26,6 +26,7 @@ CASES = {
     "clusters": {"n": 300},
     "strata, ties and weights": {"n": 300},
     "case-cohort": {"n": 1500, "rate": 14.0},
+    "changing features": {"n": 600},
     "600 x 80": {"n": 600, "p": 80, "size": 1.0},
 }
 # The sets, their size, the features, the size of three effects, and whether a set has one case.
@@ -56,6 +57,16 @@ def follow_up(rng, eta, rate=0.5, ranks=None):
     return np.column_stack([np.minimum(times, limits), times <= limits])
 
 
+def in_periods(rng, y, length=0.4):
+    """Each three rows become one subject's periods, from a late entry. The times have no memory, so
+    each period has its own. Returns the periods that were reached, and their response."""
+    ended = (y[:, 0] < length).reshape(-1, 3)
+    starts = (rng.random((len(ended), 1)) + length * np.arange(3)).ravel()
+    seen = (ended.cumsum(axis=1) == ended).ravel()
+    stops = starts + np.minimum(y[:, 0], length)
+    return seen, np.column_stack([starts, stops, y[:, 1] * ended.ravel()])[seen]
+
+
 def _one(rng, case):
     n, p, effects, size, correlation, rate = (USUAL | CASES[case]).values()
     X = genes() if case == "genes" else toeplitz_rows(n, p, correlation, rng)
@@ -65,6 +76,8 @@ def _one(rng, case):
         by_row["groups"] = groups = np.arange(n) // 10
         X = (X + toeplitz_rows(n, p, correlation, rng)[groups]) / np.sqrt(2)
         ranks = ndtr((rng.standard_normal(n)[groups] + rng.standard_normal(n)) / np.sqrt(2))
+    if case == "changing features":  # Three periods for each subject, who shares half of each.
+        X = (X + toeplitz_rows(n, p, correlation, rng)[np.arange(n) // 3]) / np.sqrt(2)
     eta = X @ coef
     if "strata" in case:
         by_row = {"strata": np.arange(n) % 20, "sample_weight": rng.uniform(0.5, 3, n)}
@@ -72,6 +85,9 @@ def _one(rng, case):
     y = follow_up(rng, eta, rate, ranks)
     if "ties" in case:
         y[:, 0] = np.ceil(y[:, 0] * 20)
+    if case == "changing features":
+        seen, y = in_periods(rng, y)
+        X, by_row = X[seen], {"groups": np.flatnonzero(seen) // 3}
     if case == "case-cohort":  # Every event, and one in eight of the other rows.
         seen = (y[:, 1] > 0) | (rng.random(n) < 1 / 8)
         X, y, options = X[seen], y[seen], {"weight_type": "sampling"}
@@ -85,7 +101,7 @@ def _scored(rng, model, coef, y):
     chosen = np.array([rng.permutation(np.flatnonzero(among))[:3] for among in kinds.values()])
     estimates = model.infer_coef(chosen.ravel())
     interval, errors = estimates.conf_int(), estimates.params.to_numpy() - coef[chosen.ravel()]
-    shared = {"warned": bool(estimates.summary().warnings), "censored": 1 - y[:, 1].mean()}
+    shared = {"warned": bool(estimates.summary().warnings), "censored": 1 - y[:, -1].mean()}
     return [
         {"target": kind, **score(interval[part], coef[own]), **shared}
         | {"bias": np.mean(errors[part] * np.sign(coef[own]))}

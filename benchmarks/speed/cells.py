@@ -24,6 +24,7 @@ from hdcs.datasets._simulated import toeplitz_rows
 PLOT = Path(__file__).parents[2] / "docs/speed-cells.png"
 TABLE = Path(__file__).with_suffix(".csv")
 FAMILIES = ("linear", *grid.LIKELIHOODS)
+LATE = "start-stop"  # A Cox model in which half of the rows enter late.
 PENALTIES = [
     name
     for name in grid.GRID["penalty"]
@@ -41,6 +42,8 @@ def cells():
     ):
         if penalty not in tasks.GAMMA or (weights == "none" and shape != "sparse"):
             yield {"shape": shape, "family": family, "penalty": penalty, "weights": weights}
+    for shape in grid.TIMED_SHAPES:
+        yield {"shape": shape, "family": LATE, "penalty": "lasso", "weights": "none"}
 
 
 def make_task(shape, family, penalty, weights):
@@ -51,8 +54,11 @@ def make_task(shape, family, penalty, weights):
         X = toeplitz_rows(n, p, 0.5, rng)
     coef = np.zeros(p)
     coef[rng.choice(p, effects, replace=False)] = rng.choice([-1, 1], effects)
-    eta = X @ coef
+    eta, late, family = X @ coef, family == LATE, family.replace(LATE, "cox")
     y = 1.0 * respond(rng, family, SIGNAL[family] * eta / eta.std())
+    if late:
+        entries = rng.exponential(size=n) * (rng.random(n) < 0.5)
+        y = np.column_stack([entries, entries + y[:, 0], y[:, 1]])
     options = grid.GRID["penalty"][penalty]
     name = options.get("penalty", "lasso")
     ends = (0.05, 1e-3) if penalty in tasks.GAMMA else (0.01, 1e-4)  # The peers' own defaults.
@@ -101,8 +107,8 @@ def draw(table, path):
     )
     for ax, (shape, rows) in zip(axes, shapes, strict=True):
         for (family, weights), own in rows.groupby(["family", "weights"], sort=False):
-            k, plain = FAMILIES.index(family), weights == "none"
-            places = own["penalty"].map(PENALTIES.index) + 0.18 * (k - 1.5)
+            k, plain = (*FAMILIES, LATE).index(family), weights == "none"
+            places = own["penalty"].map(PENALTIES.index) + 0.16 * (k - 2)
             label = family + ", weighted" * (not plain)
             ax.plot(places, own["ratio"], "o" if plain else "x", color=f"C{k}", label=label)
             stopped = own["CV ratio"].isna()
@@ -114,7 +120,13 @@ def draw(table, path):
         ax.set_xticks(range(len(PENALTIES)), PENALTIES, fontsize=9)
     axes[0].set(ylabel="the peer's time over ours")
     axes[0].yaxis.set_major_formatter("{x:g}")
-    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=8)
+    figure.legend(
+        *axes[0].get_legend_handles_labels(),
+        loc="outside upper center",
+        ncols=9,
+        columnspacing=1,
+        handletextpad=0,
+    )
     figure.savefig(path, dpi=90)
 
 

@@ -7,7 +7,7 @@ read <- function(name) {
 }
 y <- read("y")
 n <- length(read("folds"))
-if (length(y) > n) y <- survival::Surv(y[1:n], y[-(1:n)])
+if (length(y) > n) y <- do.call(survival::Surv, unname(split(y, (seq_along(y) - 1) %/% n)))
 x <- if (file.exists(file.path(arguments[2], "rows"))) {
   Matrix::sparseMatrix(read("rows"), p = read("starts"), x = read("x"), index1 = FALSE,
                        dims = c(n, length(read("groups"))))

@@ -48,7 +48,7 @@ class Task:
         means = self._shares @ self.X
         self._spreads = np.sqrt(np.maximum(self._shares @ self.X**2 - means**2, 1e-300))
         cox = self.family == "cox"
-        null = self.y[:, 1] - self._means(np.zeros(n)) if cox else self.y - self._shares @ self.y
+        null = self.y[:, -1] - self._means(np.zeros(n)) if cox else self.y - self._shares @ self.y
         top = self._sizes(self._gradient(null)).max()
         self.grid = top / max(self.l1_ratio, 1e-3) * np.geomspace(1, self.span, 100)
 
@@ -60,12 +60,16 @@ class Task:
                 "logistic": special.expit(eta),
                 "poisson": np.exp(eta.clip(max=99)),
             }[self.family]
-        order = np.argsort(self.y[:, 0])
-        at_risk = (self._shares * np.exp(eta))[order][::-1].cumsum()[::-1]
-        return (
-            np.exp(eta)
-            * np.cumsum((self._shares * self.y[:, 1])[order] / at_risk)[np.argsort(order)]
-        )
+        exits, risk = self.y[:, -2], self._shares * np.exp(eta)
+        entries = self.y[:, 0] if self.y.shape[1] == 3 else np.zeros(eta.size)
+
+        def up_to(times, values, limits, side):
+            order = np.argsort(times)
+            return np.append(0, values[order].cumsum())[np.searchsorted(times[order], limits, side)]
+
+        at_risk = up_to(-exits, risk, -exits, "right") - up_to(-entries, risk, -exits, "right")
+        steps = self._shares * self.y[:, -1] / at_risk
+        return np.exp(eta) * np.subtract(*up_to(exits, steps, [exits, entries], "right"))
 
     def _gradient(self, residuals):
         return self.X.T @ (self._shares * residuals) / self._spreads
@@ -79,7 +83,7 @@ class Task:
             return np.nan
         b, lam = result.coef * self._spreads, result.lam * self.l1_ratio
         eta = result.intercept + self.X @ result.coef
-        y = self.y[:, 1] if self.family == "cox" else self.y
+        y = self.y[:, -1] if self.family == "cox" else self.y
         mean, spread = self._means(eta), np.sqrt(np.cov(y, aweights=self.weights, ddof=0))
         ridge = (result.lam - lam) / (spread if self.family == "linear" else 1)
         grad = self._gradient(y - mean) - ridge * b

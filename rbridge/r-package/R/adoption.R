@@ -67,6 +67,7 @@ read_glmnet <- function(fit, s, given, caller) {
   lam <- chosen_strength(fit, s, "lambda.1se")
   options <- list(family = family, lam = lam, standardize = setting("standardize", TRUE), penalty = "lasso")
   if (family != "cox") options$fit_intercept <- setting("intercept", TRUE)
+  if (family == "cox") options$ties <- setting("cox.ties", c(eval(formals(glmnet::glmnet)$cox.ties), "breslow")[1])
   if ((ratio <- setting("alpha", 1)) == 0) refuse("from_fit() cannot adopt a ridge, which selects nothing.")
   if (ratio < 1) options[c("penalty", "l1_ratio")] <- list("elastic-net", ratio)
   if (!is.null(factor <- setting("penalty.factor"))) options$penalty_factor <- unname(factor / mean(factor))

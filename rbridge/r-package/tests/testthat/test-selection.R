@@ -111,3 +111,13 @@ test_that("from_fit refuses other data, and names what it cannot adopt", {
   classes <- rep(1:3, 40)
   expect_error(from_fit(glmnet::glmnet(d$x, classes, "multinomial", lambda = 0.1), d$x, classes, 0.1), "multnet")
 })
+
+test_that("glmnet's Cox fit of heavily tied times is adopted with its own ties", {
+  needs_python()
+  skip_if_not_installed("glmnet")
+  set.seed(1)
+  x <- matrix(rnorm(200 * 30), 200)
+  y <- survival::Surv(ceiling(8 * rexp(200, exp(x[, 1]))), rbinom(200, 1, 0.8))
+  theirs <- suppressWarnings(glmnet::glmnet(x, y, family = "cox"))
+  expect_true("x1" %in% suppressWarnings(infer_selected(from_fit(theirs, x, y, s = theirs$lambda[15])))$term)
+})
