@@ -42,7 +42,7 @@ def _of_survival(chance: Floats) -> Floats:
 
 
 def _incidence(theta: Floats) -> Floats:
-    return -np.expm1(-LOG_LINK.mean(theta))
+    return -np.expm1(-LOG_LINK.mean(theta)) * (theta > -_FARTHEST)
 
 
 def _of_incidence(chance: Floats) -> Floats:

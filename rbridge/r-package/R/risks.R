@@ -28,8 +28,10 @@ predict_incidence <- function(object, newdata = NULL, times = NULL, strata = NUL
   predict_chances(object, "incidence", newdata, times, strata, offset)
 }
 
-infer_chances <- function(object, what, level, ...) {
-  rows <- new_patients(object, ...)
+infer_chances <- function(object, what, level, newdata, times, ...) {
+  require_cox(object)
+  if (is.null(times)) times <- sort(unique(object$recipe$y[object$recipe$extra$fit$status == 1]))
+  rows <- new_patients(object, newdata, times, ...)
   if (!any(rows$complete)) refuse("Every row of `newdata` has a missing value.")
   result <- do.call(query, c(list(object, "chances", what, error_rate(level)), rows$asked))
   table <- data.frame(row = rep(rows$names, each = length(rows$times)), time = rows$times)

@@ -45,6 +45,7 @@ def test_a_time_before_the_first_event_or_after_the_last_row_warns():
     model = Cox(lam=0).fit(d[FEATURES], d[["time", "died"]])
     with pytest.warns(hdcs.CoverageWarning, match="No event had happened"):
         assert_allclose(model.infer_survival(d[FEATURES][:1], 0.5).conf_int(), [[0, 1]])
+    assert model.predict_incidence(d[FEATURES][:1], 0.5).iloc[0, 0] == 0
     with pytest.warns(hdcs.ExtrapolationWarning, match="Follow-up ended"):
         model.infer_incidence(d[FEATURES][:1], 1e4)
 
