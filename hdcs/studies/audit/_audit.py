@@ -289,6 +289,8 @@ def audit(
         scenario.placebos or not hasattr(model, "infer_mean")
     ):
         raise ValueError("mean_method is for a model with infer_mean, and not with placebos.")
+    if model.get_params().get("competing") == "fine-gray":
+        raise ValueError("An audit simulates one kind of event, so it takes no Fine-Gray model.")
     if "event" in model.get_params():
         model = clone(model).set_params(event=None)  # From here on, the event is coded as 1.
     _options.choice(

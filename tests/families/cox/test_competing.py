@@ -126,3 +126,8 @@ def test_a_fine_gray_model_has_no_survival_curve():
     with pytest.raises(ValueError, match="infer_incidence"):
         model.infer_survival(d[:1], 5)
     assert len(model.plot_incidence(d[:2], alpha=0.05).collections) == 2
+
+
+def test_a_fine_gray_model_is_not_audited_as_another():
+    with pytest.raises(ValueError, match="no Fine-Gray"):
+        hdcs.audit(Cox(event=1, competing="fine-gray"), cohort()[FEATURES])
