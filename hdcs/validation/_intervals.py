@@ -41,6 +41,13 @@ class Units(NamedTuple):
     def df(self) -> float:
         return float(self.codes.max() if np.ndim(self.copies) == 0 else np.sum(self.copies) - 1)
 
+    def df_of(self, influence: Floats) -> float:
+        """Satterthwaite's, for its variance. Losses have heavy tails, which make that noisy."""
+        squares = cluster_sums(influence / np.sqrt(self.copies), self.codes) ** 2
+        total = squares.sum()
+        excess = np.sum(squares**2 / self.copies) - total**2 / (self.df + 1)
+        return float(min(2 * total**2 / excess, self.df)) if excess > 0 else self.df
+
     def variance(self, influence: Floats) -> float:
         """That of the sum over the rows, added up over any other axis."""
         sums = cluster_sums(influence / np.sqrt(self.copies), self.codes)
@@ -62,7 +69,7 @@ class Evidence(NamedTuple):
         mean = np.sum(self.models * trained, axis=0) / np.maximum(trained.sum(axis=0), 1)
         unstable = units.variance((self.models - mean) * trained) * (folds - 1) / max(folds - 2, 1)
         error = np.sqrt(usual + min(unstable, usual) + units.variance(self.whole - mean))
-        lower, upper = ends(estimate, error * two_sided(alpha, units.df))
+        lower, upper = ends(estimate, error * two_sided(alpha, units.df_of(influence)))
         error = error if np.isfinite(estimate) else np.inf
         return {"estimate": estimate, "std_err": error, "lower": lower, "upper": upper}
 

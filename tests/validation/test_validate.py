@@ -20,6 +20,7 @@ from hdcs import DebiasedPoissonRegression as Poisson
 from hdcs import DebiasedRegression as Linear
 from hdcs import validate
 from hdcs.studies._runner import Runner
+from hdcs.validation._intervals import Units
 from tests.families.cox.cohorts import FEATURES, ask_r, cohort, nki70
 from tests.support import assert_rate
 
@@ -121,6 +122,14 @@ def test_copies_in_one_cluster_neither_leak_nor_add_information():
     leaked = validate(model, near, y[rows]).table.loc["r2"]
     assert leaked["lower"] > once["upper"] and once["lower"] < whole["estimate"] < once["upper"]
     assert whole["std_err"] == pytest.approx(once["std_err"], rel=0.3)
+
+
+@pytest.mark.parametrize(("power", "df"), [(1, 40_000), (2, 40_000 / 7)])
+def test_heavy_tailed_losses_have_fewer_degrees_of_freedom(power, df):
+    """A normal has the kurtosis 3, and its square 15."""
+    losses = np.random.default_rng(0).standard_normal(40_000) ** power
+    found = Units(np.arange(losses.size), 1.0).df_of(losses - losses.mean())
+    assert found == pytest.approx(df, rel=0.15)
 
 
 def test_trials_are_rows_of_one_trial_each():
