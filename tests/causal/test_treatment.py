@@ -241,7 +241,9 @@ def test_the_pension_figures_are_doublemls():
 def test_intervals_cover(name, replicates):
     (row,) = causal.effects(Runner(1), replicates, [name]).itertuples()
     assert_rate(row.coverage, replicates, 0.93)
-    assert row.length < 1.05 and row.warned < 0.2
+    # With 50 units, the splits' spread adds a fifth to the length, and a split often clips a row.
+    longest, most_warned = (1.25, 0.3) if "clusters" in name else (1.05, 0.2)
+    assert row.length < longest and row.warned < most_warned
 
 
 @pytest.mark.long
