@@ -39,6 +39,8 @@ UP_TO_0_3 = [
     ("structured", "discoveries", slice(3, None, 6)),
     # With strata, the check for a bend depended on their means.
     ("survival.*strata=True", "checks", slice(6, None)),
+    # The check of proportional hazards passed fits that cox.zph rejects.
+    ("survival", "checks", slice(3)),
 ]
 CORRECTED = {
     "610593c": UP_TO_0_3,

@@ -60,10 +60,11 @@ print.hdcs_chances <- function(x, ...) {
   invisible(x)
 }
 
-plot.hdcs_survival <- function(x, ..., xlab = "time", ylab = NULL, ylim = 0:1, lty = 1, col = seq_len(nrow(x))) {
+plot.hdcs_survival <- function(x, ..., xlab = "time", ylab = "chance of no event", ylim = 0:1, lty = 1,
+                               col = seq_len(nrow(x))) {
   times <- as.numeric(colnames(x))
   rising <- inherits(x, "hdcs_incidence")
-  if (is.null(ylab)) ylab <- if (rising) "chance of the event" else "chance of no event"
+  if (rising && missing(ylab)) ylab <- "chance of the event"
   graphics::matplot(c(0, sort(times)), rbind(1 - rising, t(unclass(x))[order(times), , drop = FALSE]), type = "s",
                     xlab = xlab, ylab = ylab, ylim = ylim, lty = lty, col = col, ...)
   if (nrow(x) <= 8) graphics::legend(if (rising) "topleft" else "bottomleft", rownames(x), lty = lty, col = col, bty = "n")

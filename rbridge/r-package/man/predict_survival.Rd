@@ -22,7 +22,7 @@ infer_incidence(object, newdata, times = NULL, level = 0.95, strata = NULL,
                 offset = NULL)
 test_hazards(object, terms = NULL, transform = "km")
 plot_hazards(object, feature, transform = "km", ...)
-\method{plot}{hdcs_survival}(x, ..., xlab = "time", ylab = NULL, ylim = 0:1, lty = 1,
+\method{plot}{hdcs_survival}(x, ..., xlab = "time", ylab = "chance of no event", ylim = 0:1, lty = 1,
      col = seq_len(nrow(x)))
 \method{plot}{hdcs_chances}(x, ..., col = seq_along(unique(x$row)))
 }

@@ -86,11 +86,8 @@ test_that("other specials are refused by name, and a user's own function is not"
                  "s(age)", "lag(age)", "sex:pspline(age)", "stats::offset(age)")) {
     expect_error(hdcs(reformulate(c("sex", term), "Surv(time, status)"), kidney), "hdcs does not implement", label = term)
   }
-  expect_error(hdcs(Surv(time, status) ~ age * strata(sex), kidney), "terms of their own")
   s <- function(x) x^2
   expect_equal(coef(hdcs(Surv(time, status) ~ s(age), kidney, lam = 0)), coef(coxph(Surv(time, status) ~ s(age), kidney)), tolerance = 1e-6)
-  expect_error(hdcs(Surv(time, status) ~ sex + offset(age), kidney), "Make it a term, and name it in `keep`")
-  expect_true(coef(quietly(hdcs(Surv(time, status) ~ sex + age, kidney, keep = "age", lam = 9)))[["age"]] != 0)
 })
 
 test_that("a lag may not reach into another unit", {

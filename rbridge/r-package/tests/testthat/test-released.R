@@ -1,13 +1,13 @@
 # All but the wrong results that the changelog lists: a binary trait's discoveries had too little power,
 # a discovered effect was too large, and a wide fit's estimates lacked double selection. Those keep their shapes. And a
-# stratified Cox fit's check of a bend depended on the strata's means.
+# stratified Cox fit's check of a bend depended on the strata's means, and its check of the hazards was not cox.zph's.
 held <- function(answers, file) {
   debiased <- c(4, 7, 10:13)
   answers$matrix[debiased] <- lapply(answers$matrix[debiased], function(own) list(names(own), dimnames(own)))
   for (family in intersect(c("binomial", "poisson"), names(answers))) {
     answers[[family]][[9]]$effect <- is.finite(answers[[family]][[9]]$effect)
   }
-  if (!is.null(answers$cox)) answers$cox[[8]] <- answers$cox[[8]][1:2]
+  if (!is.null(answers$cox)) answers$cox[[8]] <- answers$cox[[8]][2]
   if (basename(file) == "7221d0a.rds") answers$binomial[[9]] <- answers$binomial[[9]][c("lead", "size")]
   answers
 }
@@ -38,3 +38,11 @@ for (file in list.files(test_path(), "^[0-9a-f]+\\.rds$", full.names = TRUE)) {
     expect_equal(held(lapply(results, answers), file), held(frozen$answers, file), tolerance = 1e-6)
   })
 }
+
+test_that("the released Cox call's check of the hazards is cox.zph's", {
+  needs_python()
+  strata <- survival::strata
+  theirs <- survival::cox.zph(survival::coxph(survival::Surv(time, status) ~ age + ph.ecog + strata(sex), survival::lung))
+  ours <- diagnose(suppressWarnings(eval(released_calls$cox, globalenv())))
+  expect_equal(ours$statistic[1], theirs$table["GLOBAL", "chisq"], tolerance = 1e-6)
+})
