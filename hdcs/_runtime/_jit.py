@@ -90,9 +90,9 @@ def kernel(function: F, **changes: Any) -> F:
     return cast(F, njit(**_OPTIONS | changes)(function))  # type: ignore[call-overload]
 
 
-def helper(function: F) -> F:
+def helper(function: F, **changes: Any) -> F:
     """Compile a function that only kernels call. It is cached as part of them."""
-    return cast(F, njit(**_HELPER_OPTIONS)(function))  # type: ignore[call-overload]
+    return cast(F, njit(**_HELPER_OPTIONS | changes)(function))  # type: ignore[call-overload]
 
 
 # Unsigned indices spare the check for negative ones, which would stop vectorisation.

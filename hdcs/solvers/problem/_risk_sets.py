@@ -15,8 +15,8 @@ from hdcs._runtime._jit import helper, kernel
 # A row's risk counts as at least this power of e times the largest, so that squares do not
 # underflow.
 LEAST_RISK = -150.0
-# The compiler would take the rounding errors that these kernels carry along for zeros.
-_exact_kernel = partial(kernel, fastmath=False)
+# The compiler would take the rounding errors that these helpers carry along for zeros.
+_exact_helper = partial(helper, fastmath=False)
 
 
 class RiskSets(NamedTuple):
@@ -66,7 +66,7 @@ def _as_rows(values: Floats) -> Floats:
     return np.ascontiguousarray(values, float).reshape(-1, values.shape[-1])
 
 
-@_exact_kernel
+@_exact_helper
 def _rests_with_leaving(sets: RiskSets, values: Floats, rest: Floats) -> None:
     """Knuth's two-sum keeps what a large value would round away before it leaves again."""
     total, lost, gone = 0.0, 0.0, 0
@@ -85,7 +85,7 @@ def _rests_with_leaving(sets: RiskSets, values: Floats, rest: Floats) -> None:
         rest[g] = total + lost
 
 
-@_exact_kernel
+@_exact_helper
 def _gather_until_leaving(sets: RiskSets, as_rest: Floats, out: Floats) -> None:
     later, total, lost = np.empty((as_rest.size, 2)), 0.0, 0.0
     for g in range(as_rest.size - 1, -1, -1):

@@ -203,3 +203,11 @@ def test_new_rows_need_their_offset_and_the_r_back_end_refuses():
     assert_allclose(doubled[0] ** 2, doubled[1])
     with pytest.raises(ValueError, match="takes no start-stop"):
         Cox.from_formula(LATE, d, backend="r")
+
+
+def test_a_huge_risk_that_leaves_takes_no_small_one_with_it():
+    """The second row is at risk only at the last times. In plain sums, 1e20 + 1 - 1e20 is 0."""
+    exits, entries = np.array([5.0, 4, 3, 1]), np.array([0.0, 2, 0, 0])
+    sets = FollowUp(Timing(exits, np.ones(4, int), entries), np.zeros(4, int)).risk_sets(np.ones(4))
+    assert sets.at_risk(np.array([1, 1e20, 1, 1]))[0][-1] == 2
+    assert sets.over_time(np.array([1, 1, 1, 1e20]), np.zeros(4))[1] == 1
