@@ -15,7 +15,8 @@ for (k in seq_len(nrow(data) / n)) {
   coef <- as.vector(coef(glmnet(x, y, standardize = FALSE, lambda = lam, thresh = 1e-12)))[-1]
   if (all(coef == 0)) next
   sigma <- sqrt(sum((y - mean(y) - x %*% coef)^2) / (n - sum(coef != 0) - 1))
-  found <- suppressWarnings(fixedLassoInf(x, y, coef, lam * n, sigma = sigma, alpha = 0.05))
+  capture.output(found <- suppressWarnings(fixedLassoInf(x, y, coef, lam * n, sigma = sigma, alpha = 0.05)))
+  if (is.null(found)) next # It took every coefficient for a rounding error.
   seconds <- proc.time()[["elapsed"]] - started
   write.table(cbind(k - 1, found$vars - 1, found$ci, seconds), row.names = FALSE, col.names = FALSE)
 }
