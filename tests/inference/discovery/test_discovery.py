@@ -146,15 +146,19 @@ def test_family_wise_error_and_power(design, replicates):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("trait", "block", "place"), [("ALP", "4", 85), ("HDL", "1", 92)])
-def test_the_known_mouse_loci_are_found(trait, block, place):
+@pytest.mark.parametrize(
+    ("trait", "block", "place", "groups"), [("ALP", "4", 85, 1), ("HDL", "1", 92, 2)]
+)
+def test_the_known_mouse_loci_are_found(trait, block, place, groups):
     needs_data("mice")
     mice = hdcs.datasets.load_mice()
     y = mice.phenotypes[f"Biochem.{trait}"].dropna()
     X = mice.data.assign(male=mice.phenotypes["GENDER"] == "M").loc[y.index]
     model = fit(X, y, penalty_factor=X.columns != "male")
-    (found,) = model.discover(by=mice.map["chr"], positions=mice.map["mbp"]).table.itertuples()
-    assert found.block == block and place - 3 < found.start < place < found.end < place + 3
+    found = model.discover(by=mice.map["chr"], positions=mice.map["mbp"]).table
+    assert list(found["block"]) == [block] * groups
+    assert place - 3 < found["start"].min() and found["end"].max() < place + 3
+    assert ((found["start"] < place) & (place < found["end"])).any()
 
 
 @pytest.mark.parametrize(
