@@ -38,11 +38,6 @@ _RIDGE = 1 / 16
 _MATCHED = 0.1
 
 
-def _has_firth(fit: Maximum) -> bool:
-    """The ``response`` of any other fit is a matrix of directions."""
-    return fit.response.ndim == 1
-
-
 @dataclass(frozen=True)
 class PartialLikelihood:
     """A `Likelihood`."""
@@ -107,7 +102,7 @@ class PartialLikelihood:
         return -2 * log_likelihood(self.sets, fit.eta)
 
     def form(self, sample: Sample, fit: Maximum, whitening: Dependence | None) -> Contrasts:
-        return Contrasts.at(sample, self.sets, fit.eta, fit.response if _has_firth(fit) else None)
+        return Contrasts.at(sample, self.sets, fit.eta, fit.pull)
 
 
 @dataclass(frozen=True)
@@ -203,7 +198,7 @@ class CoxProblem(WorkingProblem):
 
     @property
     def has_firth_correction(self) -> bool:
-        return _has_firth(self.free_fit[1])
+        return self.free_fit[1].pull is not None
 
     @property
     def converged(self) -> bool:

@@ -26,10 +26,7 @@ def _adjustment(risks: Hazards, white: Floats) -> Floats:
 
 
 def maximise_with_firth(A: Floats, sets: RiskSets) -> Maximum:
-    """On the rows of ``A``; dependent ones get the shortest solution. It is always finite.
-
-    Added to the noise of the contrasts, its ``response`` makes this their least-squares fit.
-    """
+    """On the rows of ``A``; dependent ones get the shortest solution. It is always finite."""
     values, vectors = np.linalg.eigh(hazards(sets, np.zeros(A.shape[1])).information(A))
     kept = values > 1e-13 * values.max(initial=0.0)
     turn = (vectors[:, kept] / np.sqrt(values[kept])).T
@@ -59,4 +56,5 @@ def maximise_with_firth(A: Floats, sets: RiskSets) -> Maximum:
             break
     basis = risks.contrasts(whitening @ B)
     pull = -(basis @ risks.root.noise) @ basis
-    return Maximum(coef @ turn, coef @ B, pull, np.zeros(len(A), bool), size < 1e-3)
+    directions, separated = np.zeros((0, len(A))), np.zeros(len(A), bool)
+    return Maximum(coef @ turn, coef @ B, directions, separated, size < 1e-3, pull)

@@ -17,7 +17,9 @@ _STILL_MOVING = 0.05
 class Maximum(NamedTuple):
     """``response`` is ``y`` with Firth's adjustment, if any: the fit is the plain one for that.
 
-    ``separated`` marks the rows whose fitted mean is on its way to the end of its range.
+    ``separated`` marks the rows whose fitted mean is on its way to the end of its range. A partial
+    likelihood has no response to adjust: added to the noise of its contrasts, Firth's ``pull``
+    makes this their least-squares fit.
     """
 
     coef: Floats
@@ -25,6 +27,7 @@ class Maximum(NamedTuple):
     response: Floats
     separated: Bools
     converged: bool
+    pull: Floats | None = None
 
 
 def maximise(A: Floats, loss: Loss, count: float | None = None, start: float = 0.0) -> Maximum:

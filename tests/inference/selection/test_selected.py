@@ -6,6 +6,7 @@ from sklearn.linear_model import Lasso
 
 import hdcs
 from benchmarks.coverage import designs, selection
+from hdcs.inference.selection._rules import the_fit
 from tests.support import RUNNER, assert_rate, needs_data
 
 
@@ -43,6 +44,16 @@ def test_a_wide_gap_agrees_with_the_lasso_of_scikit_learn():
         for move, inside in ((low - 0.02, 0), (low + 0.02, 1), (high - 0.02, 1), (high + 0.02, 0)):
             again = Lasso(0.25, tol=1e-10, max_iter=10**5).fit(sim.data, sim.target + move * step)
             assert (again.coef_[j] == 0) == inside
+
+
+@pytest.mark.parametrize("rows", [None, "clusters", "weights"])
+@pytest.mark.parametrize("family", ["linear", "logistic", "poisson", "cox"])
+def test_the_fit_meets_the_kkt_conditions_of_its_quadratic_approximation(family, rows):
+    model = fitted(n=200, p=40, size=0.5, family=family, rows=rows)._fitted()
+    _, form, penalties, grid, coef = the_fit(model).pose(np.arange(40))
+    gradient = form.Xt @ (form.y - coef @ form.Xt) / form.y.size / (grid[-1] * penalties.slope)
+    assert coef.any() and np.abs(gradient).max() < 1.01
+    np.testing.assert_allclose(gradient[coef != 0], np.sign(coef[coef != 0]), atol=0.01)
 
 
 @pytest.mark.parametrize("name", [name for name in selection.SUPPORTS if "enes" not in name][1:])
@@ -105,7 +116,10 @@ def assert_covers_among_reported(study, name, replicates):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("name", ["Lasso, effects of 1", "Logistic, n = 200, effects of 1"])
+@pytest.mark.parametrize(
+    "name",
+    ["Lasso, effects of 1", "Logistic, n = 200, effects of 1", "Cox, n = 200, effects of 0.5"],
+)
 def test_they_cover_among_the_selected(name):
     assert_covers_among_reported(selection.supports, name, 40)
 
