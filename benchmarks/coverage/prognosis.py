@@ -131,14 +131,18 @@ def _performance(rng, name, n=150, p=100):
         *(toeplitz_rows(m, p, 0.5, rng) for m in (n, 20000)),
     )
     y, model = _draw(rng, family, X, coef)[0], kind(cv=5, n_jobs=1)
-    table = hdcs.validate(model, X, y, times=TIME if family == "Cox" else None).table[:2]
-    truth = _on_new_rows(model.fit(X, y), y, family, new, *_draw(rng, family, new, coef))
+    table = hdcs.validate(model, X, y, times=TIME if family == "Cox" else None).table
+    new_y, outcome = _draw(rng, family, new, coef)
+    truth = _on_new_rows(model.fit(X, y), y, family, new, new_y, outcome)
     if size == 0 and family != "Linear":
         truth = 0.5, truth[1]
+    # Predictions that do not vary have no calibration slope.
+    if model.coef_.any() and np.isfinite(table.loc["calibration_slope", "estimate"]):
+        truth += (kind(lam=0).fit(new @ model.coef_[:, None], new_y).coef_.item(),)
     return [
         {"measure": measure, "truth": true, "estimate": row["estimate"]}
         | score(pd.DataFrame([row]), true)
-        for (measure, row), true in zip(table.iterrows(), truth, strict=True)
+        for (measure, row), true in zip(table[: len(truth)].iterrows(), truth, strict=True)
     ]
 
 
