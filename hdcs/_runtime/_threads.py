@@ -46,6 +46,15 @@ class _SerialBlas:
 serial_blas = _SerialBlas()
 
 
+class _Sharing(threading.local):
+    """Whether this thread is one of several that share some items."""
+
+    now = False
+
+
+_sharing = _Sharing()
+
+
 class Workers:
     """Maps a function over items, in order. How work is cut up never depends on the threads."""
 
@@ -60,8 +69,10 @@ class Workers:
         waiting = deque(range(len(items)))
         bar = iter(progress(range(len(items)), label))
         lock = threading.Lock()
+        count = min(self._helpers, len(items) - 1)
 
         def work() -> None:
+            before, _sharing.now = _sharing.now, _sharing.now or count > 0
             try:
                 while True:
                     with lock:
@@ -71,10 +82,10 @@ class Workers:
                         next(bar)
                     results[index] = function(items[index])
             finally:
+                _sharing.now = before
                 with lock:
                     waiting.clear()
 
-        count = min(self._helpers, len(items) - 1)
         helpers = [self._pool.submit(work) for _ in range(count)] if self._pool else []
         work()
         for helper in helpers:
@@ -84,7 +95,8 @@ class Workers:
 
 @contextmanager
 def thread_pool(threads: int) -> Iterator[Workers]:
-    """Workers for one job."""
+    """Workers for one job. Within another job's item there is one, as the threads are all busy."""
+    threads = 1 if _sharing.now else threads
     with serial_blas, ThreadPoolExecutor(max(threads - 1, 1)) as pool:
         yield Workers(pool, threads - 1)
 

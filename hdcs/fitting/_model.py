@@ -30,7 +30,7 @@ from hdcs.fitting._fit_options import FitOptions
 from hdcs.fitting._folds import constant_in_a_fold
 from hdcs.fitting._tuned_fit import TunedFit, fit_penalised
 from hdcs.solvers._paths import largest_strength
-from hdcs.solvers.storage._stored import by_strips
+from hdcs.solvers.storage._stored import Stored, by_strips
 
 
 @dataclass(frozen=True)
@@ -140,6 +140,8 @@ def fit_regression(
     sample, hidden = options.loss.sample(
         columns.expand(data.table.values), data.y, options.fit_intercept, data.rows
     )
+    if isinstance(sample.Xt, Stored):
+        sample.Xt.threads = options.threads
     if columns.starts is not None:
         _memory.require(
             14.0 * sample.Xt.size,  # Each of ten folds keeps its own orthonormal copy.

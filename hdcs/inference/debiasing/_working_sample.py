@@ -13,7 +13,7 @@ from hdcs._runtime import Floats, Ints, chunks
 from hdcs.inference.covariance._dependence import Autoregression, Dependence
 from hdcs.solvers.collinearity._neighbours import Pairs, close_pairs
 from hdcs.solvers.storage._design import reciprocal
-from hdcs.solvers.storage._stored import Map, Stored, Transformed, by_strips
+from hdcs.solvers.storage._stored import ByRow, Map, Stored, Transformed, by_strips
 
 
 @dataclass(frozen=True)
@@ -73,13 +73,13 @@ def _residualise(values: Floats, constant: Floats) -> tuple[Floats, Floats]:
     return shift, spread
 
 
-def _whitened_rows(root: Floats, dependence: Dependence | None, values: Floats) -> Floats:
-    return values * root if dependence is None else dependence.whiten(values * root)
+def _whitened_rows(root: Floats, dependence: Dependence, values: Floats) -> Floats:
+    return dependence.whiten(values * root)
 
 
-def _adjoint(root: Floats, dependence: Dependence | None, values: Floats) -> Floats:
+def _adjoint(root: Floats, dependence: Dependence, values: Floats) -> Floats:
     """That of `_whitened_rows`, for clusters, whose whitening is symmetric."""
-    return root * (values if dependence is None else dependence.whiten(values))
+    return root * dependence.whiten(values)
 
 
 def whitened_columns(
@@ -89,7 +89,7 @@ def whitened_columns(
     if isinstance(Xt, Stored):
         mapped = Transformed(Xt, transform, adjoint)
         shift, spread = by_strips(mapped, lambda part: np.transpose(_residualise(part, constant))).T
-        return mapped.scaled(shift, reciprocal(spread), constant), shift, spread
+        return mapped.scaled(shift, reciprocal(spread)).anchored(constant), shift, spread
     out = np.empty(Xt.shape)
     for part in chunks(len(Xt), 256):
         out[part] = transform(Xt[part])
@@ -104,10 +104,11 @@ def whiten(
     if weights is None and dependence is None:
         return WorkingSample(**fields, intercept_weights=np.full(n, sample.centre / n))
     root = np.ones(n) if weights is None else np.sqrt(weights)
-    transform = partial(_whitened_rows, root, dependence)
-    adjoint = (
-        None if isinstance(dependence, Autoregression) else partial(_adjoint, root, dependence)
-    )
+    transform: Map = ByRow(root)
+    adjoint: Map | None = transform
+    if dependence is not None:
+        transform, adjoint = (partial(f, root, dependence) for f in (_whitened_rows, _adjoint))
+        adjoint = None if isinstance(dependence, Autoregression) else adjoint
     constant = transform(np.full(n, 1.0 * sample.centre))
     Xt, shift, spread = whitened_columns(sample.Xt, transform, constant, adjoint)
     y, (y_shift,), (y_spread,) = whitened_columns(response[None], transform, constant)

@@ -6,16 +6,12 @@ from typing import Any
 import numpy as np
 
 from hdcs._runtime import Floats, Ints
-
-
-def as_slice(places: Ints) -> Any:
-    """A slice, which copies nothing, if the places are consecutive."""
-    consecutive = places.size > 0 and (np.diff(places) == 1).all()
-    return slice(int(places[0]), int(places[-1]) + 1) if consecutive else places
+from hdcs.solvers.storage._stored import as_slice
 
 
 class Blocks:
-    """Each part is the places of some columns, and their values: an array, or `Calls`."""
+    """Each part is the places of some columns, and their values: an array, or a coded block
+    such as `Calls`."""
 
     ndim = 2
 

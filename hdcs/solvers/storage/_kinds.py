@@ -6,22 +6,50 @@ import numpy as np
 from scipy import sparse
 
 from hdcs._runtime import Floats, Ints, chunks
-from hdcs.solvers.storage._blocks import Blocks, as_slice
-from hdcs.solvers.storage._stored import Stored
+from hdcs.solvers.storage._blocks import Blocks
+from hdcs.solvers.storage._design import products
+from hdcs.solvers.storage._joined import Joined
+from hdcs.solvers.storage._stored import ALL, Stored, as_slice
 from hdcs.solvers.storage._two_bits import Calls
 
 
 class Narrow(Stored):
-    """A copy in the data's own small type."""
+    """The data in their own type. They are copied, unless they are ``ours`` and lie by column."""
 
-    def __init__(self, values: Any) -> None:
+    def __init__(self, values: Any, ours: bool = False) -> None:
         super().__init__(*values.shape[::-1])
-        self._values = np.empty(self.shape, values.dtype)
-        for rows in chunks(len(values), len(values) if values.flags.f_contiguous else 256):
-            self._values[:, rows] = values[rows].T
+        self._values = values.T
+        if not (ours and values.flags.f_contiguous):
+            self._values = np.empty(self.shape, values.dtype)
+            for rows in chunks(len(values), len(values) if values.flags.f_contiguous else 256):
+                self._values[:, rows] = values[rows].T
 
-    def _raw(self, columns: Any) -> Floats:
-        return self._values[columns].astype(float)
+    def _raw(self, columns: Ints, rows: slice = ALL) -> Any:
+        return self._values[as_slice(columns), rows]
+
+    def products(self, vectors: Floats, precision: Any = float, columns: Any = None) -> Floats:
+        """Doubles are multiplied where they lie."""
+        if self._values.dtype != float or (columns is not None and 2 * len(columns) < len(self)):
+            return super().products(vectors, precision, columns)
+        out, rows = np.empty((len(self), vectors.shape[1])), np.ascontiguousarray(vectors.T, float)
+
+        def fill(part: slice) -> None:
+            few = 1 < len(rows) <= 12 and self._values.flags.writeable
+            out[part] = products(self._values[part], rows).T if few else self._values[part] @ rows.T
+
+        self._shared(fill, chunks(len(self), 256), len(self))
+        return self._from_raw(out, rows.T)[ALL if columns is None else columns]
+
+
+class Coded(Stored):
+    """A block that decodes any piece of itself, as dosages do."""
+
+    def __init__(self, block: Any) -> None:
+        super().__init__(*block.shape[::-1])
+        self._block = block
+
+    def _raw(self, columns: Ints, rows: slice = ALL) -> Floats:
+        return np.asarray(self._block[rows, as_slice(columns)]).T
 
 
 class Packed(Stored):
@@ -33,14 +61,21 @@ class Packed(Stored):
         few = 0 < calls.rows.size < 2 * calls.packed.shape[1] - 2
         self._calls = (Calls.pack(calls) if few else None) or calls
 
-    def _raw(self, columns: Any) -> Floats:
-        return np.asarray(self._calls[:, columns]).T
+    def _raw(self, columns: Ints, rows: slice = ALL) -> Floats:
+        return self._calls.decode(columns, rows, self._calls.values(columns))
 
-    def _raw_products(self, vectors: Floats) -> Floats:
-        return self._calls.products(vectors)
+    def tile(self, columns: Ints, rows: slice = ALL, precision: Any = float) -> Floats:
+        values = self._calls.values(columns) - self.mean[columns, None]
+        values *= self.inverse[columns, None]
+        return self._calls.decode(columns, rows, values.astype(precision))
 
     def _raw_moments(self, root: Floats, centre: bool) -> tuple[Floats, Floats]:
-        mean, square = (self._calls.products(root[:, None] ** 2, k)[:, 0] for k in (1, 2))
+        def of_part(part: slice) -> list[Floats]:
+            columns = np.arange(part.start, part.stop)
+            values = self._calls.values(columns)
+            return [self._calls.sums(columns, own, root**2) for own in (values, values**2)]
+
+        mean, square = np.hstack(self._shared(of_part, chunks(len(self), 1024), len(self)))
         variance = square - centre * mean**2
         mean, spread = mean * centre, np.sqrt(np.maximum(variance, 0.0))
         # This difference cannot tell a constant column from a very rare allele.
@@ -53,6 +88,8 @@ class Sparse(Stored):
     """With an intercept, a column that is over half full is held less its median. Sums over the
     non-zeros would otherwise lose a column of dates in rounding, or give a column of ones a spread.
     """
+
+    is_sparse = True
 
     def __init__(self, values: Any, centre: bool) -> None:
         super().__init__(*values.shape[::-1])
@@ -67,14 +104,18 @@ class Sparse(Stored):
                 np.ones((1, n))
             )
 
-    def _raw(self, columns: Any) -> Floats:
-        return np.asarray(self.matrix[columns].toarray())
+    def _raw(self, columns: Ints, rows: slice = ALL) -> Floats:
+        chosen = self.matrix[as_slice(columns)]
+        return np.asarray((chosen if rows == ALL else chosen[:, rows]).toarray())
 
-    def _raw_products(self, vectors: Floats) -> Floats:
-        return np.asarray(self.matrix @ vectors)
+    def products(self, vectors: Floats, precision: Any = float, columns: Any = None) -> Floats:
+        if columns is None:
+            return self._from_raw(self.matrix @ vectors, vectors)
+        return self._from_raw(self.matrix[columns] @ vectors, vectors, columns)
 
-    def _raw_combination(self, columns: Ints, coefs: Floats) -> Floats:
-        return np.asarray(coefs @ self.matrix[columns])
+    def combine(self, columns: Ints, coefs: Floats, precision: Any = float) -> Floats:
+        coefs = coefs * self.inverse[columns]
+        return np.asarray(coefs @ self.matrix[columns] - (coefs @ self.mean[columns])[:, None])
 
     def _raw_moments(self, root: Floats, centre: bool) -> tuple[Floats, Floats]:
         """The zeros' share is added apart, so that no large sums cancel."""
@@ -90,43 +131,15 @@ class Sparse(Stored):
         return mean, spread * (spread > 1e-14 * np.abs(mean + self.origin))
 
 
-class Joined(Stored):
-    """Blocks of columns, each in its own storage."""
-
-    def __init__(self, blocks: Blocks, centre: bool) -> None:
-        super().__init__(*blocks.shape[::-1])
-        self._parts = [(as_slice(places), store(block, centre)) for places, block in blocks.parts]
-        self._owner, self._place = np.empty((2, len(self)), np.int64)
-        for k, (places, _) in enumerate(blocks.parts):
-            self._owner[places], self._place[places] = k, np.arange(places.size)
-
-    def _raw(self, columns: Any) -> Floats:
-        owners, places = self._owner[columns], self._place[columns]
-        if (present := np.unique(owners)).size == 1:
-            return self._parts[present[0]][1]._raw(as_slice(places))
-        out = np.empty((owners.size, self.shape[1]))
-        for k in present:
-            out[owners == k] = self._parts[k][1]._raw(places[owners == k])
-        return out
-
-    def _raw_products(self, vectors: Floats) -> Floats:
-        out = np.empty((len(self), vectors.shape[1]))
-        for places, part in self._parts:
-            out[places] = part._raw_products(vectors)
-        return out
-
-    def _raw_moments(self, root: Floats, centre: bool) -> tuple[Floats, Floats]:
-        mean, spread = np.empty((2, len(self)))
-        for places, part in self._parts:
-            mean[places], spread[places] = part._raw_moments(root, centre)
-        return mean, spread
-
-
-def store(values: Any, centre: bool) -> Stored:
-    """The user's matrix, rows by features, in the smallest storage that holds it exactly."""
+def store(values: Any, centre: bool, ours: bool = False) -> Stored:
+    """The user's matrix, rows by features, in the smallest storage that holds it exactly. If it is
+    ``ours``, nothing will write to it."""
     if sparse.issparse(values):
         return Sparse(values, centre)
     if isinstance(values, Blocks):
-        return Joined(values, centre)
+        parts = [(places, store(block, centre, ours)) for places, block in values.parts]
+        return Joined(parts, len(values))
+    if not isinstance(values, np.ndarray | Calls):
+        return Coded(values)
     calls = values if isinstance(values, Calls) else Calls.pack(values)
-    return Narrow(values) if calls is None else Packed(calls)
+    return Narrow(values, ours) if calls is None else Packed(calls)

@@ -2,122 +2,220 @@
 
 A `Stored` matrix stands in for ``Xt``, the standardised columns as rows, wherever that would be too
 large to hold in double precision. It has the few operations that the package uses: ``Xt[columns]``
-gives some columns densely, and ``Xt @ vectors``, ``coefs @ Xt`` and ``vectors @ Xt.T`` work through
-it a strip at a time. Anything else makes it dense.
+gives some columns densely; ``Xt @ vectors``, ``coefs @ Xt``, ``vectors @ Xt.T`` and `Stored.gram`
+work through it a tile at a time; and `Stored.map` takes any other work to the columns.
 """
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, Self
 
 import numpy as np
 
-from hdcs._runtime import Floats, Ints, chunks
+from hdcs._runtime import Floats, Ints, chunks, progress, thread_pool
 from hdcs.solvers.storage._design import moments, products
 
 # Entries in a strip, which then stays in the cache.
 _STRIP = 2**17
+# Against many vectors, a tile has this many columns and rows. A Gram matrix is made in squares.
+_TILE, _LONG, _SQUARE = 256, 1024, 1024
 _MANY_COLUMNS, _MANY_ENTRIES = 300, 2_000_000
+# Less work than this many entries is not worth a second thread.
+_SHARED = 2**22
+ALL = slice(None)
 # A linear map of the observations, which lie along the last axis.
 Map = Callable[[Floats], Floats]
+# A function of some columns' values and of their positions.
+OfStrip = Callable[[Floats, Ints], Any]
+
+
+def as_slice(places: Ints) -> Any:
+    """A slice, which copies nothing, if the places are consecutive."""
+    consecutive = places.size > 0 and (np.diff(places) == 1).all()
+    return slice(int(places[0]), int(places[-1]) + 1) if consecutive else places
 
 
 class Stored:
-    """Column ``j`` is ``(raw[j] - mean[j] anchor) inverse[j]``. A subclass gives the raw
-    columns, which are the user's less ``origin``."""
+    """Column ``j`` is ``(raw[j] - mean[j]) inverse[j]``. A subclass gives the raw columns, which
+    are the user's less ``origin``. How work is cut up does not depend on ``threads``."""
 
     __array_ufunc__ = None  # NumPy then leaves ``array @ stored`` to us.
-    ndim = 2
+    ndim, threads = 2, 1
+    is_sparse = on_cluster = False
 
     def __init__(self, p: int, n: int) -> None:
         self.shape, self.size = (p, n), p * n
-        self.mean, self.inverse, self.anchor = np.zeros(p), np.ones(p), np.ones(n)
+        self.mean, self.inverse = np.zeros(p), np.ones(p)
         self.origin: Floats | float = 0.0
 
-    def _raw(self, columns: Any) -> Floats:
-        """A new array, for a slice or some positions."""
+    def _raw(self, columns: Ints, rows: slice = ALL) -> Any:
+        """Numbers of any type, which must not be written to."""
         raise NotImplementedError
 
-    def _raw_products(self, vectors: Floats) -> Floats:
-        """``raw @ vectors``."""
-        out = np.empty((len(self), vectors.shape[1]))
-        strips = self.strips(len(self), vectors.shape[1])
-        rows = np.ascontiguousarray(vectors.T)
-        for part in strips:
-            raw = self._raw(part)
-            few = 1 < len(rows) <= 16
-            out[part] = products(raw, rows).T if few else raw @ vectors
+    def _positions(self, columns: Any) -> Ints:
+        return np.arange(len(self)) if columns is None else np.asarray(columns, np.int64)
+
+    def _shared(self, function: Any, items: Sequence[Any], count: int, label: Any = None) -> Any:
+        """``function`` of each item, for work on ``count`` columns."""
+        with thread_pool(self.threads if count * self.shape[1] > _SHARED else 1) as workers:
+            return workers.map(function, items, label)
+
+    def tile(self, columns: Ints, rows: slice = ALL, precision: Any = float) -> Floats:
+        """A new array of these columns on these rows."""
+        values = np.subtract(self._raw(columns, rows), self.mean[columns, None], dtype=float)
+        values *= self.inverse[columns, None]
+        return np.ascontiguousarray(values, precision)
+
+    def _tiles(self, count: int, vectors: int) -> tuple[list[slice], list[slice]]:
+        """Against many vectors a tile is wide and short, so that they too stay in the cache."""
+        n = self.shape[1]
+        if vectors == 1:
+            return chunks(count, max(_STRIP // n, 4)), [ALL]
+        return chunks(count, _TILE), chunks(n, _LONG)
+
+    def products(self, vectors: Floats, precision: Any = float, columns: Any = None) -> Floats:
+        """``self[columns] @ vectors``, with the products in this precision."""
+        columns, given = self._positions(columns), np.ascontiguousarray(vectors.T, precision)
+        strips, pieces = self._tiles(columns.size, len(given))
+        parts = [np.ascontiguousarray(given[:, rows]) for rows in pieces]
+        out = np.zeros((columns.size, len(given)))
+
+        def add(strip: slice) -> None:
+            for rows, own in zip(pieces, parts, strict=True):
+                tile = self.tile(columns[strip], rows, precision)
+                few = 1 < len(own) <= 12 and tile.dtype == float
+                out[strip] += products(tile, own).T if few else tile @ own.T
+
+        self._shared(add, strips, columns.size)
         return out
 
-    def _raw_combination(self, columns: Ints, coefs: Floats) -> Floats:
-        out = np.zeros((len(coefs), self.shape[1]))
-        for part in self.strips(columns.size, len(coefs)):
-            out += coefs[:, part] @ self._raw(columns[part])
+    def _from_raw(self, raw: Floats, vectors: Floats, columns: Any = ALL) -> Floats:
+        """The standardised columns' products with ``vectors``, from the ``raw`` ones'."""
+        mean, totals = self.mean[columns], vectors.sum(axis=0)
+        for part in chunks(len(raw), 4096):
+            raw[part] -= np.outer(mean[part], totals)
+        raw *= self.inverse[columns, None]
+        return raw
+
+    def combine(self, columns: Ints, coefs: Floats, precision: Any = float) -> Floats:
+        """``coefs @ self[columns]``."""
+        columns, coefs = self._positions(columns), np.asarray(coefs, precision)
+        out, long = np.zeros((len(coefs), self.shape[1])), _LONG * (4 if len(coefs) <= 8 else 1)
+
+        def add(rows: slice) -> None:
+            for strip in chunks(columns.size, 2**18 // long // (2 if long > _LONG else 1)):
+                out[:, rows] += coefs[:, strip] @ self.tile(columns[strip], rows, precision)
+
+        self._shared(add, chunks(self.shape[1], long), columns.size)
         return out
+
+    def gram(
+        self, left: Any, right: Any = None, weights: Floats | None = None, precision: Any = float
+    ) -> Floats:
+        """``(self[left] * weights) @ self[right].T``. ``right`` is ``left`` if not given."""
+        left, same = self._positions(left), right is None
+        right, n = left if same else self._positions(right), self.shape[1]
+        out = np.zeros((left.size, right.size), precision)
+        root = None if weights is None else np.sqrt(weights).astype(precision)
+
+        def rooted(columns: Ints, rows: slice) -> Floats:
+            tile = self.tile(columns, rows, precision)
+            return tile if root is None else np.multiply(tile, root[rows], out=tile)
+
+        def add(square: tuple[slice, slice]) -> None:
+            a, b = square
+            for rows in chunks(n, 2 * _LONG):
+                tile = rooted(left[a], rows)
+                out[a, b] += tile @ (tile if same and a == b else rooted(right[b], rows)).T
+            if same and a != b:
+                out[b, a] = out[a, b].T
+
+        side = _SQUARE if max(left.size, right.size) > 2 * _SQUARE else _SQUARE // 2
+        squares = [(a, b) for a in chunks(left.size, side) for b in chunks(right.size, side)]
+        squares = [(a, b) for a, b in squares if not same or a.start <= b.start]
+        self._shared(add, squares, left.size + right.size, "Gram matrix")
+        return out
+
+    def map(
+        self,
+        function: OfStrip,
+        columns: Any = None,
+        width: int | None = None,
+        precision: Any = float,
+        label: str | None = None,
+    ) -> list[Any]:
+        """``function(values, positions)`` for strips of at most ``width`` of the columns, in order.
+        It runs where the data are, so it may be pickled."""
+        columns = self._positions(columns)
+        strips = chunks(columns.size, width or 1 + 2**19 // self.shape[1])
+
+        def of_strip(strip: slice) -> Any:
+            return function(self.tile(columns[strip], ALL, precision), columns[strip])
+
+        return list(self._shared(of_strip, strips, columns.size, label))
+
+    def total(
+        self,
+        function: OfStrip,
+        columns: Any = None,
+        width: int | None = None,
+        precision: Any = float,
+        label: str | None = None,
+    ) -> Any:
+        """The sum of what `map` would give, in double precision."""
+        columns, width = self._positions(columns), width or 1 + 2**19 // self.shape[1]
+        total: Any = 0.0
+        for part in progress(chunks(columns.size, width * self.threads), label):
+            for found in self.map(function, columns[part], width, precision):
+                total += found if np.ndim(total) else np.asarray(found, float)
+        return total
 
     def _raw_moments(self, root: Floats, centre: bool) -> tuple[Floats, Floats]:
         return self._dense_moments(np.arange(len(self)), root, centre)
 
     def _dense_moments(self, columns: Ints, root: Floats, centre: bool) -> tuple[Floats, Floats]:
         mean, spread = np.empty((2, columns.size))
-        for part in self.strips(columns.size):
-            mean[part], spread[part] = moments(self._raw(columns[part]), root, centre)
+
+        def fill(part: slice) -> None:
+            values = np.require(self._raw(columns[part]), float, ["C", "W"])
+            mean[part], spread[part] = moments(values, root, centre)
+
+        self._shared(fill, self.strips(columns.size), columns.size)
         return mean, spread
-
-    def strips(self, count: int, vectors: int = 1) -> list[slice]:
-        """Against many vectors a strip is wider, so that it is not they that are read again."""
-        return chunks(count, max(_STRIP // self.shape[1], min(2 * vectors, 256), 2))
-
-    @property
-    def room(self) -> int:
-        """How many dense columns a search may use, so that its copies do not outgrow the design."""
-        return max(_MANY_COLUMNS, _MANY_ENTRIES // self.shape[1])
-
-    def scaled(self, mean: Floats, inverse: Floats, anchor: Floats | None = None) -> Self:
-        twin = copy.copy(self)
-        twin.mean = mean
-        twin.inverse = inverse
-        twin.anchor = self.anchor if anchor is None else anchor
-        return twin
 
     def moments(self, root: Floats, centre: bool) -> tuple[Floats, Floats]:
         """Each column's weighted mean (or zero) and its spread, as `moments` gives them."""
         mean, spread = self._raw_moments(root, centre)
         return (mean - self.mean) * self.inverse * centre, spread * self.inverse
 
-    def combine(self, columns: Ints, coefs: Floats) -> Floats:
-        """``coefs @ self[columns]``."""
-        coefs = coefs * self.inverse[columns]
-        return self._raw_combination(columns, coefs) - np.outer(
-            coefs @ self.mean[columns], self.anchor
-        )
+    def strips(self, count: int) -> list[slice]:
+        return chunks(count, max(_STRIP // self.shape[1], 2))
+
+    @property
+    def room(self) -> int:
+        """How many columns a search may use, so that its copies do not outgrow the design."""
+        return max(_MANY_COLUMNS, _MANY_ENTRIES // self.shape[1])
+
+    def scaled(self, mean: Floats, inverse: Floats) -> Self:
+        twin = copy.copy(self)
+        twin.mean, twin.inverse = mean, inverse
+        return twin
 
     def __len__(self) -> int:
         return self.shape[0]
 
     def __getitem__(self, key: Any) -> Floats:
-        if isinstance(key, tuple):
-            columns, rows = np.arange(len(self))[key[0]].ravel(), key[1]
-            rows = rows if isinstance(rows, slice) else np.ravel(rows)
-            parts = self.strips(columns.size) or [slice(0)]
-            return np.vstack([self[columns[part]][:, rows] for part in parts])
-        if not isinstance(key, slice) and np.ndim(key) == 0:
-            return np.asarray(self[np.array([key])][0])
-        key = key if isinstance(key, slice) else np.arange(len(self))[key]
-        values = self._raw(key)
-        flat = (self.anchor == 1).all()
-        values -= self.mean[key, None] if flat else np.outer(self.mean[key], self.anchor)
-        values *= self.inverse[key, None]
-        return values
+        key, rows = key if isinstance(key, tuple) else (key, ALL)
+        columns = np.arange(len(self))[key]
+        if isinstance(rows, slice):
+            return self.tile(columns.ravel(), rows) if columns.ndim else self[[key], rows][0]
+        found = self.map(lambda values, _: values[:, np.ravel(rows)], columns.ravel())
+        return np.vstack([np.zeros((0, np.size(rows))), *found])
 
     def __matmul__(self, vectors: Floats) -> Floats:
         flat = np.asarray(vectors, float).reshape(self.shape[1], vectors.size // self.shape[1])
-        out = self._raw_products(flat)
-        for part in chunks(len(out), 4096):
-            out[part] -= np.outer(self.mean[part], self.anchor @ flat)
-        out *= self.inverse[:, None]
+        out = self.products(flat) if flat.size else np.zeros(0)
         return out.reshape(len(self), *vectors.shape[1:])
 
     def __rmatmul__(self, coefs: Floats) -> Floats:
@@ -127,7 +225,7 @@ class Stored:
 
     def __mul__(self, factors: Floats) -> "Stored":
         """With each observation multiplied by its factor."""
-        return Transformed(self, *[partial(np.multiply, factors)] * 2)
+        return Transformed(self, ByRow(factors), ByRow(factors))
 
     @property
     def T(self) -> "Transposed":
@@ -149,8 +247,36 @@ class Transposed:
         return (self.T @ vectors.T).T
 
 
+@dataclass(frozen=True)
+class ByRow:
+    """The `Map` that multiplies each observation by its factor."""
+
+    factors: Floats
+
+    def __call__(self, values: Floats) -> Floats:
+        return values * self.factors
+
+
+@dataclass(frozen=True)
+class _Finish:
+    """From a source's columns to those of a `Transformed` matrix, and ``then`` a function."""
+
+    transform: Map
+    mean: Floats
+    inverse: Floats
+    anchor: Floats
+    precision: Any
+    then: OfStrip
+
+    def __call__(self, values: Floats, columns: Ints) -> Any:
+        values = self.transform(values) - np.outer(self.mean[columns], self.anchor)
+        values *= self.inverse[columns, None]
+        return self.then(np.ascontiguousarray(values, self.precision), columns)
+
+
 class Transformed(Stored):
-    """Another stored matrix, with a linear map of the observations applied to each column.
+    """Another stored matrix, with a linear map of the observations applied to each column. The
+    multiple ``mean`` of ``anchor`` is then taken from it.
 
     Given the map's ``adjoint``, products go through the source's own, which are far quicker.
     """
@@ -158,19 +284,90 @@ class Transformed(Stored):
     def __init__(self, source: Stored, transform: Map, adjoint: Map | None = None) -> None:
         super().__init__(*source.shape)
         self._source, self._transform, self._adjoint = source, transform, adjoint
-        self.inverse = 1.0 * source.any(axis=1)
+        self.inverse, self.anchor = 1.0 * source.any(axis=1), np.ones(source.shape[1])
+        self.threads, self.is_sparse = source.threads, source.is_sparse
+        self.on_cluster = source.on_cluster
 
-    def _raw(self, columns: Any) -> Floats:
-        return np.ascontiguousarray(self._transform(self._source[columns]))
+    def _finish(self, precision: Any, then: OfStrip) -> _Finish:
+        return _Finish(self._transform, self.mean, self.inverse, self.anchor, precision, then)
 
-    def _raw_products(self, vectors: Floats) -> Floats:
+    def tile(self, columns: Ints, rows: slice = ALL, precision: Any = float) -> Floats:
+        finish = self._finish(precision, lambda values, _: np.ascontiguousarray(values[:, rows]))
+        parts = [ALL] if rows == ALL else self.strips(columns.size) or [ALL]
+        found = [finish(self._source.tile(columns[part]), columns[part]) for part in parts]
+        return np.asarray(found[0]) if len(found) == 1 else np.vstack(found)
+
+    def map(
+        self,
+        function: OfStrip,
+        columns: Any = None,
+        width: int | None = None,
+        precision: Any = float,
+        label: str | None = None,
+    ) -> list[Any]:
+        return self._source.map(self._finish(precision, function), columns, width, float, label)
+
+    def total(
+        self,
+        function: OfStrip,
+        columns: Any = None,
+        width: int | None = None,
+        precision: Any = float,
+        label: str | None = None,
+    ) -> Any:
+        return self._source.total(self._finish(precision, function), columns, width, float, label)
+
+    def products(self, vectors: Floats, precision: Any = float, columns: Any = None) -> Floats:
         if self._adjoint is None:
-            return super()._raw_products(vectors)
-        return self._source @ self._adjoint(vectors.T).T
+            width = max(min(2 * vectors.shape[1], _TILE), 1 + _STRIP // self.shape[1])
+            found = self.map(lambda values, _: values @ vectors, columns, width)
+            return np.vstack([np.zeros((0, vectors.shape[1])), *found])
+        out = self._source.products(self._adjoint(vectors.T).T, precision, columns)
+        anchored = (self.anchor @ vectors)[None]
+        return self._from_raw(out, anchored, ALL if columns is None else columns)
+
+    def combine(self, columns: Ints, coefs: Floats, precision: Any = float) -> Floats:
+        coefs = coefs * self.inverse[columns]
+        mapped = self._transform(self._source.combine(columns, coefs, precision))
+        return np.asarray(mapped - np.outer(coefs @ self.mean[columns], self.anchor))
+
+    def gram(
+        self, left: Any, right: Any = None, weights: Floats | None = None, precision: Any = float
+    ) -> Floats:
+        """Unless each observation is only multiplied, some columns at a time are made dense."""
+        left, weights = (
+            self._positions(left),
+            np.ones(self.shape[1]) if weights is None else weights,
+        )
+        other = left if right is None else self._positions(right)
+        if not isinstance(self._transform, ByRow):
+            out = np.empty((left.size, other.size), precision)
+            for part in chunks(left.size, _TILE):
+                out[part] = self.products((self[left[part]] * weights).T, precision, other).T
+            return out
+        factors, mass = self._transform.factors, weights @ self.anchor**2
+        out = self._source.gram(left, right, weights * factors**2, precision)
+        both = np.append(left, other)
+        along = self._source.products((weights * factors * self.anchor)[:, None], float, both)[:, 0]
+        net = along[left.size :] - mass * self.mean[other]
+        for part in chunks(left.size, 64):
+            own = left[part]
+            less = np.outer(along[part], self.mean[other]) + np.outer(self.mean[own], net)
+            out[part] = (out[part] - less) * np.outer(self.inverse[own], self.inverse[other])
+        return out
 
     def moments(self, root: Floats, centre: bool) -> tuple[Floats, Floats]:
-        parts = [moments(self[part], root, centre) for part in self.strips(len(self))]
-        return np.concatenate([m for m, _ in parts]), np.concatenate([s for _, s in parts])
+        mean, spread = np.hstack(self.map(lambda values, _: moments(values, root, centre)))
+        return mean, spread
+
+    @property
+    def room(self) -> int:
+        return self._source.room
+
+    def anchored(self, anchor: Floats) -> Self:
+        twin = copy.copy(self)
+        twin.anchor = anchor
+        return twin
 
 
 class Rotated(Stored):
@@ -181,23 +378,25 @@ class Rotated(Stored):
         self.source, self.basis = source, basis
         self._known: dict[int, Floats] = {}
 
-    def _raw(self, columns: Any) -> Floats:
+    def _raw(self, columns: Ints, rows: slice = ALL) -> Floats:
         """A search asks for the same few columns many times, and each time would read the basis."""
-        columns = np.arange(len(self))[columns].tolist()
-        if len(self._known) + len(columns) > self.room:
+        wanted = columns.tolist()
+        if len(self._known) + len(wanted) > self.room:
             self._known = {}
         known = self._known
-        if new := [j for j in columns if j not in known]:
+        if new := [j for j in wanted if j not in known]:
             known.update(zip(new, self.source[new] @ self.basis.T, strict=True))
-        return np.array([known[j] for j in columns]).reshape(len(columns), self.shape[1])
+        return np.array([known[j] for j in wanted]).reshape(len(wanted), self.shape[1])[:, rows]
 
-    def _raw_products(self, vectors: Floats) -> Floats:
-        return self.source @ (self.basis.T @ vectors)
+    def products(self, vectors: Floats, precision: Any = float, columns: Any = None) -> Floats:
+        return self.source.products(self.basis.T @ vectors, precision, columns)
 
 
 def by_strips(Xt: Any, function: Callable[[Floats], Any], columns: Ints | None = None) -> Any:
     """``function`` of each strip of the (chosen) columns of any ``Xt``, one after another."""
     count = len(Xt) if columns is None else columns.size
+    if isinstance(Xt, Stored) and count:
+        return np.concatenate(Xt.map(lambda values, _: function(values), columns))
     parts = chunks(count, 1 + 2**20 // Xt.shape[1]) or [slice(0)]
     return np.concatenate(
         [function(Xt[part if columns is None else columns[part]]) for part in parts]

@@ -5,7 +5,6 @@ call, stands for a value that each column has of its own: its ``fill``.
 """
 
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,93 +17,61 @@ from hdcs._runtime._jit import kernel
 
 _VALUES, _FILLED = np.array([2.0, 0.0, 1.0, 0.0]), 1
 _CODES = np.arange(256)[:, None] >> np.arange(0, 8, 2) & 3
-_UNPACKED = _VALUES[_CODES]
-# The tables of this many bytes stay in the cache together.
-_TILE = 4
+
+
+@intrinsic
+def _decode_word(context: Any, source: Any, target: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+    """Write the sixteen codes at the address ``source`` to ``target``, as ``a`` to ``d``."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        def sixteen(value: Any) -> Any:
+            kind, first = ir.VectorType(value.type, 16), ir.IntType(32)(0)
+            one = builder.insert_element(kind(ir.Undefined), value, first)
+            return builder.shuffle_vector(one, one, words([0] * 16))
+
+        words = ir.VectorType(ir.IntType(32), 16)
+        word = builder.load(builder.inttoptr(arguments[0], ir.IntType(32).as_pointer()), align=1)
+        low, high = (
+            builder.icmp_unsigned("!=", builder.and_(sixteen(word), words(bits)), words([0] * 16))
+            for bits in ([4**k for k in range(16)], [2 * 4**k for k in range(16)])
+        )
+        a, b, c, d = map(sixteen, arguments[2:])
+        values = builder.select(high, builder.select(low, d, c), builder.select(low, b, a))
+        builder.store(values, builder.inttoptr(arguments[1], values.type.as_pointer()), align=4)
+
+    return types.void(types.int64, types.int64, a, b, c, d), generate
 
 
 @kernel
-def _unpack(packed: Any, fill: Floats, rows: Ints) -> Floats:
-    out, values = np.empty((len(packed), rows.size)), _VALUES.copy()
-    for j in range(len(packed)):
-        values[_FILLED] = fill[j]
-        for i in range(rows.size):
-            row = np.uint64(rows[i])
-            shift = np.uint64(2) * (row & np.uint64(3))
-            out[j, i] = values[np.uint64(packed[j, row >> np.uint64(2)]) >> shift & np.uint64(3)]
+def _unpack(packed: Any, columns: Ints, rows: Ints, values: Floats) -> Floats:
+    """Each column's codes as its own four ``values``. The bytes that span the rows are decoded
+    whole, unless most of them are not wanted."""
+    out = np.empty((columns.size, rows.size), values.dtype)
+    if rows.size == 0:
+        return out
+    first, last, in_order = rows[0], rows[0], True
+    for i in range(rows.size):
+        first, last = min(first, rows[i]), max(last, rows[i])
+        in_order &= rows[i] == rows[0] + i
+    start, width, two = first // 4, packed.shape[1], np.uint64(2)
+    count, direct = last + 1 - 4 * start, in_order and first % 4 == 0
+    span = np.empty(count if count < 8 * rows.size + 16 else 0, values.dtype)
+    for k in range(columns.size):
+        j, own = columns[k], values[k]
+        if span.size == 0:
+            for i in range(rows.size):
+                row = np.uint64(rows[i])
+                out[k, i] = own[packed[j, row >> two] >> two * (row & np.uint64(3)) & np.uint64(3)]
+            continue
+        target, a, b, c, d = out[k] if direct else span, own[0], own[1], own[2], own[3]
+        source, place = np.int64(packed.ctypes.data) + j * width + start, target.ctypes.data
+        for w in range(count // 16):
+            _decode_word(source + 4 * w, np.int64(place) + 16 * w * out.itemsize, a, b, c, d)  # type: ignore[call-arg]
+        for i in range(count - count % 16, count):
+            target[i] = own[packed[j, start + i // 4] >> 2 * (i % 4) & 3]
+        for i in range(0 if direct else rows.size):
+            out[k, i] = span[np.uint64(rows[i] - 4 * start)]
     return out
-
-
-@intrinsic
-def _trailing_zeros(context: Any, word: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, words: Any) -> Any:
-        return builder.cttz(words[0], ir.IntType(1)(0))
-
-    return word(word), generate
-
-
-@kernel
-def _add_filled(packed: Any, fill: Floats, vectors: Floats, out: Floats) -> None:
-    """Add the filled entries' share of ``out = columns @ vectors``. They are few, so they are
-    sought eight bytes at a time."""
-    width, one, eight = np.uint64(packed.shape[1]), np.uint64(1), np.uint64(8)
-    for j in range(len(packed)):
-        for first in range(np.uint64(0), width * np.uint64(fill[j] != 0.0), eight):
-            word = np.uint64(0)
-            if first + eight <= width:
-                for k in range(8):
-                    word |= np.uint64(packed[j, first + np.uint64(k)]) << np.uint64(8 * k)
-            else:
-                for b in range(first, width):
-                    word |= np.uint64(packed[j, b]) << eight * (b - first)
-            marks = word & ~(word >> one) & np.uint64(0x5555555555555555)
-            while marks:
-                bit: Any = _trailing_zeros(marks)  # type: ignore[call-arg]
-                i = np.uint64(4) * first + (bit >> one)
-                marks &= marks - one
-                for v in range(out.shape[1]):
-                    out[j, v] += fill[j] * vectors[i, v]
-
-
-@intrinsic
-def _add_tile(context: Any, codes: Any, tables: Any, sums: Any) -> Any:
-    """At these addresses, ``sums[:8] += sum_b tables[b, codes[b], :8]`` over one tile of bytes.
-
-    Numba does not turn eight sums side by side into vector instructions, so this says so directly.
-    """
-
-    def generate(context: Any, builder: Any, signature: Any, addresses: Any) -> None:
-        vector, byte, whole = ir.VectorType(ir.DoubleType(), 8), ir.IntType(8), ir.IntType(64)
-        kinds = zip(addresses, (byte, vector, vector), strict=True)
-        codes, tables, sums = (builder.inttoptr(at, kind.as_pointer()) for at, kind in kinds)
-        total = builder.load(sums, align=8)
-        for b in range(_TILE):
-            code = builder.zext(builder.load(builder.gep(codes, [whole(b)])), whole)
-            entry = builder.gep(tables, [builder.add(code, whole(256 * b))])
-            total = builder.fadd(total, builder.load(entry, align=8))
-        builder.store(total, sums, align=8)
-
-    return types.void(types.int64, types.int64, types.int64), generate
-
-
-@partial(kernel, fastmath=False)  # Reordered, the sums become gathers, which take twice as long.
-def _add_entries(packed: Any, tables: Floats, out: Floats) -> None:
-    """``out[j] += sum_b tables[b, packed[j, b]]``, for one sum or for eight at once."""
-    count, _, lanes = tables.shape
-    tiled = count - count % _TILE if lanes == 8 else 0
-    codes = np.int64(packed.ctypes.data)
-    entries = np.int64(tables.ctypes.data)
-    sums = np.int64(out.ctypes.data)
-    for b in range(0, tiled, _TILE):
-        for j in range(len(packed)):
-            _add_tile(codes + j * count + b, entries + 64 * 256 * b, sums + 64 * j)  # type: ignore[call-arg]
-    for start in range(tiled, count, 16):
-        for j in range(len(packed)):
-            for v in range(lanes):
-                total = 0.0
-                for b in range(np.uint64(start), np.uint64(min(start + 16, count))):
-                    total += tables[b, np.uint64(packed[j, b]), v]
-                out[j, v] += total
 
 
 @dataclass(frozen=True)
@@ -145,7 +112,18 @@ class Calls:
         return Calls(packed, self.fill[columns], np.ascontiguousarray(self.rows[rows]))
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> Floats:
-        return _unpack(self.packed, np.ascontiguousarray(self.fill), self.rows).T
+        columns = np.arange(self.fill.size)
+        return self.decode(columns, slice(None), self.values(columns)).T
+
+    def values(self, columns: Ints) -> Floats:
+        """What the four codes stand for, in each of these columns."""
+        values = np.tile(_VALUES, (columns.size, 1))
+        values[:, _FILLED] = self.fill[columns]
+        return values
+
+    def decode(self, columns: Ints, rows: slice, values: Floats) -> Floats:
+        """These columns as rows, with their own ``values`` for the codes."""
+        return _unpack(self.packed, columns, np.ascontiguousarray(self.rows[rows]), values)
 
     def other_allele(self) -> "Calls":
         """With each entry taken from 2."""
@@ -154,37 +132,22 @@ class Calls:
         packed.flags.writeable = False
         return Calls(packed, 2 - self.fill, self.rows)
 
-    def _spread_out(self, vectors: Floats) -> Floats:
-        """With a row for each place in the bytes."""
-        padded = np.zeros((4 * self.packed.shape[1], vectors.shape[1]))
-        np.add.at(padded, self.rows, vectors)
-        return padded
+    def sums(self, columns: Ints, values: Floats, weights: Floats) -> Floats:
+        """The weighted sum of each of these columns, with its own ``values`` for the codes."""
+        parts = chunks(columns.size, max(2**17 // max(weights.size, 1), 4)) or [slice(0)]
+        return np.concatenate(
+            [self.decode(columns[part], slice(None), values[part]) @ weights for part in parts]
+        )
+
+    def _totals(self, values: Any) -> Floats:
+        n, p = self.shape
+        return self.sums(np.arange(p), np.tile(values, (p, 1)), np.ones(n))
 
     def filled_counts(self) -> Ints:
         """How many of each column's entries have its fill."""
-        counts = np.zeros((self.fill.size, 1))
-        ones = self._spread_out(np.ones((self.rows.size, 1)))
-        _add_filled(self.packed, np.ones(self.fill.size), ones, counts)
-        return counts[:, 0].astype(np.int64)
+        return self._totals(np.eye(4)[_FILLED]).astype(np.int64)
 
     def with_means(self, filled: Ints) -> "Calls":
         """Each column's fill becomes the mean of its other entries, in single precision."""
-        totals = replace(self, fill=np.zeros(filled.size)).products(np.ones((self.rows.size, 1)))
-        means = (totals[:, 0] / np.maximum(self.rows.size - filled, 1)).astype(np.float32)
+        means = (self._totals(_VALUES) / np.maximum(self.rows.size - filled, 1)).astype(np.float32)
         return replace(self, fill=np.where(filled > 0, means, 0.0).astype(float))
-
-    def products(self, vectors: Floats, power: int = 1) -> Floats:
-        """``columns^power @ vectors``. A byte's share of each product is looked up, not
-        multiplied."""
-        packed, out = self.packed, np.empty((self.fill.size, vectors.shape[1]))
-        lanes = 1 if vectors.shape[1] == 1 else 8
-        for some in chunks(vectors.shape[1], lanes):
-            count, sums = some.stop - some.start, np.zeros((len(packed), lanes))
-            padded = self._spread_out(np.pad(vectors[:, some], ((0, 0), (0, lanes - count))))
-            for wide in chunks(packed.shape[1], 128):
-                tables = np.ascontiguousarray(_UNPACKED**power @ padded.reshape(-1, 4, lanes)[wide])
-                for columns in chunks(len(packed), 2048):  # Their bytes and sums stay in the cache.
-                    _add_entries(packed[columns, wide].copy(), tables, sums[columns])
-            _add_filled(packed, self.fill**power, padded, sums)
-            out[:, some] = sums[:, :count]
-        return out
