@@ -13,7 +13,6 @@ import pandas as pd
 from hdcs._inputs._genotypes import Genotypes
 from hdcs._runtime import DesignWarning, Ints, code, counted, listing, warn
 from hdcs.solvers.storage._blocks import Blocks
-from hdcs.solvers.storage._two_bits import Calls
 
 KEY = "alleles"
 # How PLINK writes the allele that no sample has.
@@ -73,7 +72,7 @@ def _from_two(blocks: Blocks, columns: Ints) -> Blocks:
     others = np.setdiff1d(np.arange(blocks.shape[1]), columns)
     kept = [(others[places], block) for places, block in blocks[:, others].parts]
     turned = [
-        (columns[places], block.other_allele() if isinstance(block, Calls) else 2 - block)
+        (columns[places], 2 - block if isinstance(block, np.ndarray) else block.other_allele())
         for places, block in blocks[:, columns].parts
     ]
     return Blocks(kept + turned, len(blocks))

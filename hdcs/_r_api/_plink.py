@@ -11,11 +11,11 @@ from sklearn.utils import Bunch
 from hdcs._inputs import _alleles
 from hdcs._inputs._genotypes import Genotypes
 from hdcs._runtime import HdcsWarning
-from hdcs.datasets._bed import find_files
+from hdcs.datasets._bed import fill
 from hdcs.datasets._covariates import read_covariates
+from hdcs.datasets._filesets import find_files
 from hdcs.datasets._open_plink import open_parts, open_plink
 from hdcs.datasets._plink import read_parts
-from hdcs.datasets._plink_tables import read_bim, read_fam
 from hdcs.datasets._sample_ids import match_rows
 from hdcs.solvers.storage._blocks import Blocks
 
@@ -46,9 +46,13 @@ def _tables(bed: Bunch, frame: Any, ids: Any) -> dict[str, Any]:
 def read(
     prefix: str, missing: str, file: Any, frame: Any, ids: Any, zero: str | None = None
 ) -> dict[str, Any]:
-    """Genotypes cross at a byte each, and R fills the gaps."""
+    """Genotypes cross at a byte each, and R fills the gaps. Dosages cross as numbers, filled."""
     bed = read_parts(prefix, missing, file, None if frame else ids, "int8", zero)
     facts = {name: bed[name] for name in ("means", "imputed", "source")}
+    if bed.data.dtype.kind == "f":
+        if bed.imputed:
+            fill(bed.data, bed.means)
+        return _tables(bed, frame, ids) | facts | {"dosages": bed.data.ravel("F")}
     return _tables(bed, frame, ids) | facts | {"calls": bytearray(bed.data.T.data)}
 
 
@@ -60,15 +64,18 @@ def describe(
         prefixes, missing=missing, phenotypes=file, phenotype_id=None if frame else ids, zero=zero
     )
     facts = {"imputed": bed.data.attrs.get("imputed"), "source": bed.source}
+    # With its suffix, a .pgen file is still meant if a .bed file is later written beside it.
+    found = zip(prefixes, map(find_files, prefixes), strict=True)
+    facts["prefixes"] = [str(files.genotypes) if files.is_pgen else own for own, files in found]
     return _tables(bed, frame, ids) | facts
 
 
 def covariates(prefix: str, missing: str, file: Any, frame: Any, ids: Any) -> dict[str, Any]:
     """A table of covariates, in the place of the phenotypes. No genotype is read."""
-    _, bim, fam = find_files(prefix)
-    samples = read_fam(fam, "missing")
+    files = find_files(prefix)
+    samples = files.read_samples("missing")
     table = None if frame else read_covariates(file, samples)
-    return _tables(Bunch(map=read_bim(bim), samples=samples, phenotypes=table), frame, ids)
+    return _tables(Bunch(map=files.read_variants(), samples=samples, phenotypes=table), frame, ids)
 
 
 @lru_cache(maxsize=2)

@@ -1,6 +1,5 @@
 """The genotypes of a .bed file: checked against its companions, then decoded or mapped."""
 
-import os
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -12,30 +11,13 @@ from hdcs._runtime import DesignWarning, Ints, listing, warn
 from hdcs.solvers.storage._two_bits import Calls
 
 MISSING = ("raise", "mean")
-_SUFFIXES = (".bed", ".bim", ".fam")
 _MAGIC = b"\x6c\x1b"
 _HEADER = 3
 _CHUNK = 2**22  # Genotypes scanned at a time.
 _PROBED = 1000  # Variants whose spare bits are looked at.
 
 
-def find_files(prefix: str | os.PathLike[str]) -> list[Path]:
-    """The .bed, .bim and .fam files."""
-    if not isinstance(prefix, str | os.PathLike):
-        raise TypeError(f"prefix must be a path; got {type(prefix).__name__}.")
-    stem = os.path.expanduser(prefix)
-    if stem.endswith(_SUFFIXES) and not os.path.isfile(stem + ".bed"):
-        stem = stem[:-4]
-    files = [Path(stem + suffix) for suffix in _SUFFIXES]
-    if absent := [str(file) for file in files if not file.is_file()]:
-        advice = "The .bed, .bim and .fam files must lie in one folder, under one name."
-        if os.path.isfile(stem.removesuffix(".pgen") + ".pgen"):
-            advice = "Convert PLINK 2's .pgen files with `plink2 --make-bed`."
-        raise FileNotFoundError(f"Could not find {', '.join(absent)}. {advice}")
-    return files
-
-
-def _check(file: Path, n: int, p: int) -> None:
+def check_bed(file: Path, n: int, p: int) -> None:
     width, size = (n + 3) // 4, file.stat().st_size
     expected = _HEADER + width * p
     with file.open("rb") as stream:
@@ -76,26 +58,29 @@ def read_bed(file: Path, n: int, p: int, dtype: str) -> np.ndarray:
             "Reading PLINK files needs bed-reader, from the extra `plink`: "
             "pip install 'hdcs[plink]'."
         ) from error
-    _check(file, n, p)
+    check_bed(file, n, p)
     with open_bed(file, iid_count=n, sid_count=p, count_A1=True) as bed:
         return bed.read(dtype=dtype, order="F")
 
 
-def map_bed(file: Path, n: int, p: int, memory_map: bool, blank: Ints | None = None) -> Calls:
-    """The file's own bytes, mapped into memory or read. A missing call is 0 for now. The calls in
-    the rows and columns of ``blank`` become missing, but not in the file."""
-    _check(file, n, p)
-    shape, mode = (p, (n + 3) // 4), "r" if blank is None else "c"
+def map_bed(
+    file: Path, n: int, p: int, start: int, stop: int, blank: Ints | None, memory_map: bool
+) -> Calls:
+    """Some variants' own bytes, mapped into memory or read. A missing call is 0 for now. The calls
+    in the rows and columns of ``blank`` become missing, but not in the file."""
+    check_bed(file, n, p)
+    shape, mode = (stop - start, (n + 3) // 4), "r" if blank is None else "c"
+    offset = _HEADER + start * shape[1]
     if memory_map:
-        packed = np.asarray(np.memmap(file, np.uint8, mode, _HEADER, shape))  # type: ignore[call-overload]
+        packed = np.asarray(np.memmap(file, np.uint8, mode, offset, shape))  # type: ignore[call-overload]
     else:
-        packed = np.fromfile(file, np.uint8, offset=_HEADER).reshape(shape)
+        packed = np.fromfile(file, np.uint8, shape[0] * shape[1], offset=offset).reshape(shape)
     if blank is not None:
-        places, shifts = (blank[1], blank[0] // 4), (blank[0] % 4 * 2).astype(np.uint8)
+        places, shifts = (blank[1] - start, blank[0] // 4), (blank[0] % 4 * 2).astype(np.uint8)
         np.bitwise_and.at(packed, places, ~(np.uint8(3) << shifts))
         np.bitwise_or.at(packed, places, np.uint8(1) << shifts)
     packed.flags.writeable = False
-    return Calls(packed, np.zeros(p), np.arange(n))
+    return Calls(packed, np.zeros(stop - start), np.arange(n))
 
 
 def _gaps(calls: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
@@ -128,7 +113,8 @@ def describe_gaps(counts: np.ndarray, n: int, names: pd.Index, missing: str) -> 
         raise ValueError(
             f"{count} of {size} genotypes ({100 * count / size:.2g}%) are missing, in "
             f'variant(s) {listing(names[counts > 0], 3)}. Pass missing="mean" to fill in each '
-            "variant's mean, or impute or filter them first (`plink --geno 0 --make-bed`)."
+            "variant's mean, or impute or filter them first (`plink --geno 0 --make-bed`, or "
+            "`plink2 --geno 0 dosage --make-pgen`)."
         )
     note = "1 genotype, by its" if count == 1 else f"{count} genotypes, by their"
     note += " variant's mean"

@@ -44,15 +44,26 @@ def _found(calls: Callable[[Ints], Any], columns: Ints, rows: Ints, test: Any) -
     return np.hstack(pairs)
 
 
+def _without_dosages(calls: Callable[[Ints], Any], columns: Ints, rows: Ints) -> Ints:
+    """The columns that have only hard calls in these rows."""
+    hard = np.ones(columns.size, bool)
+    for part in chunks(columns.size * (rows.size > 0), 256):
+        if (own := np.asarray(calls(columns[part]))[rows]).dtype.kind == "f":
+            hard[part] = ~(own > np.floor(own)).any(axis=0)
+    return columns[hard]
+
+
 def impossible_calls(
     calls: Callable[[Ints], Any], samples: pd.DataFrame, variants: pd.DataFrame, missing: str
 ) -> Ints:
     """The rows and columns to treat as missing: a male's heterozygous calls on X or Y, and a
     female's calls on Y. ``calls`` gives some columns, with NaN or a negative for a missing one.
-    Where missing calls are refused, these are only named."""
+    Where missing calls are refused, these are only named. Among dosages, a male's 1 is an uncertain
+    call and not a heterozygous one."""
     males, females = (np.flatnonzero(samples["sex"] == code) for code in (1, 2))
     on_y, faults = _on(variants, "Y", "24"), [np.zeros((2, 0), np.int64)]
     for name, columns in {"X": _on(variants, "X", "23"), "Y": on_y}.items():
+        columns = _without_dosages(calls, columns, males)
         found = _found(calls, columns, males, lambda own: own == 1)
         if found.shape[1] > max(_MOST_HETEROZYGOUS * males.size * columns.size, _FEW):
             message = (
@@ -71,7 +82,8 @@ def impossible_calls(
             f"{counted(pairs.shape[1], 'call')} cannot be: a male's heterozygous one on X or Y, or "
             f"a female's on Y, in {listing(variants.index[np.unique(pairs[1])], 3)}. "
             f"{done if missing == 'mean' else 'They are kept, unless missing is mean'}. If they "
-            "are in the pseudo-autosomal region, mark it with `plink --split-x`."
+            "are in the pseudo-autosomal region, mark it with `plink --split-x` or "
+            "`plink2 --split-par`."
         )
         warn(message, DesignWarning)
     if on_y.size and females.size and missing == "mean":

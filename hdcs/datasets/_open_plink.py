@@ -1,10 +1,10 @@
-"""PLINK's files, used where they lie."""
+"""PLINK's files, used without a dense copy."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from itertools import pairwise
-from pathlib import Path
+from functools import partial
+from itertools import chain, pairwise
 from typing import Any
 
 import numpy as np
@@ -14,46 +14,103 @@ from sklearn.utils import Bunch
 from hdcs._help._complete import documented
 from hdcs._inputs import _alleles, _options
 from hdcs._inputs._genotypes import Genotypes
-from hdcs.datasets._bed import describe_gaps, find_files, map_bed
+from hdcs._runtime import Floats, Ints, progress
+from hdcs.datasets._bed import describe_gaps
 from hdcs.datasets._conventions import impossible_calls, included
 from hdcs.datasets._covariates import covariate_columns
+from hdcs.datasets._filesets import Fileset, find_files
 from hdcs.datasets._phenotypes import read_phenotypes
 from hdcs.datasets._plink import read_choices
-from hdcs.datasets._plink_tables import join_maps, read_bim, read_fam
-from hdcs.solvers.storage._blocks import Blocks, as_slice
-from hdcs.solvers.storage._two_bits import Calls
+from hdcs.datasets._plink_tables import join_maps
+from hdcs.datasets._ranges import plan_ranges, read_range
+from hdcs.solvers.storage._blocks import Blocks
+from hdcs.solvers.storage._dosages import Dosages
+from hdcs.solvers.storage._stored import as_slice
 
 # If excluded variants cut a file into more runs than this, the rest is copied instead.
 _MOST_RUNS = 100
 
+# The places of some variants, in increasing order, and their `Calls` or `Dosages`.
+_Part = tuple[Ints, Any]
 
-def _common_samples(fams: Sequence[Any], zero: str) -> pd.DataFrame:
-    samples = read_fam(fams[0], zero)
-    for fam in fams[1:]:
-        ids = read_fam(fam, "missing")[["fid", "iid"]].to_numpy()
+
+def _common_samples(filesets: Sequence[Fileset], zero: str) -> pd.DataFrame:
+    first, *others = filesets
+    samples = first.read_samples(zero)
+    for files in others:
+        ids = files.read_samples("missing")[["fid", "iid"]].to_numpy()
         if not np.array_equal(ids, samples[["fid", "iid"]].to_numpy()):
             raise ValueError(
-                f"{fam} does not list the samples of {fams[0]} in the same order. Make them agree "
-                "with `plink --keep` and `--indiv-sort`."
+                f"{files.samples} does not list the samples of {first.samples} in the same order. "
+                f"Make them agree with `plink{'2' * files.is_pgen} --keep` and `--indiv-sort`."
             )
     return samples
 
 
-def _runs(
-    bed: Path, samples: pd.DataFrame, variants: pd.DataFrame, missing: str, memory_map: bool
-) -> list[Calls]:
-    """One file's calls as PLINK would use them, in runs that need no copy. ``variants`` has the
-    column ``kept``."""
-    shape, kept = (len(samples), len(variants)), np.flatnonzero(variants["kept"])
-    calls = map_bed(bed, *shape, memory_map)
-    marked = replace(calls, fill=np.full(shape[1], np.nan))
-    blank = impossible_calls(
-        lambda own: marked[:, kept[own]], samples, variants.iloc[kept], missing
-    )
-    if blank.size:
-        calls = map_bed(bed, *shape, memory_map, np.array([blank[0], kept[blank[1]]]))
-    runs = np.split(kept, np.flatnonzero(np.diff(kept) > 1) + 1)
-    return [calls[:, as_slice(run)] for run in (runs if len(runs) <= _MOST_RUNS else [kept])]
+def _parts(read: Callable[..., Any], span: slice, blank: Ints | None = None) -> list[_Part]:
+    """A range of one file, with its hard calls apart from its dosages."""
+    block = read(span.start, span.stop, blank)
+    parts = block.apart() if isinstance(block, Dosages) else [(np.arange(block.shape[1]), block)]
+    return [(span.start + places, own) for places, own in parts]
+
+
+def _with_gaps(parts: list[_Part], wanted: Ints) -> Floats:
+    """The values of some variants, with NaN for a missing one."""
+    out = np.empty((parts[0][1].shape[0], wanted.size), order="F")
+    for places, block in parts:
+        own = np.searchsorted(places, wanted).clip(max=places.size - 1)
+        if (here := places[own] == wanted).any():
+            out[:, here] = replace(block[:, own[here]], fill=np.full(here.sum(), np.nan))
+    return out
+
+
+def _included_runs(parts: list[_Part], kept: Any) -> list[_Part]:
+    """Without the excluded variants, in runs that need no copy, and numbered among the others."""
+    renumbered, result = np.cumsum(kept) - 1, []
+    for places, block in parts:
+        own = np.flatnonzero(kept[places])
+        runs = np.split(own, np.flatnonzero(np.diff(own) > 1) + 1)
+        if len(runs) > _MOST_RUNS or isinstance(block, Dosages):
+            runs = [own]
+        result += [(renumbered[places[run]], block[:, as_slice(run)]) for run in runs if run.size]
+    return result
+
+
+def _genotypes(
+    filesets: Sequence[Fileset],
+    samples: pd.DataFrame,
+    maps: Sequence[pd.DataFrame],
+    missing: str,
+    memory_map: bool,
+) -> list[_Part]:
+    """The calls of all the files, as PLINK would use them. Each map has the column ``kept``."""
+    n, paths, counts = len(samples), [files.genotypes for files in filesets], [*map(len, maps)]
+    plan = plan_ranges(paths, n, counts, memory_map)
+    readers = [
+        partial(read_range, path, (n, p), memory_map=memory_map)
+        for path, p in zip(paths, counts, strict=True)
+    ]
+    held: list[list[list[_Part]]] = [[] for _ in plan]
+    for k, span in progress([(k, s) for k, spans in enumerate(plan) for s in spans], "genotypes"):
+        held[k].append(_parts(readers[k], span))
+    result, before = [], 0
+    for read, spans, ranges, variants in zip(readers, plan, held, maps, strict=True):
+        kept = np.flatnonzero(variants["kept"])
+        blank = impossible_calls(
+            lambda own, ranges=ranges, kept=kept: _with_gaps([*chain(*ranges)], kept[own]),  # type: ignore[misc]
+            samples,
+            variants.iloc[kept],
+            missing,
+        )
+        blank = np.array([blank[0], kept[blank[1]]])
+        for k, span in enumerate(spans):
+            if ((span.start <= blank[1]) & (blank[1] < span.stop)).any():
+                ranges[k].clear()  # So that two copies are never held.
+                ranges[k] = _parts(read, span, blank)
+        runs = _included_runs([*chain(*ranges)], variants["kept"].to_numpy())
+        result += [(before + places, block) for places, block in runs]
+        before += kept.size
+    return result
 
 
 @documented
@@ -67,16 +124,18 @@ def open_plink(
     zero: str | None = None,
     memory_map: bool = True,
 ) -> Bunch:
-    """Genotypes from PLINK 1's binary files, at two bits each, without reading them into memory.
+    """Genotypes from PLINK's files at two bits each, and dosages at two bytes.
 
-    The files are mapped, so they must not change while the data or a fit is in use. Samples and
-    variants are labelled as by `read_plink`.
+    A .bed file is mapped, so it must not change while the data or a fit is in use. A .pgen file is
+    read into memory, and needs the extra ``plink``. Samples and variants are labelled, and alleles
+    counted, as by `read_plink`.
 
     Parameters
     ----------
     prefix : path or list of paths
-        The path of the .bed, .bim and .fam files, with or without one of these suffixes; or one
-        such path for each chromosome, all with the same samples in the same order.
+        The path of the .bed, .bim and .fam files, or of the .pgen, .pvar and .psam files, with or
+        without one of these suffixes; or one such path for each chromosome, all with the same
+        samples in the same order. Where both kinds have one name, end it in .pgen for those.
     covariates : str, list of str, path or DataFrame
         Columns of ``phenotypes`` or of ``samples``, such as ``"sex"``, to put after the variants in
         ``data``; or a table of their own, read as ``phenotypes`` is, of which every column is used.
@@ -84,8 +143,8 @@ def open_plink(
     missing : {"mean", "raise"}
         Let a missing call stand for its variant's mean over all the file's samples, or refuse it.
     memory_map : bool
-        False reads the bytes instead, still at two bits a genotype. The files are then free to be
-        changed or deleted, which Windows does not allow while they are mapped.
+        False reads a .bed file's bytes instead, still at two bits a genotype. It is then free to be
+        changed or deleted, which Windows does not allow while it is mapped.
 
     Returns
     -------
@@ -126,10 +185,10 @@ def open_parts(
     prefixes = list(prefix) if isinstance(prefix, list | tuple) else [prefix]
     if not prefixes:
         raise ValueError("prefix lists no files.")
-    beds, bims, fams = zip(*map(find_files, prefixes), strict=True)
-    if len({bed.resolve() for bed in beds}) < len(beds):
+    filesets = [find_files(own) for own in prefixes]
+    if len({files.genotypes.resolve() for files in filesets}) < len(filesets):
         raise ValueError("prefix lists the same files twice.")
-    samples, maps = _common_samples(fams, zero), [read_bim(bim) for bim in bims]
+    samples, maps = _common_samples(filesets, zero), [files.read_variants() for files in filesets]
     if phenotypes is not None:
         phenotypes = read_phenotypes(phenotypes, samples, phenotype_id, zero)
     variants, n = join_maps(maps), len(samples)
@@ -137,19 +196,16 @@ def open_parts(
     ends, marked = np.cumsum([0, *map(len, maps)]), variants.assign(kept=kept)
     variants = variants[kept]
     extra = covariate_columns(covariates, phenotypes, samples, variants.index)
-    files = [
-        run
-        for bed, (start, stop) in zip(beds, pairwise(ends), strict=True)
-        for run in _runs(bed, samples, marked[start:stop], missing, memory_map)
-    ]
-    gaps = [calls.filled_counts() for calls in files]
-    imputed = describe_gaps(np.concatenate(gaps), n, variants.index, missing)
-    blocks: list[Any] = [
-        c.with_means(own) if own.any() else c for c, own in zip(files, gaps, strict=True)
-    ]
-    blocks.append(extra.to_numpy(float))
-    ends = np.cumsum([block.shape[1] for block in blocks])
-    parts = list(zip(np.split(np.arange(ends[-1]), ends[:-1]), blocks, strict=True))
+    maps = [marked[start:stop] for start, stop in pairwise(ends)]
+    parts, gaps = (
+        _genotypes(filesets, samples, maps, missing, memory_map),
+        np.zeros(kept.sum(), int),
+    )
+    for places, block in parts:
+        gaps[places] = block.filled_counts()
+    imputed = describe_gaps(gaps, n, variants.index, missing)
+    parts = [(at, own.with_means(gaps[at]) if gaps[at].any() else own) for at, own in parts]
+    parts.append((gaps.size + np.arange(extra.shape[1]), extra.to_numpy(float)))
     columns = variants.index.append(extra.columns)
     attrs = {_alleles.KEY: _alleles.as_text(variants)} | ({"imputed": imputed} if imputed else {})
     data = Genotypes(Blocks(parts, n), samples.index, columns, attrs)
@@ -159,5 +215,5 @@ def open_parts(
         map=variants,
         samples=samples,
         phenotypes=phenotypes,
-        source=", ".join(map(str, beds)),
+        source=", ".join(str(files.genotypes) for files in filesets),
     )

@@ -103,7 +103,7 @@ def _read_file(file: Path, samples: pd.DataFrame) -> tuple[pd.DataFrame, bool]:
     return table.iloc[1:].set_axis(names, axis=1), True
 
 
-def _typed(file: Path, text: pd.Series) -> pd.Series:
+def typed(file: Path, text: pd.Series) -> pd.Series:
     """Numbers if all the values are, and else text."""
     values = numbers(text)
     absent = is_absent(text) | (values == -9)
@@ -158,7 +158,7 @@ def read_phenotypes(source: Any, samples: pd.DataFrame, chosen: Any, zero: str) 
         rows, kept = match_rows(table, samples, chosen)
         names = kept if has_header else [f"PHENO{j + 1}" for j in range(len(kept))]
         table = table[kept].set_axis(names, axis=1)
-        table = pd.DataFrame({name: _typed(file, text) for name, text in table.items()})
+        table = pd.DataFrame({name: typed(file, text) for name, text in table.items()})
         table = table.iloc[rows[rows >= 0]].apply(read_zeros, args=(zero, file))
         rows = np.where(rows < 0, -1, np.cumsum(rows >= 0) - 1)  # Only the samples' entries count.
     else:

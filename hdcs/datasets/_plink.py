@@ -1,4 +1,4 @@
-"""Genotypes from PLINK's .bed, .bim and .fam files."""
+"""Genotypes from PLINK's files, as a DataFrame."""
 
 import os
 from typing import Any
@@ -9,10 +9,11 @@ from sklearn.utils import Bunch
 
 from hdcs._help._complete import documented
 from hdcs._inputs import _alleles, _options
-from hdcs.datasets._bed import MISSING, fill, find_files, plan_imputation, read_bed
+from hdcs.datasets._bed import MISSING, fill, plan_imputation, read_bed
 from hdcs.datasets._conventions import impossible_calls, included
+from hdcs.datasets._filesets import find_files
+from hdcs.datasets._pgen import read_pgen
 from hdcs.datasets._phenotypes import read_phenotypes
-from hdcs.datasets._plink_tables import read_bim, read_fam
 
 
 def read_choices(
@@ -29,20 +30,22 @@ def read_choices(
 def read_parts(
     prefix: Any, missing: str, phenotypes: Any, phenotype_id: Any, dtype: str, zero: str | None
 ) -> Bunch:
-    """As `read_plink`, with an array for ``data``, whose gaps ``means`` is yet to fill."""
+    """As `read_plink`, with an array for ``data``, whose gaps ``means`` is yet to fill. Dosages
+    are float32 whatever the ``dtype``."""
     missing, zero = read_choices(missing, zero, phenotypes, phenotype_id)
-    bed, bim, fam = find_files(prefix)
-    samples, variants = read_fam(fam, zero), read_bim(bim)
+    files = find_files(prefix)
+    samples, variants = files.read_samples(zero), files.read_variants()
     if phenotypes is not None:
         phenotypes = read_phenotypes(phenotypes, samples, phenotype_id, zero)
-    calls = read_bed(bed, len(samples), len(variants), dtype)
+    read = read_pgen if files.is_pgen else read_bed
+    calls = read(files.genotypes, len(samples), len(variants), dtype)
     if not (kept := included(variants)).all():
         calls, variants = np.asfortranarray(calls[:, kept]), variants[kept]
     blank = impossible_calls(lambda columns: calls[:, columns], samples, variants, missing)
-    calls[tuple(blank)] = -127 if dtype == "int8" else np.nan
+    calls[tuple(blank)] = -127 if calls.dtype == np.int8 else np.nan
     means, imputed = plan_imputation(calls, variants.index, missing)
     tables = {"map": variants, "samples": samples, "phenotypes": phenotypes}
-    return Bunch(data=calls, **tables, source=str(bed), means=means, imputed=imputed)
+    return Bunch(data=calls, **tables, source=str(files.genotypes), means=means, imputed=imputed)
 
 
 @documented
@@ -54,18 +57,19 @@ def read_plink(
     phenotype_id: Any = None,
     zero: str | None = None,
 ) -> Bunch:
-    """Genotypes from PLINK 1's binary files, at one byte each. It needs the extra ``plink``.
+    """Genotypes or dosages from PLINK's files, as a DataFrame. It needs the extra ``plink``.
 
     A sample's id is its IID. If IIDs repeat, it is ``FID_IID``, or the FID if all IIDs are the
     same. A variant named ``.`` is labelled ``chr:position``, and the repeats of a label get
     ``_2``, ``_3`` and so on. As in PLINK, a variant with a negative position is left out, and a
     male's heterozygous call on X or Y is missing. ``data.attrs["alleles"]`` lets a fit match new
-    rows by allele.
+    rows by allele. In PLINK 2's files, allele 1 is ALT, and multiallelic variants are refused.
 
     Parameters
     ----------
     prefix : path
-        The path of the .bed, .bim and .fam files, with or without one of these suffixes.
+        The path of the .bed, .bim and .fam files, or of the .pgen, .pvar and .psam files, with or
+        without one of these suffixes. Where both kinds have that name, end it in .pgen for those.
     missing : {"raise", "mean"}
         Refuse missing genotypes, or fill in their variant's mean. With ``"mean"``, ``data`` is
         float32, and ``data.attrs["imputed"]`` counts what was filled, if anything was. A variant
@@ -74,11 +78,11 @@ def read_plink(
     Returns
     -------
     Bunch
-        ``data`` (samples by variants: int8 counts of allele 1), ``map`` (each variant's ``chr``,
-        ``name``, ``cm``, ``position``, ``allele1`` and ``allele2``), ``samples`` (``fid``,
-        ``iid``, ``father``, ``mother``, ``sex``, ``phenotype``, and any further ones as
-        ``phenotype2`` and so on), ``phenotypes`` (in the order of the samples, or None) and
-        ``source``.
+        ``data`` (samples by variants: int8 counts of allele 1, or float32 if there are dosages),
+        ``map`` (each variant's ``chr``, ``name``, ``cm``, ``position``, ``allele1`` and
+        ``allele2``), ``samples`` (``fid``, ``iid``, ``father``, ``mother``, ``sex``, ``phenotype``,
+        and any further ones as ``phenotype2`` and so on, or under their names in a .psam file),
+        ``phenotypes`` (in the order of the samples, or None) and ``source``.
 
     Examples
     --------

@@ -9,8 +9,8 @@ from hdcs._runtime import listing
 from hdcs.datasets._phenotypes import read_zeros
 from hdcs.datasets._text import fields, is_absent, lines, numbers, read_text
 
-_FAM = ("fid", "iid", "father", "mother", "sex", "phenotype")
-_BIM = ("chr", "name", "cm", "position", "allele1", "allele2")
+FAM = ("fid", "iid", "father", "mother", "sex", "phenotype")
+BIM = ("chr", "name", "cm", "position", "allele1", "allele2")
 _SEXES = dict.fromkeys(("1", "1.0", "m", "male"), 1.0)
 _SEXES |= dict.fromkeys(("2", "2.0", "f", "female"), 2.0)
 
@@ -26,15 +26,15 @@ def _more_phenotypes(row: list[str]) -> tuple[str, ...]:
     return tuple(f"phenotype{k}" for k in range(2, traits.size + 1))
 
 
-def _read_table(file: Path, names: tuple[str, ...]) -> pd.DataFrame:
+def read_table(file: Path, text: str, names: tuple[str, ...]) -> pd.DataFrame:
     """Text, indexed by line number. The first line says how many fields there are."""
     index: list[int] = []
     cells: list[str] = []
-    for number, line in lines(read_text(file)):
+    for number, line in lines(text):
         if line.startswith("#"):
             continue
         row, tabbed = fields(line), line.strip().split("\t")
-        if names == _FAM and not index and len(row) > len(names) != len(tabbed):
+        if names == FAM and not index and len(row) > len(names) != len(tabbed):
             names += _more_phenotypes(tabbed if len(tabbed) > len(names) else row)
         if len(row) > len(names) == len(tabbed):  # Between tabs, an id may hold a space.
             row = [" ".join(fields(cell)) for cell in tabbed]
@@ -84,7 +84,11 @@ def _sample_ids(table: pd.DataFrame) -> pd.Series:
 
 
 def read_fam(file: Path, zero: str) -> pd.DataFrame:
-    table = _read_table(file, _FAM)
+    return as_samples(file, read_table(file, read_text(file), FAM), zero)
+
+
+def as_samples(file: Path, table: pd.DataFrame, zero: str) -> pd.DataFrame:
+    """From the text of a .fam file's columns, indexed by line number."""
     if (again := table.duplicated(["fid", "iid"])).any():
         repeats = listing((table["fid"] + " " + table["iid"])[again].unique())
         raise ValueError(
@@ -94,7 +98,7 @@ def read_fam(file: Path, zero: str) -> pd.DataFrame:
     for parent in ("father", "mother"):
         table[parent] = table[parent].mask(table[parent].isin(["0", "-9"]))
     table["sex"] = table["sex"].str.lower().map(_SEXES).astype(float)
-    for name in table.columns[len(_FAM) - 1 :]:
+    for name in table.columns[len(FAM) - 1 :]:
         trait = _numeric(file, table[name])
         # The sixth field is PLINK's own, so its zeros need no warning.
         rule = "missing" if zero == "warn" and name == "phenotype" else zero
@@ -103,7 +107,11 @@ def read_fam(file: Path, zero: str) -> pd.DataFrame:
 
 
 def read_bim(file: Path) -> pd.DataFrame:
-    table = _read_table(file, _BIM)
+    return as_variants(file, read_table(file, read_text(file), BIM))
+
+
+def as_variants(file: Path, table: pd.DataFrame) -> pd.DataFrame:
+    """From the text of a .bim file's columns, indexed by line number."""
     position = numbers(table["position"])
     _refuse(file, table["position"], position % 1 != 0, "a whole number")
     table["chr"] = table["chr"].str.replace(r"^(\d+)\.0*$", r"\1", regex=True)  # Saved as a float.

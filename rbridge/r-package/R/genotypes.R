@@ -1,5 +1,5 @@
 # Genotypes that stay in their PLINK files. The object only says which rows and columns are meant, and
-# Python maps the files when it is given one.
+# Python maps or reads the files when it is given one.
 
 hdcs_open_plink <- function(prefix, phenotypes = NULL, covariates = NULL, missing = c("mean", "raise"),
                             phenotype_id = NULL, zero = NULL) {
@@ -15,6 +15,7 @@ hdcs_open_plink <- function(prefix, phenotypes = NULL, covariates = NULL, missin
     extra <- covariate_matrix(covariates, tables)
     labels <- list(reply$samples$rows, c(reply$map$rows, colnames(extra)))
     refuse_repeats(labels[[2]], colnames(extra), "`covariates`")
+    if (!is.null(reply$prefixes)) prefix <- unlist(reply$prefixes)
     x <- list(prefixes = prefix, size = c(length(labels[[1]]), length(reply$map$rows)), covariates = extra,
               rows = seq_along(labels[[1]]), columns = seq_along(labels[[2]]), labels = labels)
     list(x = structure(x, class = "hdcs_genotypes", imputed = reply$imputed, alleles = reply$alleles),
@@ -43,7 +44,7 @@ is_genotypes <- function(x) inherits(x, "hdcs_genotypes")
 
 plink_request <- function(x) {
   x <- unclass(x)
-  files <- file.info(paste0(sub("[.](bed|bim|fam)$", "", x$prefixes), ".bed"))
+  files <- file.info(c(paste0(sub("[.](bed|bim|fam)$", "", x$prefixes), ".bed"), grep("[.]pgen$", x$prefixes, value = TRUE)))
   x$stamp <- paste(files$size, as.numeric(files$mtime), collapse = " ")
   x$prefixes <- I(x$prefixes)
   x$labels <- lapply(x$labels, I)

@@ -39,7 +39,9 @@ take_phenotypes <- function(table, take, ids) {
 
 genotype_matrix <- function(reply) {
   n <- length(reply$samples$rows)
-  if (is.null(reply$imputed)) {
+  if (!is.null(reply$dosages)) {
+    x <- as.double(reply$dosages)
+  } else if (is.null(reply$imputed)) {
     x <- as.integer(reply$calls)
   } else {
     gaps <- which(reply$calls == NO_CALL)

@@ -3,9 +3,11 @@
 \alias{hdcs_open_plink}
 \title{Read Genotypes from PLINK Files}
 \description{
-Reads PLINK 1's \file{.bed}, \file{.bim} and \file{.fam} files, and matches phenotypes to the
-samples by id. \code{hdcs_read_plink} returns a matrix, and the Python package needs its extra
-\code{plink} for it. \code{hdcs_open_plink} leaves the genotypes in their files, at two bits each.
+Reads PLINK 1's \file{.bed}, \file{.bim} and \file{.fam} files, or PLINK 2's \file{.pgen},
+\file{.pvar} and \file{.psam} files with their dosages, and matches phenotypes to the samples by id.
+\code{hdcs_read_plink} returns a matrix. \code{hdcs_open_plink} leaves the genotypes outside R, at two
+bits each, or two bytes for a dosage. The Python package needs its extra \code{plink} for the first,
+and for any \file{.pgen} file.
 }
 \usage{
 hdcs_read_plink(prefix, missing = c("raise", "mean"), phenotypes = NULL,
@@ -14,7 +16,8 @@ hdcs_open_plink(prefix, phenotypes = NULL, covariates = NULL,
                 missing = c("mean", "raise"), phenotype_id = NULL, zero = NULL)
 }
 \arguments{
-  \item{prefix}{The path of the three files, with or without one of their suffixes.
+  \item{prefix}{The path of the three files, with or without one of their suffixes. Where both kinds
+    have that name, the \file{.bed} file is read unless it ends in \file{.pgen}.
     \code{hdcs_open_plink} also takes one for each chromosome, all with the same samples.}
   \item{covariates}{Names of columns of the phenotypes or the samples, to put after the variants; or a
     data frame or a file of their own, of which every column is used. Text
@@ -33,11 +36,14 @@ hdcs_open_plink(prefix, phenotypes = NULL, covariates = NULL,
 A sample's id is its IID. If IIDs repeat, it is \code{FID_IID}, or the FID if all IIDs are the same.
 A variant named \code{.} is labelled \code{chr:position}, and the repeats of a label get \code{_2},
 \code{_3} and so on.
+
+In PLINK 2's files, allele 1 is ALT and allele 2 is REF. Multiallelic variants and a \file{.pvar.zst}
+file are refused, with the \command{plink2} command that mends them.
 }
 \value{
 A list.
-  \item{x}{Counts of allele 1, samples by variants: an integer matrix. If any were filled in, it is
-    a double matrix whose attribute \code{imputed} says how many. From \code{hdcs_open_plink} it only
+  \item{x}{Counts of allele 1, samples by variants: an integer matrix. If any are dosages or were
+    filled in, it is a double matrix, and its attribute \code{imputed} says how many were filled. From \code{hdcs_open_plink} it only
     refers to the files, as does any fit to it, so they must stay as they are. \code{\link{hdcs}} and
     \code{predict} take it; choose from it with \code{x[i, j]}, and copy it with \code{as.matrix}.
     By its attribute \code{alleles}, \code{predict} matches another file's alleles to the fit's. A matrix
@@ -47,10 +53,11 @@ A list.
   \item{map}{Each variant's \code{chr}, \code{name}, \code{cm}, \code{position}, \code{allele1} and
     \code{allele2}.}
   \item{samples}{Each sample's \code{fid}, \code{iid}, \code{father}, \code{mother}, \code{sex} and
-    \code{phenotype}, and any further ones as \code{phenotype2} and so on.}
+    \code{phenotype}, and any further ones as \code{phenotype2} and so on, or under their names in a
+    \file{.psam} file.}
   \item{phenotypes}{One row for each row of \code{x}, with \code{NA} for samples without an entry;
     or \code{NULL}.}
-  \item{source}{The path of the \file{.bed} file.}
+  \item{source}{The path of the \file{.bed} or \file{.pgen} file.}
 }
 \examples{
 if (hdcs_available() && reticulate::py_module_available("bed_reader")) {
