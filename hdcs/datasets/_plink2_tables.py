@@ -3,7 +3,7 @@
 import re
 import sys
 from collections.abc import Iterator
-from itertools import chain, islice
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +16,7 @@ from hdcs.datasets._text import fields, lines, read_text
 
 _PSAM = {"FID": "fid", "IID": "iid", "SID": "sid", "PAT": "father", "MAT": "mother", "SEX": "sex"}
 _PVAR = dict(zip(("CHROM", "ID", "CM", "POS", "ALT", "REF"), BIM, strict=True))
-_SNIFFED = 20  # Lines, after those with ##, among which the header is sought.
+_SNIFFED = 20  # Lines, apart from comments, among which the header is sought.
 
 _Lines = Iterator[tuple[int, str]]
 
@@ -32,17 +32,24 @@ def _cells(line: str) -> list[str]:
 
 
 def _header(file: Path, text: str, marks: tuple[str, ...]) -> tuple[list[str], bool, _Lines]:
-    """The names in the header, whether there is one, and the lines below. The header is the last of
-    the first lines to name one of the ``marks``. Without one, a line's fields stand for the names."""
+    """The names in the header, whether there is one, and the lines below. The header is the first
+    line to begin with one of the ``marks``, or else the last of the top lines to name one. Without
+    a header, the first line's fields stand for the names."""
     rest = (pair for pair in lines(text) if not pair[1].startswith("##"))
-    top = list(islice(rest, _SNIFFED))
-    for k, (number, line) in reversed(list(enumerate(top))):
-        if {*map(_key, re.split(r"[\s,;|\"']", line))}.isdisjoint(marks):
-            continue
+    top, plain = [], 0
+    for pair in rest:
+        top.append(pair)
+        if (plain := plain + (not pair[1].startswith("#"))) == _SNIFFED:
+            break
+    words = [[*map(_key, re.split(r"[\s,;|\"']", line))] for _, line in top]
+    naming = [k for k, own in enumerate(words) if not set(marks).isdisjoint(own)]
+    if naming:
+        k = next((k for k in naming if words[k][0] in marks), naming[-1])
+        number, line = top[k]
         line = re.sub("^# +", "#", line)
         for names in (_cells(line), fields(line)):
             # As in "FID IID<tab>height": a tab is then only one kind of white space.
-            joined = any(len(words := _key(n).split()) > 1 and words[0] in marks for n in names)
+            joined = any(len(own := _key(n).split()) > 1 and own[0] in marks for n in names)
             if not joined and not {*map(_key, names)}.isdisjoint(marks):
                 return names, True, chain(top[k + 1 :], rest)
         raise ValueError(

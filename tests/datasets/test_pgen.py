@@ -194,7 +194,7 @@ def test_which_files_a_prefix_means(tmp_path):
         ("#CHROM ID CM POS ALT REF\r\n1 rs0 2 100 A G\r\n\r\n2 rs1 3 200 A G", [2, 3]),
         (
             '##INFO=<ID=N,Description="A POS, say">\n#CHROM\tPOS\tID\tREF\tALT\tINFO\tFORMAT\tCM\n'
-            "1\t100\trs0\tG\tA\tN=a b,c\tGT\t0/1\n2\t200\trs1\tG\tA\t\tGT\t1/1\n",
+            "1\t100\trs0\tG\tA\tN=a b,REF\tGT\t0/1\n2\t200\trs1\tG\tA\t\tGT\t1/1\n",
             [0, 0],
         ),
     ],
@@ -209,7 +209,7 @@ def test_layouts_of_variants(prefix, text, cm):
     ("text", "expected"),
     [
         ("#IID\n007\nNA\nc\n", {"fid": ["0"] * 3, "sex": [NAN] * 3, "phenotype": [NAN] * 3}),
-        ("# By IID\nsex\t#IID\t\n2\t007\t\n1\tNA\n\tc\t\n", {"sex": [2, 1, NAN]}),
+        ("#\n" * 30 + "# By IID\nsex\t#IID\t\n2\t007\t\n1\tNA\n\tc\t\n", {"sex": [2, 1, NAN]}),
         ("#FID IID\tbmi\nf 007\t3\nf NA\t4\nf c\t5\n", {"bmi": [3, 4, 5]}),
         ("f 007 0 0 1 2\nf NA 0 0 2 1\nf c 007 NA 0 0\n", {"phenotype": [2, 1, NAN]}),
         ("f 007 0 0 1\nf NA 0 0 2\nf c 007 NA 0\n", {"sex": [1, 2, NAN], "fid": ["f"] * 3}),

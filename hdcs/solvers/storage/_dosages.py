@@ -126,7 +126,7 @@ class Dosages:
         means = (totals / ONE / np.maximum(self.rows.size - filled, 1)).astype(np.float32)
         return replace(self, fill=np.where(filled > 0, means, 0.0).astype(float))
 
-    def apart(self) -> list[tuple[Ints, "Calls | Dosages"]]:
+    def apart(self) -> list[tuple[Ints, Any]]:
         """The columns of hard calls, at two bits, and then the others: their places and values."""
         n, p = self.shape
         hard, pieces = np.zeros(p, bool), []

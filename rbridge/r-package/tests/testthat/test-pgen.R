@@ -8,8 +8,9 @@ needs_pgenlib <- function() {
 # By pgenlib's writer.
 write_pgen <- function(x, prefix = tempfile(), alleles = "G A") {
   file <- reticulate::import("os", convert = FALSE)$fsencode(paste0(prefix, ".pgen"))
-  writer <- reticulate::import("pgenlib")$PgenWriter(file, nrow(x), ncol(x), FALSE, dosage_present = TRUE)
-  writer$append_dosages_batch(reticulate::np_array(t(replace(x, is.na(x), -9)), "float64", order = "C")$copy())
+  writer <- reticulate::import("pgenlib", convert = FALSE)$PgenWriter(file, nrow(x), ncol(x), FALSE, dosage_present = TRUE)
+  numpy <- reticulate::import("numpy", convert = FALSE)
+  for (j in seq_len(ncol(x))) writer$append_dosages(numpy$array(as.list(replace(x, is.na(x), -9)[, j]), "float64"))
   writer$close()
   writeLines(c("##source=test", "#CHROM POS ID REF ALT", paste(1, seq_len(ncol(x)), paste0("rs", seq_len(ncol(x))), alleles)),
              paste0(prefix, ".pvar"))
