@@ -8,12 +8,16 @@ import numpy as np
 from hdcs._runtime import Floats, Workers, progress
 from hdcs.fitting._folds import Split
 from hdcs.fitting._loss import Loss
-from hdcs.solvers._paths import GRID_SIZE, fit_path, standard_grid
+from hdcs.solvers._paths import GRID_SIZE, fit_paths, standard_grid
+from hdcs.solvers.likelihood._joint_path import suits_jointly
 from hdcs.solvers.problem import _problem
 
 # The curve has turned once it is a standard error above its minimum, this many strengths after it.
 # Ten strengths are a factor of 1.6 in lam when p > n: wider than the curve's usual wiggles.
 _PATIENCE = 10
+# A stored design's Gram matrix grows as the square of the fit. So beyond this many non-zeros, that
+# factor is enough on any grid, and a block of strengths is not finished.
+_CROWDED, _FACTOR = 2500, 1.6
 # The grid is continued while a block of strengths still lowers the error to this share. A smaller
 # gain is well within the curve's own standard error.
 _STILL_FALLING = 0.98
@@ -53,6 +57,12 @@ def _has_turned(error: Floats, se: Floats) -> bool:
     return error.size - least > _PATIENCE and error[-1] > error[least] + se[least]
 
 
+def _is_overfitted(error: Floats, se: Floats, grid: Floats, last: _problem.Solutions) -> bool:
+    least = int(np.argmin(error))
+    past = _FACTOR * grid[error.size - 1] < grid[least] and error[-1] > error[least] + se[least]
+    return bool(past and np.count_nonzero(last.values[-1]) > _CROWDED)
+
+
 def _still_falling(error: Floats) -> bool:
     return bool(error[-1] < _STILL_FALLING * error[: -_problem.BLOCK].min())
 
@@ -75,41 +85,32 @@ def trace(
     length = GRID_SIZE if grid is None else grid.size
     if grid is None:
         grid = standard_grid(problem, 2 * GRID_SIZE)
-    everything = (np.ones(problem.y.size, bool), np.zeros(0, int))
-    jobs = [fit_path(solver, problem, train, grid) for train, _ in [everything, *splits]]
-
-    def step(index: int) -> tuple[_problem.Solutions, Floats]:
-        """The next block of one path, and its loss at each strength; the fit on all rows has
-        none."""
-        solutions = next(jobs[index], _problem.NO_SOLUTIONS)
-        errors = np.zeros(solutions.intercepts.size)
-        if index and errors.size:
-            errors = loss.held_out(problem, solutions, splits[index - 1], sums[index - 1])
-        _problem.require_numbers(solutions.values, solutions.intercepts, errors)
-        return solutions, errors
-
+    trains = [np.ones(problem.y.size, bool), *(train for train, _ in splits)]
     tests = [test for _, test in splits]
     sums = (
         [None] * len(tests) if problem.moments is None else problem.moments.prepare(tests, workers)
     )
     weights = problem.weighted(np.ones(problem.y.size))
-    sizes, blocks = np.array([weights[test].sum() for _, test in splits]), []
+    sizes, blocks = np.array([weights[test].sum() for test in tests]), []
     error = se = np.zeros(0)
-    for first in progress(range(0, grid.size, _problem.BLOCK), "path"):
-        results = workers.map(step, range(len(jobs)))
-        reached = min(own.size for _, own in results)
-        blocks.append(
-            [fits if own.size == reached else fits.take(slice(reached)) for fits, own in results]
-        )
-        if splits:
-            losses = np.column_stack([own[:reached] for _, own in results[1:]])
-            more, more_se = _curve(losses, sizes)
-            error, se = np.append(error, more), np.append(se, more_se)
-            if early_stop and _has_turned(error, se):
-                break
-            if length <= first + _problem.BLOCK < grid.size and not _still_falling(error):
-                break
-        if reached < _problem.BLOCK:
+    paths, jointly = fit_paths(solver, problem, trains, grid, workers), suits_jointly(problem)
+    for found in progress(paths, "path"):
+        _problem.require_numbers(*(part for own in found for part in own[1:3]))
+        blocks.append([own._replace(predictions=None) for own in found])
+        if not (splits and found[0].intercepts.size):
+            continue
+        each = list(zip(found[1:], splits, sums, strict=True))
+        losses = np.column_stack(workers.map(lambda fold: loss.held_out(problem, *fold), each))
+        _problem.require_numbers(losses)
+        more, more_se = _curve(losses, sizes)
+        error, se = np.append(error, more), np.append(se, more_se)
+        if early_stop and jointly and _is_overfitted(error, se, grid, found[0]):
+            break
+        if error.size % _problem.BLOCK >= more.size:  # A block of strengths is under way.
+            continue
+        if early_stop and _has_turned(error, se):
+            break
+        if length <= error.size < grid.size and not _still_falling(error):
             break
     problem.release()
     solutions, *fold_solutions = (_problem.stack(path) for path in zip(*blocks, strict=True))

@@ -69,7 +69,8 @@ class Loss:
         those are known."""
         if sums is not None and (loss := mean_squared_error(sums, *solutions[:3])).min() > _TRUSTED:
             return loss
-        eta, test = solutions.predict(problem.Xt, split[1]), split[1]
+        known, test = solutions.predictions, split[1]
+        eta = solutions.predict(problem.Xt, test) if known is None else known[:, test]
         eta = eta if problem.offset is None else eta + problem.offset[test]
         losses = self.deviance(problem.y[test], eta)
         if problem.weights is None:

@@ -1,15 +1,16 @@
 """The compiled path solvers, the least-squares refit, and the grid of penalty strengths."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 from scipy import linalg
 
-from hdcs._runtime import Bools, ConvergenceWarning, Floats, Ints, code, warn
+from hdcs._runtime import Bools, ConvergenceWarning, Floats, Ints, Workers, code, warn
 from hdcs.solvers.least_squares._dense_path import coordinate_path
 from hdcs.solvers.least_squares._group_path import GroupFold, group_path
 from hdcs.solvers.least_squares._quadratic import SOLVED
+from hdcs.solvers.likelihood._joint_path import joint_path, suits_jointly
 from hdcs.solvers.likelihood._likelihood_path import likelihood_path
 from hdcs.solvers.likelihood._partial_likelihood import maximise_partial
 from hdcs.solvers.likelihood._ridge_path import ridge_path
@@ -21,6 +22,8 @@ from hdcs.solvers.problem._links import HAZARD, IDENTITY, means_and_slopes
 from hdcs.solvers.problem._loss import starting_intercept
 from hdcs.solvers.problem._penalties import PENALTIES
 from hdcs.solvers.problem._problem import (
+    BLOCK,
+    NO_SOLUTIONS,
     PathSolver,
     Problem,
     Solutions,
@@ -135,6 +138,23 @@ def fit_path(
         yield from solver(problem, train, grid)
 
 
+def fit_paths(
+    solver: PathSolver, problem: Problem, trains: Sequence[Bools], grid: Floats, workers: Workers
+) -> Iterator[list[Solutions]]:
+    """The paths on several sets of rows, in step. If one ends early, they all end there."""
+    plain = solver is native_path and grid[0] > 0 and problem.penalty != "post-lasso"
+    if plain and suits_jointly(problem):
+        for found in joint_path(problem, trains, grid, workers):
+            grid = grid[found[0].intercepts.size :]
+            yield found
+    paths = [fit_path(solver, problem, train, grid) for train in trains]
+    while grid.size:
+        found = workers.map(lambda path: next(path, NO_SOLUTIONS), paths)
+        reached = min(own.intercepts.size for own in found)
+        yield [own.take(slice(reached)) if own.intercepts.size > reached else own for own in found]
+        grid = grid[reached if reached == BLOCK else grid.size :]
+
+
 def residuals(problem: Problem, eta: Floats) -> Floats:
     """Each row's response less its fitted mean; in a Cox model, its martingale residual."""
     if problem.follow_up is None:
@@ -193,7 +213,8 @@ def fit_at(solver: PathSolver, problem: Problem, lam: float) -> Solutions:
     grid = grid_down_to(problem, lam)
     if problem.penalty == "lasso":  # The route does not matter, so take longer strides.
         grid = grid[(grid.size - 1) % 4 :: 4].copy()
-    path = stack(list(fit_path(solver, problem, np.ones(problem.y.size, bool), grid)))
+    blocks = fit_paths(solver, problem, [np.ones(problem.y.size, bool)], grid, Workers())
+    path = stack([own._replace(predictions=None) for (own,) in blocks])
     if path.intercepts.size < grid.size:
         raise RuntimeError("The back end gave up before the end of a path. Use backend='native'.")
     require_numbers(path.values, path.intercepts)

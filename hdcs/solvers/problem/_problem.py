@@ -67,8 +67,9 @@ class Problem:
     def moments(self) -> Moments | None:
         """The sums that stand in for the rows of a tall least-squares problem; else None."""
         plain = self.link == IDENTITY and self.starts is None and is_tall(*self.Xt.shape)
-        dense = not isinstance(self.Xt, Sparse)
-        return Moments(self.Xt, self.y, self.weights) if plain and dense else None
+        far = isinstance(self.Xt, Stored) and self.Xt.on_cluster
+        at_hand = not (far or isinstance(self.Xt, Sparse))
+        return Moments(self.Xt, self.y, self.weights) if plain and at_hand else None
 
     def gram_design(self, train: Bools) -> FoldSums | None:
         """`Moments.design` of these rows; None unless the problem is tall, and they allow it."""
@@ -114,12 +115,14 @@ class Problem:
 
 
 class Solutions(NamedTuple):
-    """Sparse fits, one to a row of ``values``, on the scale of the problem's own columns."""
+    """Sparse fits, one to a row of ``values``, on the scale of the problem's own columns. A solver
+    that has their ``predictions`` for the problem's rows may pass those on."""
 
     columns: Ints
     values: Floats
     intercepts: Floats
     converged: bool = True
+    predictions: Floats | None = None
 
     def predict(self, Xt: Any, rows: Ints | None = None) -> Floats:
         """One row of predictions for each fit."""

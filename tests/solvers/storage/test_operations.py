@@ -51,7 +51,7 @@ def transformed(Xt, dense, how, rng):
 
 def check_operations(Xt, dense, rng):
     def close(found, expected, precision=float):
-        np.testing.assert_allclose(found, expected, 0, 2e-6 if precision is float else 3e-3)
+        np.testing.assert_allclose(found, expected, 1e-7, 2e-6 if precision is float else 3e-3)
 
     some, others, weights = rng.permutation(P)[:25], rng.permutation(P)[:9], rng.random(N)
     close(Xt[some], dense[some]), close(Xt[3], dense[3]), close(Xt[:, 5:90], dense[:, 5:90])

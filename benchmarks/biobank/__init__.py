@@ -1,0 +1,1 @@
+"""Genotypes at the size of a biobank, on one machine and on a Dask cluster."""
