@@ -5,6 +5,7 @@ import argparse
 from benchmarks.coverage import (
     ablation,
     adaptive,
+    biobank,
     cancelling,
     causal,
     coverage_map,
@@ -48,6 +49,7 @@ STUDIES = {
     "familywise": (intervals.familywise, 500),
     "discovery": (discovery.discovery, 100),
     "traits": (discovery.traits, 300),
+    "biobank": (biobank.biobank, 100),
     "effects": (effects.effects, 200),
     "effect-peers": (effects.against_peers, 20),
     "treatment": (causal.effects, 300),

@@ -9,6 +9,7 @@ from hdcs.inference.checks import _statistics
 from hdcs.inference.covariance._dependence import cluster_sums
 from hdcs.inference.covariance._feedback import NO_FEEDBACK, Feedback, find_feedback
 from hdcs.inference.covariance._joint import tail
+from hdcs.inference.debiasing._least_squares import LeastSquares
 from hdcs.inference.debiasing._scores import Basis, picks
 from hdcs.inference.debiasing._series import feedback_bias
 from hdcs.inference.models import NO_FINDING, Cause, DebiasedModel, Finding
@@ -43,9 +44,8 @@ def _feedback(
     harmed = np.full(len(labels), not model.problem.fits_all)
     if model.columns.starts is None and model.sample.rows.trials is None:
         errors = np.linalg.norm(weights, axis=1) * np.sqrt(method.residuals.variance)
-        harmed = (
-            np.abs(weights @ feedback_bias(model.problem.debiaser, features)) > _HARMFUL * errors
-        )
+        fit = model.debiaser if type(model.debiaser) is LeastSquares else model.problem.debiaser
+        harmed = np.abs(weights @ feedback_bias(fit, features)) > _HARMFUL * errors
     if method is not model.debiaser or model.intervals.whiten:  # Their bias is greater.
         harmed |= labels.isin(model.features.labels[features])
     return Cause(advice.feedback(labels[harmed], model.features.labels[features], model), harmed)

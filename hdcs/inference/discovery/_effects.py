@@ -27,7 +27,7 @@ from hdcs.inference.covariance._residuals import Residuals, stacked
 from hdcs.inference.debiasing._bias import bias_exposure
 from hdcs.inference.debiasing._scores import Account, Scores, picks
 from hdcs.inference.debiasing._working_sample import WorkingSample
-from hdcs.inference.discovery._background import Spectrum, restricted_likelihood
+from hdcs.inference.discovery._background import Spectrum, likelihoods
 from hdcs.inference.discovery._stepwise import large_effects
 from hdcs.inference.models import DebiasedModel, Target
 from hdcs.solvers.collinearity._basis import independent, ordered_basis
@@ -112,7 +112,7 @@ def _candidates(spectrum: Spectrum, d: Floats, controls: Floats) -> list[_Candid
         background = spectrum.values**power
         background *= spectrum.dimension / (background.sum() or 1.0)
         variances = 1 + np.outer(_SHARES / (1 - _SHARES), background)
-        log_weights = restricted_likelihood(controls, d, variances, spectrum.dimension)
+        log_weights = likelihoods(controls, d, variances, spectrum.dimension).logs()
         laws += [
             (background, *law) for law in zip(variances, log_weights + np.log(prior), strict=True)
         ]

@@ -27,7 +27,7 @@ class Evidence:
     model: DebiasedModel
 
     @property
-    def _likelihood(self) -> Likelihood | None:
+    def likelihood(self) -> Likelihood | None:
         """The one that confirms the scan, if the family has it do so."""
         return self.model.problem.likelihood if self.model.family.scans_null_form else None
 
@@ -43,7 +43,7 @@ class Evidence:
             return whiten(
                 sample, sample.y, sample.roots**2 / model.problem.redundancy.replicates, None
             )
-        return model.problem.working if self._likelihood is None else model.problem.null_form
+        return model.problem.working if self.likelihood is None else model.problem.null_form
 
     @property
     def uncounted_copies(self) -> float:
@@ -52,15 +52,21 @@ class Evidence:
         copies = self.model.problem.redundancy.noiseless_copies
         return copies if copies >= MATERIAL_SHARE * self.model.sample.count else 0.0
 
-    def regression(self, others: Partial, j: int) -> tuple[Floats, Residuals]:
-        data = others.data
-        columns = data.spectrum.Xt[[j, *others.columns]]
-        return data.spectrum.regression(self.sample, columns, 1 / data.precision)
+    def weights(self, others: Partial, j: int) -> Floats:
+        """Those of the whitened rows in the coefficient."""
+        own = others.outside(j)[0]
+        return np.asarray(own / (own @ own))
+
+    def _residuals(self, others: Partial, j: int, values: Floats) -> Residuals:
+        sample, df = self.sample, others.df
+        span = np.linalg.qr(others.data.columns([*others.columns, j]).T)[0]
+        basis = np.column_stack([span, sample.constant]) if sample.centre else span
+        return Residuals(values, basis, values @ values / df, df, sample.rows)
 
     def effect(self, others: Partial, j: int) -> float:
         """The coefficient, on the user's scale."""
-        if self._likelihood is not None:
-            coef = self._likelihood.refit(np.array([j, *others.columns])).coef[0]
+        if self.likelihood is not None:
+            coef = self.likelihood.refit(np.array([j, *others.columns])).coef[0]
             return float(coef * self.model.sample.scaling.inverse[j])
         sample = self.sample
         return float(
@@ -71,7 +77,7 @@ class Evidence:
         """The root of the likelihood ratio statistic, over the scan's z value without a
         background. The scan is linear, so it could mistake the logistic curve of one effect for
         another."""
-        if (likelihood := self._likelihood) is None:
+        if (likelihood := self.likelihood) is None:
             return 1.0
         smaller, larger = np.array(others.columns, int), np.array([j, *others.columns])
         if smaller.size == 0 and not self.model.sample.centre:
@@ -87,14 +93,14 @@ class Evidence:
     def z(self, others: Partial, j: int, least_tail: float) -> float:
         """The scan's z value, or for classes and times the likelihood's; unless the sandwich or the
         noise's own tail gives less. The tail counts if it leaves under the share ``least_tail``."""
-        weights, residuals = self.regression(others, j)
+        (own, errors), repeats = others.outside(j), self.sample.rows.repeats
         slope, z = others.scores[j] / others.rest[j], others.z(others.gains[j])
-        errors = residuals.values + slope * weights / (weights @ weights)
-        ratio = self._likelihood_ratio(others, j)
-        of_tail = tail_ratio(weights, errors, residuals.repeats)
+        weights, ratio = own / (own @ own), self._likelihood_ratio(others, j)
+        of_tail = tail_ratio(weights, errors, np.ones(own.size) if repeats is None else repeats)
         z *= of_tail if of_tail < least_tail * ratio else ratio
         if self.model.intervals.cov_type == "nonrobust":
             return z
+        residuals = self._residuals(others, j, errors - slope * own)
         law = self.model.problem.sandwich(weights[None], residuals)
         return min(z, float(normal_scores(slope / np.linalg.norm(law.factor, axis=1), law.df)[0]))
 
@@ -102,7 +108,7 @@ class Evidence:
     def slack(self) -> float:
         """How far the scan may understate `z`. It does so where few events meet a skewed
         feature."""
-        return 0.0 if self._likelihood is None else 0.6
+        return 0.0 if self.likelihood is None else 0.6
 
     def complete(
         self, fitted: Partial, allowed: Bools, threshold: float, least_tail: float
@@ -110,10 +116,15 @@ class Evidence:
         """Add the columns that pass, including any that only pass on this second look."""
         fitted = fitted.forward(allowed, threshold)
         while self.slack and fitted.has_room:
-            scan = fitted.scan() * allowed
             least = max(threshold - self.slack, 0)
-            close = [int(j) for j in np.argsort(-scan)[:_RECONSIDERED] if scan[j] > least]
-            sizes = [self.z(fitted, j, least_tail) for j in close]
+            while True:
+                hopes = fitted.scan(hopeful=True) * allowed
+                close = np.argsort(-hopes)[:_RECONSIDERED]
+                if not fitted.data.doubt[close := close[hopes[close] > least]].any():
+                    break
+                fitted.data.settle(close)
+            fitted.data.columns(close)
+            sizes = [self.z(fitted, j, least_tail) for j in close.tolist()]
             if max(sizes, default=0.0) <= threshold:
                 break
             fitted = fitted.plus(close[int(np.argmax(sizes))]).forward(allowed, threshold)

@@ -1,6 +1,7 @@
 """Which features matter: select large effects, and grow each into a group that must hold one."""
 
-from functools import partial
+from dataclasses import replace
+from functools import cache
 from itertools import compress
 from typing import Any
 
@@ -9,53 +10,60 @@ import pandas as pd
 
 from hdcs._inputs import _options
 from hdcs._inputs._layout import Layout
-from hdcs._runtime import Bools, Floats, Workers, chunks, counted, listing, thread_pool, two_sided
+from hdcs._runtime import (
+    Bools,
+    ConvergenceWarning,
+    Workers,
+    counted,
+    listing,
+    progress,
+    thread_pool,
+    two_sided,
+    warn,
+)
+from hdcs.inference.checks._advice import UNCONVERGED
 from hdcs.inference.checks._causes import named_causes
 from hdcs.inference.checks._diagnosis import failed_checks
 from hdcs.inference.checks._estimates import warn_if_unconverged
-from hdcs.inference.covariance._joint import tail
 from hdcs.inference.covariance._truncated import shrinkage
-from hdcs.inference.debiasing._working_sample import WorkingSample
-from hdcs.inference.discovery._background import Spectrum
+from hdcs.inference.debiasing._least_squares import LeastSquares
+from hdcs.inference.discovery._background import Background, Spectrum
 from hdcs.inference.discovery._evidence import Evidence
-from hdcs.inference.discovery._groups import STANDARDS, Group, Rules, Standard, disjoint, grow_group
+from hdcs.inference.discovery._groups import (
+    STANDARDS,
+    Group,
+    Rules,
+    Selection,
+    Standard,
+    disjoint,
+    fetch_ahead,
+    grow_group,
+    under_the_null,
+)
+from hdcs.inference.discovery._iterative import Iterative
 from hdcs.inference.discovery._result import Discoveries
-from hdcs.inference.discovery._stepwise import Partial, Whitened, large_effects
+from hdcs.inference.discovery._stepwise import Partial, large_effects
 from hdcs.inference.discovery._stored_spectrum import StoredSpectrum
+from hdcs.inference.discovery._tall_spectrum import tall_spectrum
 from hdcs.inference.models import DebiasedModel
 from hdcs.report._summary import Summary, percent
 from hdcs.solvers.storage._stored import Stored
 
-# Draws of the largest null statistic, and the least number of them that may lie beyond a quantile.
-_DRAWS, _LEAST_BEYOND = 2000, 20
+# A stored design is decomposed if it has no more rows than this, or no more columns.
+_DECOMPOSED = 8000
+# The checks of a stored design with more entries than this rest on the selected columns alone.
+_FITTED = 2e7
 
 
-def _spectrum(sample: WorkingSample, small: Bools, threads: int, workers: Workers) -> Spectrum:
-    if isinstance(sample.Xt, Stored) and small.sum() > sample.y.size:
-        return StoredSpectrum.of_stored(sample, small, threads)
-    return Spectrum.of(sample, small, workers)
-
-
-def _largest_null(data: Whitened, candidates: Bools, seed: int, workers: Workers) -> Floats:
-    """Draws of the largest z value among the candidates, when none has an effect."""
-    noise = np.random.default_rng(seed).standard_normal((data.precision.size, _DRAWS), np.float32)
-    Xt, noise = data.spectrum.unrotated(noise * np.sqrt(data.precision)[:, None])
-    places, noise = np.flatnonzero(candidates), noise.astype(np.float32)
-
-    def largest(part: slice) -> Floats:
-        units = Xt[places[part]] / np.sqrt(data.lengths[places[part], None])
-        return np.asarray(np.abs(units.astype(np.float32) @ noise).max(axis=0), float)
-
-    return np.asarray(np.max(workers.map(largest, chunks(places.size, 1024), "threshold"), axis=0))
-
-
-def _threshold(largest: Floats, count: float, alpha: float) -> tuple[float, float]:
-    """The z value that the largest null one exceeds with probability ``alpha``, and how many
-    independent tests would have it. Bonferroni's ``count`` takes over where the draws run out."""
-    if count > 1 and alpha * _DRAWS >= _LEAST_BEYOND:
-        simulated = alpha / tail(np.asarray(np.quantile(largest, 1 - alpha)), np.inf)
-        count = float(np.clip(simulated, 1, count))
-    return two_sided(alpha / count, np.inf), count
+def _background(evidence: Evidence, small: Bools, workers: Workers) -> Background:
+    sample, copies, seed = evidence.sample, evidence.uncounted_copies, evidence.model.seed
+    if not isinstance(sample.Xt, Stored):
+        return Spectrum.of(sample, small, workers).without(copies)
+    if min(small.sum(), sample.y.size) > _DECOMPOSED:
+        return Iterative(sample, small, sample.count - sample.centre - copies, seed)
+    if small.sum() > sample.y.size:
+        return StoredSpectrum.of_stored(sample, small, seed).without(copies)
+    return tall_spectrum(sample, small).without(copies)
 
 
 def _guarantee(model: DebiasedModel, alpha: float) -> str:
@@ -68,14 +76,19 @@ def _guarantee(model: DebiasedModel, alpha: float) -> str:
 
 
 def _table(
-    evidence: Evidence, groups: list[Group], given: list[Partial], layout: Layout, threshold: float
+    evidence: Evidence,
+    groups: list[Group],
+    full: Partial,
+    layout: Layout,
+    threshold: float,
 ) -> pd.DataFrame:
-    """``given`` holds, for each group, the model of the other signals. An effect is found only if
+    """``full`` is the model of all the signals. An effect is found only if
     its z value passes the threshold, so it is shrunk to its median-unbiased estimate given that."""
     leads = [group.lead for group in groups]
-    pairs = list(zip(given, leads, strict=True))
-    effects = np.array([evidence.effect(*pair) for pair in pairs])
-    sizes = np.array([evidence.z(*pair, 0.0) for pair in pairs])
+    effects, sizes = np.zeros((2, len(leads)))
+    for k, lead in enumerate(progress(leads, "effects")):
+        others = full.minus(lead)
+        effects[k], sizes[k] = evidence.effect(others, lead), evidence.z(others, lead, 0.0)
     effects *= shrinkage(sizes, threshold, evidence.sample.width)
     return pd.DataFrame(
         {
@@ -89,17 +102,33 @@ def _table(
     )
 
 
-def _failed_checks(
-    evidence: Evidence, groups: list[Group], given: list[Partial]
-) -> tuple[str, ...]:
-    model, leads = evidence.model, [group.lead for group in groups]
-    weights = [evidence.regression(*pair)[0] for pair in zip(given, leads, strict=True)]
+def _checked(model: DebiasedModel, full: Partial) -> DebiasedModel:
+    """The model whose residuals are checked. For a large design, the usual debiaser would take a
+    dense copy or another lasso."""
+    Xt, columns = model.sample.Xt, np.array(full.columns, int)
+    if not isinstance(Xt, Stored) or Xt.size <= _FITTED:
+        return model
+    return replace(
+        model, debiase=lambda problem: LeastSquares(problem.linearised_at(columns), columns)
+    )
+
+
+def _failed_checks(evidence: Evidence, groups: list[Group], full: Partial) -> tuple[str, ...]:
+    model, leads = _checked(evidence.model, full), [group.lead for group in groups]
+    likelihood = evidence.likelihood
+    if model is evidence.model or likelihood is None:
+        unconverged = warn_if_unconverged(model)
+    elif leads and not likelihood.refit(np.array(full.columns)).converged:
+        unconverged = (warn(UNCONVERGED, ConvergenceWarning),)
+    else:
+        unconverged = ()
+    weights = [evidence.weights(full.minus(lead), lead) for lead in leads]
     labels = model.features.labels[leads]
     if not leads:
-        return ()
+        return unconverged
     causes = named_causes(model, model.debiaser, labels, np.array(weights), False)
     lines = failed_checks(model, model.debiaser, labels, np.array(weights), False)
-    return (*(cause.message for cause in causes), *lines)
+    return (*unconverged, *(cause.message for cause in causes), *lines)
 
 
 def _facts(model: DebiasedModel, base: Partial, threshold: float) -> dict[str, Any]:
@@ -111,7 +140,8 @@ def _facts(model: DebiasedModel, base: Partial, threshold: float) -> dict[str, A
         + f", and {counted(int(covariates), 'covariate')}" * bool(covariates),
         "Background": f"{theta / (1 + theta):.0%} of the variance not explained by large effects",
         "Covariance": model.problem.covariance_name,
-        "Threshold": f"z = {threshold:.2f}, which allows for testing every feature",
+        "Threshold": f"z = {threshold:.2f}, which allows for testing every feature"
+        + ", by an upper bound" * base.data.frugal,
     }
 
 
@@ -124,30 +154,43 @@ def find_groups(model: DebiasedModel, alpha: float, by: Any, positions: Any) -> 
         raise ValueError("There is nothing to discover: every feature is unpenalised or constant.")
     layout = Layout.read(by, positions, model.features, penalised)
     with thread_pool(model.options.threads) as workers:
-        spectrum = _spectrum(sample, candidates, model.options.threads, workers)
-        spectrum, count = spectrum.without(evidence.uncounted_copies), float(candidates.sum())
-        bonferroni = two_sided(alpha / 2 / count, np.inf)
-        base, clear = large_effects(spectrum, spectrum.y, fixed, candidates, bonferroni)
-        largest = _largest_null(base.data, candidates, model.seed, workers)
+        background = _background(evidence, candidates, workers)
+        bonferroni = two_sided(alpha / 2 / candidates.sum(), np.inf)
+        base, clear = large_effects(background, background.y, fixed, candidates, bonferroni)
+        count_tests = base.data.tests(candidates, model.seed, workers)
+        # A stored design's products use the threads, and what one group fetches the next relies on.
+        stored = isinstance(sample.Xt, Stored)
+        growers = Workers() if stored else workers
 
-        def search(standard: Standard) -> tuple[float, list[int], list[Group | None]]:
-            threshold, tests = _threshold(largest, count, standard.for_noise * alpha)
+        @cache
+        def at(theta: float) -> Partial:
+            return Partial.empty(background.whitened(theta), background.y).plus(*base.columns)
+
+        def search(standard: Standard) -> tuple[float, Selection, list[Group | None]]:
+            tests = count_tests(standard.for_noise * alpha)
+            threshold = two_sided(standard.for_noise * alpha / tests, np.inf)
             fuller = evidence.complete(
                 base.plus(*clear), candidates, threshold, standard.least_tail
             )
-            chosen = list(fuller.columns[len(base.columns) :])
             rules = Rules(standard, alpha, threshold, tests, evidence)
-            grow = partial(grow_group, base, chosen, layout=layout, rules=rules)
-            return threshold, chosen, workers.map(grow, chosen, "groups")
+            leads = (selection := Selection(base, fuller)).chosen
+            nulls = under_the_null(background, selection, standard.plausible, at)
+            if stored:
+                fetch_ahead(nulls, leads, rules)
 
-        (threshold, chosen, grown), *later = map(
+            def grow(k: int) -> Group | None:
+                return grow_group(nulls[k], leads[k], layout, rules)
+
+            return threshold, selection, growers.map(grow, range(len(leads)), "groups")
+
+        (threshold, selection, grown), *later = map(
             search, [STANDARDS[name] for name in model.family.discovery_standards]
         )
     sturdy = {tuple(group.members): group for *_, found in later for group in found if group}
     groups = disjoint(
         [sturdy.get(tuple(group.members), group) for group in grown if group and group.members.size]
     )
-    given = [base.plus(*(j for j in chosen if j != group.lead)) for group in groups]
+    full, chosen = selection.full, selection.chosen
     unplaced = labels[[j for j, group in zip(chosen, grown, strict=True) if group is None]]
     note = (
         f"The z value of {listing(unplaced)} passed the threshold, but distant features explain "
@@ -173,9 +216,9 @@ def find_groups(model: DebiasedModel, alpha: float, by: Any, positions: Any) -> 
         "Groups that hold an effect",
         _facts(model, base, threshold),
         _guarantee(model, alpha),
-        _table(evidence, groups, given, layout, threshold),
+        _table(evidence, groups, full, layout, threshold),
         tuple(compress((legend, note, doubt, copies), reasons)),
-        model.warnings + warn_if_unconverged(model) + _failed_checks(evidence, groups, given),
+        model.warnings + _failed_checks(evidence, groups, full),
     )
     members = [group.members for group in groups]
     return Discoveries(

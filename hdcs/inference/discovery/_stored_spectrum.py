@@ -1,96 +1,191 @@
 """The background of a wide design that stays in its own storage: only ``n x n`` arrays are made."""
 
-import threading
 from dataclasses import dataclass, field
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import linalg
 
 from hdcs._inputs import _memory
-from hdcs._runtime import Bools, Floats, Workers, chunks, progress, thread_pool
+from hdcs._runtime import Bools, Floats, Ints, Workers, chunks
 from hdcs.inference.debiasing._working_sample import WorkingSample
-from hdcs.inference.discovery._background import THETAS, Spectrum, spanning
+from hdcs.inference.discovery._background import THETAS, Diagonal, Spectrum, spanning
+from hdcs.inference.discovery._whitened import Whitened, length_ratios
+from hdcs.solvers.storage._design import reciprocal
 from hdcs.solvers.storage._stored import Rotated, Stored
 
 # Columns that are made dense together, and rows of the kinship in one matrix product.
 _STRIP, _ROWS = 1024, 512
-_LEADING = 32
+_LEADING, _BATCH = 32, 8
+# Every length is measured if that takes fewer multiplications than this.
+_MEASURED = 1e11
+# Otherwise so many probes estimate them, and each is in doubt by so many standard errors.
+_PROBES, _ERRORS = 64, 6.0
+# A column is measured once one that is fetched explains this share of it.
+_SHARED = 0.05
 
 
-def _kinship(Xt: Stored, small: Bools, workers: Workers) -> Floats:
+def _upper_blocks(strip: Floats, _: Ints) -> Floats:
+    """The blocks of ``strip.T @ strip`` that reach its upper triangle, end to end."""
+    n = strip.shape[1]
+    blocks = chunks(n, _ROWS)
+    ends = np.cumsum([(rows.stop - rows.start) * (n - rows.start) for rows in blocks])
+    out = np.empty(ends[-1], strip.dtype)
+    for rows, block in zip(blocks, np.split(out, ends[:-1]), strict=True):
+        np.matmul(strip[:, rows].T, strip[:, rows.start :], block.reshape(-1, n - rows.start))
+    return out
+
+
+def _kinship(Xt: Stored, small: Bools) -> Floats:
     """The upper triangle of ``XX'``, for the ``small`` columns.
 
     Each strip's share is computed in single precision. That is ample for a model of the background,
     and the basis that comes from it is orthonormal all the same.
     """
-    n, columns = Xt.shape[1], np.flatnonzero(small)
-    kinship, strip = np.zeros((n, n)), np.empty((0, n), np.float32)
-
-    def add(rows: slice) -> None:
-        kinship[rows, rows.start :] += strip[:, rows].T @ strip[:, rows.start :]
-
-    for part in progress(chunks(columns.size, _STRIP), "kinship"):
-        own = columns[part]
-        pieces = workers.map(Xt.__getitem__, [own[few] for few in chunks(own.size, 64)])
-        strip = np.vstack(pieces, dtype=np.float32)
-        workers.map(add, chunks(n, _ROWS))
+    n = Xt.shape[1]
+    left = Xt.total(_upper_blocks, np.flatnonzero(small), _STRIP, np.float32, "kinship")
+    kinship = np.zeros((n, n))
+    for rows in chunks(n, _ROWS):
+        block = kinship[rows, rows.start :]
+        block[:], left = left[: block.size].reshape(block.shape), left[block.size :]
     return kinship
+
+
+def _losses(
+    leading: Floats, single: Floats, shares: tuple[Floats, Floats], columns: Floats, _: Ints
+) -> Floats:
+    """``x' (I - V^-1) x`` for each column and ``theta``.
+
+    The leading directions can hold most of a column, so they are taken out exactly. The rest is
+    rotated in single precision, whose errors average out over its many small parts.
+    """
+    along = columns @ leading.T
+    rest = np.square((columns - along @ leading).astype(np.float32) @ single.T, dtype=float)
+    return np.asarray(along**2 @ shares[0] + rest @ shares[1])
+
+
+def _contenders(
+    noise: Floats, least: Floats, most: Floats, columns: Floats, places: Ints
+) -> tuple[Ints, Ints, Floats]:
+    """The column, the draw and the size of each score that could be its draw's largest z value,
+    when the roots of the lengths lie between ``least`` and ``most``."""
+    sizes = np.abs(columns @ noise)
+    sure = (sizes / most[places, None]).max(axis=0)
+    own, draws = np.nonzero(sizes / least[places, None] >= sure)
+    return places[own], draws, sizes[own, draws]
 
 
 @dataclass(frozen=True)
 class StoredSpectrum(Spectrum):
     """``Xt`` is `Rotated`."""
 
-    threads: int
-    _losses: list[Floats] = field(default_factory=list)
-    _lock: threading.Lock = field(default_factory=threading.Lock)
+    seed: int
+    _known: dict[int, Floats] = field(default_factory=dict, init=False)
 
     @classmethod
-    def of_stored(cls, sample: WorkingSample, small: Bools, threads: int) -> "StoredSpectrum":
+    def of_stored(cls, sample: WorkingSample, small: Bools, seed: int) -> "StoredSpectrum":
         p, n = sample.Xt.shape
         _memory.require(
-            4.5 * n * n + 100.0 * p,
+            4.5 * n * n + 300.0 * p,
             f"The kinship of {n} rows",
             "Use fewer rows, such as one cohort at a time.",
         )
-        with thread_pool(threads) as workers:
-            kinship = _kinship(sample.Xt, small, workers)
-        values, vectors = linalg.eigh(kinship.T, overwrite_a=True, check_finite=False, driver="evd")
+        values, vectors = linalg.eigh(
+            _kinship(sample.Xt, small).T, overwrite_a=True, check_finite=False, driver="evd"
+        )
         first = np.count_nonzero(values <= 1e-7 * values[-1])
         basis, values, dimension = spanning(sample, small, values[first:], vectors.T[first:])
-        return cls(basis, values, Rotated(sample.Xt, basis), basis @ sample.y, dimension, threads)
+        return cls(basis, values, Rotated(sample.Xt, basis), basis @ sample.y, dimension, seed)
 
-    def lengths(self, theta: float) -> Floats:
-        """One pass over the design gives them for every ``theta``."""
-        source = self.Xt.source
-        plain: Floats = source.shape[1] * 1.0 * source.any(axis=1)
-        if theta == 0:
-            return plain
-        with self._lock:
-            if not self._losses:
-                self._losses.extend(self._all_losses().T)
-        return np.asarray(plain - self._losses[int(np.argmin(np.abs(THETAS - theta)))])
+    def whitened(self, theta: float) -> Whitened:
+        return _Measured(self, theta)
 
-    def _all_losses(self) -> Floats:
-        """``x' (I - V^-1) x`` for each column and ``theta``.
+    @cached_property
+    def single(self) -> Floats:
+        return np.asarray(self.basis, np.float32)
 
-        The leading directions can hold most of a column, so they are taken out exactly. The rest is
-        rotated in single precision, whose errors average out over its many small parts.
-        """
-        source, single = self.Xt.source, self.basis.astype(np.float32)
-        shares = 1 - 1 / (1 + np.outer(self.values, THETAS))
-        leading = np.argsort(-self.values)[:_LEADING]
+    @cached_property
+    def leading(self) -> Ints:
+        return np.argsort(-self.values)[:_LEADING]
 
-        def of_strip(part: slice) -> Floats:
-            columns = source[part]
-            along = columns @ self.basis[leading].T
-            columns -= along @ self.basis[leading]
-            rest = np.square(columns.astype(np.float32) @ single.T, dtype=float)
-            return np.asarray(along**2 @ shares[leading] + rest @ shares)
+    def losses(self, columns: Ints, theta: float) -> Floats:
+        """One rotation of a column gives its `_losses` for every ``theta``."""
+        known, place = self._known, int(np.argmin(np.abs(THETAS - theta)))
+        if new := [j for j in columns.tolist() if j not in known]:
+            shares = 1 - 1 / (1 + np.outer(self.values, THETAS))
+            of_strip = partial(
+                _losses, self.basis[self.leading], self.single, (shares[self.leading], shares)
+            )
+            found = self.Xt.source.map(of_strip, np.array(new), _STRIP // 4, label="background")
+            known.update(zip(new, np.vstack(found), strict=True))
+        return np.array([known[j][place] for j in columns.tolist()])
 
-        with thread_pool(self.threads) as workers:
-            return np.vstack(workers.map(of_strip, chunks(len(source), _STRIP), "background"))
+    @cached_property
+    def probed(self) -> tuple[Floats, Floats, Floats]:
+        """Probes without a leading part; and the columns' products with them, and with the leading
+        directions."""
+        probes = np.random.default_rng([self.seed, 1]).standard_normal((self.values.size, _PROBES))
+        probes[self.leading] = 0.0
+        vectors = np.hstack([self.basis.T @ probes, self.basis[self.leading].T])
+        plain, leading = np.hsplit(self.Xt.source.products(vectors, np.float32), [_PROBES])
+        return probes, plain, leading
 
-    def unrotated(self, vectors: Floats) -> tuple[Stored, Floats]:
-        """The second is in single precision."""
-        return self.Xt.source, self.basis.T.astype(np.float32) @ vectors.astype(np.float32)
+
+class _Measured(Diagonal):
+    """To rotate every column would take most of the time. So probes estimate the lengths, and a
+    column is rotated if its length could change a result."""
+
+    spectrum: StoredSpectrum
+
+    def __init__(self, spectrum: StoredSpectrum, theta: float) -> None:
+        self._source = source = spectrum.Xt.source
+        p, n = source.shape
+        self._plain = n * 1.0 * source.any(axis=1)
+        super().__init__(spectrum, theta, self._plain.copy())
+        if theta and n * n * p <= _MEASURED:
+            self.lengths -= spectrum.losses(np.arange(p), theta)
+        elif theta:
+            self._estimate()
+
+    def _estimate(self) -> None:
+        probes, plain, leading = self.spectrum.probed
+        white = self.spectrum.Xt.products(probes * np.sqrt(self.precision)[:, None], np.float32)
+        ratios, rest = length_ratios(plain, white), self._plain - np.sum(leading**2, axis=1)
+        self.lengths = leading**2 @ self.precision[self.spectrum.leading] + rest * ratios
+        errors = np.empty(rest.size)
+        for part in chunks(rest.size, _STRIP):
+            misfit = white[part] ** 2 - ratios[part, None] * plain[part] ** 2
+            errors[part] = np.linalg.norm(misfit, axis=1) * reciprocal(np.sum(plain[part] ** 2, 1))
+        rounding = 1e-5 * self._plain
+        self.doubt = np.minimum(_ERRORS * errors * np.abs(rest) + rounding, 0.9 * self.lengths)
+
+    def settle(self, columns: Ints) -> None:
+        columns = columns[self.doubt[columns] > 0]
+        self.lengths[columns] = self._plain[columns] - self.spectrum.losses(columns, self.theta)
+        self.doubt[columns] = 0.0
+
+    def _find_rows(self, columns: list[int]) -> Floats:
+        """What a model leaves of a near copy is a small difference, so its length must be exact."""
+        rows = super()._find_rows(columns)
+        near = rows**2 > _SHARED * np.outer(self.lengths[columns], self.lengths)
+        self.settle(np.union1d(columns, np.flatnonzero(near.any(axis=0))))
+        return rows
+
+    def expect(self, columns: Ints) -> None:
+        self.settle(columns[: _STRIP // 4])
+        self._expect_apart(self._source, columns, _BATCH)
+
+    def _largest(self, places: Ints, noise: Floats, workers: Workers) -> Floats:
+        least, most = (np.sqrt(self.lengths + sign * self.doubt) for sign in (-1, 1))
+        bounds = least.astype(np.float32), most.astype(np.float32)
+        of_strip = partial(_contenders, self.spectrum.single.T @ noise, *bounds)
+        found = self._source.map(of_strip, places, _STRIP, np.float32, "threshold")
+        columns, draws, sizes = map(np.concatenate, zip(*found, strict=True))
+
+        def largest(roots: Floats) -> Floats:
+            out = np.zeros(noise.shape[1])
+            np.maximum.at(out, draws, sizes / roots[columns])
+            return out
+
+        self.settle(np.unique(columns[sizes / least[columns] >= largest(most)[draws]]))
+        return largest(np.sqrt(self.lengths))

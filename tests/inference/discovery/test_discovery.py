@@ -7,8 +7,8 @@ from scipy import stats
 import hdcs
 from benchmarks.coverage import discovery as studies
 from hdcs._runtime._threads import Workers
-from hdcs.inference.discovery._background import THETAS, Spectrum, restricted_likelihood
-from hdcs.inference.discovery._stepwise import Whitened
+from hdcs.inference.discovery._background import THETAS, Spectrum, likelihoods
+from hdcs.inference.discovery._stepwise import Partial
 from tests.support import RUNNER, assert_rate, needs_data
 
 
@@ -32,7 +32,7 @@ def test_the_rotated_model_equals_gls_on_the_rows(p):
     K = sample.Xt[1:].T @ sample.Xt[1:]
     K *= 29 / np.trace(K)
     theirs = sm.GLS(sample.y, sm.add_constant(sample.Xt[[0, 3, 5]].T), np.eye(30) + 2 * K).fit()
-    ours = Whitened(spectrum, 2.0).empty_model(spectrum.y).plus(0, 3).scan()[5]
+    ours = Partial.empty(spectrum.whitened(2.0), spectrum.y).plus(0, 3).scan()[5]
     assert 2 * stats.norm.sf(ours) == pytest.approx(theirs.pvalues[3])
     contrasts = np.linalg.svd(sm.add_constant(sample.Xt[:1].T))[0][:, 2:]
 
@@ -41,7 +41,7 @@ def test_the_rotated_model_equals_gls_on_the_rows(p):
         return stats.multivariate_normal(cov=V * (r @ np.linalg.solve(V, r)) / 28).logpdf(r)
 
     variances = 1 + np.outer(THETAS[::7], spectrum.values)
-    logs = restricted_likelihood(spectrum.Xt[:1], spectrum.y, variances, 29)
+    logs = likelihoods(spectrum.Xt[:1], spectrum.y, variances, 29).logs()
     np.testing.assert_allclose(np.diff(logs), np.diff(list(map(reml, THETAS[::7]))), atol=1e-6)
 
 
