@@ -52,7 +52,13 @@ GRID = {
         "no intercept": {"fit_intercept": False},
         "own units": {"standardize": False},
     },
-    "storage": {"dense": np.float64, "sparse": np.float64, "float32": np.float32, "int8": np.int8},
+    "storage": {
+        "dense": np.float64,
+        "sparse": np.float64,
+        "float32": np.float32,
+        "int8": np.int8,
+        "dask": np.float64,  # On the workers of a running client.
+    },
     # Rows, columns and effects. Each shape lies just past a threshold that picks a route.
     "shape": {
         "narrow": (150, 3, 2),  # Ten events a feature: maximum likelihood.
@@ -99,7 +105,7 @@ def is_supported(cell):
         has("dependence", "fixed effects") and has("scaling", "no intercept"),
         has("weights", "frequency") and has("dependence", "time"),
         has("penalty", "none") and lacks("shape", "narrow", "few events", "long"),
-        has("storage", "sparse") and has("entry", "formula"),
+        has("storage", "sparse", "dask") and has("entry", "formula"),
         lacks("storage", "dense") and has("entry", "R"),
     ]
     return not any(refused)
@@ -181,6 +187,10 @@ def stored(frame, storage):
     """The frame in this storage, or in a wider type of its kind where its values need one."""
     if storage == "sparse":
         return sparse.csr_array(frame.to_numpy())
+    if storage == "dask":
+        import dask.array
+
+        return dask.array.from_array(frame.to_numpy(), (len(frame) // 2 + 1, 29))
     for kind in (GRID["storage"][storage], np.int32, np.float64):
         if (frame.astype(kind) == frame).all(axis=None):
             return frame.astype(kind)

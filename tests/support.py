@@ -3,6 +3,7 @@
 import os
 import shutil
 import subprocess
+from contextlib import contextmanager
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
@@ -80,3 +81,17 @@ def needs(*names):
         if name not in installed():
             pytest.skip(f"the R package {name} is not installed")
     return None
+
+
+@contextmanager
+def local_client(processes=True):
+    """A client of two Dask workers on this machine's loopback, with one thread each."""
+    if not find_spec("distributed"):
+        missing("distributed is not installed")
+    from distributed import Client, LocalCluster
+
+    private = {"host": "127.0.0.1", "dashboard_address": None}
+    private["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0"}
+    sizes = {"n_workers": 2, "threads_per_worker": 1, "processes": processes}
+    with LocalCluster(**sizes, **private) as cluster, Client(cluster) as client:
+        yield client

@@ -62,6 +62,7 @@ class Features:
             lone_row
             and not isinstance(as_pandas(data), pd.DataFrame | Genotypes)
             and not sparse.issparse(data)
+            and getattr(data, "ndim", 0) != 2
         ):
             data = as_array(data, name)
             if data.ndim == 1 and (data.size in (0, p) or p == 1):

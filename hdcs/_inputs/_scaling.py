@@ -8,6 +8,7 @@ import numpy as np
 from hdcs._inputs._row_structure import INDEPENDENT, RowStructure
 from hdcs._inputs._tables import is_compact
 from hdcs._runtime import Bools, Floats, Ints, chunks
+from hdcs.solvers.storage._chosen import Chosen
 from hdcs.solvers.storage._design import fold_design, moments, reciprocal
 from hdcs.solvers.storage._kinds import store
 from hdcs.solvers.storage._stored import Stored
@@ -113,10 +114,13 @@ class Sample:
         """The number of columns that are not constant. The others must not move any threshold."""
         return int(np.count_nonzero(self.scaling.live))
 
-    def only(self, columns: Ints) -> Self:
-        """With these columns alone."""
+    def only(self, columns: Ints, copy: bool = True) -> Self:
+        """With these columns alone. Without ``copy``, a stored design's stay where they are."""
         scaling = Scaling(self.scaling.mean[columns], self.scaling.spread[columns])
-        return replace(self, Xt=self.Xt[columns], scaling=scaling)
+        stay = isinstance(self.Xt, Stored) and not copy
+        return replace(
+            self, Xt=Chosen(self.Xt, columns) if stay else self.Xt[columns], scaling=scaling
+        )
 
     def unweighted(self) -> "Sample":
         """Without the weights, and with the columns standardised afresh. ``y`` is left as it is."""

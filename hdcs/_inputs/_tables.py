@@ -14,9 +14,12 @@ from sklearn.exceptions import DataConversionWarning
 
 from hdcs._inputs import _memory
 from hdcs._inputs._alleles import alleles_of
+from hdcs._inputs._dask import held_blocks, on_a_cluster
 from hdcs._inputs._genotypes import Genotypes
 from hdcs._runtime import Floats, chunks, code, drop_or_impute, listing, warn
-from hdcs.solvers.storage._blocks import Blocks, as_slice
+from hdcs.solvers.storage._blocks import Blocks
+from hdcs.solvers.storage._held import before_gathering, of_each
+from hdcs.solvers.storage._stored import as_slice
 
 _DECIMAL_COMMA = re.compile(r"\s*[-+]?[\d. ]*\d,\d+([eE][-+]?\d+)?\s*")
 
@@ -39,6 +42,8 @@ class Table:
     def pieces(self) -> Iterator["Table"]:
         """The rows densely, a few at a time if they are many."""
         n, p = self.values.shape
+        if isinstance(self.values, Blocks):
+            self.values.before_gathering()
         for rows in chunks(n, n if n * p <= LARGE / 4 and n else max(2**21 // p // 8, 1) * 8) or [
             slice(0)
         ]:
@@ -56,6 +61,8 @@ def is_compact(values: Any) -> bool:
 
 
 def densely(values: Any) -> Floats:
+    if isinstance(values, Blocks):
+        values.before_gathering()
     return np.asarray(values.toarray() if hasattr(values, "toarray") else values, dtype=float)
 
 
@@ -127,14 +134,14 @@ def as_array(data: Any, name: str) -> Any:
         raise ValueError(f"The rows of {name} are not all of one length.") from None
 
 
-def _require_finite(values: Any, columns: pd.Index | None, name: str) -> None:
+def _faults(values: Any) -> list[tuple[int, str]]:
+    """The columns that are not finite, and what they hold."""
     if isinstance(values, Blocks):
-        for places, block in values.parts:
-            if isinstance(block, np.ndarray):
-                _require_finite(block, None if columns is None else columns[places], name)
-        return
-    if values.dtype.kind != "f":
-        return
+        each = of_each(_faults, [block for _, block in values.parts], "reading")
+        pairs = zip(values.parts, each, strict=True)
+        return sorted((int(places[j]), held) for (places, _), own in pairs for j, held in own)
+    if not hasattr(values, "dtype") or values.dtype.kind != "f":
+        return []
     with np.errstate(invalid="ignore", over="ignore"):
         suspects = np.flatnonzero(~np.isfinite(values.sum(axis=0, dtype=float)))
     faults = []
@@ -142,8 +149,15 @@ def _require_finite(values: Any, columns: pd.Index | None, name: str) -> None:
         column = densely(values[:, [j]])
         counts = {"NaN (missing)": np.isnan(column), "infinite": np.isinf(column)}
         found = " and ".join(f"{bad.sum()} {kind}" for kind, bad in counts.items() if bad.any())
-        where = "" if columns is None else f" in column {listing([columns[j]])}"
-        faults.append(f"{found or 'overflowing'} value(s){where}")
+        faults.append((int(j), f"{found or 'overflowing'} value(s)"))
+    return faults
+
+
+def _require_finite(values: Any, columns: pd.Index | None, name: str) -> None:
+    faults = [
+        held + ("" if columns is None else f" in column {listing([columns[j]])}")
+        for j, held in _faults(values)
+    ]
     if faults:
         more = f"; {len(faults) - 5} more columns have some" if len(faults) > 5 else ""
         raise ValueError(f"{name} has {', '.join(faults[:5])}{more}. {drop_or_impute()}.")
@@ -185,7 +199,13 @@ def _own_storage(data: Any) -> Any:
 def read_table(data: Any, name: str = "X", compact: bool = False) -> Table:
     """A matrix of any accepted kind. With ``compact``, a large one keeps a small storage."""
     indexed = isinstance(data, pd.DataFrame | Genotypes)
-    data = as_pandas(data)
+    data, array = as_pandas(data), on_a_cluster(data)
+    if array is not None and compact and array.size > LARGE:
+        blocks, columns = held_blocks(array), default_names(array.shape[1])
+        _require_finite(blocks, columns, name)
+        return Table(blocks, pd.RangeIndex(len(blocks)), columns)
+    if array is not None:
+        before_gathering(array.size, True)
     if not isinstance(data, pd.DataFrame | Genotypes) and not sparse.issparse(data):
         data = as_array(data, name)
     if data.ndim != 2:
@@ -194,8 +214,11 @@ def read_table(data: Any, name: str = "X", compact: bool = False) -> Table:
             "Reshape your data: reshape(-1, 1) makes one feature, reshape(1, -1) one row."
         )
     n, p = data.shape
-    values = _own_storage(data) if compact and n * p > LARGE else None
+    far = isinstance(data, Genotypes) and data._blocks.on_cluster
+    values = _own_storage(data) if compact and (far or n * p > LARGE) else None
     if values is None:
+        if far:
+            data._blocks.before_gathering()
         advice = "Keep fewer columns or rows" + code("; hdcs.screen ranks the columns.", ".")
         what = f"{name}, {n} x {p}, held densely with its standardised copy,"
         _memory.require(2.0 * n * p, what, advice)

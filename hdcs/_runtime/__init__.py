@@ -14,6 +14,7 @@ from hdcs._runtime._warnings import (
     HdcsWarning,
     first_outside_frame,
     listing,
+    public_call,
     warn,
     warn_of_constants,
 )

@@ -69,6 +69,18 @@ def first_outside_frame() -> tuple[FrameType | None, int]:
     return frame, depth
 
 
+def public_call() -> str:
+    """The name of the outermost function of this package that is running, as a user knows it."""
+    frame, name = inspect.currentframe(), "This call"
+    while frame:
+        function = frame.f_code.co_name
+        if frame.f_globals.get("__name__", "").startswith("hdcs.") and function[0] not in "_<":
+            owner = frame.f_locals.get("self")
+            name = function if owner is None else f"{type(owner).__name__}.{function}"
+        frame = frame.f_back
+    return name
+
+
 def warn(message: str, category: type[Warning]) -> str:
     """Warn from the caller's own line, and return the message for a summary's notes."""
     warnings.warn(message, category, stacklevel=first_outside_frame()[1])

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import chain, pairwise
+from operator import methodcaller
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from sklearn.utils import Bunch
 from hdcs._help._complete import documented
 from hdcs._inputs import _alleles, _options
 from hdcs._inputs._genotypes import Genotypes
-from hdcs._runtime import Floats, Ints, progress
+from hdcs._runtime import Floats, Ints, chunks, progress
 from hdcs.datasets._bed import describe_gaps
 from hdcs.datasets._conventions import impossible_calls, included
 from hdcs.datasets._covariates import covariate_columns
@@ -25,6 +26,7 @@ from hdcs.datasets._plink_tables import join_maps
 from hdcs.datasets._ranges import plan_ranges, read_range
 from hdcs.solvers.storage._blocks import Blocks
 from hdcs.solvers.storage._dosages import Dosages
+from hdcs.solvers.storage._held import Held, block_width, of_each, placements, submit
 from hdcs.solvers.storage._stored import as_slice
 
 # If excluded variants cut a file into more runs than this, the rest is copied instead.
@@ -70,7 +72,7 @@ def _included_runs(parts: list[_Part], kept: Any) -> list[_Part]:
     for places, block in parts:
         own = np.flatnonzero(kept[places])
         runs = np.split(own, np.flatnonzero(np.diff(own) > 1) + 1)
-        if len(runs) > _MOST_RUNS or isinstance(block, Dosages):
+        if len(runs) > _MOST_RUNS or isinstance(block, Dosages | Held):
             runs = [own]
         result += [(renumbered[places[run]], block[:, as_slice(run)]) for run in runs if run.size]
     return result
@@ -113,6 +115,47 @@ def _genotypes(
     return result
 
 
+def _as_read(read: Callable[..., Any], kept: Ints, own: Ints) -> Floats:
+    wanted = kept[own]
+    return _with_gaps(_parts(read, slice(wanted.min(), wanted.max() + 1)), wanted)
+
+
+def _held_genotypes(
+    filesets: Sequence[Fileset],
+    samples: pd.DataFrame,
+    maps: Sequence[pd.DataFrame],
+    missing: str,
+    memory_map: bool,
+    client: Any,
+) -> list[_Part]:
+    """As `_genotypes`, with each range read by a worker. Only X and Y are also read here."""
+    n, total, tasks, kept = len(samples), sum(map(len, maps)), [], []
+    for files, variants in zip(filesets, maps, strict=True):
+        shape, own = (n, len(variants)), np.flatnonzero(variants["kept"])
+        read = partial(read_range, files.genotypes.resolve(), shape, memory_map=memory_map)
+        calls = partial(_as_read, read, own)
+        rows, columns = impossible_calls(calls, samples, variants.iloc[own], missing)
+        blank = np.array([rows, own[columns]])
+        for span in chunks(
+            shape[1], block_width(client, total, n * (2 if files.is_pgen else 0.25))
+        ):
+            tasks.append(partial(read, span.start, span.stop, blank))
+            kept.append(variants["kept"].to_numpy()[span])
+    places, parts = np.split(np.arange(total), np.cumsum([*map(len, kept)])[:-1]), []
+    for own, task, options in zip(places, tasks, placements(client, len(tasks)), strict=True):
+        parts.append((own, Held(submit(client, task, **options), (n, own.size))))
+    return _included_runs(parts, np.concatenate(kept))
+
+
+def _read_client(client: Any) -> Any:
+    if not (hasattr(client, "submit") and hasattr(client, "nthreads")):
+        raise TypeError(
+            f"client must be a distributed.Client; got {type(client).__name__}. For a running "
+            "scheduler, pass distributed.Client(address)."
+        )
+    return client
+
+
 @documented
 def open_plink(
     prefix: str | os.PathLike[str] | Sequence[str | os.PathLike[str]],
@@ -123,6 +166,7 @@ def open_plink(
     phenotype_id: Any = None,
     zero: str | None = None,
     memory_map: bool = True,
+    client: Any = None,
 ) -> Bunch:
     """Genotypes from PLINK's files at two bits each, and dosages at two bytes.
 
@@ -145,6 +189,9 @@ def open_plink(
     memory_map : bool
         False reads a .bed file's bytes instead, still at two bits a genotype. It is then free to be
         changed or deleted, which Windows does not allow while it is mapped.
+    client : distributed.Client, optional
+        Let this Dask cluster's workers hold the genotypes, and do the passes over them. They must
+        see the files at the same path as this process does.
 
     Returns
     -------
@@ -168,7 +215,9 @@ def open_plink(
     """
     choices = read_choices(missing, zero, phenotypes, phenotype_id)
     tables = phenotypes, phenotype_id, covariates
-    return open_parts(prefix, *choices, *tables, _options.flag("memory_map", memory_map))
+    return open_parts(
+        prefix, *choices, *tables, _options.flag("memory_map", memory_map), True, client
+    )
 
 
 def open_parts(
@@ -180,6 +229,7 @@ def open_parts(
     covariates: Any = (),
     memory_map: bool = True,
     excluding: bool = True,
+    client: Any = None,
 ) -> Bunch:
     """Without ``excluding``, a variant with a negative position stays."""
     prefixes = list(prefix) if isinstance(prefix, list | tuple) else [prefix]
@@ -197,12 +247,11 @@ def open_parts(
     variants = variants[kept]
     extra = covariate_columns(covariates, phenotypes, samples, variants.index)
     maps = [marked[start:stop] for start, stop in pairwise(ends)]
-    parts, gaps = (
-        _genotypes(filesets, samples, maps, missing, memory_map),
-        np.zeros(kept.sum(), int),
-    )
-    for places, block in parts:
-        gaps[places] = block.filled_counts()
+    read = _genotypes if client is None else partial(_held_genotypes, client=_read_client(client))
+    parts, gaps = read(filesets, samples, maps, missing, memory_map), np.zeros(kept.sum(), int)
+    counts = of_each(methodcaller("filled_counts"), [block for _, block in parts], "missing calls")
+    for (places, _), own in zip(parts, counts, strict=True):
+        gaps[places] = own
     imputed = describe_gaps(gaps, n, variants.index, missing)
     parts = [(at, own.with_means(gaps[at]) if gaps[at].any() else own) for at, own in parts]
     parts.append((gaps.size + np.arange(extra.shape[1]), extra.to_numpy(float)))

@@ -30,7 +30,9 @@ from hdcs.fitting._fit_options import FitOptions
 from hdcs.fitting._folds import constant_in_a_fold
 from hdcs.fitting._tuned_fit import TunedFit, fit_penalised
 from hdcs.solvers._paths import largest_strength
-from hdcs.solvers.storage._stored import Stored, by_strips
+from hdcs.solvers.storage._blocks import Blocks
+from hdcs.solvers.storage._kinds import store
+from hdcs.solvers.storage._stored import Stored, by_strips, sum_of_strips
 
 
 @dataclass(frozen=True)
@@ -63,8 +65,7 @@ class FittedRegression:
         """The farthest row's squared distance from the centre; the columns in the fit, and their
         ranges."""
         Xt, used = self.sample.Xt, np.flatnonzero(self.fit.coef)
-        parts = chunks(len(Xt), 1 + 2**20 // Xt.shape[1])
-        squares = sum(np.einsum("ji,ji->i", *[Xt[part]] * 2) for part in parts)
+        squares = sum_of_strips(Xt, lambda part: np.einsum("ji,ji->i", part, part))
         ranges = by_strips(
             Xt, lambda part: np.column_stack([part.min(axis=1), part.max(axis=1)]), used
         )
@@ -79,9 +80,13 @@ class FittedRegression:
         coef, _ = self.sample.original(self.fit.coef)
         used = np.flatnonzero(coef)
         values, mean = self.columns.expand(rows.values), self.sample.scaling.mean[used]
+        level = self.sample.y_mean + self.fit.intercepts[self.fit.index]
+        if isinstance(values, Blocks) and values.on_cluster:
+            Xt = store(values[:, used], True).scaled(mean, np.ones(used.size))
+            return np.asarray(level + Xt.combine(np.arange(used.size), coef[None, used])[0])
         parts = chunks(len(rows.rows), 1 + 2**22 // max(used.size, 1)) or [slice(0)]
         sums = [(densely(values[part][:, used]) - mean) @ coef[used] for part in parts]
-        return self.sample.y_mean + self.fit.intercepts[self.fit.index] + np.concatenate(sums)
+        return level + np.concatenate(sums)
 
     def coef_path(self) -> Floats:
         """The standardised coefficients, one row for each strength."""

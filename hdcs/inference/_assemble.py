@@ -12,7 +12,7 @@ from hdcs.inference._method import describe_method
 from hdcs.inference.checks._estimates import warn_of_estimates
 from hdcs.inference.covariance._law import Law
 from hdcs.inference.covariance._residuals import Uncertainty
-from hdcs.inference.debiasing._least_squares import APPROXIMATE, LeastSquares
+from hdcs.inference.debiasing._least_squares import APPROXIMATE, LeastSquares, selects_nothing
 from hdcs.inference.debiasing._scores import Basis, Scores
 from hdcs.inference.models import Correction, DebiasedModel, Estimation, Report, Target
 
@@ -46,7 +46,7 @@ def _corrected(found: Estimation, law: Law) -> tuple[Law, list[Correction], Repo
 
 
 def _guarantee(model: DebiasedModel, basis: Basis) -> str:
-    robust = model.intervals.cov_type != "nonrobust" and type(basis) is LeastSquares
+    robust = model.intervals.cov_type != "nonrobust" and selects_nothing(basis)
     guarantee = APPROXIMATE if robust else basis.guarantee
     return guarantee.replace("the rows are independent", model.sample.rows.assumption)
 

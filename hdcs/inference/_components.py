@@ -14,7 +14,7 @@ from hdcs.inference._assemble import assemble
 from hdcs.inference._estimates import Estimates
 from hdcs.inference.checks._identification import collinear_features
 from hdcs.inference.debiasing._calibrated import Calibrated
-from hdcs.inference.debiasing._least_squares import LeastSquares
+from hdcs.inference.debiasing._least_squares import LeastSquares, selects_nothing
 from hdcs.inference.debiasing._scores import Debiaser, Scores
 from hdcs.inference.models import DebiasedModel, Target
 
@@ -73,7 +73,7 @@ def infer_component(model: DebiasedModel, feature: Any, grid: Any) -> Estimates:
     splines, method = undersmoothed(model, fitted, [j])
     if (
         not twins.size
-        and type(method) is not LeastSquares
+        and not selects_nothing(method)
         and (twins := collinear_features(model, j)).size
     ):
         message = (

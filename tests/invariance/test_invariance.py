@@ -6,6 +6,7 @@ through its entry point. CI runs every pair of options, and ``make test-slow`` m
 
 import warnings
 import zlib
+from contextlib import nullcontext
 from dataclasses import replace
 
 import numpy as np
@@ -16,7 +17,7 @@ from benchmarks import grid
 from hdcs._inputs import _tables
 from tests.invariance import answers, rewritings, through_r
 from tests.invariance.data import Data
-from tests.support import needs_r_package
+from tests.support import local_client, needs_r_package
 
 AXES = {**grid.GRID, "rewriting": rewritings.REWRITINGS}
 # Ordinary uses in which one way of writing the data is easily mishandled. They are quick to run.
@@ -55,6 +56,16 @@ NAMED = [
     {"shape": "long", "rewriting": "a constant column"},
     {"shape": "square", "rewriting": "a constant column"},
 ]
+# Every pass over a Dask array is a round trip, so CI has these cells of it, and not every pair.
+ON_A_CLUSTER = [
+    {"shape": "wide"},
+    {"shape": "half", "weights": "precision", "penalty": "elastic-net", "scaling": "own units"},
+    {"shape": "over half", "dependence": "clusters", "rewriting": "origin of a column"},
+    {"model": "logistic", "shape": "over half", "weights": "frequency"},
+    {"model": "poisson", "shape": "few events", "dependence": "time", "penalty": "ridge"},
+    {"model": "cox", "shape": "few events", "penalty": "mcp"},
+]
+IN_MEMORY = AXES | {"storage": [name for name in AXES["storage"] if name != "dask"]}
 
 
 def allowed(cell):
@@ -101,8 +112,12 @@ def differences(first, second, expected, found):
     "cell",
     [
         *cases(USUAL | named for named in NAMED),
-        *cases(grid.all_pairs(AXES, allowed), pytest.mark.long),
-        *cases((c for k in (1, 2, 3) for c in grid.all_pairs(AXES, allowed, k)), pytest.mark.slow),
+        *cases(grid.all_pairs(IN_MEMORY, allowed), pytest.mark.long),
+        *cases((USUAL | {"storage": "dask"} | own for own in ON_A_CLUSTER), pytest.mark.long),
+        *cases(
+            (c for k in (1, 2, 3) for c in grid.all_pairs(IN_MEMORY, allowed, k)), pytest.mark.slow
+        ),
+        *cases(grid.all_pairs(AXES | {"storage": ["dask"]}, allowed), pytest.mark.slow),
     ],
 )
 def test_both_forms_give_the_same_answers(cell, request, monkeypatch, tmp_path):
@@ -116,7 +131,8 @@ def test_both_forms_give_the_same_answers(cell, request, monkeypatch, tmp_path):
         if cell["entry"] == "R":
             found = request.getfixturevalue("in_r")(second, tmp_path)
         else:
-            found = answers.in_python(second, cell["storage"], cell["entry"])
+            with local_client(processes=False) if cell["storage"] == "dask" else nullcontext():
+                found = answers.in_python(second, cell["storage"], cell["entry"])
     if any(issubclass(warning.category, hdcs.ConvergenceWarning) for warning in caught):
         second = replace(second, ignored=(*second.ignored, "cv"))
     assert "predict" in found

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from hdcs._inputs._scaling import Sample
-from hdcs._runtime import Bools, Floats, Ints, chunks, serial_blas
+from hdcs._runtime import Bools, Floats, Ints, serial_blas
 from hdcs.families._guided import OUTCOME_FREE, AlongExpected, Guided
 from hdcs.families._pilot import EVENTS_FOR_PLAIN_FIT, FIRTH, MOST_BIAS, REVISION, revised_pilot
 from hdcs.families.glm._likelihood import RowLikelihood
@@ -26,6 +26,7 @@ from hdcs.inference.debiasing._scores import Debiaser, dense
 from hdcs.inference.debiasing._working_sample import WorkingSample, whiten
 from hdcs.inference.models import WorkingProblem
 from hdcs.solvers.likelihood._unpenalised import Maximum
+from hdcs.solvers.storage._stored import by_strips
 
 
 def _open_directions(A: Floats, separated: Bools) -> Floats:
@@ -43,14 +44,15 @@ def _separates_alone(Xt: Floats, y: Floats, binary: bool, centre: bool) -> Bools
     """
     events = y > 0
     others = ~events if binary else np.ones(y.size, bool)
-    found = np.zeros(len(Xt), bool)
-    for part in chunks(len(Xt), 1 + 2**20 // y.size):
-        for values in (Xt[part], -Xt[part]):
-            low, high = values[:, events].min(axis=1), values[:, others].max(axis=1)
-            found[part] |= (
-                (high <= low) & values.any(axis=1) & (centre | ((high <= 0) & (low >= 0)))
-            )
-    return found
+
+    def from_below(values: Floats) -> Bools:
+        low, high = values[:, events].min(axis=1), values[:, others].max(axis=1)
+        return np.asarray((high <= low) & (centre | ((high <= 0) & (low >= 0))))
+
+    def separates(values: Floats) -> Bools:
+        return np.asarray((from_below(values) | from_below(-values)) & values.any(axis=1))
+
+    return np.asarray(by_strips(Xt, separates))
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from scipy import sparse
 from hdcs._inputs._tables import Table
 from hdcs._runtime import Bools, DesignWarning, Ints, counted, listing, thread_pool, warn
 from hdcs.inference.checks._extrapolation import off_constants
-from hdcs.inference.debiasing._least_squares import LeastSquares
+from hdcs.inference.debiasing._least_squares import selects_nothing
 from hdcs.inference.debiasing._scores import Debiaser
 from hdcs.inference.models import DebiasedModel
 
@@ -80,7 +80,7 @@ def unidentified_contrasts(model: DebiasedModel, loadings: Any) -> tuple[Bools, 
     breaches = _breaches(model.problem.redundancy.relations.copies, loadings, 1e-6)
     lost = _any(breaches)
     warnings: tuple[str, ...] = (_warn_of_copies(model, breaches),) if lost.any() else ()
-    if type(model.debiaser) is LeastSquares:
+    if selects_nothing(model.debiaser):
         return lost, warnings
     x = sparse.csr_array(loadings)
     relations = _relations(model, np.unique(x[~lost & (np.diff(x.indptr) <= _MOST_SEEDS)].indices))
@@ -97,7 +97,7 @@ def unidentified_means(model: DebiasedModel, method: Debiaser, rows: Table) -> B
     they involve the pilot and are not mere copies, or if the row is the origin: the intercept.
     """
     origin = ~rows.values.any(axis=1)
-    if type(method) is LeastSquares:  # A constant column takes no part in it.
+    if selects_nothing(method):  # A constant column takes no part in it.
         return off_constants(model, rows) & ~origin
     x = model.feature_sample.scaling.apply(rows.values)
     relations = _relations(model, np.zeros(0, int))

@@ -122,7 +122,7 @@ def serial_correlation(residuals: Residuals, y: Floats) -> Finding:
 def influential_rows(residuals: Residuals, labels: pd.Index) -> Finding:
     """Cook's distance. A row counts if it is above 0.5, and its residual is an outlier too."""
     h, t = np.minimum(residuals.leverage, 1 - 1e-8), studentised(residuals)
-    distance = t**2 * h / (1 - h) / max(residuals.basis.shape[1], 1)
+    distance = t**2 * h / (1 - h) / max(residuals.rank, 1)
     i, df = int(np.argmax(distance)), min(residuals.df, residuals.count)
     left_out = t[i] * np.sqrt(max(df - 1, 1) / max(df - t[i] ** 2, 1e-8))
     pvalue = min(residuals.count * float(tail(left_out, max(df - 1, 1))), 1.0)
@@ -155,8 +155,7 @@ def as_working(model: DebiasedModel, columns: Floats) -> Floats:
 
 def unexplained(residuals: Residuals, columns: Floats) -> Floats:
     """What the fit does not explain of each column, at length 1; zeros if that is nothing."""
-    rest = residuals.rows.within(columns)
-    rest = rest - rest @ residuals.basis @ residuals.basis.T
+    rest = residuals.outside(residuals.rows.within(columns))
     lengths = np.linalg.norm(rest, axis=1)
     return np.asarray(
         rest * reciprocal(lengths * (lengths > 1e-6 * np.linalg.norm(columns, axis=1)))[:, None]

@@ -40,6 +40,15 @@ class Residuals:
         """How many observations each row is."""
         return np.ones(self.values.size) if self.rows.repeats is None else self.rows.repeats
 
+    @property
+    def rank(self) -> int:
+        """The number of coefficients that were fitted."""
+        return self.basis.shape[1]
+
+    def outside(self, values: Floats) -> Floats:
+        """What the same fit would leave of each row of ``values``."""
+        return np.asarray(values - values @ self.basis @ self.basis.T)
+
     @cached_property
     def merged(self) -> "Residuals":
         """For successes out of trials, those of the rows that the user gave; otherwise the same."""

@@ -45,6 +45,15 @@ def _decompose(sample: WorkingSample, columns: Ints) -> tuple[Floats, Floats, Fl
     return whole, values[keep], right[keep]
 
 
+def residual_df(sample: WorkingSample, rank: int, residual: Floats) -> float:
+    if (df := sample.count - rank - sample.centre) < 1 or not residual.any():
+        raise ValueError(
+            "The fit is saturated: it leaves no residual to estimate the noise from. "
+            "More rows or a larger lam are needed."
+        )
+    return df
+
+
 class LeastSquares:
     """Least squares on some columns. It is exact if they are all of them."""
 
@@ -62,12 +71,7 @@ class LeastSquares:
         self.basis = whole[:, : self._values.size]
         self.coef = (sample.y @ self.basis / self._values) @ self._right
         residual = sample.y - self.basis @ (sample.y @ self.basis)
-        df = sample.count - self.basis.shape[1] - sample.centre
-        if df < 1 or not residual.any():
-            raise ValueError(
-                "The fit is saturated: it leaves no residual to estimate the noise from. "
-                "More rows or a larger lam are needed."
-            )
+        df = residual_df(sample, self.basis.shape[1], residual)
         variance = residual @ residual / df
         variance += _CV_SHARE * max(cv_error * n / sample.count - variance, 0.0)
         self.residuals = Residuals(
@@ -104,3 +108,8 @@ class AfterSelection(LeastSquares):
         "none. These intervals ignore that the same data chose the features, so they cover too "
         "seldom. Nothing is claimed about unselected features, and no bias is computed."
     )
+
+
+def selects_nothing(method: object) -> bool:
+    """Whether this is least squares on columns that the data did not choose."""
+    return isinstance(method, LeastSquares) and not isinstance(method, AfterSelection)

@@ -28,6 +28,7 @@ from hdcs.solvers.least_squares._face import append, backward, forward, new_face
 from hdcs.solvers.least_squares._quadratic import SOLVED
 from hdcs.solvers.least_squares._working_set import Objective, advance, start
 from hdcs.solvers.storage._design import NO_GRAM, Design, combine, correlate, cross, gather
+from hdcs.solvers.storage._growing_gram import GrowingGram
 from hdcs.solvers.storage._stored import Stored
 
 # Set by simulation, on the designs of docs/inference.md and on stretches of the mouse genome.
@@ -35,7 +36,7 @@ _LEAK_PRICE = 6.0
 # The search lowers the strength by this ratio, at most this often: to 2e-5 of where it starts.
 _RATIO, _MOST_STEPS = 0.8, 48
 _TOLERANCE = 1e-9
-# On a stored design the lasso starts with this many columns. It affects only speed.
+# On a stored design the lasso starts with at most this many columns. It affects only speed.
 _FIRST_COLUMNS = 2000
 
 # The correlation that pure noise would reach, by the observations and by the distinct rows.
@@ -126,15 +127,15 @@ def nodewise_weights(plain: Design, u: Floats, support: Ints, noise: Noise) -> N
     else:
         anchored = correlate(plain, response)[0]
     design = Design(Xt, root, response[0] / root, u, plain.scale, plain.gram, anchored)
-    return _weights(design, response[0], support, noise, u.size)[0]
+    coefs = _lassos(design, size, noise, u.size)
+    active = np.flatnonzero(coefs[0])
+    z = response[0] / size - combine(design, active, coefs[:1, active].copy())[0]
+    return Nodewise(_weights(design, response[0], z, support, active.size), active)
 
 
-def _weights(
-    design: Design, response: Floats, support: Ints, noise: Noise, most: int
-) -> tuple[Nodewise, Floats]:
-    """The weights, and the two lassos' residuals. ``response`` is ``Xu``, and ``u`` the design's
-    shift."""
-    root, u, size = design.root, design.shift, np.sqrt(response @ response)
+def _lassos(design: Design, size: float, noise: Noise, most: int) -> Floats:
+    """The two fits of `_auxiliary_fit`. ``size`` is that of ``Xu``; ``u`` is the design's shift."""
+    u = design.shift
     slope = np.where(np.abs(u) < 1 - 1e-12, 1.0, np.inf)
     for strength in sorted(set(noise)):
         *fits, admissible = _auxiliary_fit(
@@ -142,41 +143,53 @@ def _weights(
         )
         if admissible:
             break
-    coefs = np.array(fits)
-    active, used = np.flatnonzero(coefs[0]), np.flatnonzero(coefs.any(axis=0))
-    residual = response / size - combine(design, used, np.ascontiguousarray(coefs[:, used]))
-    z = residual[0].copy()
-    length = np.sqrt(z @ z)
-    if length < 1e-5 and 2 * active.size <= root.size:  # A few other columns explain it exactly.
-        return Nodewise(np.zeros(root.size), active), residual
+    return np.array(fits)
+
+
+def _weights(design: Design, response: Floats, z: Floats, support: Ints, used: int) -> Floats:
+    """From the residual ``z`` that so many columns leave of the ``response``, ``Xu``."""
+    root, length = design.root, np.sqrt(z @ z)
+    if length < 1e-5 and 2 * used <= root.size:  # A few other columns explain it exactly.
+        return np.zeros(root.size)
     if support.size:
         _project_out(design, support, z)
     overlap = z @ response
-    found = abs(overlap) > 1e-9 * length * size
-    return Nodewise(z * root / overlap if found else np.zeros(root.size), active), residual
+    found = abs(overlap) > 1e-9 * length * np.sqrt(response @ response)
+    return z * root / overlap if found else np.zeros(root.size)
 
 
 def stored_nodewise_weights(Xt: Stored, u: Floats, support: Ints, noise: Noise) -> Nodewise:
     """`nodewise_weights`, on the columns that could enter the lasso. More join until no other is
-    more correlated with ``z`` than those in it."""
+    more correlated with ``z`` than those in it. Long columns are known by their Gram matrix."""
     n = Xt.shape[1]
     root, anchor = np.full(n, n**-0.5), u @ Xt
-    if anchor @ anchor < 1e-16 * n:
+    if (size := np.sqrt(anchor @ anchor / n)) < 1e-8:
         return Nodewise(np.zeros(n), support)
     anchored, inside = Xt @ anchor / n, np.isin(np.arange(u.size), support)
-    sizes = np.abs(anchored - u * (anchor @ anchor / n))
-    inside[np.argsort(-sizes)[:_FIRST_COLUMNS]] = True
+    sizes, gram = np.abs(anchored - u * size**2), GrowingGram(Xt, root**2, float)
+    inside[np.argsort(-sizes)[: min(_FIRST_COLUMNS, 4 * Xt.room)]] = True
+
+    def design_of(columns: Ints, values: Floats, products: Floats) -> Design:
+        ones = np.ones(columns.size)
+        return Design(values, root, anchor, u[columns], ones, products, anchored[columns])
+
+    def lassos(columns: Ints) -> Floats:
+        if n <= _FIRST_COLUMNS and not Xt.on_cluster:
+            return _lassos(design_of(columns, Xt[columns], NO_GRAM), size, noise, Xt.room)
+        gram.add(columns)
+        return _lassos(design_of(columns, NO_GRAM, gram.matrix), size, noise, Xt.room)
+
     while True:
-        columns = np.flatnonzero(inside)
-        design = Design(
-            Xt[columns], root, anchor, u[columns], np.ones(columns.size), NO_GRAM, anchored[columns]
-        )
-        places = np.searchsorted(columns, support)
-        (weights, active), z = _weights(design, anchor * root, places, noise, Xt.room)
-        del design
+        coefs = lassos(columns := np.flatnonzero(inside))
+        used, coefs = columns[coefs.any(axis=0)], coefs[:, coefs.any(axis=0)]
+        z = root * (np.outer(1 / size + coefs @ u[used], anchor) - Xt.combine(used, coefs))
         sizes = np.abs(z * root @ Xt.T - np.outer(z * root @ anchor, u))
         sizes = (sizes / (sizes[:, inside].max(axis=1, keepdims=True) + _TOLERANCE)).max(axis=0)
         if sizes.max() <= 1:
-            return Nodewise(weights, columns[active])
+            break
         wanted = np.flatnonzero(~inside & (sizes > 0.9))
         inside[wanted[np.argsort(-sizes[wanted])[: columns.size // 2]]] = True
+    exact, active = design_of(support, Xt[support], NO_GRAM), used[coefs[0] != 0]
+    return Nodewise(
+        _weights(exact, anchor * root, z[0], np.arange(support.size), active.size), active
+    )

@@ -14,7 +14,7 @@ from hdcs.fitting._loss import IDENTITY_LINK, Link
 from hdcs.fitting._model import FittedRegression
 from hdcs.inference.covariance._law import Law
 from hdcs.inference.debiasing._interval_options import IntervalOptions
-from hdcs.inference.debiasing._least_squares import LeastSquares
+from hdcs.inference.debiasing._least_squares import selects_nothing
 from hdcs.inference.debiasing._scores import Basis, Debiaser, Scores
 from hdcs.inference.models._findings import Report
 from hdcs.inference.models._problem import WorkingProblem
@@ -108,7 +108,7 @@ class Estimation:
 
     @property
     def is_free_of_feedback(self) -> bool:
-        selected = self.scores.controls is not None or type(self.basis) is LeastSquares
+        selected = self.scores.controls is not None or selects_nothing(self.basis)
         return selected and self.model.corrects_feedback
 
 

@@ -23,6 +23,7 @@ from hdcs.inference.covariance import _dependence
 from hdcs.inference.covariance._estimators import covariance, widened_for_slow_noise
 from hdcs.inference.covariance._feedback import NO_FEEDBACK, Feedback, find_feedback
 from hdcs.inference.covariance._residuals import Residuals, Uncertainty
+from hdcs.inference.debiasing._by_products import COVARIANCES, ByProducts
 from hdcs.inference.debiasing._calibrated import Calibrated
 from hdcs.inference.debiasing._interval_options import IntervalOptions
 from hdcs.inference.debiasing._least_squares import AfterSelection, LeastSquares
@@ -33,14 +34,25 @@ from hdcs.inference.debiasing._working_sample import WorkingSample, whiten
 from hdcs.inference.models._redundancy import Redundancy
 from hdcs.solvers.collinearity._basis import independent
 from hdcs.solvers.likelihood._unpenalised import Maximum
-from hdcs.solvers.storage._stored import by_strips
+from hdcs.solvers.storage import _held
+from hdcs.solvers.storage._stored import Stored, by_strips
 
 # With fewer distinct rows than this, nothing can be learnt from sparsity.
 FEWEST_DISTINCT = 20
 
 # With this many events for each feature, a corrected likelihood fits them all with little bias.
 EVENTS_FOR_EACH = 4
+# Least squares decomposes a stored design of up to the first number of entries. Where products with
+# it cannot do instead, every column is fitted up to the second.
+_MOST_DECOMPOSED, _MOST_COPIED = 1e8, 2.5e8
 _Result = TypeVar("_Result")
+
+
+def is_too_large(sample: Sample, most: float) -> bool:
+    """Whether the design is stored, and is not to be made dense."""
+    if not isinstance(Xt := sample.Xt, Stored):
+        return False
+    return Xt.size > (_held.MOST_GATHERED if Xt.on_cluster else most)
 
 
 class Likelihood(Protocol):
@@ -183,6 +195,10 @@ class WorkingProblem:
             return EVENTS_FOR_EACH * columns <= self.likelihood.events + 1e-9
         return columns <= min(self.sample.count / 2, self.sample.count - 3)
 
+    @property
+    def _may_use_products(self) -> bool:
+        return self.likelihood is None and self.intervals.cov_type in COVARIANCES
+
     def has_rows_for(self, sample: Sample) -> bool:
         """Whether every column could be fitted freely.
 
@@ -197,6 +213,8 @@ class WorkingProblem:
             return self.fitted.options.lam == 0
         if columns < FEWEST_DISTINCT:
             return True
+        if is_too_large(sample, _MOST_COPIED) and not self._may_use_products:
+            return False
         excess = columns + sample.centre - self.redundancy.distinct_rows
         few = self.redundancy.distinct_rows < FEWEST_DISTINCT
         return excess <= 0 or few or excess <= self.redundancy.redundant_columns
@@ -255,8 +273,12 @@ class WorkingProblem:
             sample = self.working
             if self.intervals.recipe == "naive":
                 return AfterSelection(sample, independent(sample.Xt, self.fit.chosen.columns))
+            live = np.flatnonzero(sample.scaling.live)
+            if self.fits_all and self._may_use_products and is_too_large(sample, _MOST_DECOMPOSED):
+                search = self.redundancy.relations
+                return ByProducts(sample, live, search.repeated, search.copies)
             if self.fits_all:
-                return LeastSquares(sample, np.flatnonzero(sample.scaling.live))
+                return LeastSquares(sample, live)
             return self.debiased(sample, self.fitted.columns.columns_of(self.pilot.features))
 
     def debiased(self, sample: WorkingSample, support: Ints) -> Debiaser:

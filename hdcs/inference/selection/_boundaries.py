@@ -8,7 +8,7 @@ likelihood is replaced by its quadratic approximation about the fit.
 """
 
 from collections.abc import Callable
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +19,8 @@ from hdcs.inference.debiasing._working_sample import WorkingSample
 from hdcs.inference.models import Estimation
 from hdcs.solvers.least_squares._working_set import Objective, State, advance, start
 from hdcs.solvers.problem._penalties import Penalties
-from hdcs.solvers.storage._design import plain_design, reciprocal
+from hdcs.solvers.storage._design import NO_GRAM, Design, reciprocal
+from hdcs.solvers.storage._stored import Stored
 
 # Ends are found to this accuracy, and are sought this far, in standard errors.
 _ACCURACY, _FARTHEST = 1e-3, 32.0
@@ -59,9 +60,12 @@ class _Line:
     """The problem's solutions as its scores move."""
 
     def __init__(self, problem: Quadratic) -> None:
-        Xt, n = np.ascontiguousarray(problem.form.Xt), problem.form.y.size
+        Xt, n = problem.form.Xt, problem.form.y.size
+        gram = (Xt.gram(None) if isinstance(Xt, Stored) else Xt @ Xt.T) / n
         self.problem, self.linear = problem, Xt @ problem.form.y / n
-        self.design, self.state = plain_design(Xt, Xt @ Xt.T / n), start(self.linear)
+        root, ones, zeros = np.full(n, n**-0.5), np.ones(len(Xt)), np.zeros(len(Xt))
+        self.design = Design(NO_GRAM, root, np.ones(n), zeros, ones, gram, zeros)
+        self.state = start(self.linear)
         self.convex = problem.penalties.inner == np.inf
 
     def _solve(self, linear: Floats, state: State, grid: Floats) -> State:
@@ -150,6 +154,22 @@ def _score_weights(found: Estimation, columns: Ints) -> Floats:
     return whitening.colour(weights, adjoint=True)
 
 
+def _covariances(found: Estimation, own: Floats, problem: Quadratic, whitened: bool) -> Floats:
+    """Those of the problem's scores with the estimates that have these covariance factors."""
+    form, working, columns = problem.form, found.basis.sample, problem.columns
+    rows, uncertainty = working.rows, partial(found.model.problem.uncertainty, found.basis)
+    by_row = not rows.dependent and rows.trials is None and rows.timing is None
+    if isinstance(working.Xt, Stored) and by_row:  # Each row's weight is only scaled in a factor.
+        vectors = own * uncertainty(np.ones((1, working.y.size))).factor / working.y.size
+        units = 1.0 if whitened else working.scaling.spread[columns] * form.scaling.inverse
+        return np.asarray(working.Xt.products(vectors.T, float, columns).T * units)
+    if whitened:
+        weights = form.Xt[:] / form.y.size
+    else:
+        weights = _score_weights(found, columns) * form.scaling.inverse[:, None]
+    return np.asarray(own @ uncertainty(weights).factor.T)
+
+
 def gaps(
     found: Estimation, rows: Ints, features: Ints, rule: Rule, leading: Ints | None = None
 ) -> Floats:
@@ -160,15 +180,10 @@ def gaps(
     rivals = rivals[(rule.coef[rivals] != 0) | (rule.nearness[rivals] > 0)]
     controls = [] if found.scores.controls is None else [found.scores.controls[i] for i in rows]
     problem = rule.pose(np.unique(np.concatenate([features, rivals, *controls])).astype(np.int64))
-    form, uncertainty = problem.form, found.model.problem.uncertainty
-    if rule.whitened:
-        weights = form.Xt / form.y.size
-    else:
-        weights = _score_weights(found, problem.columns) * form.scaling.inverse[:, None]
     with serial_blas:
-        own = uncertainty(found.basis, found.weights[rows]).factor
+        own = found.model.problem.uncertainty(found.basis, found.weights[rows]).factor
         own = own * reciprocal(np.linalg.norm(own, axis=1))[:, None]
-        directions = own @ uncertainty(found.basis, weights).factor.T / form.y_spread
+        directions = _covariances(found, own, problem, rule.whitened) / problem.form.y_spread
         line, places = _Line(problem), np.searchsorted(problem.columns, features)
         bounds = problem.penalties.slope * line.strength_that_admits(leading)
         ends = [

@@ -30,7 +30,7 @@ def _nearness(problem: Problem, residual: Floats, penalties: Penalties) -> Float
 def _about_the_fit(model: DebiasedModel, penalties: Penalties, columns: Ints) -> Quadratic:
     """The penalised problem, or the quadratic approximation that has the same solution."""
     fit, likelihood = model.fit, model.problem.likelihood
-    sample, scale = model.sample.only(columns), 1.0
+    sample, scale = model.sample.only(columns, model.sample.rows.timing is not None), 1.0
     if likelihood is None:
         form = whiten(sample, sample.y, sample.weights, None)
     else:
@@ -73,6 +73,8 @@ def clear_effects(model: DebiasedModel) -> Rule:
 
     def pose(columns: Ints) -> Quadratic:
         own = Penalties(slope[columns], knot_scale[columns], ridge[columns], np.inf, np.inf)
-        return Quadratic(columns, sample.only(columns), own, np.array([lam]), coef[columns])
+        return Quadratic(
+            columns, sample.only(columns, copy=False), own, np.array([lam]), coef[columns]
+        )
 
     return Rule(coef, _nearness(problem, residual, penalties), pose, True)

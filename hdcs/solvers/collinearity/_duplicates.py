@@ -3,16 +3,20 @@
 import numpy as np
 
 from hdcs._runtime import Floats, Ints
+from hdcs.solvers.storage._stored import Stored
 
 
 def find_duplicates(Xt: Floats) -> tuple[Ints, Floats]:
     """For each column, the first one that it repeats (itself if none), and the sign between them.
 
     Columns are sorted by a random projection, and only near ties are compared in full. Among a
-    million columns most tie by chance, so a second projection splits those runs first.
+    million columns most tie by chance, so a second projection splits those runs first. A stored
+    design's columns are compared by eight projections, which copies none of them.
     """
     p, n = Xt.shape
-    probe, second = np.abs(Xt @ np.random.default_rng(0).standard_normal((2, n)).T).T / np.sqrt(n)
+    stored = isinstance(Xt, Stored)
+    sketch = Xt @ np.random.default_rng(0).standard_normal((8 if stored else 2, n)).T
+    Xt, (probe, second) = sketch if stored else Xt, np.abs(sketch[:, :2]).T / np.sqrt(n)
     first, sign = np.arange(p), np.ones(p)
     order = np.argsort(probe)
     order = order[probe[order] != 0]

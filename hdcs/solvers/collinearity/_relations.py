@@ -106,7 +106,7 @@ class RelationSearch:
     def _sketch(self) -> Floats:
         n = self._Xt.shape[1]
         if n <= _SKETCH:
-            return np.asarray(self._Xt)
+            return self._Xt @ np.eye(n) if isinstance(self._Xt, Stored) else np.asarray(self._Xt)
         return self._Xt @ np.random.default_rng(0).standard_normal((n, _SKETCH))
 
     @cached_property

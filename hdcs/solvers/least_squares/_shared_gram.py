@@ -8,7 +8,7 @@ more sweeps than unrelated ones.
 import numpy as np
 
 from hdcs._runtime import Floats, Workers, chunks
-from hdcs._runtime._jit import YES, kernel
+from hdcs._runtime._jit import YES, ZERO, kernel
 from hdcs.solvers.least_squares._face import new_face
 from hdcs.solvers.least_squares._quadratic import Quadratic, minimise, violation
 
@@ -33,7 +33,7 @@ def _solve_block(
             worst[v] = max(worst[v], violation(grad[j], coef[j], strength[j], np.inf, np.inf))
         if worst[v] > goals[v]:
             problem = Quadratic(gram, grad, coef, strength, never, never)
-            minimise(problem, new_face(size, size), coef != 0.0, YES, goals[v], np.int64(_PATIENCE))
+            minimise(problem, new_face(size, size), coef != 0.0, YES, goals[v], ZERO + _PATIENCE)
     return worst
 
 

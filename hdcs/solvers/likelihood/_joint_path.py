@@ -161,7 +161,7 @@ class _JointPath:
                 break
             size, wanted = self._hessian.columns.size, self._nearest(ratios, (1 + 2 * _NEAR) / 3)
             rough = wanted.size >= _EXTRA + size // 2
-            fits = self._posed(lams, *self._admit(wanted, fits.coefs), fits.levels, fits.etas)
+            fits = self._posed(lams, self._admit(wanted, fits.coefs)[0], fits.levels, fits.etas)
         return self._keep(fits, lams)
 
     def _keep(self, fits: Fits, lams: Floats) -> list[Solutions]:

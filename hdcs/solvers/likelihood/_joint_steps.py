@@ -1,9 +1,9 @@
 """Many convex fits of one stored design on one working set: every fold, at a few strengths.
 
 Each step makes two passes over the working set for them all, one for the gradients and one for the
-linear predictors. The Hessian only steers, so that of all rows serves every fold and strength, but for
-a fit that it leaves far behind. The passes multiply changes, whose errors in single precision shrink
-with them.
+linear predictors. The Hessian only steers, so that of all rows serves every fold and strength, but
+for a fit that it leaves far behind. The passes multiply changes, whose errors in single precision
+shrink with them.
 """
 
 from dataclasses import dataclass

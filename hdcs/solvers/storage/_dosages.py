@@ -79,6 +79,9 @@ class Dosages:
     def shape(self) -> tuple[int, int]:
         return self.rows.size, self.columns.size
 
+    def __sizeof__(self) -> int:
+        return 2 * self.rows.size * self.columns.size
+
     def __getitem__(self, key: tuple[Any, Any]) -> "Dosages":
         rows, columns = key
         return Dosages(self.codes, self.fill[columns], self.rows[rows], self.columns[columns])

@@ -1,5 +1,6 @@
 """The kinds of `Stored` matrix that hold the user's data, and the choice among them."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ from scipy import sparse
 
 from hdcs._runtime import Floats, Ints, chunks
 from hdcs.solvers.storage._blocks import Blocks
+from hdcs.solvers.storage._cluster import OnCluster
 from hdcs.solvers.storage._design import products
 from hdcs.solvers.storage._joined import Joined
 from hdcs.solvers.storage._stored import ALL, Stored, as_slice
@@ -26,6 +28,13 @@ class Narrow(Stored):
 
     def _raw(self, columns: Ints, rows: slice = ALL) -> Any:
         return self._values[as_slice(columns), rows]
+
+    def _some(self, columns: Ints) -> Stored:
+        return Narrow(self._raw(columns).T, ours=True)
+
+    def __sizeof__(self) -> int:
+        """Dask weighs by this what it would cost to move."""
+        return self._values.nbytes
 
     def products(self, vectors: Floats, precision: Any = float, columns: Any = None) -> Floats:
         """Doubles are multiplied where they lie."""
@@ -51,6 +60,12 @@ class Coded(Stored):
     def _raw(self, columns: Ints, rows: slice = ALL) -> Floats:
         return np.asarray(self._block[rows, as_slice(columns)]).T
 
+    def _some(self, columns: Ints) -> Stored:
+        return Coded(self._block[:, columns])
+
+    def __sizeof__(self) -> int:
+        return self._block.__sizeof__()
+
 
 class Packed(Stored):
     """Genotypes at two bits each. A mapped file is used as it lies, unless few of its samples
@@ -63,6 +78,12 @@ class Packed(Stored):
 
     def _raw(self, columns: Ints, rows: slice = ALL) -> Floats:
         return self._calls.decode(columns, rows, self._calls.values(columns))
+
+    def _some(self, columns: Ints) -> Stored:
+        return Packed(self._calls[:, as_slice(columns)])
+
+    def __sizeof__(self) -> int:
+        return self._calls.__sizeof__()
 
     def tile(self, columns: Ints, rows: slice = ALL, precision: Any = float) -> Floats:
         values = self._calls.values(columns) - self.mean[columns, None]
@@ -136,6 +157,8 @@ def store(values: Any, centre: bool, ours: bool = False) -> Stored:
     ``ours``, nothing will write to it."""
     if sparse.issparse(values):
         return Sparse(values, centre)
+    if isinstance(values, Blocks) and values.on_cluster:
+        return OnCluster(values.parts, len(values), partial(store, centre=centre, ours=True))
     if isinstance(values, Blocks):
         parts = [(places, store(block, centre, ours)) for places, block in values.parts]
         return Joined(parts, len(values))

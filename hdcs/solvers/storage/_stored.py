@@ -53,6 +53,14 @@ class Stored:
         """Numbers of any type, which must not be written to."""
         raise NotImplementedError
 
+    def _some(self, columns: Ints) -> "Stored":
+        """These raw columns alone, in the same storage."""
+        raise NotImplementedError
+
+    def only(self, columns: Ints) -> "Stored":
+        """A copy of these columns, which can be sent elsewhere."""
+        return self._some(columns).scaled(self.mean[columns], self.inverse[columns])
+
     def _positions(self, columns: Any) -> Ints:
         return np.arange(len(self)) if columns is None else np.asarray(columns, np.int64)
 
@@ -401,6 +409,13 @@ def by_strips(Xt: Any, function: Callable[[Floats], Any], columns: Ints | None =
     return np.concatenate(
         [function(Xt[part if columns is None else columns[part]]) for part in parts]
     )
+
+
+def sum_of_strips(Xt: Any, function: Callable[[Floats], Floats]) -> Any:
+    """The sum of ``function`` over the strips of the columns of any ``Xt``."""
+    if isinstance(Xt, Stored):
+        return Xt.total(lambda values, _: function(values))
+    return sum(function(Xt[part]) for part in chunks(len(Xt), 1 + 2**20 // Xt.shape[1]))
 
 
 def combination(coefs: Floats, Xt: Any) -> Floats:

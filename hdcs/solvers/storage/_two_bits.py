@@ -105,6 +105,9 @@ class Calls:
     def shape(self) -> tuple[int, int]:
         return self.rows.size, self.fill.size
 
+    def __sizeof__(self) -> int:
+        return int(self.packed.nbytes)
+
     def __getitem__(self, key: tuple[Any, Any]) -> "Calls":
         rows, columns = key
         packed = np.ascontiguousarray(self.packed[columns])

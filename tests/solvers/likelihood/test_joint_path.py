@@ -1,4 +1,4 @@
-"""The folds of a long stored design, solved together, against KKT conditions and the dense route."""
+"""The folds of a long stored design, solved together, against KKT and the dense route."""
 
 import numpy as np
 import pandas as pd

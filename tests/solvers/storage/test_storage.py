@@ -45,6 +45,7 @@ def answers(model, X, y, **by_row):
     found = [model.lam_, model.cv_mean_, model.coef_, model.intercept_, model.predict(X)]
     found += [model.infer_coef([0, 7]).summary_frame(), model.infer_mean(X[:1]).conf_int()]
     found += [model.diagnose()["statistic"], model.discover().table["z"]]
+    found += [model.infer_selected().conf_int(), model.summary(max_rows=3).table.iloc[:, :2]]
     if isinstance(model, hdcs.DebiasedRegression):
         methods = ("debiased", "adaptive", "conformal")
         found += [model.prediction_interval(X[:45], method=method) for method in methods]
@@ -57,13 +58,23 @@ def answers(model, X, y, **by_row):
     [
         (hdcs.DebiasedRegression(cv=3), {}),
         (hdcs.DebiasedRegression(cv=3), BY_ROW),
+        (hdcs.DebiasedRegression(cv=3, cov_type="HC3"), {"sample_weight": BY_ROW["sample_weight"]}),
         (hdcs.DebiasedRegression("elastic-net", cv=3, standardize=False), {}),
         (hdcs.DebiasedRegression("mcp", 0.4, cv=3, fit_intercept=False), {}),
         (hdcs.DebiasedRegression("post-lasso", 0.4, cv=3, cov_type="HAC"), {}),
         (hdcs.DebiasedLogisticRegression(cv=3), {}),
         (hdcs.DebiasedLogisticRegression("elastic-net", l1_ratio=0, cv=3), BY_ROW),
     ],
-    ids=["lasso", "weights and groups", "net", "mcp", "series", "logistic", "logistic ridge"],
+    ids=[
+        "lasso",
+        "weights and groups",
+        "weights",
+        "net",
+        "mcp",
+        "series",
+        "logistic",
+        "logistic ridge",
+    ],
 )
 def test_results_equal_those_of_the_dense_copy(monkeypatch, kind, model, by_row):
     X, dense, y = draw(kind)
@@ -71,7 +82,9 @@ def test_results_equal_those_of_the_dense_copy(monkeypatch, kind, model, by_row)
     expected = answers(model, dense, y, **by_row)
     monkeypatch.setattr(_tables, "LARGE", 0)
     monkeypatch.setattr(_stored, "_STRIP", 40 * N)
-    monkeypatch.setattr(_nodewise, "_FIRST_COLUMNS", 90)
+    monkeypatch.setattr(
+        _nodewise, "_FIRST_COLUMNS", 90 if kind == "Sparse" else 80
+    )  # Rows, or Gram.
     for ours, theirs in zip(answers(model, X, y, **by_row), expected, strict=True):
         np.testing.assert_allclose(ours, theirs, 1e-4, 1e-5)
     assert type(model._fitted().sample.Xt).__name__ == kind
