@@ -136,3 +136,21 @@ def test_every_route_meets_the_kkt_conditions(family, l1_ratio, n, p, stored, mo
     model = kind("elastic-net", 0.02, l1_ratio=l1_ratio, penalty_factor=factor, cv=2)
     model.fit(sparse.csr_array(X) if stored else X, y, sample_weight=weights)
     assert kkt_violation(model, X, 1.0 * y, weights, family) < 1e-7
+
+
+@pytest.mark.parametrize("l1_ratio", [1.0, 0.5])
+def test_a_sparse_path_with_a_few_huge_counts_meets_the_kkt_conditions(l1_ratio, monkeypatch):
+    """Some columns have one entry, in the same row, so that the Hessian of a face is singular."""
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((200, 400)) * (rng.random((200, 400)) < 0.03)
+    X[np.arange(400) % 200, np.arange(400)] += 1.0
+    X[:, -3:], X[0, -3:] = 0.0, [1.0, -2.0, 3.0]
+    y, weights = rng.poisson(np.exp(X[:, :20].sum(axis=1))), rng.uniform(0.5, 2, 200)
+    y[:3] = 300, 100, 200
+    monkeypatch.setattr(_tables, "LARGE", 0)
+    monkeypatch.delattr("hdcs.solvers._paths.likelihood_path")
+    factor = np.append(0.0, np.ones(399))
+    model = hdcs.DebiasedPoissonRegression(
+        "elastic-net", 0.02, l1_ratio=l1_ratio, penalty_factor=factor, cv=2
+    ).fit(sparse.csr_array(X), y, sample_weight=weights)
+    assert kkt_violation(model, X, 1.0 * y, weights, POISSON) < 1e-7
