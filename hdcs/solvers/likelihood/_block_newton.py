@@ -75,10 +75,10 @@ def _hessian(A: Floats, curvature: Floats) -> Floats:
 def _hessian_of_hazards(A: Floats, about: Hazards) -> Floats:
     if not about.sets.are_nested:
         return about.information(A)
-    contrasts = np.empty(A.shape, np.float32)
-    for part in chunks(len(A), 8):
-        contrasts[part] = about.contrasts(A[part])
-    return _hessian(contrasts, np.ones(A.shape[1]))
+    contrasts = np.empty((len(A), about.sets.order.size), np.float32)
+    for part in chunks(len(A), 16):
+        contrasts[part] = about.helmert.ordered(np.asarray(A[part], float))
+    return _hessian(contrasts, np.ones(contrasts.shape[1]))
 
 
 def descend_together(

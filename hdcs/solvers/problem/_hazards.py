@@ -13,7 +13,7 @@ import numpy as np
 from hdcs._runtime import Floats, chunks
 from hdcs._runtime._jit import kernel
 from hdcs.solvers.problem._helmert_root import HelmertRoot
-from hdcs.solvers.problem._risk_sets import RiskSets, event_weight, risks
+from hdcs.solvers.problem._risk_sets import RiskSets, event_weight, lone_weight, risks
 from hdcs.solvers.problem._spectral_root import SpectralRoot
 
 
@@ -34,7 +34,15 @@ def _steps(sets: RiskSets, eta: Floats) -> tuple[Floats, float, Floats]:
     (risk, level, rest, own), deaths = risks(sets, eta), sets.deaths
     sums = np.zeros((6, deaths.size))
     for g in range(deaths.size):
-        sums[0, g] = event_weight(sets, g) if deaths[g] > 0 else 0.0
+        if deaths[g] <= 1:
+            inverse, sums[0, g] = (
+                1.0 / max(max(rest[g], 0.0) + own[g], 1e-300),
+                lone_weight(sets, g),
+            )
+            sums[1, g] = sums[2, g] = sums[0, g] * inverse
+            sums[3, g] = sums[4, g] = sums[5, g] = sums[1, g] * inverse
+            continue
+        sums[0, g] = event_weight(sets, g)
         for tie in range(int(deaths[g])):
             left, each = 1.0 - sets.efron * tie / deaths[g], sums[0, g] / deaths[g]
             inverse = 1.0 / (max(rest[g], 0.0) + left * own[g])
@@ -76,11 +84,16 @@ class Hazards:
         return self.at_events(self.steps.mass) - self.expected
 
     @cached_property
-    def root(self) -> HelmertRoot | SpectralRoot:
+    def helmert(self) -> HelmertRoot:
+        """The `root`, if the risk sets are nested."""
         steps = self.steps
+        return HelmertRoot.of(self.sets, self.risk, steps.hazard, steps.own_hazard, steps.cross)
+
+    @cached_property
+    def root(self) -> HelmertRoot | SpectralRoot:
         if self.sets.are_nested:
-            return HelmertRoot.of(self.sets, self.risk, steps.hazard, steps.own_hazard, steps.cross)
-        return SpectralRoot(self.sets, self.risk, self.expected, self.residual, *steps[3:])
+            return self.helmert
+        return SpectralRoot(self.sets, self.risk, self.expected, self.residual, *self.steps[3:])
 
     def contrasts(self, values: Floats) -> Floats:
         """``L`` of each row of ``values``."""
@@ -103,7 +116,7 @@ class Hazards:
     def information(self, A: Floats) -> Floats:
         """That of the rows of ``A``, without a spectral root, which is dear."""
         if self.sets.are_nested:
-            contrasts = self.contrasts(A)
+            contrasts = self.helmert.ordered(self._rows(A))
             return contrasts @ contrasts.T
         parts = chunks(len(A), 1 + 2**18 // self.risk.size) or [slice(0)]
         both = np.vstack([self.product(A[part]) @ A.T for part in parts])

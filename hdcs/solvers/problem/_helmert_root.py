@@ -29,7 +29,12 @@ class HelmertRoot(NamedTuple):
         return cls(sets, *_coefficients(sets, risk, step, own, cross))
 
     def contrasts(self, values: Floats) -> Floats:
-        return _contrasts(self.sets, self.size, self.share, values)
+        return _contrasts(self.sets, self.size, self.share, values, False)
+
+    def ordered(self, values: Floats) -> Floats:
+        """The contrasts of the rows that have weight, in the order of the risk sets. That is
+        quicker, and they have the same inner products."""
+        return _contrasts(self.sets, self.size, self.share, values, True)
 
     def adjoint(self, values: Floats) -> Floats:
         return _adjoint(self.sets, self.size, self.share, values)
@@ -70,30 +75,51 @@ def _coefficients(
 
 
 @kernel
-def _contrasts(sets: RiskSets, size: Floats, share: Floats, values: Floats) -> Floats:
-    order, out = sets.order, np.zeros(values.shape)
-    size, share, column = size[order], share[order], np.empty(order.size)
-    for a in range(len(values)):
-        for place in range(order.size):  # Apart from the recurrence, these reads overlap.
-            column[place] = values[a, np.uint64(order[place])]
-        _contrast(sets, size, share, column)
-        for place in range(order.size):
-            out[a, np.uint64(order[place])] = column[place]
+def _contrasts(
+    sets: RiskSets, size: Floats, share: Floats, values: Floats, ordered: bool
+) -> Floats:
+    order, count, n = sets.order, sets.order.size, values.shape[1]
+    out, places = np.empty((len(values), count if ordered else n)), np.full(n, count)
+    size, share, four = size[order], share[order], np.zeros((4, count + 1))
+    for place in range(count):
+        places[order[place]] = place
+    for start in range(0, len(values), 4):
+        for a in range(min(4, len(values) - start)):
+            for i in range(n):  # Only the copy, which stays in the cache, is visited at random.
+                four[a, np.uint64(places[i])] = values[start + a, i]
+            four[a, count] = 0.0  # The rows without weight share this last place.
+        _contrast(sets, size, share, four, min(4, len(values) - start))
+        for a in range(min(4, len(values) - start)):
+            for i in range(count if ordered else 0):
+                out[start + a, i] = four[a, i]
+            for i in range(0 if ordered else n):
+                out[start + a, i] = four[a, np.uint64(places[i])]
     return out
 
 
 @helper
-def _contrast(sets: RiskSets, size: Floats, share: Floats, column: Floats) -> None:
-    """In place, with every array in the order of the risk sets."""
-    rest = 0.0
+def _contrast(sets: RiskSets, size: Floats, share: Floats, four: Floats, used: int) -> None:
+    """In place, with every array in the order of the risk sets. Each running mean waits for its
+    last step, so those of four columns take no longer than one."""
+    a = b = c = d = 0.0
     for g in range(sets.starts.size - 1):
-        first = np.uint64(sets.starts[g])
-        own = column[first]
-        for i in range(first + np.uint64(1), np.uint64(sets.starts[g + 1])):
-            gap = column[i] - own
-            column[i], own = size[i] * gap, own + share[i] * gap
-        column[first] = size[first] * (own - rest)
-        rest = own if sets.opens[g] else rest + share[first] * (own - rest)
+        first, stop = np.uint64(sets.starts[g]), np.uint64(sets.starts[g + 1])
+        for k in range(used if stop - first > 1 else 0):
+            for i in range(first + np.uint64(1), stop):
+                gap = four[k, i] - four[k, first]
+                four[k, i], four[k, first] = size[i] * gap, four[k, first] + share[i] * gap
+        if sets.opens[g]:
+            a, b, c, d = four[0, first], four[1, first], four[2, first], four[3, first]
+        four[0, first], a = _join(four[0, first], a, size[first], share[first])
+        four[1, first], b = _join(four[1, first], b, size[first], share[first])
+        four[2, first], c = _join(four[2, first], c, size[first], share[first])
+        four[3, first], d = _join(four[3, first], d, size[first], share[first])
+
+
+@helper
+def _join(own: float, rest: float, size: float, share: float) -> tuple[float, float]:
+    """The contrast of a batch's mean with that of its rest, and their joint mean."""
+    return size * (own - rest), rest + share * (own - rest)
 
 
 @kernel

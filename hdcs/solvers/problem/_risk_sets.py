@@ -106,8 +106,9 @@ def _gather_until_leaving(sets: RiskSets, as_rest: Floats, out: Floats) -> None:
 def at_risk(sets: RiskSets, values: Floats, rest: Floats, own: Floats) -> None:
     order, starts, total = sets.order, sets.starts, 0.0
     for g in range(rest.size):
-        total, joining = 0.0 if sets.opens[g] else total, 0.0
-        for place in range(np.uint64(starts[g]), np.uint64(starts[g + 1])):
+        first = np.uint64(starts[g])  # Most batches have one row, and so skip the inner loop.
+        total, joining = 0.0 if sets.opens[g] else total, values[np.uint64(order[first])]
+        for place in range(first + np.uint64(1), np.uint64(starts[g + 1])):
             joining += values[np.uint64(order[place])]
         rest[g], own[g], total = total, joining, total + joining
     if sets.leaving.size:
@@ -123,7 +124,9 @@ def at_risk(sets: RiskSets, values: Floats, rest: Floats, own: Floats) -> None:
 def over_time(sets: RiskSets, as_rest: Floats, as_own: Floats) -> Floats:
     order, starts, out, total = sets.order, sets.starts, np.zeros(sets.weights.size), 0.0
     for g in range(as_rest.size - 1, -1, -1):
-        for place in range(np.uint64(starts[g]), np.uint64(starts[g + 1])):
+        first = np.uint64(starts[g])
+        out[np.uint64(order[first])] = total + as_own[g]
+        for place in range(first + np.uint64(1), np.uint64(starts[g + 1])):
             out[np.uint64(order[place])] = total + as_own[g]
         total = 0.0 if sets.opens[g] or sets.leaving.size else total + as_rest[g]
     if sets.leaving.size:
@@ -175,11 +178,23 @@ def event_weight(sets: RiskSets, g: int) -> float:
     return total
 
 
+@helper
+def lone_weight(sets: RiskSets, g: int) -> float:
+    """That of a batch of one event, or zero for a censored row. The processor cannot foresee which
+    a batch is, so the loops over batches branch only for ties."""
+    return float(sets.deaths[g] * sets.weights[np.uint64(sets.order[np.uint64(sets.starts[g])])])
+
+
 @kernel
 def log_likelihood(sets: RiskSets, eta: Floats) -> float:
     (_, level, rest, own), deaths, total = risks(sets, eta), sets.deaths, 0.0
     for g in range(deaths.size):
-        if deaths[g] > 0:
+        if deaths[g] <= 1:
+            i = np.uint64(sets.order[np.uint64(sets.starts[g])])
+            at_stake = max(max(rest[g], 0.0) + own[g], 1e-300)
+            own_level = max(eta[i] + sets.offset[i] - level, LEAST_RISK)
+            total += lone_weight(sets, g) * (own_level - np.log(at_stake))
+        else:
             for place in range(sets.starts[g], sets.starts[g + 1]):
                 i = sets.order[place]
                 total += sets.weights[i] * max(eta[i] + sets.offset[i] - level, LEAST_RISK)
@@ -195,8 +210,10 @@ def expected_events(sets: RiskSets, eta: Floats) -> Floats:
     """Each row's, which is all that a gradient needs."""
     (risk, _, rest, own), deaths = risks(sets, eta), sets.deaths
     for g in range(deaths.size):  # The sums give way to the steps of the two kinds of hazard.
-        others, joining, rest[g], own[g] = max(rest[g], 0.0), own[g], 0.0, 0.0
-        if deaths[g] > 0:
+        others, joining = max(rest[g], 0.0), own[g]
+        rest[g] = own[g] = lone_weight(sets, g) / max(others + joining, 1e-300)
+        if deaths[g] > 1:
+            rest[g] = own[g] = 0.0
             mass = event_weight(sets, g)
             for tie in range(int(deaths[g])):
                 rate = mass / (deaths[g] * (others + joining) - sets.efron * tie * joining)
