@@ -5,10 +5,12 @@ columns: it is that of their contrasts. SCAD and MCP flatten in ``v_j b_j``, whe
 column's squares by the expected events, as in ncvreg.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from hdcs._runtime import Floats
-from hdcs._runtime._jit import kernel
+from hdcs._runtime import Bools, Floats, Ints
+from hdcs._runtime._jit import ZERO, add_row, helper, kernel
 from hdcs.solvers.least_squares._face import new_face
 from hdcs.solvers.least_squares._quadratic import Quadratic, derivative, minimise, violation
 from hdcs.solvers.likelihood._proximal_newton import AMPLE
@@ -28,18 +30,32 @@ SATURATED_SPAN = 100.0
 _DRIFT, _NEARLY = 0.5, 0.85
 
 
-@kernel
-def _worst(model: Quadratic) -> float:
-    worst = 0.0
-    for j in range(model.coef.size):
-        off = violation(
-            model.grad[j], model.coef[j], model.strength[j], model.inner[j], model.outer[j]
-        )
-        worst = max(worst, off)
-    return worst
+_SOLVED, _STOPPED, _STALE, _STALLED = range(4)
 
 
-@kernel
+class _Fit(NamedTuple):
+    """The iterate. ``scores`` and ``squares`` are the columns' products with its ``residual``, and
+    their sums of squares under its expected events. ``moves`` holds eta's last two steps."""
+
+    coef: Floats
+    eta: Floats
+    residual: Floats
+    scores: Floats
+    squares: Floats
+    moves: Floats
+
+
+class _Course(NamedTuple):
+    """The steps taken at one strength, the share of each that is taken, the last violation, and
+    how far eta has drifted from the Hessian's."""
+
+    step: int
+    pace: float
+    last: float
+    drift: float
+
+
+@helper
 def _minimise(model: Quadratic, tangent: bool, tol: float) -> None:
     """The penalty is replaced by its tangent if that is asked for, or if it bends more than the
     loss does along some column."""
@@ -52,35 +68,17 @@ def _minimise(model: Quadratic, tangent: bool, tol: float) -> None:
     minimise(model, new_face(coef.size, coef.size), coef != 0.0, tangent, tol, coef.size // 4)
 
 
-@kernel
-def _linearise(
-    A: Floats, residual: Floats, expected: Floats, penalties: Penalties, coef: Floats, lam: float
-) -> tuple[Floats, Floats, Floats]:
-    """The gradient, and each penalty's two knots."""
-    grad, inner, outer = np.empty(len(A)), np.full(len(A), np.inf), np.full(len(A), np.inf)
-    for j in range(len(A)):
-        score, curvature = 0.0, 1e-14
-        for i in range(A.shape[1]):
-            score += A[j, i] * residual[i]
-            curvature += A[j, i] * A[j, i] * expected[i]
-        grad[j] = score - lam * penalties.ridge[j] * coef[j]
-        if penalties.inner < np.inf and penalties.slope[j] > 0.0:
-            knot = lam * penalties.knot_scale[j] / curvature
-            inner[j], outer[j] = penalties.inner * knot, penalties.outer * knot
-    return grad, inner, outer
-
-
-@kernel
+@helper
 def _span(sets: RiskSets, values: Floats) -> float:
     """The range of the values on the rows that have weight."""
     low, high = np.inf, -np.inf
     for i in range(values.size):
-        if sets.weights[i] > 0.0:
-            low, high = min(low, values[i]), max(high, values[i])
+        low = min(low, values[i] if sets.weights[i] > 0.0 else np.inf)
+        high = max(high, values[i] if sets.weights[i] > 0.0 else -np.inf)
     return high - low
 
 
-@kernel
+@helper
 def _is_saturated(sets: RiskSets, observed: Floats, eta: Floats, convex: bool) -> bool:
     """A convex penalty does hold the fit. But once an event has the least risk that is
     represented, the likelihood no longer responds, and the path stays where it is."""
@@ -92,58 +90,125 @@ def _is_saturated(sets: RiskSets, observed: Floats, eta: Floats, convex: bool) -
     return low - high < LEAST_RISK
 
 
-def _keeps_course(move: Floats, before: Floats) -> bool:
-    return bool(move @ before > 0.999 * np.sqrt((move @ move) * (before @ before)))
+@helper
+def _keeps_course(moves: Floats) -> bool:
+    cross, first, second = 0.0, 0.0, 0.0
+    for i in range(moves.shape[1]):
+        cross += moves[0, i] * moves[1, i]
+        first, second = first + moves[0, i] ** 2, second + moves[1, i] ** 2
+    return bool(cross > 0.999 * np.sqrt(first * second))
+
+
+@kernel
+def _advance(
+    A: Floats, sets: RiskSets, observed: Floats, fit: _Fit, move: Floats, share: float
+) -> None:
+    """Add a share of ``move`` to eta, and bring what depends on that up to date."""
+    for i in range(move.size):
+        fit.eta[i] += share * move[i]
+    expected, residual = expected_events(sets, fit.eta), fit.residual
+    for i in range(move.size):
+        residual[i] = observed[i] - expected[i]
+    for j in range(len(A)):
+        score, square = 0.0, 1e-14
+        for i in range(move.size):
+            score += A[j, i] * residual[i]
+            square += A[j, i] * A[j, i] * expected[i]
+        fit.scores[j], fit.squares[j] = score, square
+
+
+@helper
+def _model(gram: Floats, columns: Ints, fit: _Fit, penalties: Penalties, lam: float) -> Quadratic:
+    parts = np.full((5, columns.size), np.inf)
+    for a in range(columns.size):
+        j = columns[a]
+        parts[0, a] = fit.scores[j] - lam * penalties.ridge[j] * fit.coef[j]
+        parts[1, a], parts[2, a] = fit.coef[j], lam * penalties.slope[j]
+        if penalties.inner < np.inf and penalties.slope[j] > 0.0:
+            knot = lam * penalties.knot_scale[j] / fit.squares[j]
+            parts[3, a], parts[4, a] = penalties.inner * knot, penalties.outer * knot
+    return Quadratic(gram, parts[0], parts[1], parts[2], parts[3], parts[4])
+
+
+@kernel
+def _newton_steps(
+    A: Floats,
+    sets: RiskSets,
+    observed: Floats,
+    penalties: Penalties,
+    lam: float,
+    tol: float,
+    gram: Floats,
+    held: Bools,
+    fit: _Fit,
+    course: _Course,
+) -> tuple[int, _Course]:
+    """Descend for as long as ``gram`` will serve, which is the Hessian of the ``held`` columns."""
+    (step, pace, last, drift), convex = course, penalties.inner == np.inf
+    every, used, status = np.arange(len(A)), np.flatnonzero(held), _STALLED
+    while step < _MOST_STEPS:
+        _, grad, coef, strength, inner, outer = _model(gram, every, fit, penalties, lam)
+        worst, stale = 0.0, drift > _DRIFT
+        for j in range(len(A)):
+            worst = max(worst, violation(grad[j], coef[j], strength[j], inner[j], outer[j]))
+            stale |= not held[j] and (coef[j] != 0.0 or abs(fit.scores[j]) > strength[j])
+        stopped = worst > tol and _is_saturated(sets, observed, fit.eta, convex)
+        if worst <= tol or stopped or stale:
+            status = _SOLVED if worst <= tol else _STOPPED if stopped else _STALE
+            break
+        if step >= _CIRCLING:
+            # Circling steps are shortened. The violation also rises on the straight way out of a
+            # minimum that has just vanished, and there short steps would never arrive.
+            circles = worst > last and not _keeps_course(fit.moves)
+            pace = max(0.9 * pace, 0.1) if circles else min(1.05 * pace, 1.0)
+        model, move = _model(gram, used, fit, penalties, lam), fit.moves[step % 2]
+        _minimise(model, convex or step >= _CIRCLING, max(1e-2 * worst, tol / 2))
+        move[:] = 0.0
+        for a in range(used.size):
+            if model.coef[a] != coef[used[a]]:
+                add_row(model.coef[a] - coef[used[a]], A, used[a], move, ZERO, move.size)
+        span = _span(sets, move)
+        share = safe_share(span / 2) * pace
+        for a in range(used.size):
+            new = model.coef[a] - (1 - share) * (model.coef[a] - coef[used[a]])
+            fit.coef[used[a]] = new if model.coef[a] != 0.0 or abs(new) > 1e-13 else 0.0
+        _advance(A, sets, observed, fit, move, share)
+        step, last, drift = step + 1, worst, drift + share * span
+    return status, _Course(step, pace, last, drift)
 
 
 def descend_hazards(
     A: Floats, fold: Fold, penalties: Penalties, coef: Floats, lams: Floats, tol: float
 ) -> tuple[Floats, Floats, bool]:
     """As `descend`."""
-    coefs, residuals = np.empty((lams.size, len(A))), np.empty((lams.size, A.shape[1]))
-    convex, solved, drift = penalties.inner == np.inf, True, np.inf
-    held, gram = np.zeros(len(A), bool), np.empty((0, 0))
+    (width, n), sets, observed = A.shape, fold.risk_sets, fold.loss.weights * fold.loss.y
+    coefs, residuals = np.empty((lams.size, width)), np.empty((lams.size, n))
+    convex, solved, drift, status = penalties.inner == np.inf, True, np.inf, _SOLVED
+    held, gram, diagonal = np.zeros(width, bool), np.empty((0, 0)), np.empty(0)
     # Where rows abound, a Hessian is too dear to rebuild whenever a column enters.
-    nearly = _NEARLY * (A.shape[1] < AMPLE * len(A))
-    sets, observed = fold.risk_sets, fold.loss.weights * fold.loss.y
-    stopped = False
+    nearly = _NEARLY * (n < AMPLE * width)
+    fit = _Fit(coef, np.zeros(n), np.empty(n), np.empty(width), np.empty(width), np.empty((2, n)))
+    _advance(A, sets, observed, fit, coef @ A, 1.0)
     for v, lam in enumerate(lams):
-        if convex and not stopped and v >= 2 and lams[v - 2] - lams[v - 1] >= lams[v - 1] - lam:
-            ahead = 2 * coef - coefs[v - 2]  # The path is nearly straight.
-            coef = ahead * (ahead * coef > 0)
-        strength, ridge, eta = lam * penalties.slope, lam * penalties.ridge, coef @ A
-        pace, last, move, before = 1.0, np.inf, eta, eta
-        if drift < np.inf:
-            drift += _span(sets, (coef - coefs[v - 1]) @ A)
-        for step in range(_MOST_STEPS):
-            expected = expected_events(sets, eta)
-            grad, *knots = _linearise(
-                A, residual := observed - expected, expected, penalties, coef, lam
+        straight = convex and v >= 2 and lams[v - 2] - lams[v - 1] >= lams[v - 1] - lam
+        if straight and status != _STOPPED:  # The last step is taken again.
+            ahead = 2 * coef - coefs[v - 2]
+            coef[:] = ahead * (ahead * coef > 0)
+            _advance(A, sets, observed, fit, move := (coef - coefs[v - 1]) @ A, 1.0)
+            drift += np.ptp(move[sets.order])
+        course = _Course(0, 1.0, np.inf, float(drift))
+        while True:
+            np.fill_diagonal(gram, diagonal + lam * penalties.ridge[held])
+            status, course = _newton_steps(
+                A, sets, observed, penalties, lam, tol, gram, held, fit, course
             )
-            worst = _worst(Quadratic(gram, grad, coef, strength, *knots))
-            if worst <= tol or (stopped := _is_saturated(sets, observed, eta, convex)):
+            if status != _STALE:
                 break
-            if step >= _CIRCLING:
-                # Circling steps are shortened. The violation also rises on the straight way out of
-                # a minimum that has just vanished, and there short steps would never arrive.
-                circles = worst > last and not _keeps_course(move, before)
-                pace = max(0.9 * pace, 0.1) if circles else min(1.05 * pace, 1.0)
-            if drift > _DRIFT or (~held & ((coef != 0) | (np.abs(grad) > strength))).any():
-                held, drift = (coef != 0) | (np.abs(grad) > nearly * strength), 0.0
-                gram = hazards(sets, eta).information(part := A[held])
-                diagonal = np.abs(gram.diagonal()) + 1e-14
-            np.fill_diagonal(gram, diagonal + ridge[held])
-            model = Quadratic(gram, *(each[held] for each in (grad, coef, strength, *knots)))
-            _minimise(model, bool(convex or step >= _CIRCLING), max(1e-2 * worst, tol / 2))
-            move, before = (model.coef - coef[held]) @ part, move
-            span = _span(sets, move)
-            share, last = safe_share(span / 2) * pace, worst
-            moved = model.coef - (1 - share) * (model.coef - coef[held])
-            coef[held] = moved * ((model.coef != 0) | (np.abs(moved) > 1e-13))
-            eta, drift = eta + share * move, drift + share * span
-        else:
-            solved = False
-        coefs[v], residuals[v] = coef, residual
+            held = (coef != 0) | (np.abs(fit.scores) > nearly * lam * penalties.slope)
+            gram = hazards(sets, fit.eta).information(A if held.all() else A[held])
+            diagonal, course = np.abs(gram.diagonal()) + 1e-14, course._replace(drift=0.0)
+        solved, drift = solved and status != _STALLED, course.drift
+        coefs[v], residuals[v] = coef, fit.residual
     return coefs, residuals, solved
 
 
