@@ -12,13 +12,8 @@ import numpy as np
 from hdcs._runtime import Floats, Ints
 from hdcs._runtime._jit import ZERO, add_row, dot_row, helper, kernel
 from hdcs.solvers.least_squares._face import new_face
-from hdcs.solvers.least_squares._quadratic import (
-    Quadratic,
-    derivative,
-    minimise,
-    threshold,
-    violation,
-)
+from hdcs.solvers.least_squares._quadratic import Quadratic, derivative, minimise, violation
+from hdcs.solvers.likelihood._single_sweeps import single_copy, sweeps
 from hdcs.solvers.problem._links import IDENTITY, LOGIT, mean_and_slope, safe_share
 from hdcs.solvers.problem._loss import Loss
 from hdcs.solvers.problem._penalties import Penalties
@@ -46,48 +41,6 @@ def _hessian(A: Floats, used: Ints, curvature: Floats, ridge: Floats) -> Floats:
     for a in range(used.size):
         gram[a, a] += ridge[used[a]] + 1e-14
     return gram
-
-
-@helper
-def _sweeps(
-    A: Floats,
-    used: Ints,
-    model: Quadratic,
-    ridge: Floats,
-    curvature: Floats,
-    left: Floats,
-    goal: float,
-) -> bool:
-    """Descend on the quadratic model, whose weighted residuals are ``left``, for about as long as a
-    Hessian would take. True if no KKT condition was then off by more than ``goal``."""
-    coef, strength, inner, outer = model.coef, model.strength, model.inner, model.outer
-    n, diagonal = left.size, np.zeros(used.size)
-    for a in range(used.size):
-        for i in range(n):
-            diagonal[a] += curvature[i] * A[used[a], i] ** 2
-    order, seed = np.arange(used.size), 1
-    for _ in range(min(used.size // 8, 200)):
-        worst = 0.0
-        for place in range(used.size):
-            # In a fixed order, descent crawls when the columns share a strong factor.
-            seed = seed * 48271 % 2147483647
-            other = place + seed % (used.size - place)
-            a = order[other]
-            order[other], order[place] = order[place], a
-            j, old = used[a], coef[a]
-            score = dot_row(A, j, left, ZERO, n)
-            worst = max(
-                worst, violation(score - ridge[j] * old, old, strength[a], inner[a], outer[a])
-            )
-            size = diagonal[a] + ridge[j] + 1e-14
-            coef[a] = threshold(score + diagonal[a] * old, size, strength[a], inner[a], outer[a])
-            step = coef[a] - old
-            if step != 0.0:
-                for i in range(n):
-                    left[i] -= step * curvature[i] * A[j, i]
-        if worst <= goal:
-            return True
-    return False
 
 
 @helper
@@ -139,6 +92,7 @@ def descend(
     held = np.zeros(width, np.bool_)
     places = np.empty(width, np.int64)
     drift, iterate, built = np.inf, True, np.zeros(n)
+    single, rows = np.empty((0, 0), np.float32), np.flatnonzero(loss.weights)
     for v in range(lams.size):
         left, ridge, pace, last = residuals[v], lams[v] * penalties.ridge, 1.0, np.inf
         drift = np.inf if ridge.sum() > 0.0 else drift
@@ -187,9 +141,9 @@ def descend(
                 model = _part(whole, gram, used)
                 many = count > _MANY or (count > max(_FEW, 2 * n) and ridge.sum() > 0.0)
                 if many or (count > _FEW and iterate):
-                    done = _sweeps(
-                        A, used, model, ridge, curvature, left, max(0.1 * worst, tol / 2)
-                    )
+                    single = single if len(single) else single_copy(A, rows)
+                    goal = max(0.1 * worst, tol / 2)
+                    done = sweeps(single, rows, used, model, ridge, curvature, goal)
                     iterate, done = done, done or many
                 if not done:
                     gram = _hessian(A, used, curvature, ridge)
@@ -206,7 +160,8 @@ def descend(
                 minimise(model, face, model.coef != 0.0, convex or tangent, tolerance, ZERO)
             move[:] = 0.0
             for a in range(used.size):
-                add_row(model.coef[a] - coef[used[a]], A, used[a], move, ZERO, n)
+                if model.coef[a] != coef[used[a]]:
+                    add_row(model.coef[a] - coef[used[a]], A, used[a], move, ZERO, n)
             largest = 0.0
             for i in range(n if loss.link != IDENTITY else 0):
                 largest = max(largest, abs(move[i]) * (loss.weights[i] > 0.0))
