@@ -22,7 +22,7 @@ from hdcs.solvers.likelihood._partial_likelihood import descend_hazards
 from hdcs.solvers.likelihood._proximal_newton import descend
 from hdcs.solvers.problem._fold import Fold
 from hdcs.solvers.problem._hazards import Hazards, hazards
-from hdcs.solvers.problem._links import HAZARD, many_means, safe_share
+from hdcs.solvers.problem._links import HAZARD, LOG, many_means, safe_share
 from hdcs.solvers.problem._penalties import Penalties
 from hdcs.solvers.problem._problem import BLOCK, Solutions
 from hdcs.solvers.problem._risk_sets import expected_events
@@ -100,6 +100,7 @@ def descend_together(
     start = offset + combinations(coef[None].astype(A.dtype), A)[0]
     coefs, etas = np.tile(coef, (lams.size, 1)), np.tile(start, (lams.size, 1))
     left, diagonal = np.empty(etas.shape, A.dtype), np.diag_indices(len(A))
+    total = float(loss.weights @ loss.y) if loss.link == LOG and fold.problem.has_intercept else 0.0
     for step in range(_MOST_STEPS):
         # Every strength starts at the same point, so the first step needs only one's residuals.
         for v in waiting if step else waiting[-1:]:
@@ -108,6 +109,12 @@ def descend_together(
             else:
                 means, slopes = many_means(loss.link, etas[v])
                 np.multiply(weights, y - means, out=left[v])
+                # Most of a step's error is in the total count, and an intercept mends that exactly.
+                if step and tol < abs(lack := float(left[v].sum())) < total / 2:
+                    shift = -np.log1p(-lack / total).item()
+                    coefs[v, -1] += shift
+                    etas[v] += shift
+                    left[v] -= lack / (total - lack) * weights * means
         drift = weights @ (etas[-1] - known[0]) ** 2 if known else np.inf
         if waiting[-1] == lams.size - 1 and drift > (_DRIFT * (1 + (loss.link == HAZARD))) ** 2:
             if loss.link == HAZARD:
