@@ -4,7 +4,7 @@ A ridge has no zeros, so directions take the place of a working set's columns. F
 strengths:
 
 1. Take a Newton step within the subspace, for all the strengths at once.
-2. Compute every column's gradient, in one product with the design.
+2. Compute every column's gradient, in a product with the design.
 3. Stop if that is small. Otherwise add its directions to the subspace, and return to step 1.
 
 In least squares this is conjugate gradients, with one Krylov space for the whole path (Frommer and
@@ -25,6 +25,7 @@ from hdcs.solvers.problem._links import HAZARD, IDENTITY, many_means, safe_share
 from hdcs.solvers.problem._loss import starting_intercept
 from hdcs.solvers.problem._problem import BLOCK, Problem, Solutions
 from hdcs.solvers.problem._risk_sets import expected_events
+from hdcs.solvers.storage._design import combinations, products
 from hdcs.solvers.storage._stored import Map
 
 _TOLERANCE, _MOST_ROUNDS = 1e-9, 3000
@@ -33,6 +34,8 @@ _TOLERANCE, _MOST_ROUNDS = 1e-9, 3000
 # starts afresh from the last solutions once it has this many directions. Past the last count, the
 # problem is ill-conditioned.
 _SIGNIFICANT, _DRIFT, _CROWDED, _SLOW = 0.02, 0.05, 40, 150
+# Neighbouring strengths' gradients are alike, so for this many rounds half of them will do.
+_HASTY = 12
 
 
 class _Subspace:
@@ -47,7 +50,7 @@ class _Subspace:
         ones = np.ones((int(fold.problem.has_intercept), fold.train.size))
         self.images = np.vstack([ones, fold.standardised(self.unpenalised)])
         self.free, self.directions = len(self.images), np.zeros((0, ridge.size))
-        self.complete = False
+        self.complete, self._room = False, self.directions
         self.reweigh(partial(np.multiply, fold.loss.weights))
 
     def reweigh(self, curvature: Map) -> None:
@@ -56,16 +59,21 @@ class _Subspace:
 
     def extend(self, gradients: Floats) -> None:
         """Add what is new in these rows."""
-        sizes = np.linalg.norm(gradients, axis=1)
-        rest = gradients - gradients @ self.directions.T @ self.directions
-        values, vectors = np.linalg.eigh(rest @ rest.T)
-        kept = values > max(_SIGNIFICANT**2 * values[-1], 1e-6 * sizes.max() ** 2)
+        old, gram = self.directions, gradients @ gradients.T
+        along = products(old, gradients)
+        values, vectors = np.linalg.eigh(gram - along @ along.T)
+        kept = values > max(_SIGNIFICANT**2 * values[-1], 1e-6 * gram.diagonal().max())
         if not kept.any():
             return
-        new = (vectors[:, kept] / np.sqrt(values[kept])).T @ rest
-        new -= new @ self.directions.T @ self.directions
-        images = self.fold.combinations(new * self.root)
-        self.directions = np.vstack([self.directions, new])
+        turn = (vectors[:, kept] / np.sqrt(values[kept])).T
+        new = turn @ gradients - combinations(turn @ along, old)
+        new -= combinations(products(old, new), old)
+        new = np.linalg.inv(np.linalg.cholesky(new @ new.T)) @ new  # Rounding would build up.
+        images, count = self.fold.combinations(new * self.root), len(old) + len(new)
+        if old.base is not self._room or count > len(self._room):  # Spare a copy in most rounds.
+            self._room = np.empty((count + 2 * BLOCK, self.root.size))
+            self._room[: len(old)] = old
+        self._room[len(old) : count], self.directions = new, self._room[:count]
         self.images = np.vstack([self.images, images])
         edge = self.images @ self._curvature(images).T
         self.hessian = np.vstack([np.hstack([self.hessian, edge[: -len(new)]]), edge.T])
@@ -93,6 +101,12 @@ class _Subspace:
         self.complete = True
         self.reweigh(self._curvature)
         return np.hstack([coords[:, : self.free], coefs @ self.directions.T])
+
+    def slopes(self, coords: Floats, lams: Floats, left: Floats) -> Floats:
+        """The gradients within the subspace, from the weighted residuals."""
+        slopes = left @ self.images.T
+        slopes[:, self.free : coords.shape[1]] -= lams[:, None] * coords[:, self.free :]
+        return np.asarray(slopes)
 
     def newton_steps(self, slopes: Floats, lams: Floats) -> Floats:
         hessians, diagonal = np.tile(self.hessian, (lams.size, 1, 1)), np.arange(len(self.hessian))
@@ -124,16 +138,41 @@ def _linearise(fold: Fold, eta: Floats) -> tuple[Floats, Map]:
     return loss.weights * (loss.y - means), lambda x: x * weights()
 
 
+def _gradients(
+    space: _Subspace, coords: Floats, lams: Floats, left: Floats, tol: float, stride: int
+) -> tuple[Floats, bool]:
+    """Those of one strength in every ``stride``, which break the KKT conditions if any strength's
+    do; and whether none do."""
+    for skipped in range(min(lams.size, stride)):
+        some = slice((lams.size - 1 - skipped) % stride, None, stride)
+        gradients = np.multiply(space.fold.scores(left[some].copy()), space.root, order="C")
+        gradients -= combinations(lams[some, None] * coords[some, space.free :], space.directions)
+        if not (np.abs(gradients) <= tol * space.root).all():
+            return gradients, False
+    return gradients, bool((np.abs(left @ space.images[: space.free].T) <= tol).all())
+
+
+def _step(
+    space: _Subspace, coords: Floats, eta: Floats, lams: Floats, slopes: Floats
+) -> tuple[Floats, Floats]:
+    """The ``coords`` and ``eta`` after a Newton step within the subspace."""
+    steps = space.newton_steps(slopes, lams)
+    moves = steps @ space.images
+    if space.fold.loss.link != IDENTITY:
+        shares = [[safe_share(move)] for move in np.abs(moves * space.fold.train).max(axis=1)]
+        steps, moves = steps * shares, moves * shares
+    steps[:, : coords.shape[1]] += coords
+    return steps, eta + moves
+
+
 def _solve(space: _Subspace, coords: Floats, lams: Floats) -> tuple[Floats, bool]:
     """From a row of ``coords`` for each strength: the solutions, and whether they converged."""
-    fold, loss, free = space.fold, space.fold.loss, space.free
+    fold, loss = space.fold, space.fold.loss
     tol, eta, built = fold.tolerance(lams[-1], _TOLERANCE), coords @ space.images, None
-    for _ in range(_MOST_ROUNDS):
-        left, curvature = _linearise(fold, eta)
-        gradients = fold.scores(left) * space.root
-        gradients -= lams[:, None] * (coords[:, free:] @ space.directions)
-        of_free = left @ space.images[:free].T
-        if (np.abs(gradients) <= tol * space.root).all() and (np.abs(of_free) <= tol).all():
+    for count in range(_MOST_ROUNDS):
+        (left, curvature), hasty = _linearise(fold, eta), count < _HASTY
+        gradients, solved = _gradients(space, coords, lams, left, tol, 2 if hasty else 1)
+        if solved:
             return coords, True
         middle = eta[len(eta) // 2]
         if loss.link != IDENTITY and (
@@ -142,13 +181,14 @@ def _solve(space: _Subspace, coords: Floats, lams: Floats) -> tuple[Floats, bool
             built = middle.copy()
             space.reweigh(curvature)
         space.extend(gradients)
-        steps = space.newton_steps(np.hstack([of_free, gradients @ space.directions.T]), lams)
-        moves = steps @ space.images
-        if loss.link != IDENTITY:
-            shares = [[safe_share(move)] for move in np.abs(moves * fold.train).max(axis=1)]
-            steps, moves = steps * shares, moves * shares
-        steps[:, : coords.shape[1]] += coords
-        coords, eta = steps, eta + moves
+        slopes = space.slopes(coords, lams, left)
+        if not hasty:  # These survive rounding where the columns' units are far apart.
+            slopes[:, space.free :] = gradients @ space.directions.T
+        coords, eta = _step(space, coords, eta, lams, slopes)
+        # One Hessian leaves the steps short, and on a wide design they are cheap beside a gradient.
+        if hasty and loss.link != IDENTITY and space.root.size > fold.train.size:
+            slopes = space.slopes(coords, lams, _linearise(fold, eta)[0])
+            coords, eta = _step(space, coords, eta, lams, slopes)
         if space.is_slow:
             coords = space.take_all(coords)
             eta = coords @ space.images
