@@ -21,7 +21,7 @@ def single_copy(A: Floats, rows: Ints) -> Floats:
     for j in range(len(A)):
         for i in range(rows.size):
             out[j, i] = A[j, np.uint64(rows[i])]
-    return out  # type: ignore[return-value]
+    return out
 
 
 @helper

@@ -154,3 +154,32 @@ def test_a_sparse_path_with_a_few_huge_counts_meets_the_kkt_conditions(l1_ratio,
         "elastic-net", 0.02, l1_ratio=l1_ratio, penalty_factor=factor, cv=2
     ).fit(sparse.csr_array(X), y, sample_weight=weights)
     assert kkt_violation(model, X, 1.0 * y, weights, POISSON) < 1e-7
+
+
+@pytest.mark.parametrize("n, p", [(300, 40), (60, 200)])
+@pytest.mark.parametrize("hasty", [0, 12])
+def test_a_ridge_converges_on_columns_in_far_apart_units(n, p, hasty, monkeypatch):
+    monkeypatch.setattr("hdcs.solvers.likelihood._ridge_path._HASTY", hasty)
+    rng = np.random.default_rng(1)
+    X = rng.standard_normal((n, p)) + rng.standard_normal((n, 1))
+    eta, X = zscore(X[:, :5].sum(axis=1)), X * 10 ** rng.uniform(-5, 5, p)
+    y, folds = rng.poisson(np.exp(1 + eta)), np.arange(n) % 2
+    model = hdcs.DebiasedPoissonRegression(
+        "elastic-net", l1_ratio=0, standardize=False, cv=folds, early_stop=False
+    ).fit(X, y)
+    left = y - np.exp(model.intercept_path_[:, None] + model.coef_path_ @ X.T)
+    grad = left @ X / n - model.lam_path_[:, None] * model.coef_path_
+    assert np.abs(grad / X.std(axis=0)).max() < 1e-7
+
+
+@pytest.mark.parametrize("unit", [1.0, 1e-3, 1e6])
+def test_many_effects_meet_the_kkt_conditions_in_any_units(unit):
+    """There are enough non-zeros for the sweeps in single precision."""
+    rng = np.random.default_rng(0)
+    X, weights = rng.standard_normal((400, 500)), rng.uniform(0.5, 2, 400)
+    y = unit * rng.poisson(np.exp(1 + X.sum(axis=1) / 25))
+    model = hdcs.DebiasedPoissonRegression(
+        "elastic-net", 0.05 * unit, l1_ratio=1.0, penalty_factor=np.ones(500), cv=2
+    ).fit(X, y, sample_weight=weights)
+    assert np.count_nonzero(model.coef_) > 200
+    assert kkt_violation(model, X, y, weights, POISSON) < 1e-7 * unit
