@@ -125,7 +125,7 @@ def _against_each(
     own *= own > EXPLAINED * model.data.lengths[champions, None]
     gains = (model.scores[champions, None] - slopes * model.scores) ** 2 * reciprocal(own)
     best = gains.max(axis=0)
-    left = np.maximum(model.rss - model.scores**2 * inverse - best, 1e-12 * best + 1e-300)
+    left = model.left(model.scores**2 * inverse + best)
     df = np.maximum(model.df - is_rival, 1)
     return normal_scores(np.sqrt(best / left * df), df), gains
 

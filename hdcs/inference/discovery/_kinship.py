@@ -2,18 +2,19 @@
 
 The eigenvectors that stand out, as those of ancestry do, are found and treated exactly. On the rest
 a function is replaced by its Chebyshev series. Unlike conjugate gradients, that is one symmetric
-matrix whatever it is applied to, and one recurrence serves several functions.
+matrix whatever it is applied to, and one recurrence serves several functions. The products are in
+single precision, whose errors are below those of the series.
 """
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from scipy import fft
 
-from hdcs._runtime import Floats, Ints, progress
+from hdcs._runtime import Bools, Floats, Ints, progress
 from hdcs.solvers.storage._stored import Stored
 
 # The Lanczos method takes this many steps with this many vectors.
@@ -53,12 +54,12 @@ class Kinship:
         """Their parts outside the leading eigenvectors."""
         return np.asarray(vectors - vectors @ self.leading.T @ self.leading)
 
-    def _times(self, vectors: Floats, precision: Any) -> Floats:
+    def _times(self, vectors: Floats) -> Floats:
         """``K`` on the `rest`."""
-        coefs = self.Xt.products(self.rest(vectors).T, precision)[self.small].T
-        return self.rest(self.Xt.combine(self.small, coefs * self.scale, precision))
+        coefs = self.Xt.products(self.rest(vectors).T, np.float32)[self.small].T
+        return self.rest(self.Xt.combine(self.small, coefs * self.scale, np.float32))
 
-    def _ritz_pairs(self, rng: np.random.Generator) -> tuple[Floats, Floats, Any]:
+    def _ritz_pairs(self, rng: np.random.Generator) -> tuple[Floats, Floats, Bools]:
         """Rising estimates of eigenvalues on the `rest`, their vectors, and which are accurate."""
         n = self.Xt.shape[1]
         steps = min(_STEPS, n // _BLOCK)
@@ -68,7 +69,7 @@ class Kinship:
             done, own = basis[: step * _BLOCK], slice(step * _BLOCK, (step + 1) * _BLOCK)
             for _ in range(2):
                 block = np.linalg.qr((block - block @ done.T @ done).T)[0].T
-            basis[own], images[own] = block, self._times(block, np.float32)
+            basis[own], images[own] = block, self._times(block)
             block = images[own]
         values, turn = np.linalg.eigh(basis @ images.T)
         squares = np.sum(turn * (images @ images.T @ turn), axis=0)
@@ -89,17 +90,17 @@ class Kinship:
                 return np.asarray(coefs[: max(needed, 1)])
             count *= 2
 
-    def terms(self, vectors: Floats, precision: Any) -> Iterator[Floats]:
+    def terms(self, vectors: Floats) -> Iterator[Floats]:
         """The Chebyshev polynomials of ``2 K / bound - 1`` in turn, applied to the `rest`."""
         before = self.rest(vectors)
         yield before
-        now = self._times(before, precision) * (2 / self.bound) - before
+        now = self._times(before) * (2 / self.bound) - before
         while True:
             yield now
-            before, now = now, self._times(now, precision) * (4 / self.bound) - 2 * now - before
+            before, now = now, self._times(now) * (4 / self.bound) - 2 * now - before
 
     def apply(
-        self, functions: Sequence[Function], vectors: Floats, tolerance: float, precision: Any
+        self, functions: Sequence[Function], vectors: Floats, tolerance: float
     ) -> list[Floats]:
         """Each of these falling, positive functions of ``K`` times the vectors. The ``tolerance``
         is relative, along every eigenvector."""
@@ -107,7 +108,7 @@ class Kinship:
         series = [self.series(f, tolerance * f(ends)[1] / f(ends)[0]) for f in functions]
         along, count = vectors @ self.leading.T, max(map(len, series))
         totals = [along * f(self.values) @ self.leading for f in functions]
-        terms = progress(islice(self.terms(vectors, precision), count), "background", count)
+        terms = progress(islice(self.terms(vectors), count), "background", count)
         for degree, term in enumerate(terms):
             for total, coefs in zip(totals, series, strict=True):
                 if degree < coefs.size:
@@ -119,9 +120,9 @@ class Moments:
     """``A f(K) A'`` for any function, where ``A`` holds the vectors. Since ``2 T_s T_t`` is
     ``T_(s+t) + T_(s-t)``, each product with ``K`` gives two more terms of the series."""
 
-    def __init__(self, kinship: Kinship, vectors: Floats, precision: Any) -> None:
+    def __init__(self, kinship: Kinship, vectors: Floats) -> None:
         self._kinship, self._along = kinship, vectors @ kinship.leading.T
-        self._terms = kinship.terms(vectors, precision)
+        self._terms = kinship.terms(vectors)
         self._last = next(self._terms)
         self._moments = [self._last @ self._last.T]
 

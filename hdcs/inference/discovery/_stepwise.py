@@ -131,9 +131,13 @@ class Partial:
         """Selection may use up a third of the rows."""
         return 3 * len(self.columns) < self.data.dimension
 
+    def left(self, gains: Floats) -> Floats:
+        """The RSS after these gains. Without noise it stops at rounding, which is no evidence."""
+        total = self.rss + self.fitted @ self.fitted
+        return np.maximum(self.rss - gains, self.data.rounding * total + 1e-300)
+
     def _normal_scores(self, gains: Floats) -> Floats:
-        left = np.maximum(self.rss - gains, 1e-12 * gains + 1e-300)
-        return normal_scores(np.sqrt(gains / left * max(self.df, 0)), max(self.df, 1))
+        return normal_scores(np.sqrt(gains / self.left(gains) * max(self.df, 0)), max(self.df, 1))
 
     def z(self, gain: float) -> float:
         """The normal score of the t statistic of a column with this gain."""
@@ -155,8 +159,8 @@ class Partial:
                 return j
             near = np.argpartition(-hopes, min(_IN_VIEW, hopes.size - 1))[:_IN_VIEW]
             near = near[np.argsort(-hopes[near], kind="stable")]
-            passing = (self._normal_scores(hopes[near]) > threshold) & (hopes[near] > 0)
-            self.data.expect(np.append(j, near[passing & (near != j)]))
+            near = np.append(j, near[(hopes[near] > 0) & (near != j)])
+            self.data.expect(near, int(np.sum(self._normal_scores(hopes[near]) > threshold)))
 
     def forward(self, allowed: Bools, threshold: float) -> "Partial":
         """Add the best of the ``allowed`` columns while it passes."""

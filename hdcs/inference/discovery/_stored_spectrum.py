@@ -10,13 +10,13 @@ from hdcs._inputs import _memory
 from hdcs._runtime import Bools, Floats, Ints, Workers, chunks
 from hdcs.inference.debiasing._working_sample import WorkingSample
 from hdcs.inference.discovery._background import THETAS, Diagonal, Spectrum, spanning
-from hdcs.inference.discovery._whitened import Whitened, length_ratios
-from hdcs.solvers.storage._design import reciprocal
+from hdcs.inference.discovery._whitened import Whitened, estimated_lengths
 from hdcs.solvers.storage._stored import Rotated, Stored
 
 # Columns that are made dense together, and rows of the kinship in one matrix product.
 _STRIP, _ROWS = 1024, 512
-_LEADING, _BATCH = 32, 8
+# Eigenvectors that are treated exactly, rows in one pass, and columns that are rotated together.
+_LEADING, _BATCH, _FEW = 32, 8, 256
 # Every length is measured if that takes fewer multiplications than this.
 _MEASURED = 1e11
 # Otherwise so many probes estimate them, and each is in doubt by so many standard errors.
@@ -116,7 +116,11 @@ class StoredSpectrum(Spectrum):
             of_strip = partial(
                 _losses, self.basis[self.leading], self.single, (shares[self.leading], shares)
             )
-            found = self.Xt.source.map(of_strip, np.array(new), _STRIP // 4, label="background")
+            source, places = self.Xt.source, np.array(new)
+            if places.size <= _FEW:  # It is less to fetch them than to send the basis.
+                found = [of_strip(source[places], places)]
+            else:
+                found = source.map(of_strip, places, _FEW, label="background")
             known.update(zip(new, np.vstack(found), strict=True))
         return np.array([known[j][place] for j in columns.tolist()])
 
@@ -136,6 +140,7 @@ class _Measured(Diagonal):
     column is rotated if its length could change a result."""
 
     spectrum: StoredSpectrum
+    rounding = 1e-8
 
     def __init__(self, spectrum: StoredSpectrum, theta: float) -> None:
         self._source = source = spectrum.Xt.source
@@ -150,14 +155,9 @@ class _Measured(Diagonal):
     def _estimate(self) -> None:
         probes, plain, leading = self.spectrum.probed
         white = self.spectrum.Xt.products(probes * np.sqrt(self.precision)[:, None], np.float32)
-        ratios, rest = length_ratios(plain, white), self._plain - np.sum(leading**2, axis=1)
-        self.lengths = leading**2 @ self.precision[self.spectrum.leading] + rest * ratios
-        errors = np.empty(rest.size)
-        for part in chunks(rest.size, _STRIP):
-            misfit = white[part] ** 2 - ratios[part, None] * plain[part] ** 2
-            errors[part] = np.linalg.norm(misfit, axis=1) * reciprocal(np.sum(plain[part] ** 2, 1))
-        rounding = 1e-5 * self._plain
-        self.doubt = np.minimum(_ERRORS * errors * np.abs(rest) + rounding, 0.9 * self.lengths)
+        precision, rounding = self.precision[self.spectrum.leading], 1e-5 * self._plain
+        self.lengths, errors = estimated_lengths(self._plain, leading, precision, plain, white)
+        self.doubt = np.minimum(_ERRORS * errors + rounding, 0.9 * self.lengths)
 
     def settle(self, columns: Ints) -> None:
         columns = columns[self.doubt[columns] > 0]
@@ -171,8 +171,8 @@ class _Measured(Diagonal):
         self.settle(np.union1d(columns, np.flatnonzero(near.any(axis=0))))
         return rows
 
-    def expect(self, columns: Ints) -> None:
-        self.settle(columns[: _STRIP // 4])
+    def expect(self, columns: Ints, passing: int) -> None:
+        self.settle(columns[:passing])
         self._expect_apart(self._source, columns, _BATCH)
 
     def _largest(self, places: Ints, noise: Floats, workers: Workers) -> Floats:

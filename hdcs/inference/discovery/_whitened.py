@@ -9,12 +9,12 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from hdcs._runtime import Bools, Floats, Ints, Workers
+from hdcs._runtime import Bools, Floats, Ints, Workers, chunks
 from hdcs.solvers.storage._design import reciprocal
 from hdcs.solvers.storage._stored import Stored
 
-# Of this many promising columns, those are fetched together whose correlations are below this.
-_PROMISING, _APART = 256, 0.5
+# Promising columns are fetched together if their correlations are below this.
+_APART = 0.5
 
 
 def _remembered(
@@ -32,6 +32,8 @@ class Whitened(ABC):
 
     # Whether an exact length costs so much that only a decision is worth it, and not a digit.
     frugal = False
+    # A residual sum of squares below this share of the total is only rounding.
+    rounding = 1e-12
 
     def __init__(self, theta: float, dimension: float, lengths: Floats) -> None:
         self.theta, self.dimension = theta, dimension
@@ -75,14 +77,14 @@ class Whitened(ABC):
         """Make these lengths exact."""
         self.rows(columns[self.doubt[columns] > 0])
 
-    def expect(self, columns: Ints) -> None:
-        """Fetch the first one's row. The others may be wanted next, and the best come first."""
+    def expect(self, columns: Ints, passing: int) -> None:
+        """Fetch the first one's row. The others may be wanted next: the best come first, and so
+        many could pass now."""
         self.rows(columns[:1])
 
     def _expect_apart(self, Xt: Stored, columns: Ints, most: int) -> None:
         """`expect`, where a pass serves several rows. Of correlated columns only one is likely to
         be wanted."""
-        columns = columns[:_PROMISING]
         close = np.abs(Xt.gram(columns, precision=np.float32)) > _APART * Xt.shape[1]
         taken = np.zeros(columns.size, bool)
         for k in range(columns.size):
@@ -90,11 +92,23 @@ class Whitened(ABC):
         self.rows([j for j in columns[taken] if not self.knows(j)][:most])
 
 
-def length_ratios(plain: Floats, white: Floats) -> Floats:
-    """Estimates of each ``x' V^-1 x / x'x``, from the columns' products with some Gaussian probes,
-    as they are and whitened. The two move together, so most of their noise cancels."""
-    squares = [np.einsum("ij,ij->i", part, part, dtype=float) for part in (white, plain)]
-    return np.asarray(squares[0] * reciprocal(squares[1]))
+def estimated_lengths(
+    whole: Floats, leading: Floats, precision: Floats, plain: Floats, white: Floats
+) -> tuple[Floats, Floats]:
+    """Estimates of each ``x' V^-1 x``, and their standard errors, where ``whole`` is ``x'x``.
+
+    The parts along some ``leading`` eigenvectors, which have this ``precision``, are exact. The
+    rest shrinks as its products with some Gaussian probes do, from ``plain`` to ``white``. Those
+    move together, so most of their noise cancels.
+    """
+    lengths, errors = np.empty((2, whole.size))
+    for part in chunks(whole.size, 4096):
+        along, before, after = leading[part] ** 2, plain[part] ** 2, white[part] ** 2
+        rest, inverse = np.maximum(whole[part] - along.sum(axis=1), 0.0), reciprocal(before.sum(1))
+        ratios = after.sum(axis=1) * inverse
+        lengths[part] = along @ precision + rest * ratios
+        errors[part] = rest * inverse * np.linalg.norm(after - ratios[:, None] * before, axis=1)
+    return lengths, errors
 
 
 def gram_schmidt(gram: Floats, floors: Floats) -> tuple[Ints, Floats]:

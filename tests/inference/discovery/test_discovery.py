@@ -79,6 +79,12 @@ def test_a_ghost_between_two_effects_is_not_singled_out():
     assert groups and all({"x0", "x1"} & set(group) for group in groups)
 
 
+def test_rounding_is_not_discovered_in_a_response_without_noise():
+    for rng in np.random.default_rng(0).spawn(6):
+        X = rng.standard_normal((80, 30))
+        assert sorted(fit(X, X[:, 1] - 0.7 * X[:, 4]).discover().groups) == [["x1"], ["x4"]]
+
+
 def test_nothing_found_says_so_and_bad_input_is_named(linked):
     X, y, blocks = linked
     empty = fit(X, np.random.default_rng(2).standard_normal(150)).discover(0.001)

@@ -17,7 +17,7 @@ from hdcs.inference.discovery._iterative import Iterative
 from hdcs.inference.discovery._stepwise import Partial
 from hdcs.inference.discovery._stored_spectrum import StoredSpectrum
 from hdcs.inference.discovery._threshold import chained_tests
-from tests.support import RUNNER, assert_rate
+from tests.support import RUNNER, assert_rate, local_client
 
 pytestmark = pytest.mark.filterwarnings("ignore:lam=100 is so high")
 
@@ -176,6 +176,34 @@ def test_neither_a_dense_copy_nor_a_kinship_is_made(name, n, p):
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
     assert found.groups == [["x7"]] and peak < 4 * n * p
+
+
+@pytest.mark.parametrize(("name", "p"), [("iterative", 100), ("decomposed", 1000)])
+@pytest.mark.long
+def test_a_design_on_a_cluster_gives_the_local_table(name, p):
+    da = pytest.importorskip("dask.array")
+    X, y, _ = draw(np.random.default_rng(0), "sibships, wide", "planted")
+    X, y = X[:, :p], y + 4 * X[:, 20]
+    with route(name), local_client():
+        here, there = search(X, y).table, search(da.from_array(X, (500, p // 2)), y).table
+    assert len(here)
+    pd.testing.assert_frame_equal(there, here, rtol=1e-3)
+
+
+@pytest.mark.parametrize("noise", [0.0, 1.0])
+@pytest.mark.parametrize("name", ["decomposed", "iterative"])
+@pytest.mark.long
+def test_exact_relations_survive_single_precision(name, noise):
+    rng = np.random.default_rng(0)
+    X = biobank.genotypes(rng, 500, 200, "sibships")[0]
+    X[:, 150], X[:, 199] = X[:, 10], X[:, 60] + X[:, 110]
+    y = 2.0 * X[:, 10] + noise * (X @ rng.standard_normal(200) / 10 + rng.standard_normal(500))
+    with route(name):
+        groups = (
+            hdcs.DebiasedRegression(lam=100.0, cv=2, keep=[60, 110]).fit(X, y).discover().groups
+        )
+    assert {"x10", "x150"} <= set(groups[0]) and not any("x199" in group for group in groups)
+    assert noise or len(groups) == 1
 
 
 def test_threads_change_nothing():
