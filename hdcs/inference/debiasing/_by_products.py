@@ -34,7 +34,10 @@ class _Residuals(Residuals):
 
     def outside(self, values: Floats) -> Floats:
         targets = self.sample.Xt.products(values.T, float, self.equations.columns)
-        return super().outside(values) - self.equations.solve(targets)[0]
+        return (
+            super().outside(values)
+            - self.equations.solve(targets, np.sum(values**2, axis=1)).fitted
+        )
 
     @cached_property
     def leverage(self) -> Floats:
@@ -59,7 +62,9 @@ class ByProducts(LeastSquares):
         self._equations = equations = NormalEquations(sample.Xt, np.setdiff1d(columns, repeated))
         self._relations = sparse.vstack([copies, equations.relations], format="csr")
         targets = sample.Xt.products(sample.y[:, None], float, equations.columns)
-        (fitted,), (solved,) = equations.solve(targets)
+        (self._coef,), (fitted,), (solved,) = equations.solve(
+            targets, np.array([sample.y @ sample.y])
+        )
         if not solved:
             raise ValueError(
                 "Least squares on all the features did not converge, since distant columns are "
@@ -79,8 +84,10 @@ class ByProducts(LeastSquares):
         estimable, weights = (breaches > 0).sum(axis=1) == 0, np.zeros((count, n))
         for part in progress(chunks(count, _TOGETHER), "intervals"):
             targets = dense(x[part][:, self._equations.columns]).T * estimable[part]
-            weights[part], solved = self._equations.solve(targets)
+            _, weights[part], solved = self._equations.solve(targets)
             estimable[part] &= solved
         weights *= estimable[:, None]
         exposure = np.where(estimable, 0.0, np.inf)
-        return Scores(weights @ self.sample.y, weights, exposure, estimable, np.zeros(count))
+        # This leaves the product of the two solutions' errors.
+        estimates = x[:, self._equations.columns] @ self._coef + weights @ self.residuals.values
+        return Scores(estimates, weights, exposure, estimable, np.zeros(count))

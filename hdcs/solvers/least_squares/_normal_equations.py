@@ -1,9 +1,11 @@
 """Least squares on all the columns of a stored design, by products with it.
 
-Conjugate gradients solve the normal equations. The Gram matrices of blocks of neighbouring columns
-precondition them, so linkage costs few steps, and one block of all the columns takes a single step.
+Conjugate gradients solve the normal equations. They are preconditioned as if each block of
+neighbouring columns depended on the earlier ones through the last few alone. So linkage costs few
+steps, and one block of all the columns takes a single step.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,31 +15,47 @@ from hdcs._runtime import Bools, Floats, Ints, chunks, progress
 from hdcs.solvers.storage._stored import Stored
 
 # Up to the first number of columns there is one block. Otherwise blocks have the second, and each
-# shares the third with the next.
-_ONE_BLOCK, _BLOCK, _OVERLAP = 4096, 640, 128
+# is conditioned on the third.
+_ONE_BLOCK, _BLOCK, _EARLIER = 4096, 256, 128
 # A column of which the others in its block leave less than this share depends on them.
 _DEPENDENT = 1e-12
-# A solution is exact once its error is this share of its size, both measured as fitted values.
-_TOLERANCE, _MOST_STEPS = 1e-7, 1000
+# The error that is left, as a share of the solution; both are measured as fitted values. That of an
+# estimate or of its usual variance is the square of this.
+_TOLERANCE, _MOST_STEPS = 1e-4, 1000
 
 
 class _Block(NamedTuple):
+    """The Cholesky factor of some columns, of which so many are ``earlier`` ones."""
+
     columns: Ints
     lower: Floats
+    earlier: int
 
 
-def _factorise(Xt: Stored, columns: Ints) -> tuple[_Block, list[tuple[Ints, Floats]]]:
-    """The Cholesky factor of the independent columns, and how each other depends on them."""
-    gram = Xt.gram(columns)
-    least = _DEPENDENT * gram.diagonal().max()
+class Solution(NamedTuple):
+    """A row for each target: ``v``, ``Xv``, and whether those were found."""
+
+    coefs: Floats
+    fitted: Floats
+    solved: Bools
+
+
+def _factorise(Xt: Stored, earlier: Ints, own: Ints) -> tuple[_Block, list[tuple[Ints, Floats]]]:
+    """The block of the independent columns, and how each other depends on those."""
+    gram, count = Xt.gram(np.append(earlier, own)), earlier.size
+    least, first = _DEPENDENT * gram.diagonal().max(), np.linalg.cholesky(gram[:count, :count])
+    edge = np.linalg.solve(first, gram[:count, count:]).T
+    gram = gram[count:, count:] - edge @ edge.T if count else gram
     factor, order, rank, _ = linalg.lapack.dpstrf(gram.T, tol=least, lower=1, overwrite_a=1)
-    kept, others = columns[order[:rank] - 1], columns[order[rank:] - 1]
-    lower, relations = np.asfortranarray(factor[:rank, :rank]), []
-    slopes = linalg.solve_triangular(lower, factor[rank:, :rank].T, 1, True, check_finite=False)
-    for j, own in zip(others, slopes.T, strict=True):
-        used = np.abs(own) > 1e-7
-        relations.append((np.append(kept[used], j), np.append(own[used], -1.0)))
-    return _Block(kept, lower), relations
+    own, rows = own[order - 1], factor[:, :rank]
+    if count:
+        rows = np.block([[first, np.zeros((count, rank))], [edge[order - 1], rows]])
+    kept, lower, relations = np.append(earlier, own[:rank]), rows[: count + rank], []
+    slopes = linalg.solve_triangular(lower, rows[count + rank :].T, 1, True, check_finite=False)
+    for j, weights in zip(own[rank:], slopes.T, strict=True):
+        used = np.abs(weights) > 1e-7
+        relations.append((np.append(kept[used], j), np.append(weights[used], -1.0)))
+    return _Block(kept, np.asfortranarray(lower), count), relations
 
 
 class NormalEquations:
@@ -47,12 +65,12 @@ class NormalEquations:
     def __init__(self, Xt: Stored, columns: Ints) -> None:
         self._Xt, self._blocks, found = Xt, [], list[tuple[Ints, Floats]]()
         runs = chunks(columns.size, columns.size if columns.size <= _ONE_BLOCK else _BLOCK)
-        shared = columns[:0]
+        earlier = columns[:0]
         for run in progress(runs, "least squares"):
-            block, relations = _factorise(Xt, np.append(shared, columns[run]))
+            block, relations = _factorise(Xt, earlier, columns[run])
             self._blocks.append(block)
             found += relations
-            shared = np.intersect1d(block.columns, columns[run])[-_OVERLAP:]
+            earlier = np.sort(block.columns)[-_EARLIER:]
         self.columns = np.setdiff1d(columns, [used[-1] for used, _ in found])
         entries = [np.concatenate([np.zeros(0, int), *(own[k] for own in found)]) for k in (1, 0)]
         starts = np.cumsum([0, *(used.size for used, _ in found)])
@@ -61,29 +79,41 @@ class NormalEquations:
     def _steer(self, residuals: Floats) -> Floats:
         given, out = np.zeros((2, len(self._Xt), residuals.shape[1]))
         given[self.columns] = residuals
-        for columns, lower in self._blocks:
-            out[columns] += linalg.cho_solve((lower, True), given[columns], check_finite=False)
+        solve = partial(linalg.solve_triangular, lower=True, check_finite=False)
+        for columns, lower, earlier in self._blocks:
+            half = solve(lower, given[columns])
+            half[:earlier] = 0.0
+            out[columns] += solve(lower, half, trans=1)
         return np.asarray(out[self.columns])
 
-    def solve(self, targets: Floats) -> tuple[Floats, Bools]:
-        """For each column ``t`` of ``targets``, which has a row for each of ``columns``, the row
-        ``Xv`` with ``X'Xv = t``; and whether there is one."""
+    def solve(self, targets: Floats, totals: Floats | None = None) -> Solution:
+        """``X'Xv = t`` for each column ``t`` of ``targets``, which has a row for each of
+        ``columns``. If ``t = X'y`` and ``totals`` has ``y'y``, the error is small beside the
+        residuals too."""
         Xt, count, left = self._Xt, targets.shape[1], targets.copy()
-        fitted, directions = np.zeros((count, Xt.shape[1])), self._steer(targets)
+        coefs, fitted = np.zeros(targets.shape), np.zeros((count, Xt.shape[1]))
+        directions, failed = self._steer(targets), np.zeros(count, bool)
         sizes = np.einsum("jv,jv->v", left, directions)
-        goals, failed = _TOLERANCE**2 * sizes, np.zeros(count, bool)
+        first = sizes.copy()
+
+        def are_solved() -> Bools:
+            rss = np.inf if totals is None else totals - np.einsum("vi,vi->v", fitted, fitted)
+            scale = np.clip(rss, 1e-14 * first, first)
+            return np.asarray(sizes <= _TOLERANCE**2 * scale) & ~failed
+
         for _ in progress(range(_MOST_STEPS), "least squares"):
-            if (rows := np.flatnonzero((sizes > goals) & ~failed)).size == 0:
+            if (rows := np.flatnonzero(~are_solved() & ~failed)).size == 0:
                 break
             moves = Xt.combine(self.columns, directions[:, rows].T)
             lengths = np.einsum("vi,vi->v", moves, moves)
             # A direction that moves no fitted value is a relation across blocks.
             failed[rows] = lengths <= _DEPENDENT * sizes[rows]
             shares = sizes[rows] / np.where(failed[rows], np.inf, lengths)
+            coefs[:, rows] += shares * directions[:, rows]
             fitted[rows] += shares[:, None] * moves
             left[:, rows] -= Xt.products(moves.T, float, self.columns) * shares
             steered = self._steer(left[:, rows])
             new = np.einsum("jv,jv->v", left[:, rows], steered)
             directions[:, rows] = steered + directions[:, rows] * (new / sizes[rows])
             sizes[rows] = new
-        return fitted, (sizes <= goals) & ~failed
+        return Solution(coefs.T, fitted, are_solved())

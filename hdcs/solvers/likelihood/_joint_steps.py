@@ -182,10 +182,13 @@ def descend_jointly(
         goals = np.maximum(tolerances, _ROUNDING * first)
         shared = np.where(stubborn, np.inf, goals)
         _take_steps(problem, columns, hessian.matrix, fits, grads, shared, workers)
-        behind = ~(fits.violations(grads) <= goals)
+        behind = ~((last := fits.violations(grads)) <= goals)
         if not behind.any() and (goals == tolerances).all():
             return True
-        stubborn |= behind
-        for v in np.flatnonzero(behind).tolist():
+        # A Hessian costs as much as this many steps of one fit.
+        price = np.count_nonzero(fits.coefs, axis=1) ** 2 / 4 / max(columns.size, 1)
+        pace = np.log(first / np.maximum(last, goals) + 1e-300) / _STEPS
+        stubborn |= behind & (np.log(np.maximum(last / goals, 1)) > price * pace)
+        for v in np.flatnonzero(behind & stubborn).tolist():
             _by_its_own_hessian(problem, columns, fits, v, grads[v], goals[[v]] / 2)
     return False

@@ -14,6 +14,9 @@ from hdcs.solvers.storage._joined import Joined
 from hdcs.solvers.storage._stored import ALL, Stored, as_slice
 from hdcs.solvers.storage._two_bits import Calls
 
+# Up to this many vectors, BLAS would spend longer repacking a tile than multiplying by it.
+_FEW = 8
+
 
 class Narrow(Stored):
     """The data in their own type. They are copied, unless they are ``ours`` and lie by column."""
@@ -85,16 +88,39 @@ class Packed(Stored):
     def __sizeof__(self) -> int:
         return self._calls.__sizeof__()
 
-    def tile(self, columns: Ints, rows: slice = ALL, precision: Any = float) -> Floats:
+    def _values(self, columns: Ints, precision: Any) -> Floats:
         values = self._calls.values(columns) - self.mean[columns, None]
-        values *= self.inverse[columns, None]
-        return self._calls.decode(columns, rows, values.astype(precision))
+        return np.asarray(values * self.inverse[columns, None], precision)
+
+    def tile(self, columns: Ints, rows: slice = ALL, precision: Any = float) -> Floats:
+        return self._calls.decode(columns, rows, self._values(columns, precision))
+
+    def products(self, vectors: Floats, precision: Any = float, columns: Any = None) -> Floats:
+        if vectors.shape[1] > _FEW or (columns := self._positions(columns)).size == 0:
+            return super().products(vectors, precision, columns)
+
+        def of_strip(strip: slice) -> Floats:
+            own = columns[strip]
+            return self._calls.products(own, self._values(own, precision), vectors.T).T
+
+        return np.vstack(self._shared(of_strip, chunks(columns.size, 512), columns.size))
+
+    def combine(self, columns: Ints, coefs: Floats, precision: Any = float) -> Floats:
+        if len(coefs) > _FEW:
+            return super().combine(columns, coefs, precision)
+        columns = self._positions(columns)
+        values = self._values(columns, precision)
+        of_rows = partial(self._calls.combinations, columns, values=values, coefs=coefs)
+        return np.hstack(self._shared(of_rows, chunks(self.shape[1], 4096), columns.size))
 
     def _raw_moments(self, root: Floats, centre: bool) -> tuple[Floats, Floats]:
         def of_part(part: slice) -> list[Floats]:
             columns = np.arange(part.start, part.stop)
             values = self._calls.values(columns)
-            return [self._calls.sums(columns, own, root**2) for own in (values, values**2)]
+            return [
+                self._calls.products(columns, own, root[None] ** 2)[0]
+                for own in (values, values**2)
+            ]
 
         mean, square = np.hstack(self._shared(of_part, chunks(len(self), 1024), len(self)))
         variance = square - centre * mean**2
@@ -136,7 +162,9 @@ class Sparse(Stored):
 
     def combine(self, columns: Ints, coefs: Floats, precision: Any = float) -> Floats:
         coefs = coefs * self.inverse[columns]
-        return np.asarray(coefs @ self.matrix[columns] - (coefs @ self.mean[columns])[:, None])
+        whole = np.array_equal(columns, np.arange(len(self)))
+        chosen = self.matrix if whole else self.matrix[columns]
+        return np.asarray(coefs @ chosen - (coefs @ self.mean[columns])[:, None])
 
     def _raw_moments(self, root: Floats, centre: bool) -> tuple[Floats, Floats]:
         """The zeros' share is added apart, so that no large sums cancel."""

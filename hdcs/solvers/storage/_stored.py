@@ -62,7 +62,7 @@ class Stored:
         return self._some(columns).scaled(self.mean[columns], self.inverse[columns])
 
     def _positions(self, columns: Any) -> Ints:
-        return np.arange(len(self)) if columns is None else np.asarray(columns, np.int64)
+        return np.arange(len(self)) if columns is None else np.ascontiguousarray(columns, np.int64)
 
     def _shared(self, function: Any, items: Sequence[Any], count: int, label: Any = None) -> Any:
         """``function`` of each item, for work on ``count`` columns."""
@@ -139,7 +139,7 @@ class Stored:
             if same and a != b:
                 out[b, a] = out[a, b].T
 
-        side = _SQUARE if max(left.size, right.size) > 2 * _SQUARE else _SQUARE // 2
+        side = int(np.clip(-(-max(left.size, right.size) // 2), _SQUARE // 8, _SQUARE))
         squares = [(a, b) for a in chunks(left.size, side) for b in chunks(right.size, side)]
         squares = [(a, b) for a, b in squares if not same or a.start <= b.start]
         self._shared(add, squares, left.size + right.size, "Gram matrix")

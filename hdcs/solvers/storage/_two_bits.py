@@ -13,10 +13,13 @@ from numba import types
 from numba.extending import intrinsic
 
 from hdcs._runtime import Floats, Ints, chunks
-from hdcs._runtime._jit import kernel
+from hdcs._runtime._jit import ZERO, add_row, helper, kernel
+from hdcs.solvers.storage._design import combinations, products
 
 _VALUES, _FILLED = np.array([2.0, 0.0, 1.0, 0.0]), 1
 _CODES = np.arange(256)[:, None] >> np.arange(0, 8, 2) & 3
+# Against a few vectors, a tile of this many columns and rows stays in the nearest caches.
+_WIDE, _LONG = 64, 512
 
 
 @intrinsic
@@ -72,6 +75,38 @@ def _unpack(packed: Any, columns: Ints, rows: Ints, values: Floats) -> Floats:
         for i in range(0 if direct else rows.size):
             out[k, i] = span[np.uint64(rows[i] - 4 * start)]
     return out
+
+
+@kernel
+def _few_products(
+    packed: Any, columns: Ints, rows: Ints, values: Floats, vectors: Floats
+) -> Floats:
+    out = np.zeros((len(vectors), columns.size))
+    for i in range(0, rows.size, _LONG):
+        some, own = rows[i : i + _LONG], vectors[:, i : i + _LONG].copy()
+        for j in range(0, columns.size, _WIDE):
+            tile = _unpack(packed, columns[j : j + _WIDE], some, values[j : j + _WIDE])
+            _add(products(tile, own), j, out)
+    return out
+
+
+@kernel
+def _few_combinations(
+    packed: Any, columns: Ints, rows: Ints, values: Floats, coefs: Floats
+) -> Floats:
+    out = np.zeros((len(coefs), rows.size))
+    for j in range(0, columns.size, _WIDE):
+        some, own = columns[j : j + _WIDE], coefs[:, j : j + _WIDE].copy()
+        for i in range(0, rows.size, _LONG):
+            tile = _unpack(packed, some, rows[i : i + _LONG], values[j : j + _WIDE])
+            _add(combinations(own, tile), i, out)
+    return out
+
+
+@helper
+def _add(part: Floats, first: int, out: Floats) -> None:
+    for v in range(len(part)):
+        add_row(1.0, part, v, out[v, first:], ZERO, part.shape[1])
 
 
 @dataclass(frozen=True)
@@ -135,16 +170,19 @@ class Calls:
         packed.flags.writeable = False
         return Calls(packed, 2 - self.fill, self.rows)
 
-    def sums(self, columns: Ints, values: Floats, weights: Floats) -> Floats:
-        """The weighted sum of each of these columns, with its own ``values`` for the codes."""
-        parts = chunks(columns.size, max(2**17 // max(weights.size, 1), 4)) or [slice(0)]
-        return np.concatenate(
-            [self.decode(columns[part], slice(None), values[part]) @ weights for part in parts]
-        )
+    def products(self, columns: Ints, values: Floats, vectors: Floats) -> Floats:
+        """Those of a few vectors, one to a row, with what `decode` would give."""
+        rows, vectors = np.ascontiguousarray(self.rows), np.array(vectors, values.dtype, order="C")
+        return _few_products(self.packed, columns, rows, values, vectors)
+
+    def combinations(self, columns: Ints, rows: slice, values: Floats, coefs: Floats) -> Floats:
+        """A few combinations of what `decode` would give."""
+        own, coefs = np.ascontiguousarray(self.rows[rows]), np.array(coefs, values.dtype, order="C")
+        return _few_combinations(self.packed, columns, own, values, coefs)
 
     def _totals(self, values: Any) -> Floats:
         n, p = self.shape
-        return self.sums(np.arange(p), np.tile(values, (p, 1)), np.ones(n))
+        return np.asarray(self.products(np.arange(p), np.tile(values, (p, 1)), np.ones((1, n)))[0])
 
     def filled_counts(self) -> Ints:
         """How many of each column's entries have its fill."""

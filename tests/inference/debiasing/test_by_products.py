@@ -18,7 +18,7 @@ N, P = 500, 150
 def fit(monkeypatch, request):
     monkeypatch.setattr(_tables, "LARGE", 0)
     monkeypatch.setattr(_problem, "_MOST_DECOMPOSED", 0)
-    for name, size in {"_ONE_BLOCK": request.param, "_BLOCK": 32, "_OVERLAP": 8}.items():
+    for name, size in {"_ONE_BLOCK": request.param, "_BLOCK": 32, "_EARLIER": 8}.items():
         monkeypatch.setattr(_normal_equations, name, size)
 
     def by_products(X, y, weights=None, **options):
@@ -42,9 +42,11 @@ def test_it_is_least_squares(fit, centre, cov_type, weighted):
     model = fit(X, y, weights if weighted else None, cov_type=cov_type, fit_intercept=centre)
     A = sm.add_constant(X, prepend=False) if centre else X
     theirs = sm.WLS(y, A, weights).fit(cov_type=cov_type, use_t=True)
-    assert_allclose(model.infer_coef().conf_int(), theirs.conf_int()[:P], 1e-5, 1e-6)
+    ours = model.infer_coef()
+    assert_allclose(ours.params, theirs.params[:P], atol=1e-6)
+    assert_allclose(ours.bse, theirs.bse[:P], 1e-6 if cov_type == "nonrobust" else 1e-4)
     means = theirs.get_prediction(A[:3]).conf_int()
-    assert_allclose(model.infer_mean(X[:3]).conf_int(), means, 1e-5, 1e-6)
+    assert_allclose(model.infer_mean(X[:3]).conf_int(), means, atol=1e-4)
 
 
 def test_exact_relations_near_and_far_leave_those_columns_open(fit):

@@ -77,7 +77,7 @@ def check_operations(Xt, dense, rng):
 @pytest.mark.parametrize("how", ["plain", "by row", "mixing rows"])
 @pytest.mark.parametrize("kind", DESIGNS)
 def test_operations_are_those_of_the_dense_copy(monkeypatch, kind, how):
-    for name, size in {"_TILE": 8, "_LONG": 48, "_SQUARE": 16, "_SHARED": 0}.items():
+    for name, size in {"_TILE": 8, "_LONG": 48, "_SQUARE": 8, "_SHARED": 0}.items():
         monkeypatch.setattr(_stored, name, size)
     rng = np.random.default_rng(0)
     X = DESIGNS[kind](rng)
