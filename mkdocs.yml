@@ -94,6 +94,7 @@ nav:
       - rows.md
       - reporting.md
       - genotypes.md
+      - large.md
       - additive.md
       - mean-sets.md
       - coefficient-sets.md

@@ -72,7 +72,8 @@ def linked(folder):
 def wide(folder):
     """File to loci at 5000 x 100000, with ten effects, beside release 0.3.0."""
     archive = subprocess.check_output(["git", "archive", EARLIER, "hdcs", "rbridge"])
-    tarfile.open(fileobj=io.BytesIO(archive)).extractall(folder, filter="data")
+    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(folder, filter="data")
     small, prefix = study(folder, 2000, 11_000, 10, 0.25), study(folder, 5000, 100_000, 10, 0.25)
     times = []
     for label, package in {"hdcs": HERE.parents[1], "0.3.0": folder}.items():

@@ -14,6 +14,8 @@ from hdcs._runtime._jit import NOTICE
 from hdcs.fitting._fit_options import FitOptions
 from hdcs.fitting._tuned_fit import fit_penalised
 from hdcs.solvers.problem._follow_up import Timing
+from hdcs.solvers.storage._dosages import Dosages
+from hdcs.solvers.storage._growing_gram import GrowingGram
 
 
 def _linear() -> None:
@@ -55,6 +57,15 @@ def _large_designs() -> None:
             fit_penalised(followed, FitOptions(cv=3, loss=kind._family.loss))
 
 
+def _biobanks() -> None:
+    rng = np.random.default_rng(0)
+    counts, y = rng.binomial(2, 0.3, (2000, 150)).astype(np.int8), rng.standard_normal(2000)
+    sample = Sample.of(counts, y + counts[:, 0], True)
+    fit_penalised(sample, FitOptions(cv=3))
+    GrowingGram(sample.Xt, np.full(2000, 1 / 2000), float).add(np.arange(2))
+    np.asarray(Dosages.of(np.zeros((2, 2), np.uint16)))
+
+
 def _curves_and_sets() -> None:
     sim = hdcs.datasets.make_sparse_linear(80, 4)
     hdcs.SparseAdditiveRegression(cv=3).fit(sim.data, sim.target).infer_component(0)
@@ -67,6 +78,7 @@ _STEPS: dict[str, Callable[[], None]] = {
     "linear models": _linear,
     "logistic, Poisson and Cox models": _families,
     "large designs": _large_designs,
+    "biobanks": _biobanks,
     "additive models and confidence sets": _curves_and_sets,
 }
 

@@ -15,7 +15,7 @@ from rbridge._install import Unavailable, versions
 
 _PYTHON_PACKAGES = (
     *("hdcs", "numpy", "scipy", "pandas", "scikit-learn", "statsmodels", "numba"),
-    *("rpy2", "python-glmnet", "distributed", "bed-reader"),
+    *("rpy2", "python-glmnet", "distributed", "bed-reader", "pgenlib"),
 )
 _R_PACKAGES = ("glmnet", "ncvreg", "grpreg", "fastclime", "reticulate")
 _TRIALS: list[tuple[str, str, Any]] = [

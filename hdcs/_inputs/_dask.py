@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from hdcs.solvers.storage._blocks import Blocks
-from hdcs.solvers.storage._held import Held, block_width, placements
+from hdcs.solvers.storage._held import Held, block_width, placements, warn_unless_room
 
 
 def _is_from_dask(data: Any) -> bool:
@@ -35,6 +35,7 @@ def held_blocks(array: Any) -> Blocks:
     from distributed import get_client
 
     client, (n, p), size = get_client(), array.shape, array.dtype.itemsize
+    warn_unless_room(client, array.nbytes)
     array = array.rechunk((-1, block_width(client, p, n * size)), method="tasks")
     # One graph, so that a chunk is computed once for all the blocks that it feeds.
     pieces = client.compute(list(array.to_delayed().ravel()))

@@ -1,7 +1,7 @@
 """What the R package can ask of PLINK files."""
 
 import warnings
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from sklearn.utils import Bunch
 
 from hdcs._inputs import _alleles
 from hdcs._inputs._genotypes import Genotypes
-from hdcs._runtime import HdcsWarning
+from hdcs._runtime import DesignWarning, HdcsWarning, warn
 from hdcs.datasets._bed import fill
 from hdcs.datasets._covariates import read_covariates
 from hdcs.datasets._filesets import find_files
@@ -56,13 +56,29 @@ def read(
     return _tables(bed, frame, ids) | facts | {"calls": bytearray(bed.data.T.data)}
 
 
+@cache
+def _client(scheduler: str | None) -> Any:
+    if scheduler is None:
+        return None
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ImportError("A scheduler needs Dask: hdcs_setup('.[dask]'), in a clone.") from None
+    return Client(scheduler, set_as_default=False)
+
+
 def describe(
-    prefixes: list[str], missing: str, file: Any, frame: Any, ids: Any, zero: str | None = None
+    prefixes: list[str],
+    missing: str,
+    file: Any,
+    frame: Any,
+    ids: Any,
+    zero: str | None = None,
+    scheduler: str | None = None,
 ) -> dict[str, Any]:
     """The tables alone. R refers to the genotypes by a request, which `requested` answers."""
-    bed = open_plink(
-        prefixes, missing=missing, phenotypes=file, phenotype_id=None if frame else ids, zero=zero
-    )
+    tables = {"phenotypes": file, "phenotype_id": None if frame else ids, "zero": zero}
+    bed = open_plink(prefixes, missing=missing, client=_client(scheduler), **tables)
     facts = {"imputed": bed.data.attrs.get("imputed"), "source": bed.source}
     # With its suffix, a .pgen file is still meant if a .bed file is later written beside it.
     found = zip(prefixes, map(find_files, prefixes), strict=True)
@@ -79,16 +95,23 @@ def covariates(prefix: str, missing: str, file: Any, frame: Any, ids: Any) -> di
 
 
 @lru_cache(maxsize=2)
-def _mapped(prefixes: tuple[str, ...], stamp: str, excluding: bool) -> Any:
-    """``stamp`` changes when the files do. They were warned of when R opened them."""
+def _mapped(prefixes: tuple[str, ...], stamp: str, scheduler: str | None, excluding: bool) -> Any:
+    """``stamp`` changes when the files do. They were warned of when R opened them. A saved
+    result can outlive its cluster."""
+    try:
+        client = _client(scheduler)
+    except (ImportError, OSError):
+        client = None
+        warn(f"No scheduler answers at {scheduler}, so the files are read here.", DesignWarning)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", HdcsWarning)
-        return open_parts(prefixes, "mean", "missing", excluding=excluding).data
+        return open_parts(prefixes, "mean", "missing", excluding=excluding, client=client).data
 
 
 def requested(request: dict[str, Any]) -> Genotypes:
     """Some rows and columns of the files' variants and, after them, R's own covariates."""
-    files, extra = (tuple(request["prefixes"]), request["stamp"]), request["covariates"].to_numpy()
+    files = tuple(request["prefixes"]), request["stamp"], request.get("scheduler")
+    extra = request["covariates"].to_numpy()
     whole = _mapped(*files, True)
     if whole.shape[1] < request["size"][1]:  # Up to 0.3.0, results kept the excluded variants.
         whole = _mapped(*files, False)

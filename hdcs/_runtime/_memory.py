@@ -1,9 +1,14 @@
-"""Refuse a job that cannot fit in memory before it starts."""
+"""Say what memory a large job needs before it starts, and refuse one that cannot fit."""
 
 import os
 import re
+import sys
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
+
+from tqdm import tqdm
+
+from hdcs._runtime._progress import is_watched
 
 _ROOT = Path("/")
 # The file that holds a group's limit, by the type of file system: cgroup v2, then v1.
@@ -64,10 +69,16 @@ def capacity() -> float:
     return min(limits + [int(text) for text in texts if text.isdecimal()])
 
 
-def require(numbers: float, what: str, way_out: str) -> None:
-    """Raise `MemoryError` unless that many float64 numbers fit."""
-    if 8 * numbers > 1e8 and 8 * numbers > (available := capacity()) * 0.9:
-        raise MemoryError(
-            f"{what} needs about {8 * numbers / 1e9:.1f} GB, and this process may use "
-            f"{available / 1e9:.1f} GB. {way_out}"
-        )
+def require(numbers: float, what: str, way_out: str, more: str = "") -> None:
+    """Raise `MemoryError` unless that many float64 numbers fit. Someone who is watching is told of
+    a gigabyte, or of anything where there is ``more`` to say."""
+    if 8 * numbers <= 1e8 and not more:
+        return
+    estimate = (
+        f"{what} needs about {8 * numbers / 1e9:.1f} GB{more}, and this process may use "
+        f"{(available := capacity()) / 1e9:.1f} GB."
+    )
+    if 8 * numbers > max(0.9 * available, 1e8):
+        raise MemoryError(f"{estimate} {way_out}")
+    if (more or 8 * numbers >= 1e9) and is_watched():
+        tqdm.write(estimate, sys.stderr)

@@ -26,7 +26,14 @@ from hdcs.datasets._plink_tables import join_maps
 from hdcs.datasets._ranges import plan_ranges, read_range
 from hdcs.solvers.storage._blocks import Blocks
 from hdcs.solvers.storage._dosages import Dosages
-from hdcs.solvers.storage._held import Held, block_width, of_each, placements, submit
+from hdcs.solvers.storage._held import (
+    Held,
+    block_width,
+    of_each,
+    placements,
+    submit,
+    warn_unless_room,
+)
 from hdcs.solvers.storage._stored import as_slice
 
 # If excluded variants cut a file into more runs than this, the rest is copied instead.
@@ -130,15 +137,15 @@ def _held_genotypes(
 ) -> list[_Part]:
     """As `_genotypes`, with each range read by a worker. Only X and Y are also read here."""
     n, total, tasks, kept = len(samples), sum(map(len, maps)), [], []
+    column = n * (2 if any(files.is_pgen for files in filesets) else 0.25)
+    warn_unless_room(client, column * total)
     for files, variants in zip(filesets, maps, strict=True):
         shape, own = (n, len(variants)), np.flatnonzero(variants["kept"])
         read = partial(read_range, files.genotypes.resolve(), shape, memory_map=memory_map)
         calls = partial(_as_read, read, own)
         rows, columns = impossible_calls(calls, samples, variants.iloc[own], missing)
         blank = np.array([rows, own[columns]])
-        for span in chunks(
-            shape[1], block_width(client, total, n * (2 if files.is_pgen else 0.25))
-        ):
+        for span in chunks(shape[1], block_width(client, total, column)):
             tasks.append(partial(read, span.start, span.stop, blank))
             kept.append(variants["kept"].to_numpy()[span])
     places, parts = np.split(np.arange(total), np.cumsum([*map(len, kept)])[:-1]), []

@@ -3,6 +3,7 @@
 import pytest
 
 from hdcs._inputs import _memory
+from hdcs.solvers.likelihood import _joint_path
 
 V1 = "36 32 0:33 {} /sys/fs/cgroup/memory rw,relatime shared:9 - cgroup cgroup rw,memory\n"
 V2 = "42 32 0:39 {} /sys/fs/cgroup rw - cgroup2 cgroup2 rw\n"
@@ -71,3 +72,18 @@ def test_a_job_over_its_limit_is_refused(capacity):
     _memory.require(2e7, "This", "Ask for less.")
     with pytest.raises(MemoryError, match=r"0\.8 GB, and .* 0\.2 GB\. Ask for less"):
         _memory.require(1e8, "This", "Ask for less.")
+
+
+def test_someone_who_is_watching_is_told_what_a_large_job_needs(monkeypatch, capsys):
+    monkeypatch.setattr(_memory, "capacity", lambda: 8e9)
+    _memory.require(5e8, "Unseen", "")
+    monkeypatch.setattr(_memory, "is_watched", lambda: True)
+    _memory.require(5e7, "Small", ""), _memory.require(5e8, "Large", "")
+    _joint_path._require_memory(20_000, 40_000, 11)
+    assert capsys.readouterr().err.splitlines() == [
+        "Large needs about 4.0 GB, and this process may use 8.0 GB.",
+        "Beside its data, the fit of 40000 x 20000 needs about 0.4 GB, plus 0.4 GB if the working "
+        "set reaches 10000 columns, and this process may use 8.0 GB.",
+    ]
+    with pytest.raises(MemoryError, match=r"5000000 x 800000 needs about 26\.8 GB.*fewer folds"):
+        _joint_path._require_memory(800_000, 5_000_000, 11)

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from hdcs._runtime import Bools, Floats, Ints, Workers, chunks
+from hdcs._runtime import Bools, Floats, Ints, Workers, _memory, chunks, progress
 from hdcs.solvers.likelihood._joint_steps import Fits, descend_jointly
 from hdcs.solvers.problem._fold import Fold
 from hdcs.solvers.problem._links import HAZARD, IDENTITY, means_and_slopes
@@ -55,12 +55,23 @@ def _repeats(problem: Problem) -> Bools:
     return ~np.isin(np.arange(p), np.unique(keys, axis=0, return_index=True)[1])
 
 
+def _require_memory(p: int, n: int, folds: int) -> None:
+    """A fold has about five fits at a time, each with twelve vectors of length ``n``, and four of
+    length ``p``. The working set's size is not known ahead, so it is checked as it grows."""
+    width, more = min(p, 10_000), ""
+    if n * p > 1e8:
+        more = f", plus {4e-9 * width**2:.1f} GB if the working set reaches {width} columns"
+    numbers = folds * (12.0 * 5 * n + 4.0 * p) + 2**24
+    _memory.require(numbers, f"Beside its data, the fit of {n} x {p}", "Use fewer folds.", more)
+
+
 class _JointPath:
     """``_fits`` holds each fold's last solutions, one strength after another."""
 
     def __init__(self, problem: Problem, trains: Sequence[Bools], workers: Workers) -> None:
         self._problem, self._workers, (p, n) = problem, workers, problem.Xt.shape
-        self._folds = [Fold(problem, train) for train in trains]
+        _require_memory(p, n, len(trains))
+        self._folds = [Fold(problem, train) for train in progress(trains, "folds")]
         self._slopes = np.array([fold.penalties().slope for fold in self._folds])
         self._slopes[:, _repeats(problem)] = np.inf
         self._weights = np.array([fold.loss.weights for fold in self._folds])

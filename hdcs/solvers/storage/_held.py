@@ -20,6 +20,8 @@ MOST_GATHERED = 2e7
 # A block has at most this many bytes. Each sends back its share of every linear predictor, so few
 # and large ones make the least traffic.
 _BLOCK_BYTES = 2**29
+# By default, a worker spills its data beyond this share of its memory.
+_DATA_SHARE = 0.6
 _SUBMITTING = threading.Lock()
 
 
@@ -41,6 +43,22 @@ def placements(client: Any, count: int) -> list[dict[str, Any]]:
     threads = [name for name, own in sorted(client.nthreads().items()) for _ in range(own)]
     places = [threads[k * len(threads) // count] for k in range(count if threads else 0)]
     return [{"workers": [name], "allow_other_workers": True} for name in places] or [{}] * count
+
+
+def warn_unless_room(client: Any, size: float) -> None:
+    """For a design of this many bytes, before it is read."""
+    workers = client.run_on_scheduler(_memory_limits)
+    if workers and all(workers) and size > _DATA_SHARE * sum(workers):
+        message = (
+            f"The design takes {size / 1e9:.1f} GB, and the {len(workers)} workers have "
+            f"{sum(workers) / 1e9:.1f} GB together. They will write parts of it to disk and read "
+            "them in every pass, or run out of memory. Add workers, or keep fewer columns."
+        )
+        warn(message, DesignWarning)
+
+
+def _memory_limits(dask_scheduler: Any) -> list[int]:
+    return [worker.memory_limit for worker in dask_scheduler.workers.values()]
 
 
 def block_width(client: Any, p: int, column_bytes: float) -> int:

@@ -40,8 +40,9 @@ class Narrow(Stored):
         return self._values.nbytes
 
     def products(self, vectors: Floats, precision: Any = float, columns: Any = None) -> Floats:
-        """Doubles are multiplied where they lie."""
-        if self._values.dtype != float or (columns is not None and 2 * len(columns) < len(self)):
+        """Doubles are multiplied where they lie, unless their means would cancel many digits."""
+        plain = self._values.dtype == float and (np.abs(self.mean * self.inverse) < 1e3).all()
+        if not plain or (columns is not None and 2 * len(columns) < len(self)):
             return super().products(vectors, precision, columns)
         out, rows = np.empty((len(self), vectors.shape[1])), np.ascontiguousarray(vectors.T, float)
 
@@ -103,7 +104,7 @@ class Packed(Stored):
             own = columns[strip]
             return self._calls.products(own, self._values(own, precision), vectors.T).T
 
-        return np.vstack(self._shared(of_strip, chunks(columns.size, 512), columns.size))
+        return np.vstack(self._shared(of_strip, chunks(columns.size, 512), columns.size, "pass"))
 
     def combine(self, columns: Ints, coefs: Floats, precision: Any = float) -> Floats:
         if len(coefs) > _FEW:

@@ -95,7 +95,7 @@ class Stored:
                 few = 1 < len(own) <= 12 and tile.dtype == float
                 out[strip] += products(tile, own).T if few else tile @ own.T
 
-        self._shared(add, strips, columns.size)
+        self._shared(add, strips, columns.size, "pass")
         return out
 
     def _from_raw(self, raw: Floats, vectors: Floats, columns: Any = ALL) -> Floats:
@@ -161,7 +161,7 @@ class Stored:
         def of_strip(strip: slice) -> Any:
             return function(self.tile(columns[strip], ALL, precision), columns[strip])
 
-        return list(self._shared(of_strip, strips, columns.size, label))
+        return list(self._shared(of_strip, strips, columns.size, label or "pass"))
 
     def total(
         self,

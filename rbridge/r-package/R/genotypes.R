@@ -2,7 +2,8 @@
 # Python maps or reads the files when it is given one.
 
 hdcs_open_plink <- function(prefix, phenotypes = NULL, covariates = NULL, missing = c("mean", "raise"),
-                            phenotype_id = NULL, zero = NULL) {
+                            phenotype_id = NULL, zero = NULL, scheduler = NULL) {
+  if (!is.null(scheduler) && !is_path(scheduler)) refuse("`scheduler` must be one address, such as \"tcp://host:8786\".")
   if (!length(prefix) || !all(vapply(prefix, is_path, NA))) refuse("`prefix` must be one or more paths.")
   # A saved fit must find the files from any working directory.
   prefix <- file.path(normalizePath(dirname(unlist(prefix)), mustWork = FALSE), basename(unlist(prefix)))
@@ -18,9 +19,10 @@ hdcs_open_plink <- function(prefix, phenotypes = NULL, covariates = NULL, missin
     if (!is.null(reply$prefixes)) prefix <- unlist(reply$prefixes)
     x <- list(prefixes = prefix, size = c(length(labels[[1]]), length(reply$map$rows)), covariates = extra,
               rows = seq_along(labels[[1]]), columns = seq_along(labels[[2]]), labels = labels)
+    x$scheduler <- scheduler
     list(x = structure(x, class = "hdcs_genotypes", imputed = reply$imputed, alleles = reply$alleles),
          covariates = as.character(colnames(extra)))
-  })
+  }, scheduler)
 }
 
 # Text and factors become an indicator for each level but the first.

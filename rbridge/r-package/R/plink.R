@@ -84,7 +84,7 @@ hdcs_read_plink <- function(prefix, missing = c("raise", "mean"), phenotypes = N
 }
 
 # The tables of the files, after what `genotypes` makes of them and of Python's reply.
-ask_plink <- function(operation, prefix, missing, phenotypes, phenotype_id, zero, genotypes) {
+ask_plink <- function(operation, prefix, missing, phenotypes, phenotype_id, zero, genotypes, scheduler = NULL) {
   file <- if (is_path(phenotypes)) path.expand(unname(phenotypes))
   frame <- if (is.data.frame(phenotypes)) table_as_text(phenotypes)
   if (!is.null(phenotypes) && is.null(file) && is.null(frame)) {
@@ -92,7 +92,7 @@ ask_plink <- function(operation, prefix, missing, phenotypes, phenotype_id, zero
   }
   ids <- if (!is.null(phenotype_id)) as.list(unname(phenotype_id))
   arguments <- list(operation, prefix, missing, file, frame, ids)
-  reply <- do.call(python_call, c(arguments, unname(zero)))
+  reply <- do.call(python_call, c(arguments, if (is.null(scheduler)) unname(zero) else list(unname(zero), unname(scheduler))))
   tables <- list(
     map = table_from_columns(reply$map),
     samples = table_from_columns(reply$samples),

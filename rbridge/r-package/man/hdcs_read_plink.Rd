@@ -13,7 +13,8 @@ and for any \file{.pgen} file.
 hdcs_read_plink(prefix, missing = c("raise", "mean"), phenotypes = NULL,
                 phenotype_id = NULL, zero = NULL)
 hdcs_open_plink(prefix, phenotypes = NULL, covariates = NULL,
-                missing = c("mean", "raise"), phenotype_id = NULL, zero = NULL)
+                missing = c("mean", "raise"), phenotype_id = NULL, zero = NULL,
+                scheduler = NULL)
 }
 \arguments{
   \item{prefix}{The path of the three files, with or without one of their suffixes. Where both kinds
@@ -31,6 +32,9 @@ hdcs_open_plink(prefix, phenotypes = NULL, covariates = NULL,
   \item{zero}{What 0 means in a file's column of only 0, 1 and 2: \code{"missing"} or
     \code{"value"}. PLINK reads such a column as controls (1) and cases (2), with 0 for unknown. So
     does the default, which warns, since the column may be a count.}
+  \item{scheduler}{The address of a Dask scheduler, whose workers then hold the genotypes and do the
+    passes over them. They need the Python package, and must see the files at the same path. A saved
+    fit whose cluster is gone reads the files itself, with a warning.}
 }
 \details{
 A sample's id is its IID. If IIDs repeat, it is \code{FID_IID}, or the FID if all IIDs are the same.

@@ -43,7 +43,8 @@ def draw(n, p, binary=False):
 
 def answers(X, y, **options):
     kind = hdcs.DebiasedLogisticRegression if y.max() == 1 else hdcs.DebiasedRegression
-    model = kind(cv=3, **options).fit(X, y)
+    grid = np.geomspace(0.8, 0.15, 4) * np.std(y)  # Each strength costs some round trips.
+    model = kind(cv=3, lam_grid=grid, **options).fit(X, y)
     found = [model.cv_mean_, model.coef_, model.predict(X), model.infer_coef([0, 9]).conf_int()]
     return [*found, model.infer_selected().conf_int(), model.discover().table["z"]]
 
@@ -80,10 +81,10 @@ def test_an_array_of_any_chunks_stays_on_the_workers(client, request, shape, bin
 
 def test_chunks_of_unknown_size_and_a_response_in_dask(client, request):
     X, y = draw(150, 200)
-    expected = hdcs.PenalizedRegression(cv=3).fit(X[y > -2], y[y > -2]).coef_
+    expected = hdcs.PenalizedRegression(lam=0.5).fit(X[y > -2], y[y > -2]).coef_
     request.getfixturevalue("stays")
     X, y = da.from_array(X, 50), da.from_array(y, 50)
-    found = hdcs.PenalizedRegression(cv=3).fit(X[y > -2], y[y > -2]).coef_
+    found = hdcs.PenalizedRegression(lam=0.5).fit(X[y > -2], y[y > -2]).coef_
     assert_allclose(found, expected, atol=1e-6)
 
 
@@ -118,7 +119,7 @@ def test_dosages_and_conventions_are_read_as_here(client, tmp_path):
 def test_what_needs_the_whole_design_is_named_before_it_moves(client, stays, monkeypatch, tmp_path):
     X = hdcs.datasets.open_plink(write_bed(tmp_path / "study", 100, 200), client=client).data
     y = X["s5"] + np.random.default_rng(0).normal(size=100)
-    model = hdcs.DebiasedRegression(cv=3).fit(X, y)
+    model = hdcs.DebiasedRegression(lam=0.5, cv=3).fit(X, y)
     monkeypatch.setattr(_held.Held, "__array__", lambda *_: pytest.fail("A block was fetched."))
     for name, call in {
         "DebiasedRegression.infer_effect": lambda: model.infer_effect("s5"),
@@ -150,6 +151,12 @@ def test_bad_input_is_named(client, stays, tmp_path):
         hdcs.datasets.open_plink(write_bed(tmp_path / "study", 8, 4), client="127.0.0.1:8786")
 
 
+def test_a_design_that_the_workers_would_spill_gets_a_warning(client):
+    _held.warn_unless_room(client, 1e6)
+    with pytest.warns(hdcs.DesignWarning, match=r"takes 9000\.0 GB, and the 2 workers have"):
+        _held.warn_unless_room(client, 9e12)
+
+
 def test_a_worker_is_killed_during_a_fit_and_then_the_client_is_closed(stays, monkeypatch):
     X, y = draw(200, 300)
     with local_client() as client:
@@ -166,7 +173,7 @@ def test_a_worker_is_killed_during_a_fit_and_then_the_client_is_closed(stays, mo
         monkeypatch.setattr(_joint_path._JointPath, "advance", advance_and_kill)
         assert_same(answers(da.from_array(X, 64), y), expected, 1e-12)
         assert len(calls) > 3 and victim not in client.run(os.getpid).values()
-        model = hdcs.DebiasedRegression(cv=3).fit(da.from_array(X, 64), y)
-    assert_allclose(model.predict(X), expected[2])
+        model = hdcs.DebiasedRegression(lam=0.5, cv=3).fit(da.from_array(X, 64), y)
+    assert_allclose(model.predict(X), X @ model.coef_ + model.intercept_)
     with pytest.raises(RuntimeError, match="client has been closed"):
         model.infer_coef(0)

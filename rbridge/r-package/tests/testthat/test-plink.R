@@ -151,3 +151,32 @@ test_that("an excluded variant is left out, and a stored request that kept it st
   expect_equal(unname(as.matrix(x)), COUNTS[, 2, drop = FALSE])
   expect_equal(unname(as.matrix(stored)), COUNTS)
 })
+
+test_that("genotypes on a Dask cluster give the local fit, and a saved one outlives it", {
+  needs_python()
+  if (!identical(Sys.getenv("HDCS_REQUIRE_EXTRAS"), "1")) {
+    skip_if_not(reticulate::py_module_available("distributed"), "distributed is not installed")
+  }
+  set.seed(1)
+  counts <- matrix(stats::rbinom(80 * 12, 2, 0.4), 80)
+  prefix <- write_plink(counts, paste0("s", 1:80))
+  y <- counts[, 3] + stats::rnorm(80)
+  fit_to <- function(x) hdcs(x, y, lam = 0.2, cv = 3)
+  here <- fit_to(hdcs_open_plink(prefix)$x)
+  cluster <- reticulate::import("distributed")$LocalCluster(
+    n_workers = 1L, threads_per_worker = 1L, processes = FALSE, protocol = "tcp://", host = "127.0.0.1",
+    dashboard_address = NULL, scheduler_kwargs = list(dashboard_address = "127.0.0.1:0"))
+  x <- hdcs_open_plink(prefix, scheduler = cluster$scheduler_address)$x
+  there <- fit_to(x)
+  expect_equal(confint(there), confint(here), tolerance = 1e-6)
+  expect_gt(length(cluster$scheduler$tasks), 0)
+  api <- reticulate::import("hdcs._r_api._plink")
+  api$`_client`(cluster$scheduler_address)$close()
+  api$`_client`$cache_clear()
+  api$`_mapped`$cache_clear()
+  cluster$close()
+  patience <- reticulate::import("dask")$config$set(list(distributed.comm.timeouts.connect = "1s"))
+  with(patience, expect_warning(later <- fit_to(x), "so the files are read here"))
+  expect_equal(coef(later), coef(here))
+  expect_error(hdcs_open_plink(prefix, scheduler = 8786), "must be one address")
+})
