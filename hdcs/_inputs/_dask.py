@@ -42,5 +42,5 @@ def held_blocks(array: Any) -> Blocks:
     places, parts = np.split(np.arange(p), np.cumsum(array.chunks[1])[:-1]), []
     for own, piece, options in zip(places, pieces, placements(client, len(pieces)), strict=True):
         future = client.compute(delayed(np.asfortranarray)(piece), **options)
-        parts.append((own, Held(future, (n, own.size), size)))
+        parts.append((own, Held(future, (n, own.size), options, size)))
     return Blocks(parts, n)

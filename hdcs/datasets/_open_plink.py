@@ -150,7 +150,7 @@ def _held_genotypes(
             kept.append(variants["kept"].to_numpy()[span])
     places, parts = np.split(np.arange(total), np.cumsum([*map(len, kept)])[:-1]), []
     for own, task, options in zip(places, tasks, placements(client, len(tasks)), strict=True):
-        parts.append((own, Held(submit(client, task, **options), (n, own.size))))
+        parts.append((own, Held(submit(client, task, **options), (n, own.size), options)))
     return _included_runs(parts, np.concatenate(kept))
 
 

@@ -12,7 +12,7 @@ from hdcs.solvers.storage._joined import Joined, OfPart
 from hdcs.solvers.storage._stored import ALL, OfStrip, Stored
 
 # For a Gram matrix, columns travel between workers in parcels of this many entries, or columns.
-_PARCEL, _FEWEST = 2**24, 1024
+_PARCEL, _FEWEST = 2**24, 256
 # A task adds up this many others' results.
 _TERMS = 8
 
@@ -68,8 +68,14 @@ class OnCluster(Joined):
         held = next(block for _, block in blocks if isinstance(block, Held))
         self._client, self._itemsize = held.future.client, held.itemsize
         futures = [own.future if isinstance(own, Held) else self._send(own) for _, own in blocks]
-        parts = [submit(self._client, store, future) for future in futures]
+        self._homes = [(own if isinstance(own, Held) else held).home for _, own in blocks]
+        pairs = zip(futures, self._homes, strict=True)
+        parts = [submit(self._client, store, future, **home) for future, home in pairs]
         super().__init__([(own[0], part) for own, part in zip(blocks, parts, strict=True)], n)
+
+    def _submit(self, k: int, call: Any, *futures: Any) -> Any:
+        """A task on one part, where that lies."""
+        return submit(self._client, call, self._parts[k][1], *futures, **self._homes[k])
 
     def _send(self, value: Any) -> Any:
         return submit(self._client, partial(_given, value))
@@ -87,7 +93,7 @@ class OnCluster(Joined):
         for k, which in self._split(columns):
             own = self._place[columns[which]], *([] if each is None else [each[:, which]])
             call = partial(_on_part, work, self._scaling(k), own)
-            tasks.append(submit(self._client, call, self._parts[k][1], *sent))
+            tasks.append(self._submit(k, call, *sent))
         return tasks
 
     def _on_parts(self, work: OfPart, columns: Ints, *shared: Any, each: Any = None) -> list[Any]:
@@ -123,7 +129,7 @@ class OnCluster(Joined):
             for k, which in self._split(right[wanted]):
                 own = self._place[right[wanted[which]]]
                 call = partial(_across, self._scaling(k), own, precision)
-                task = submit(self._client, call, self._parts[k][1], sent, *parcel)
+                task = self._submit(k, call, sent, *parcel)
                 waiting.append((rows, wanted[which], task))
         for _ in progress(range(len(waiting)), "Gram matrix"):
             rows, columns, task = waiting.pop(0)
@@ -148,7 +154,7 @@ class OnCluster(Joined):
             k = self._owner[run[0]]
             own = self._place[run], run[None]
             call = partial(_on_part, partial(_strips, "map"), self._scaling(k), own)
-            tasks.append(submit(self._client, call, self._parts[k][1], sent))
+            tasks.append(self._submit(k, call, sent))
         return [found for part in results(tasks, label) for found in part]
 
     def total(

@@ -71,14 +71,16 @@ def block_width(client: Any, p: int, column_bytes: float) -> int:
 @dataclass(frozen=True)
 class Held:
     """An array, `Calls` or `Dosages` on a worker. ``itemsize`` is that of the Dask array that it
-    was cut from, if any."""
+    was cut from, if any. ``home`` has the options that send a task to that worker: left to itself,
+    Dask would move blocks to their vectors, until one worker had most of them."""
 
     future: Any
     shape: tuple[int, int]
+    home: dict[str, Any]
     itemsize: int = 0
 
     def then(self, function: Callable[[Any], Any]) -> "Held":
-        return replace(self, future=submit(self.future.client, function, self.future))
+        return replace(self, future=submit(self.future.client, function, self.future, **self.home))
 
     def __getitem__(self, key: tuple[Any, Any]) -> "Held":
         n, p = (np.arange(size)[own].size for size, own in zip(self.shape, key, strict=True))

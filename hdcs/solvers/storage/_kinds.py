@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from hdcs._runtime import Floats, Ints, chunks
+from hdcs._runtime._jit import kernel
 from hdcs.solvers.storage._blocks import Blocks
 from hdcs.solvers.storage._cluster import OnCluster
 from hdcs.solvers.storage._design import products
@@ -16,6 +17,17 @@ from hdcs.solvers.storage._two_bits import Calls
 
 # Up to this many vectors, BLAS would spend longer repacking a tile than multiplying by it.
 _FEW = 8
+
+
+@kernel
+def _standardise(
+    values: Any, columns: Ints, first: int, mean: Floats, inverse: Floats, out: Floats
+) -> None:
+    for k in range(columns.size):
+        j = columns[k]
+        row, centre, scale = values[j, first:], mean[j], inverse[j]
+        for i in range(out.shape[1]):
+            out[k, i] = (row[i] - centre) * scale
 
 
 class Narrow(Stored):
@@ -31,6 +43,15 @@ class Narrow(Stored):
 
     def _raw(self, columns: Ints, rows: slice = ALL) -> Any:
         return self._values[as_slice(columns), rows]
+
+    def tile(self, columns: Ints, rows: slice = ALL, precision: Any = float) -> Floats:
+        first, stop, step = rows.indices(self.shape[1])
+        if step != 1 or self._values.dtype not in (float, np.float32):
+            return super().tile(columns, rows, precision)
+        out, values = np.empty((columns.size, max(stop - first, 0)), precision), self._values.view()
+        values.flags.writeable = False  # Always, so that one compiled kernel serves.
+        _standardise(values, columns, first, self.mean, self.inverse, out)
+        return out
 
     def _some(self, columns: Ints) -> Stored:
         return Narrow(self._raw(columns).T, ours=True)
