@@ -83,12 +83,12 @@ def wide(folder):
 
 
 def cluster(folder):
-    """1.9 GB of doubles, in memory and on two local workers: the fit, and five intervals."""
-    for n, p in [(80_000, 3000), (12_000, 20_000)]:
+    """Arrays of 1.9 GB, in memory and on two local workers: the fit, and five intervals."""
+    for n, p, kind in [(80_000, 3000, "float64"), (12_000, 40_000, "float32")]:
         sim, prefix = hdcs.datasets.make_sparse_linear(n, p, n_nonzero=20), folder / "design"
-        np.save(f"{prefix}.npy", sim.data), np.save(f"{prefix}.y.npy", sim.target)
+        np.save(f"{prefix}.npy", sim.data.astype(kind)), np.save(f"{prefix}.y.npy", sim.target)
         del sim
-        here = run(f"{n} x {p}, in memory", "in_memory", prefix)
+        here = run(f"{n} x {p} of {kind}, in memory", "in_memory", prefix)
         there = run("on workers", "on_workers", prefix)
         killed = run("one is killed", "on_workers", prefix, there["fit"] / 2)
         first, second, third = (np.array(own["intervals"]) for own in (here, there, killed))

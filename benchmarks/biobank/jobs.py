@@ -98,10 +98,11 @@ def on_workers(prefix):
     import dask.array
     from distributed import Client
 
-    (n, p), y = np.load(f"{prefix}.npy", mmap_mode="r").shape, np.load(f"{prefix}.y.npy")
+    file, y = np.load(f"{prefix}.npy", mmap_mode="r"), np.load(f"{prefix}.y.npy")
+    (n, p), kind = file.shape, file.dtype
     rows = [slice(first, first + n // 20) for first in range(0, n, n // 20)]
     chunks = [dask.delayed(_chunk)(prefix, own) for own in rows]
-    X = dask.array.vstack([dask.array.from_delayed(own, (n // 20, p), float) for own in chunks])
+    X = dask.array.vstack([dask.array.from_delayed(own, (n // 20, p), kind) for own in chunks])
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with Client(n_workers=THREADS, threads_per_worker=1, **options) as client:
         victim = next(iter(client.run(os.getpid).values()))

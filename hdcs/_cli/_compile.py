@@ -14,6 +14,7 @@ from hdcs._runtime._jit import NOTICE
 from hdcs.fitting._fit_options import FitOptions
 from hdcs.fitting._tuned_fit import fit_penalised
 from hdcs.solvers.problem._follow_up import Timing
+from hdcs.solvers.storage._blocks import Blocks
 from hdcs.solvers.storage._dosages import Dosages
 from hdcs.solvers.storage._growing_gram import GrowingGram
 
@@ -63,6 +64,9 @@ def _biobanks() -> None:
     sample = Sample.of(counts, y + counts[:, 0], True)
     fit_penalised(sample, FitOptions(cv=3))
     GrowingGram(sample.Xt, np.full(2000, 1 / 2000), float).add(np.arange(2))
+    for kind in (np.float32, float):  # A covariate is a part of its own, in any precision.
+        mixed = Blocks([(np.arange(150), counts), (np.array([150]), y[:, None].astype(kind))], 2000)
+        fit_penalised(Sample.of(mixed, counts[:, 0] + y[::-1], True), FitOptions(cv=3))
     np.asarray(Dosages.of(np.zeros((2, 2), np.uint16)))
 
 

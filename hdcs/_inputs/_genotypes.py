@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hdcs._inputs import _memory
+from hdcs._runtime import _memory
 from hdcs.solvers.storage._blocks import Blocks
 
 

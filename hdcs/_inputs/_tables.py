@@ -12,11 +12,10 @@ from pandas.api import types
 from scipy import sparse
 from sklearn.exceptions import DataConversionWarning
 
-from hdcs._inputs import _memory
 from hdcs._inputs._alleles import alleles_of
 from hdcs._inputs._dask import held_blocks, on_a_cluster
 from hdcs._inputs._genotypes import Genotypes
-from hdcs._runtime import Floats, chunks, code, drop_or_impute, listing, warn
+from hdcs._runtime import Floats, _memory, chunks, code, drop_or_impute, listing, warn
 from hdcs.solvers.storage._blocks import Blocks
 from hdcs.solvers.storage._held import before_gathering, of_each
 from hdcs.solvers.storage._stored import as_slice

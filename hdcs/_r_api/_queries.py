@@ -8,9 +8,8 @@ import numpy as np
 import pandas as pd
 
 import hdcs
-from hdcs._inputs import _memory
 from hdcs._inputs._features import Features, Term
-from hdcs._runtime import Floats
+from hdcs._runtime import Floats, _memory
 from hdcs.inference._assemble import assemble, estimates_of
 from hdcs.inference._coefficients import coefficient_scores
 from hdcs.inference._estimates import rows_shown

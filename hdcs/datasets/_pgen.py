@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from hdcs._inputs import _memory
-from hdcs._runtime import Ints, chunks, progress
+from hdcs._runtime import Ints, _memory, chunks, progress
 from hdcs.datasets._bed import check_bed
 from hdcs.solvers.storage._dosages import FILLED, ONE, Dosages, are_calls, strips, two_bits
 from hdcs.solvers.storage._two_bits import Calls

@@ -3,8 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from hdcs._inputs import _memory
-from hdcs._runtime import Ints, chunks
+from hdcs._runtime import Ints, _memory, chunks
 from hdcs.datasets._bed import map_bed
 from hdcs.datasets._pgen import FEWER, dosage_share, pack_pgen
 from hdcs.solvers.storage._dosages import Dosages

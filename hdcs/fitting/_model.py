@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hdcs._inputs import _memory
 from hdcs._inputs._copies import find_copies, warn_of_copies
 from hdcs._inputs._features import Features
 from hdcs._inputs._fixed_effects import FixedEffects
@@ -19,6 +18,7 @@ from hdcs._runtime import (
     DesignWarning,
     Floats,
     Ints,
+    _memory,
     chunks,
     code,
     listing,

@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hdcs._inputs import _memory
 from hdcs._inputs._scaling import Sample, standardise_columns
 from hdcs._inputs._tables import Table
-from hdcs._runtime import ExtrapolationWarning, Floats, Ints, listing, warn
+from hdcs._runtime import ExtrapolationWarning, Floats, Ints, _memory, listing, warn
 from hdcs.fitting._columns import Columns
 from hdcs.solvers.collinearity._duplicates import find_duplicates
 from hdcs.solvers.least_squares._group_path import whitening

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from hdcs._help._complete import documented_methods
-from hdcs._inputs import _memory, _options
+from hdcs._inputs import _options
 from hdcs._inputs._features import Features
 from hdcs._inputs._tables import read_vector
-from hdcs._runtime import Floats, Ints
+from hdcs._runtime import Floats, Ints, _memory
 from hdcs.fitting._loss import IDENTITY_LINK, LOG_LINK, Link
 from hdcs.inference._description import Description
 from hdcs.inference._method import Method

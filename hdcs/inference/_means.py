@@ -4,9 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from hdcs._inputs import _memory
 from hdcs._inputs._tables import Table, densely
-from hdcs._runtime import Floats, code
+from hdcs._runtime import Floats, _memory, code
 from hdcs.fitting._loss import IDENTITY_LINK
 from hdcs.fitting._splines import Splines
 from hdcs.inference._assemble import assemble

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from hdcs._help._complete import documented_methods
-from hdcs._inputs import _memory, _options
+from hdcs._inputs import _options
 from hdcs._inputs._features import Features
 from hdcs._inputs._tables import read_points
-from hdcs._runtime import Floats
+from hdcs._runtime import Floats, _memory
 from hdcs.report import _plots
 from hdcs.report._summary import Summary, percent
 from hdcs.sets._bodies import Body, log_unit_ball

@@ -15,7 +15,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal
 
 import hdcs
-from hdcs._inputs import _memory
+from hdcs._runtime import _memory
 from hdcs.datasets import _pgen, _ranges, open_plink, read_plink
 from hdcs.solvers.storage import _dosages
 from hdcs.solvers.storage._dosages import Dosages

@@ -17,7 +17,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import hdcs
 from hdcs import baselines
-from hdcs._inputs import _memory
+from hdcs._runtime import _memory
 
 MODELS = [
     hdcs.PenalizedRegression(cv=3),

@@ -19,7 +19,8 @@ from hdcs.inference.debiasing._working_sample import WorkingSample, whitened_col
 from hdcs.solvers.problem._hazards import Hazards, hazards
 from hdcs.solvers.problem._risk_sets import RiskSets
 from hdcs.solvers.storage._design import reciprocal
-from hdcs.solvers.storage._stored import Map, by_strips
+from hdcs.solvers.storage._stored import by_strips
+from hdcs.solvers.storage._transformed import Map
 
 
 def _form(sample: Sample, y: Floats, transform: Map, adjoint: Map) -> dict[str, Any]:

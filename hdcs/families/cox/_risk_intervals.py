@@ -11,9 +11,8 @@ from typing import NamedTuple, cast
 import numpy as np
 import pandas as pd
 
-from hdcs._inputs import _memory
 from hdcs._inputs._row_structure import RowStructure
-from hdcs._runtime import CoverageWarning, Floats, Ints, listing, serial_blas, warn
+from hdcs._runtime import CoverageWarning, Floats, Ints, _memory, listing, serial_blas, warn
 from hdcs.families.cox import _curves, _posterior
 from hdcs.families.cox._causes import models_by_cause
 from hdcs.families.cox._curves import SURVIVAL, Cause, LogLog, Patients

@@ -13,7 +13,8 @@ from hdcs._inputs._tables import Table
 from hdcs._inputs._training import Training
 from hdcs._runtime import Floats, Ints, chunks
 from hdcs.solvers.storage._design import moments, reciprocal
-from hdcs.solvers.storage._stored import Stored, Transformed
+from hdcs.solvers.storage._stored import Stored
+from hdcs.solvers.storage._transformed import Transformed
 
 
 class Strata(NamedTuple):

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import linalg, sparse
 
-from hdcs._inputs import _memory
-from hdcs._runtime import Floats, Ints, Workers
+from hdcs._runtime import Floats, Ints, Workers, _memory
 from hdcs.inference.debiasing._bias import bias_exposure, confounding_scores
 from hdcs.inference.debiasing._least_squares import LeastSquares
 from hdcs.inference.debiasing._nodewise import nodewise_weights, stored_nodewise_weights

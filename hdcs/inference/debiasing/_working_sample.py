@@ -13,7 +13,8 @@ from hdcs._runtime import Floats, Ints, chunks
 from hdcs.inference.covariance._dependence import Autoregression, Dependence
 from hdcs.solvers.collinearity._neighbours import Pairs, close_pairs
 from hdcs.solvers.storage._design import reciprocal
-from hdcs.solvers.storage._stored import ByRow, Map, Stored, Transformed, by_strips
+from hdcs.solvers.storage._stored import Stored, by_strips
+from hdcs.solvers.storage._transformed import ByRow, Map, Transformed
 
 
 @dataclass(frozen=True)

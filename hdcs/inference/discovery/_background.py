@@ -12,8 +12,7 @@ from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 
-from hdcs._inputs import _memory
-from hdcs._runtime import Bools, Floats, Ints, Workers, chunks
+from hdcs._runtime import Bools, Floats, Ints, Workers, _memory, chunks
 from hdcs.inference.covariance._residuals import Residuals
 from hdcs.inference.debiasing._working_sample import WorkingSample
 from hdcs.inference.discovery._threshold import DRAWS, simulated_tests

@@ -11,8 +11,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from hdcs._inputs import _memory
-from hdcs._runtime import Bools, Floats, Ints, Workers, chunks, progress
+from hdcs._runtime import Bools, Floats, Ints, Workers, _memory, chunks, progress
 from hdcs.inference.debiasing._working_sample import WorkingSample
 from hdcs.inference.discovery._background import THETAS, Likelihoods
 from hdcs.inference.discovery._kinship import Kinship, Moments

@@ -6,12 +6,12 @@ from functools import cached_property, partial
 import numpy as np
 from scipy import linalg
 
-from hdcs._inputs import _memory
-from hdcs._runtime import Bools, Floats, Ints, Workers, chunks
+from hdcs._runtime import Bools, Floats, Ints, Workers, _memory, chunks
 from hdcs.inference.debiasing._working_sample import WorkingSample
 from hdcs.inference.discovery._background import THETAS, Diagonal, Spectrum, spanning
 from hdcs.inference.discovery._whitened import Whitened, estimated_lengths
-from hdcs.solvers.storage._stored import Rotated, Stored
+from hdcs.solvers.storage._stored import Stored
+from hdcs.solvers.storage._transformed import Rotated
 
 # Columns that are made dense together, and rows of the kinship in one matrix product.
 _STRIP, _ROWS = 1024, 512

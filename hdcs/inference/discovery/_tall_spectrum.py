@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from hdcs._inputs import _memory
-from hdcs._runtime import Bools, Floats, Ints
+from hdcs._runtime import Bools, Floats, Ints, _memory
 from hdcs.inference.debiasing._working_sample import WorkingSample
 from hdcs.inference.discovery._background import Spectrum, beyond, outsiders, scaled
 from hdcs.solvers.storage._stored import Stored

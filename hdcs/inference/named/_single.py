@@ -7,9 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import linalg
 
-from hdcs._inputs import _memory
 from hdcs._inputs._scaling import Sample
-from hdcs._runtime import Floats, Ints, Workers
+from hdcs._runtime import Floats, Ints, Workers, _memory
 from hdcs.inference.covariance._residuals import Residuals, stacked
 from hdcs.inference.debiasing._bias import bias_exposure
 from hdcs.inference.debiasing._scores import Account, Scores, dense

@@ -6,8 +6,7 @@ from operator import methodcaller
 import numpy as np
 from scipy import linalg
 
-from hdcs._inputs import _memory
-from hdcs._runtime import Bools, Floats, Ints, Workers, progress
+from hdcs._runtime import Bools, Floats, Ints, Workers, _memory, progress
 from hdcs.inference.debiasing._working_sample import WorkingSample
 from hdcs.inference.discovery._background import Spectrum
 from hdcs.inference.models import Noise

@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from hdcs._inputs import _memory
 from hdcs._inputs._tables import Table
-from hdcs._runtime import ConvergenceWarning, Floats, code, warn
+from hdcs._runtime import ConvergenceWarning, Floats, _memory, code, warn
 from hdcs.fitting._loss import IDENTITY_LINK
 from hdcs.inference._description import Description
 from hdcs.inference._estimates import Estimates

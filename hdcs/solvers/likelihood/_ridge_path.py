@@ -26,7 +26,7 @@ from hdcs.solvers.problem._loss import starting_intercept
 from hdcs.solvers.problem._problem import BLOCK, Problem, Solutions
 from hdcs.solvers.problem._risk_sets import expected_events
 from hdcs.solvers.storage._design import combinations, products
-from hdcs.solvers.storage._stored import Map
+from hdcs.solvers.storage._transformed import Map
 
 _TOLERANCE, _MOST_ROUNDS = 1e-9, 3000
 # These affect only speed. A direction is added if it is this share of the largest in the gradients.

@@ -10,8 +10,7 @@ from scipy import stats
 import hdcs
 from benchmarks.coverage import biobank
 from benchmarks.coverage.biobank import draw, route, search
-from hdcs._inputs import _memory
-from hdcs._runtime import Workers
+from hdcs._runtime import Workers, _memory
 from hdcs.inference.discovery._background import Spectrum
 from hdcs.inference.discovery._iterative import Iterative
 from hdcs.inference.discovery._stepwise import Partial

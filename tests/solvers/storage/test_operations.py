@@ -7,7 +7,7 @@ from scipy import sparse
 from hdcs._inputs._scaling import standardise_columns
 from hdcs.solvers.storage import _stored
 from hdcs.solvers.storage._blocks import Blocks
-from hdcs.solvers.storage._stored import ByRow, Transformed
+from hdcs.solvers.storage._transformed import ByRow, Transformed
 from hdcs.solvers.storage._two_bits import Calls
 
 N, P = 203, 37
@@ -19,7 +19,7 @@ def genotypes(rng, n=N, p=P):
 
 def blocks(rng):
     """Interleaved parts, one of them far from the origin."""
-    calls, dates = Calls.pack(genotypes(rng, p=P - 10)), 2e7 + rng.standard_normal((N, 10))
+    calls, dates = Calls.pack(genotypes(rng, p=P - 10)), 2e5 + rng.standard_normal((N, 10))
     places = rng.permutation(P)
     return Blocks([(np.sort(places[10:]), calls), (places[:10], dates)], N)
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from hdcs._inputs import _memory
+from hdcs._runtime import _memory
 from hdcs.solvers.likelihood import _joint_path
 
 V1 = "36 32 0:33 {} /sys/fs/cgroup/memory rw,relatime shared:9 - cgroup cgroup rw,memory\n"
