@@ -46,7 +46,8 @@ def against_adelie(folder):
     """40000 x 20000, with 300 effects: 40 strengths, down to a twentieth of the first."""
     prefix = study(folder, 40_000, 20_000, 300, 0.3)
     X, y = hdcs.datasets.open_plink(prefix).data, np.load(f"{prefix}.y.npy")
-    sample = hdcs.PenalizedRegression(lam=1.0).fit(X, y)._fitted().sample
+    sample = hdcs.PenalizedRegression(lam=0.05).fit(X, y)._fitted().sample
+    np.save(f"{prefix}.scaling.npy", [sample.scaling.mean, sample.scaling.spread])
     np.save(f"{prefix}.grid.npy", np.abs(sample.Xt @ y).max() / y.size * np.geomspace(1, 0.05, 40))
     ours = run("hdcs", "fit", prefix)
     run("one thread", "rates", prefix)

@@ -23,7 +23,10 @@ if step == "convert":
 else:
     family, grid = adelie.glm.gaussian(np.load(f"{prefix}.y.npy")), np.load(f"{prefix}.grid.npy")
     file.read()
-    X = adelie.matrix.standardize(adelie.matrix.snp_unphased(file, n_threads=2), n_threads=2)
+    # It would take every variant's mean for 0 and its variance for 1, unless they are given.
+    centres, scales = np.load(f"{prefix}.scaling.npy")
+    X = adelie.matrix.snp_unphased(file, n_threads=2)
+    X = adelie.matrix.standardize(X, centres, scales, n_threads=2)
     path = {"min_ratio": grid[-1] / grid[0], "lmda_path_size": grid.size}
     options = {"n_threads": 2, "progress_bar": False}
     tuned = adelie.cv_grpnet(X, family, n_folds=10, seed=0, **path, **options)

@@ -145,7 +145,8 @@ class _JointPath:
         """Each column's largest gradient over its bound. That at the last strength is kept."""
         Xt, left = self._problem.Xt, fits.residuals(self._problem)[0]
         ratios, vectors = np.empty(len(Xt)), np.asfortranarray(left.T, np.float32)
-        for part in chunks(len(Xt), max(2**23 // len(left), 1)):
+        # A part of the columns would leave some of a cluster's workers idle.
+        for part in chunks(len(Xt), len(Xt) if Xt.on_cluster else max(2**23 // len(left), 1)):
             columns = np.arange(part.start, part.stop)
             sizes = np.abs(Xt.products(vectors, np.float32, columns))
             sizes = sizes.reshape(columns.size, -1, lams.size)
