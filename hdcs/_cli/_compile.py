@@ -13,6 +13,7 @@ from hdcs._inputs._scaling import Sample
 from hdcs._runtime._jit import NOTICE
 from hdcs.fitting._fit_options import FitOptions
 from hdcs.fitting._tuned_fit import fit_penalised
+from hdcs.solvers.least_squares._shared_gram import _square_of
 from hdcs.solvers.problem._follow_up import Timing
 from hdcs.solvers.storage._blocks import Blocks
 from hdcs.solvers.storage._dosages import Dosages
@@ -67,6 +68,7 @@ def _biobanks() -> None:
     for kind in (np.float32, float):  # A covariate is a part of its own, in any precision.
         mixed = Blocks([(np.arange(150), counts), (np.array([150]), y[:, None].astype(kind))], 2000)
         fit_penalised(Sample.of(mixed, counts[:, 0] + y[::-1], True), FitOptions(cv=3))
+    _square_of(np.eye(2, dtype=np.float32), np.arange(1))
     np.asarray(Dosages.of(np.zeros((2, 2), np.uint16)))
 
 

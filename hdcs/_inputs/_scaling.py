@@ -83,7 +83,7 @@ class Sample:
     rows: RowStructure = INDEPENDENT
 
     @classmethod
-    def of(cls, X: Floats, y: Floats, centre: bool, rows: RowStructure = INDEPENDENT) -> "Sample":
+    def of(cls, X: Any, y: Floats, centre: bool, rows: RowStructure = INDEPENDENT) -> "Sample":
         scaled, y_mean, y_spread = standardise_response(y, centre, rows.relative)
         Xt, scaling = standardise_columns(X, centre, rows.relative)
         return cls(Xt, scaled, scaling, y_mean, y_spread, centre, rows)

@@ -15,9 +15,9 @@ from hdcs.solvers.problem import _problem
 # The curve has turned once it is a standard error above its minimum, this many strengths after it.
 # Ten strengths are a factor of 1.6 in lam when p > n: wider than the curve's usual wiggles.
 _PATIENCE = 10
-# A stored design's Gram matrix grows as the square of the fit. So beyond this many non-zeros, that
-# factor is enough on any grid, and a block of strengths is not finished.
-_CROWDED, _FACTOR = 2500, 1.6
+# The Gram matrix that a stored design's folds share grows as the square of the columns that they
+# use. So beyond this many, that factor is enough on any grid, and a block is not finished.
+_CROWDED, _FACTOR = 6000, 1.6
 # The grid is continued while a block of strengths still lowers the error to this share. A smaller
 # gain is well within the curve's own standard error.
 _STILL_FALLING = 0.98
@@ -57,10 +57,12 @@ def _has_turned(error: Floats, se: Floats) -> bool:
     return error.size - least > _PATIENCE and error[-1] > error[least] + se[least]
 
 
-def _is_overfitted(error: Floats, se: Floats, grid: Floats, last: _problem.Solutions) -> bool:
+def _is_overfitted(
+    error: Floats, se: Floats, grid: Floats, last: Sequence[_problem.Solutions]
+) -> bool:
     least = int(np.argmin(error))
     past = _FACTOR * grid[error.size - 1] < grid[least] and error[-1] > error[least] + se[least]
-    return bool(past and np.count_nonzero(last.values[-1]) > _CROWDED)
+    return bool(past and np.unique(np.concatenate([own.columns for own in last])).size > _CROWDED)
 
 
 def _still_falling(error: Floats) -> bool:
@@ -104,7 +106,7 @@ def trace(
         _problem.require_numbers(losses)
         more, more_se = _curve(losses, sizes)
         error, se = np.append(error, more), np.append(se, more_se)
-        if early_stop and jointly and _is_overfitted(error, se, grid, found[0]):
+        if early_stop and jointly and _is_overfitted(error, se, grid, found):
             break
         if error.size % _problem.BLOCK >= more.size:  # A block of strengths is under way.
             continue

@@ -7,7 +7,7 @@ more sweeps than unrelated ones.
 
 import numpy as np
 
-from hdcs._runtime import Floats, Workers, chunks
+from hdcs._runtime import Floats, Ints, Workers
 from hdcs._runtime._jit import YES, ZERO, kernel
 from hdcs.solvers.least_squares._face import new_face
 from hdcs.solvers.least_squares._quadratic import Quadratic, minimise, violation
@@ -15,6 +15,8 @@ from hdcs.solvers.least_squares._quadratic import Quadratic, minimise, violation
 # These affect only speed: the columns in a block, the problems in a product, the most sweeps over
 # all blocks, and the sweeps within a block before it is factorised.
 _BLOCK, _TOGETHER, _MOST_SWEEPS, _PATIENCE = 128, 18, 40, 5
+# A column may move if its gradient is this share of its strength.
+_NEARLY = 0.95
 # The diagonal is raised by more than single precision can lose.
 _DAMPING = 3e-6
 
@@ -57,6 +59,16 @@ def _sweeps(
     return coefs, np.einsum("vj,vj->v", steps @ gram + _DAMPING * steps, steps, dtype=float)
 
 
+@kernel
+def _square_of(gram: Floats, places: Ints) -> Floats:
+    out = np.empty((places.size, places.size), gram.dtype)
+    for a in range(places.size):
+        row = gram[places[a]]
+        for b in range(places.size):
+            out[a, b] = row[np.uint64(places[b])]
+    return out
+
+
 def descend_on_gram(
     gram: Floats,
     grads: Floats,
@@ -64,15 +76,29 @@ def descend_on_gram(
     strengths: Floats,
     ridges: Floats,
     goals: Floats,
+    kinds: Ints,
     workers: Workers,
 ) -> tuple[Floats, Floats]:
     """For each row, the ``b = start + d`` that minimises
 
         d'Gd / 2 - grad'd + strength'|b| + ridge'b^2 / 2,
 
-    until no KKT condition is off by much more than its goal; and ``d'Gd``.
+    until no KKT condition is off by much more than its goal; and ``d'Gd``. Rows of one kind
+    are alike. If each kind has or nearly takes only a few of the columns, it moves those alone.
     """
-    arrays, count = (grads, start, strengths, ridges, goals), len(start)
-    parts = chunks(count, -(-count // -(-count // _TOGETHER)))
-    found = workers.map(lambda part: _sweeps(gram, *(own[part] for own in arrays)), parts)
-    return np.vstack([coefs for coefs, _ in found]), np.concatenate([size for _, size in found])
+    count, coefs, sizes = len(start), start.copy(), np.zeros(len(start))
+    wanted = (start != 0) | (np.abs(grads) > _NEARLY * strengths)
+    alike = [np.flatnonzero(kinds == kind) for kind in np.unique(kinds)]
+    jobs = [(rows, np.flatnonzero(wanted[rows].any(axis=0))) for rows in alike]
+    if len(gram) <= 2 * _BLOCK or 2 * max(places.size for _, places in jobs) > len(gram):
+        parts = np.array_split(np.arange(count), -(-count // _TOGETHER))
+        jobs = [(rows, np.arange(len(gram))) for rows in parts]
+
+    def solve(job: tuple[Ints, Ints]) -> None:
+        (rows, places), cells = job, np.ix_(*job)
+        own = gram if places.size == len(gram) else _square_of(gram, places)
+        arrays = grads[cells], start[cells], strengths[cells], ridges[cells], goals[rows]
+        coefs[cells], sizes[rows] = _sweeps(own, *arrays)
+
+    workers.map(solve, jobs)
+    return coefs, sizes

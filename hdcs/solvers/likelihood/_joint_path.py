@@ -29,9 +29,10 @@ _DOUBTFUL = 1e-3
 # this ratio are solved together. The Hessian is rebuilt once the logs of the rows' curvatures have
 # moved apart by this standard deviation.
 _ROWS, _SPAN, _DRIFT = 2000, 0.8, 0.4
-# A column is taken in once its gradient is this share of its bound, the nearest first, and at most
-# this many at a time, plus half of the set.
-_NEAR, _EXTRA = 0.9, 200
+# A column is taken in once its gradient is this share of its bound, before and after a check: the
+# nearest first, and at most this many at a time, plus half of the set.
+_NEAR, _CHECKED, _EXTRA = 0.9, 0.97, 200
+_SPARING = 40  # About the number of vectors in a check.
 
 
 def suits_jointly(problem: Problem) -> bool:
@@ -121,11 +122,13 @@ class _JointPath:
         ridges = np.array([fold.ridges()[columns] for fold in self._folds])
         # A column that is constant in a fold has no gradient there, and is held at zero.
         slopes = np.where(live, slopes, 1e30)
-        weights, exact, scales, slopes, ridges = (
+        folds, weights, exact, scales, slopes, ridges = (
             np.repeat(own, count, axis=0)
-            for own in (self._weights, self._exact, scales, slopes, ridges)
+            for own in (np.arange(len(slopes)), self._weights, self._exact, scales, slopes, ridges)
         )
-        return Fits(weights, exact, scales, each * slopes, each * ridges, coefs, levels, etas)
+        return Fits(
+            folds, weights, exact, scales, each * slopes, each * ridges, coefs, levels, etas
+        )
 
     def _forecast(self, lams: Floats) -> Fits:
         """The path is nearly straight, so each fit starts on the line through the last two."""
@@ -159,11 +162,12 @@ class _JointPath:
     def advance(self, lams: Floats) -> list[Solutions] | None:
         """Each fold's solutions; None if they were not reached."""
         self._update_hessian()
-        self._admit(self._nearest(self._pulls / lams[-1], _NEAR))
-        fits, folds = self._forecast(lams), self._folds
+        # Once the Gram matrix costs more than a check, columns join only on better evidence: rough
+        # solutions show which are lacking.
+        sparing = self._hessian.columns.size**2 > _SPARING * len(self._pulls)
+        self._admit(self._nearest(self._pulls / lams[-1], 1 / _NEAR if sparing else _NEAR))
+        fits, folds, rough = self._forecast(lams), self._folds, sparing or self._lams[1] == np.inf
         tolerances = np.array([fold.tolerance(lam, _TOLERANCE) for fold in folds for lam in lams])
-        # Where a check costs little more than a step, rough solutions show which columns lack.
-        rough = 8 * self._hessian.columns.size > len(self._pulls) or self._lams[1] == np.inf
         while True:
             goals = np.maximum(tolerances, 0.02 * lams[-1] * self._problem.l1_ratio * rough)
             if not descend_jointly(self._problem, self._hessian, fits, goals, self._workers):
@@ -171,8 +175,8 @@ class _JointPath:
             ratios = self._ratios(fits, lams)
             if not (rough or self._nearest(ratios, 1 - _DOUBTFUL).size):
                 break
-            size, wanted = self._hessian.columns.size, self._nearest(ratios, (1 + 2 * _NEAR) / 3)
-            rough = wanted.size >= _EXTRA + size // 2
+            size, wanted = self._hessian.columns.size, self._nearest(ratios, _CHECKED)
+            rough = np.count_nonzero(ratios[wanted] > 1) > size // 10
             fits = self._posed(lams, self._admit(wanted, fits.coefs)[0], fits.levels, fits.etas)
         return self._keep(fits, lams)
 

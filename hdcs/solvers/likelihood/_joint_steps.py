@@ -57,6 +57,7 @@ class Fits:
     standardise them on the fit's own rows. ``etas`` have the intercepts, ``levels``, and any
     offset. A fit that is ``exact`` starts in double precision."""
 
+    folds: Ints
     weights: Floats
     exact: Bools
     scales: Floats
@@ -79,8 +80,9 @@ class Fits:
     def one(self, v: int, places: Ints) -> "Fits":
         """A copy of one fit, on some of the columns."""
         by_column = self.scales, self.strengths, self.ridges, self.coefs
+        first = self.folds[[v]], self.weights[[v]], self.exact[[v]]
         few = (own[v : v + 1, places] for own in by_column)
-        return Fits(self.weights[[v]], self.exact[[v]], *few, self.levels[[v]], self.etas[[v]])  # type: ignore[call-arg]
+        return Fits(*first, *few, self.levels[[v]], self.etas[[v]])  # type: ignore[call-arg]
 
 
 def _first_gradients(problem: Problem, columns: Ints, fits: Fits) -> Floats:
@@ -122,7 +124,7 @@ def _take_steps(
         goals = np.maximum(worst / 20, tolerances / 4)[rows] / size[:, 0]
         penalties = fits.strengths[rows] / size, fits.ridges[rows] / size
         new, foreseen = descend_on_gram(
-            hessian, grads[rows] / size, old, *penalties, goals, workers
+            hessian, grads[rows] / size, old, *penalties, goals, fits.folds[rows], workers
         )
         moves = Xt.combine(columns, (new - old) * fits.scales[rows], np.float32)
         etas, levels = fits.etas[rows] + moves, fits.levels[rows]
