@@ -62,25 +62,27 @@ class ByProducts(LeastSquares):
         self._equations = equations = NormalEquations(sample.Xt, np.setdiff1d(columns, repeated))
         self._relations = sparse.vstack([copies, equations.relations], format="csr")
         targets = sample.Xt.products(sample.y[:, None], float, equations.columns)
-        (self._coef,), (fitted,), (solved,) = equations.solve(
-            targets, np.array([sample.y @ sample.y])
-        )
+        (coef,), (fitted,), (solved,) = equations.solve(targets, np.array([sample.y @ sample.y]))
         if not solved:
             raise ValueError(
                 "Least squares on all the features did not converge, since distant columns are "
                 "nearly collinear. Put related columns next to each other, or drop near copies, "
                 "or use infer_coef(..., method='debiased')."
             )
-        residual = sample.y - fitted
+        residual, self._coef = sample.y - fitted, np.zeros(len(sample.Xt))
+        self._coef[equations.columns] = coef
         df = residual_df(sample, equations.columns.size, residual)
         variance, basis = residual @ residual / df, sample.constant[:, None][:, : sample.centre]
         self.residuals = _Residuals(residual, basis, variance, df, sample.rows, sample, equations)
 
     def estimate(self, loadings: Any, workers: Workers) -> Scores:
         x, n = sparse.csr_array(loadings), self.sample.y.size
-        count, relations = x.shape[0], self._relations
+        count = x.shape[0]
         _memory.require(3.0 * count * n, f"Inference on {count} loadings", "Ask for fewer at once.")
-        breaches = abs(x @ relations.T) - 1e-6 * (abs(x) @ abs(relations).T)
+        if self._equations.would_gain_by_one_block(count):
+            self._equations = NormalEquations(self.sample.Xt, self._equations.columns, True)
+            self._relations = sparse.vstack([self._relations, self._equations.relations], "csr")
+        breaches = abs(x @ self._relations.T) - 1e-6 * (abs(x) @ abs(self._relations).T)
         estimable, weights = (breaches > 0).sum(axis=1) == 0, np.zeros((count, n))
         for part in progress(chunks(count, _TOGETHER), "intervals"):
             targets = dense(x[part][:, self._equations.columns]).T * estimable[part]
@@ -89,5 +91,5 @@ class ByProducts(LeastSquares):
         weights *= estimable[:, None]
         exposure = np.where(estimable, 0.0, np.inf)
         # This leaves the product of the two solutions' errors.
-        estimates = x[:, self._equations.columns] @ self._coef + weights @ self.residuals.values
+        estimates = x @ self._coef + weights @ self.residuals.values
         return Scores(estimates, weights, exposure, estimable, np.zeros(count))

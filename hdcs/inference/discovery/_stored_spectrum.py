@@ -43,7 +43,7 @@ def _kinship(Xt: Stored, small: Bools) -> Floats:
     and the basis that comes from it is orthonormal all the same.
     """
     n = Xt.shape[1]
-    left = Xt.total(_upper_blocks, np.flatnonzero(small), _STRIP, np.float32, "kinship")
+    left = Xt.total(_upper_blocks, np.flatnonzero(small), 4 * _STRIP, np.float32, "kinship")
     kinship = np.zeros((n, n))
     for rows in chunks(n, _ROWS):
         block = kinship[rows, rows.start :]

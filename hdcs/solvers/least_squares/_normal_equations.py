@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, sparse
 
-from hdcs._runtime import Bools, Floats, Ints, chunks, progress
+from hdcs._runtime import Bools, Floats, Ints, _memory, chunks, progress
 from hdcs.solvers.storage._stored import Stored
 
 # Up to the first number of columns there is one block. Otherwise blocks have the second, and each
@@ -22,6 +22,7 @@ _DEPENDENT = 1e-12
 # The error that is left, as a share of the solution; both are measured as fitted values. That of an
 # estimate or of its usual variance is the square of this.
 _TOLERANCE, _MOST_STEPS = 1e-4, 1000
+_PASSES = 50  # About what a target takes with two rows for each column. It affects only speed.
 
 
 class _Block(NamedTuple):
@@ -62,9 +63,10 @@ class NormalEquations:
     """``columns`` are those of the given ones that are left without the exact relations that the
     blocks show. ``relations`` has a row for each of these, which ends in the column that went."""
 
-    def __init__(self, Xt: Stored, columns: Ints) -> None:
+    def __init__(self, Xt: Stored, columns: Ints, one_block: bool = False) -> None:
         self._Xt, self._blocks, found = Xt, [], list[tuple[Ints, Floats]]()
-        runs = chunks(columns.size, columns.size if columns.size <= _ONE_BLOCK else _BLOCK)
+        one_block = one_block or columns.size <= _ONE_BLOCK
+        runs = chunks(columns.size, columns.size if one_block else _BLOCK)
         earlier = columns[:0]
         for run in progress(runs, "least squares"):
             block, relations = _factorise(Xt, earlier, columns[run])
@@ -75,6 +77,12 @@ class NormalEquations:
         entries = [np.concatenate([np.zeros(0, int), *(own[k] for own in found)]) for k in (1, 0)]
         starts = np.cumsum([0, *(used.size for used, _ in found)])
         self.relations = sparse.csr_array((*entries, starts), (len(found), len(Xt)), float)
+
+    def would_gain_by_one_block(self, count: int) -> bool:
+        """Whether so many targets repay the whole Gram matrix, and there is room for it."""
+        p = self.columns.size
+        repaid = len(self._blocks) > 1 and _PASSES * count > p / 2
+        return repaid and 8.0 * p * p < _memory.capacity() / 4
 
     def _steer(self, residuals: Floats) -> Floats:
         given, out = np.zeros((2, len(self._Xt), residuals.shape[1]))

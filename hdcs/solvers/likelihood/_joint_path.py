@@ -95,8 +95,9 @@ class _JointPath:
         weights = weights / weights.sum()
         logs = np.log(weights / self._hessian.weights)
         if columns.size == 0 or weights @ (logs - weights @ logs) ** 2 > _DRIFT**2:
-            centre = problem.centre and problem.link != IDENTITY
-            self._hessian = GrowingGram(problem.Xt, weights, np.float32, centre)
+            rough = problem.centre and problem.weights is None and bool(np.ptp(weights) == 0)
+            centre = problem.centre and problem.link != IDENTITY and not rough
+            self._hessian = GrowingGram(problem.Xt, weights, np.float32, centre, rough)
             self._hessian.add(columns)
 
     def _admit(self, columns: Ints, *others: Floats) -> list[Floats]:
@@ -176,7 +177,7 @@ class _JointPath:
             if not (rough or self._nearest(ratios, 1 - _DOUBTFUL).size):
                 break
             size, wanted = self._hessian.columns.size, self._nearest(ratios, _CHECKED)
-            rough = np.count_nonzero(ratios[wanted] > 1) > size // 10
+            rough = bool(np.count_nonzero(ratios[wanted] > 1) > size // 10)
             fits = self._posed(lams, self._admit(wanted, fits.coefs)[0], fits.levels, fits.etas)
         return self._keep(fits, lams)
 

@@ -7,6 +7,7 @@ shrink with them.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -77,12 +78,13 @@ class Fits:
         off = np.abs(grads - signs * self.strengths) - self.strengths * (signs == 0)
         return np.asarray(off.max(axis=1, initial=0.0))
 
-    def one(self, v: int, places: Ints) -> "Fits":
-        """A copy of one fit, on some of the columns."""
-        by_column = self.scales, self.strengths, self.ridges, self.coefs
-        first = self.folds[[v]], self.weights[[v]], self.exact[[v]]
-        few = (own[v : v + 1, places] for own in by_column)
-        return Fits(*first, *few, self.levels[[v]], self.etas[[v]])  # type: ignore[call-arg]
+    def some(self, rows: Ints, places: Any = slice(None)) -> "Fits":
+        """A copy of some fits, on some of the columns."""
+        first = self.folds[rows], self.weights[rows], self.exact[rows]
+        few = (
+            own[rows][:, places] for own in (self.scales, self.strengths, self.ridges, self.coefs)
+        )
+        return Fits(*first, *few, self.levels[rows], self.etas[rows])  # type: ignore[call-arg]
 
 
 def _first_gradients(problem: Problem, columns: Ints, fits: Fits) -> Floats:
@@ -163,7 +165,7 @@ def _by_its_own_hessian(
 ) -> None:
     """Where a few rows tell two columns apart, a fold's Hessian is unlike that of all rows."""
     places = np.flatnonzero((fits.coefs[v] != 0) | (np.abs(grad) > 0.99 * fits.strengths[v]))
-    own, slopes = fits.one(v, places), means_and_slopes(problem.link, fits.etas[v])[1]
+    own, slopes = fits.some(np.array([v]), places), means_and_slopes(problem.link, fits.etas[v])[1]
     weights = fits.weights[v] * np.maximum(slopes, 1e-100)
     gram = GrowingGram(problem.Xt, weights / weights.sum(), float, problem.centre)
     gram.add(columns[places])
@@ -182,11 +184,16 @@ def descend_jointly(
         if not np.isfinite(first := fits.violations(grads)).all():
             return False
         goals = np.maximum(tolerances, _ROUNDING * first)
-        shared = np.where(stubborn, np.inf, goals)
+        shared = np.where(stubborn, np.inf, np.where(fits.exact, goals / 2, goals))
         _take_steps(problem, columns, hessian.matrix, fits, grads, shared, workers)
         behind = ~((last := fits.violations(grads)) <= goals)
         if not behind.any() and (goals == tolerances).all():
-            return True
+            exact = fits.some(
+                np.flatnonzero(fits.exact)
+            )  # These are confirmed in double precision.
+            off = exact.violations(_first_gradients(problem, columns, exact))
+            if (off <= tolerances[fits.exact]).all():
+                return True
         # A Hessian costs as much as this many steps of one fit.
         price = np.count_nonzero(fits.coefs, axis=1) ** 2 / 4 / max(columns.size, 1)
         pace = np.log(first / np.maximum(last, goals) + 1e-300) / _STEPS

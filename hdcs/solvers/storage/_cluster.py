@@ -138,6 +138,9 @@ class OnCluster(Joined):
                 out[np.ix_(columns, rows)] = block.T
         return out
 
+    def rough_correlations(self, left: Ints, right: Ints | None = None) -> Floats:
+        return Stored.rough_correlations(self, left, right)
+
     def map(
         self,
         function: OfStrip,

@@ -22,10 +22,13 @@ def _spread_out(entries: Floats, places: Ints, width: int) -> None:
 
 class GrowingGram:
     """The columns' products under ``weights`` that sum to 1, in the order of the columns. With
-    ``centre``, those of their deviations from their weighted means."""
+    ``centre``, those of their deviations from their weighted means. If ``rough``, the weights
+    are equal and the columns centred, and `Stored.rough_correlations` will do."""
 
-    def __init__(self, Xt: Stored, weights: Floats, precision: Any, centre: bool = False) -> None:
-        self._Xt, self.weights, self._centre = Xt, weights, centre
+    def __init__(
+        self, Xt: Stored, weights: Floats, precision: Any, centre: bool = False, rough: bool = False
+    ) -> None:
+        self._Xt, self.weights, self._centre, self._rough = Xt, weights, centre, rough
         self.columns, self._means = np.zeros(0, np.int64), np.zeros(0)
         self._entries = np.zeros(0, precision)
 
@@ -56,7 +59,10 @@ class GrowingGram:
         _spread_out(self._entries, stay, everything.size)
         self.columns, self._means = everything, means
         for others, places in ((old, stay), (None, arrive)):
-            block = self._Xt.gram(new, others, self.weights, precision)
+            if self._rough:
+                block = self._Xt.rough_correlations(new, others)
+            else:
+                block = self._Xt.gram(new, others, self.weights, precision)
             _insert(self.matrix, block, arrive, places, means)
         return stay
 

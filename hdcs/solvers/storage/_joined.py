@@ -1,7 +1,8 @@
 """A stored matrix whose columns lie in several parts."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from itertools import product
+from typing import Any, cast
 
 import numpy as np
 
@@ -45,15 +46,19 @@ class Joined(Stored):
         present = np.flatnonzero(np.bincount(owners)).tolist()
         return [(k, np.flatnonzero(owners == k)) for k in present]
 
+    def _part(self, k: int) -> Stored:
+        places, part = self._parts[k]
+        part = part.scaled(self.mean[places], self.inverse[places])
+        part.threads = self.threads
+        return cast(Stored, part)
+
     def _on_parts(self, work: OfPart, columns: Ints, *shared: Any, each: Any = None) -> list[Any]:
         """``work`` on each part of `_split`. It first gets its own columns of ``each``, if that is
         given, and then what is ``shared``."""
         found = []
         for k, which in self._split(columns):
-            places, part = self._parts[k]
-            part = part.scaled(self.mean[places], self.inverse[places])
-            part.threads, own = self.threads, [] if each is None else [each[:, which]]
-            found.append(work(part, self._place[columns[which]], *own, *shared))
+            own = [] if each is None else [each[:, which]]
+            found.append(work(self._part(k), self._place[columns[which]], *own, *shared))
         return found
 
     def _stacked(self, work: OfPart, columns: Ints, empty: Floats, *shared: Any) -> Floats:
@@ -77,6 +82,23 @@ class Joined(Stored):
     def combine(self, columns: Ints, coefs: Floats, precision: Any = float) -> Floats:
         found = self._on_parts(_combine, self._positions(columns), precision, each=coefs)
         return np.asarray(sum(found, np.zeros((len(coefs), self.shape[1]))))
+
+    def rough_correlations(self, left: Ints, right: Ints | None = None) -> Floats:
+        other = left if right is None else right
+        out = np.empty((left.size, other.size), np.float32)
+        for (a, rows), (b, columns) in product(self._split(left), self._split(other)):
+            if right is None and a > b:
+                continue
+            ours, theirs = left[rows], None if right is None and a == b else other[columns]
+            places = self._place[ours], None if theirs is None else self._place[theirs]
+            found = self._part(a).correlations_with(places[0], self._part(b), places[1])
+            found = super().rough_correlations(ours, theirs) if found is None else found
+            if found.shape == out.shape:
+                return found
+            out[np.ix_(rows, columns)] = found
+            if right is None:
+                out[np.ix_(columns, rows)] = found.T
+        return out
 
     def moments(self, root: Floats, centre: bool) -> tuple[Floats, Floats]:
         found = self._stacked(_moments, np.arange(len(self)), np.zeros((0, 2)), root, centre)

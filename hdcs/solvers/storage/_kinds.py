@@ -8,6 +8,7 @@ from scipy import sparse
 
 from hdcs._runtime import Floats, Ints, chunks
 from hdcs._runtime._jit import kernel
+from hdcs.solvers.storage._bit_planes import Planes
 from hdcs.solvers.storage._blocks import Blocks
 from hdcs.solvers.storage._cluster import OnCluster
 from hdcs.solvers.storage._design import products
@@ -134,6 +135,34 @@ class Packed(Stored):
         values = self._values(columns, precision)
         of_rows = partial(self._calls.combinations, columns, values=values, coefs=coefs)
         return np.hstack(self._shared(of_rows, chunks(self.shape[1], 4096), columns.size))
+
+    def rough_correlations(self, left: Ints, right: Ints | None = None) -> Floats:
+        found = self.correlations_with(left, self, right)
+        return super().rough_correlations(left, right) if found is None else found
+
+    def correlations_with(self, left: Ints, other: Stored, right: Ints | None) -> Floats | None:
+        rows, same = self._calls.rows, right is None
+        if not (isinstance(other, Packed) and np.array_equal(rows, other._calls.rows)):
+            return None
+        if np.unique(rows).size < rows.size:
+            return None
+        right, ours = left if right is None else right, Planes.of(self._calls, left)
+        theirs = ours if same else Planes.of(other._calls, right)
+        if ours.nonzero.shape[1] != theirs.nonzero.shape[1]:
+            return None
+        out = np.empty((left.size, right.size), np.float32)
+
+        def fill(part: slice) -> None:
+            rest = slice(part.start * same, None)
+            scales = np.outer(self.inverse[left[part]], other.inverse[right[rest]])
+            out[part, rest] = ours.covariances(part, theirs, rest) * scales
+            if same:
+                out[rest, part] = out[part, rest].T
+
+        self._shared(fill, chunks(left.size, 64), left.size + right.size, "Gram matrix")
+        if same:
+            out[np.diag_indices(left.size)] += ours.lost * self.inverse[left] ** 2
+        return out
 
     def _raw_moments(self, root: Floats, centre: bool) -> tuple[Floats, Floats]:
         def of_part(part: slice) -> list[Floats]:

@@ -143,6 +143,15 @@ class Stored:
         self._shared(add, squares, left.size + right.size, "Gram matrix")
         return out
 
+    def rough_correlations(self, left: Ints, right: Ints | None = None) -> Floats:
+        """Those of centred columns of unit variance, near enough to steer a solver by."""
+        return self.gram(left, right, np.full(self.shape[1], 1 / self.shape[1]), np.float32)
+
+    def correlations_with(self, left: Ints, other: "Stored", right: Ints | None) -> Floats | None:
+        """`rough_correlations` with the columns of another part, if there is a quick way to them.
+        Without ``right``, they are those of ``left`` with itself."""
+        return None
+
     def map(
         self,
         function: OfStrip,

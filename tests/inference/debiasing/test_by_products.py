@@ -14,11 +14,14 @@ from hdcs.solvers.least_squares import _normal_equations
 N, P = 500, 150
 
 
-@pytest.fixture(params=[P, 0], ids=["one block", "many blocks"])
+@pytest.fixture(
+    params=[(P, 0), (0, 0), (0, 50)], ids=["one block", "many blocks", "many, and then one"]
+)
 def fit(monkeypatch, request):
     monkeypatch.setattr(_tables, "LARGE", 0)
     monkeypatch.setattr(_problem, "_MOST_DECOMPOSED", 0)
-    for name, size in {"_ONE_BLOCK": request.param, "_BLOCK": 32, "_EARLIER": 8}.items():
+    sizes = dict(zip(("_ONE_BLOCK", "_PASSES"), request.param, strict=True))
+    for name, size in (sizes | {"_BLOCK": 32, "_EARLIER": 8}).items():
         monkeypatch.setattr(_normal_equations, name, size)
 
     def by_products(X, y, weights=None, **options):
@@ -58,6 +61,18 @@ def test_exact_relations_near_and_far_leave_those_columns_open(fit):
     assert_allclose(ours, theirs, 2e-3)  # A relation across blocks costs a degree of freedom.
     joint = {"x3": 1.0, "x140": -1.0}
     assert_allclose(*(m.infer_contrast(joint).params for m in (fit(X, y), dense)), 1e-5)
+
+
+def test_every_other_answer_is_that_of_the_dense_copy(fit):
+    X, y = draw()
+    for ask in (
+        lambda model: model.prediction_interval(X[:3]),
+        lambda model: model.infer_selected().conf_int(),
+        lambda model: model.summary(max_rows=3).table.iloc[:, :2],
+        lambda model: model.test_terms([0, 9]).select_dtypes(float),
+    ):
+        dense = hdcs.DebiasedRegression(lam=0.3, cv=2).fit(X, y)
+        assert_allclose(ask(fit(X, y)), ask(dense), 1e-3, 1e-4)
 
 
 def test_the_checks_see_a_bend_and_a_row_far_out(fit):

@@ -97,3 +97,22 @@ def test_any_rows_of_packed_genotypes_are_decoded(precision):
     for rows in [*runs, slice(None), slice(None, None, -1), slice(3, None, 50), slice(0)]:
         expected = X[rows, columns].T.astype(precision)
         np.testing.assert_array_equal(calls.decode(columns, rows, values), expected)
+
+
+@pytest.mark.parametrize("kind", DESIGNS)
+def test_rough_correlations_are_those_of_whole_counts(kind):
+    rng = np.random.default_rng(0)
+    X = DESIGNS[kind](rng)
+    Xt, values = (
+        standardise_columns(X, True)[0],
+        1.0 * (X.toarray() if hasattr(X, "toarray") else X),
+    )
+    counts = (np.isin(values, (0, 1, 2)).mean(axis=0) > 0.85) & (kind != "sparse")
+    whole, scale = np.where(counts, values.round(), values), 1 / values.std(axis=0, dtype=float)
+    among = np.cov(whole.T, bias=True) + np.diag(np.mean((whole - values) ** 2, axis=0))
+    expected = np.where(
+        np.outer(counts, counts), among * np.outer(scale, scale), np.corrcoef(values.T)
+    )
+    left, right = np.split(rng.permutation(P), [22])
+    found = Xt.rough_correlations(left), Xt.rough_correlations(left, right)
+    np.testing.assert_allclose(np.hstack(found), expected[left][:, [*left, *right]], atol=1e-5)
