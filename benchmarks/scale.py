@@ -71,37 +71,6 @@ def peak():
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
 
 
-def genome(n, p):
-    """From a .bed file to groups. SNPs are independent, with a frequency of a quarter, and 0.4% of
-    calls are missing. Ten have an effect, and so has sex."""
-    rng, codes = np.random.default_rng(0), np.array([3] * 143 + [2] * 96 + [0] * 16 + [1], np.uint8)
-    with tempfile.TemporaryDirectory() as folder:
-        prefix = Path(folder, "study")
-        prefix.with_suffix(".fam").write_text(
-            "".join(f"{i} {i} 0 0 {1 + i % 2} -9\n" for i in range(n))
-        )
-        prefix.with_suffix(".bim").write_text("".join(f"1 s{j} 0 {j} A C\n" for j in range(p)))
-        with prefix.with_suffix(".bed").open("wb") as bed:
-            bed.write(bytes([108, 27, 1]))
-            for _ in range(p // 1000):
-                calls = codes[rng.integers(256, size=(4, 250 * n), dtype=np.uint8)]
-                bed.write((calls[0] | calls[1] << 2 | calls[2] << 4 | calls[3] << 6).tobytes())
-        opening, bed = clock(lambda: hdcs.datasets.open_plink(prefix, covariates="sex"))
-        X, planted = bed.data, bed.map.index[:: p // 10]
-        y = 0.3 * X[planted].to_frame().sum(axis=1) + X["sex"] + rng.standard_normal(n)
-        model = hdcs.DebiasedRegression(keep="sex")
-        fit = clock(lambda: model.fit(X, y))[0]
-        search, found = clock(
-            lambda: model.discover(by=bed.map["chr"], positions=bed.map["position"])
-        )
-        infer = clock(lambda: model.infer_coef(planted[:5]))[0]
-    return (
-        f"open {opening:.1f} s, fit {fit:.1f} s, discover {search:.1f} s, 5 coefficients "
-        f"{infer:.1f} s; {len(found)} groups, {found.table['lead'].isin(planted).sum()} led by a "
-        "planted SNP"
-    )
-
-
 def tall(n, p):
     rng = np.random.default_rng(0)
     X = rng.standard_normal((n, p))
@@ -175,7 +144,6 @@ JOBS = {
         f"{n}x{p}": lambda n=n, p=p: linear(n, p)
         for n, p in [(200, 10_000), (2000, 10_000), (200, 100_000), (500, 100_000)]
     },
-    **{f"bed-{n}x{p}": partial(genome, n, p) for n, p in [(5000, 10**k) for k in (4, 5, 6)]},
     **{f"tall-{n}x100": partial(tall, n, 100) for n in (100_000, 1_000_000)},
     **{f"sparse-{d}": partial(mostly_zeros, 5000, 50_000, d) for d in (0.002, 0.02)},
     **{f"stein-{n}": lambda n=n: stein(n) for n in (2000, 20_000)},

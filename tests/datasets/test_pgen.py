@@ -112,6 +112,7 @@ def test_a_frame_is_of_bytes_until_one_dosage_is_met(tmp_path, small_pieces, mon
 def test_no_dense_copy_is_made_and_memory_is_asked_for_first(tmp_path, monkeypatch):
     monkeypatch.setattr(_ranges, "_SHORTEST", 100)
     prefix, asked = write_pgen(tmp_path / "a", dosages(4000, 2400)), []
+    open_plink(prefix)  # Compiling would count towards the peak.
     monkeypatch.setattr(_memory, "require", lambda numbers, *_: asked.append(8 * numbers))
     tracemalloc.start()
     data = open_plink(prefix).data

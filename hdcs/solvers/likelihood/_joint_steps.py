@@ -179,12 +179,14 @@ def descend_jointly(
 ) -> bool:
     """Move the fits until their KKT conditions hold on the working set; False if they do not."""
     columns, stubborn = hessian.columns, np.zeros(tolerances.size, bool)
+    # Rounding gets half of the tolerance, where that is tight or the residuals have no fixed scale.
+    spare = fits.exact | (problem.link != IDENTITY)
     for _ in range(_MOST_ROUNDS):
         grads = _first_gradients(problem, columns, fits)
         if not np.isfinite(first := fits.violations(grads)).all():
             return False
         goals = np.maximum(tolerances, _ROUNDING * first)
-        shared = np.where(stubborn, np.inf, np.where(fits.exact, goals / 2, goals))
+        shared = np.where(stubborn, np.inf, np.where(spare, goals / 2, goals))
         _take_steps(problem, columns, hessian.matrix, fits, grads, shared, workers)
         behind = ~((last := fits.violations(grads)) <= goals)
         if not behind.any() and (goals == tolerances).all():
