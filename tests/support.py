@@ -92,6 +92,6 @@ def local_client(processes=True):
 
     private = {"host": "127.0.0.1", "dashboard_address": None}
     private["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0"}
-    sizes = {"n_workers": 2, "threads_per_worker": 1, "processes": processes}
+    sizes = {"n_workers": 2, "threads_per_worker": 1, "processes": processes, "protocol": "tcp://"}
     with LocalCluster(**sizes, **private) as cluster, Client(cluster) as client:
         yield client
