@@ -35,9 +35,9 @@ def run(label, *arguments, python=sys.executable, script="jobs.py", package=HERE
     return found
 
 
-def study(folder, n, p, effects, heritability, linkage=0.0, binary=False):
-    prefix = write_bed(folder / f"{n}x{p}", n, p, linkage)
-    y, planted = trait(prefix, effects, heritability, binary)
+def study(folder, n, p, effects, heritability):
+    prefix = write_bed(folder / f"{n}x{p}", n, p)
+    y, planted = trait(prefix, effects, heritability)
     np.save(f"{prefix}.y.npy", y), np.save(f"{prefix}.planted.npy", np.array(planted, str))
     return prefix
 
@@ -62,12 +62,6 @@ def tall(folder):
     """File to loci, with ten effects, at 45000 x 6000 and with twice the samples."""
     times = [run(n, "loci", study(folder, n, 6000, 10, 0.05))["seconds"] for n in (45_000, 90_000)]
     print(f"  ratio: {times[1] / times[0]:.2f}")
-
-
-def linked(folder):
-    """File to loci at 40000 x 20000, in linkage and with 30 effects: a trait, and a disease."""
-    for label, binary in {"trait": False, "disease": True}.items():
-        run(label, "loci", study(folder, 40_000, 20_000, 30, 0.1, 0.9, binary))
 
 
 def wide(folder):
@@ -104,7 +98,6 @@ def cluster(folder):
 STUDIES = {
     "adelie": against_adelie,
     "tall": tall,
-    "linked": linked,
     "wide": wide,
     "cluster": cluster,
 }

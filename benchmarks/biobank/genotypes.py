@@ -3,7 +3,6 @@
 from pathlib import Path
 
 import numpy as np
-from scipy import special
 
 import hdcs
 
@@ -29,7 +28,7 @@ def write_bed(prefix, n, p, linkage=0.0, seed=0):
     return prefix
 
 
-def trait(prefix, effects, heritability, binary=False, seed=1):
+def trait(prefix, effects, heritability, seed=1):
     """A trait with normal effects on evenly spaced variants, and those variants' names."""
     rng, X = np.random.default_rng(seed), hdcs.datasets.open_plink(prefix).data
     planted, signal = X.columns[:: X.shape[1] // effects][:effects], np.zeros(len(X))
@@ -37,6 +36,4 @@ def trait(prefix, effects, heritability, binary=False, seed=1):
         counts = X[name].to_numpy()
         signal += size * (counts - counts.mean()) / counts.std()
     signal *= np.sqrt(heritability) / signal.std()
-    if binary:
-        return 1.0 * (rng.random(len(X)) < special.expit(1.8 * signal - 1.5)), planted
     return signal + np.sqrt(1 - heritability) * rng.standard_normal(len(X)), planted

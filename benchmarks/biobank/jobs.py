@@ -31,10 +31,6 @@ def clock(run):
     return time.perf_counter() - start, result
 
 
-def _estimator(y):
-    return hdcs.DebiasedLogisticRegression if np.isin(y, (0, 1)).all() else hdcs.DebiasedRegression
-
-
 def _objective(Xt, y, coef, lam):
     """The lasso's, and its largest KKT violation over ``lam``, on standardised columns."""
     left = y - y.mean() - coef @ Xt
@@ -70,7 +66,9 @@ def loci(prefix):
     """From the file to the loci, with the defaults."""
     y, planted = np.load(f"{prefix}.y.npy"), np.load(f"{prefix}.planted.npy")
     opening, bed = clock(lambda: hdcs.datasets.open_plink(prefix, covariates="sex"))
-    fitting, model = clock(lambda: _estimator(y)(keep="sex", n_jobs=THREADS).fit(bed.data, y))
+    fitting, model = clock(
+        lambda: hdcs.DebiasedRegression(keep="sex", n_jobs=THREADS).fit(bed.data, y)
+    )
     search, found = clock(lambda: model.discover(by=bed.map["chr"], positions=bed.map["position"]))
     false = sum(not np.isin(group, planted).any() for group in found.groups)
     figures = {"seconds": opening + fitting + search, "fit": fitting, "discover": search}

@@ -64,6 +64,7 @@ ON_A_CLUSTER = [
     {"model": "logistic", "shape": "over half", "weights": "frequency"},
     {"model": "poisson", "shape": "few events", "dependence": "time", "penalty": "ridge"},
     {"model": "cox", "shape": "few events", "penalty": "mcp"},
+    {"model": "cox", "shape": "over half", "dependence": "clusters"},
 ]
 IN_MEMORY = AXES | {"storage": [name for name in AXES["storage"] if name != "dask"]}
 

@@ -93,10 +93,10 @@ class Contrasts(Guided):
         """How many times clusters raise the variance of a column's score, on average."""
         if self.rows.clusters is None:
             return 1.0
+        risks, rows = self.risks, self.rows
 
         def variances(part: Floats) -> Floats:
-            scores = self.risks.score_residuals(self.risks.restored(part))[0]
-            return clustered_squares(scores, self.rows)
+            return clustered_squares(risks.score_residuals(risks.restored(part))[0], rows)
 
         return max(by_strips(self.Xt, variances).sum() / max(self.width, 1) / self.y.size, 1.0)
 

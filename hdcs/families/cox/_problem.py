@@ -257,9 +257,8 @@ class CoxProblem(WorkingProblem):
 
     @cached_property
     def _monotone(self) -> Bools:
-        return np.asarray(
-            by_strips(self.sample.Xt, lambda part: is_monotone(part, self.likelihood.sets))
-        )
+        sets = self.likelihood.sets
+        return np.asarray(by_strips(self.sample.Xt, lambda part: is_monotone(part, sets)))
 
     def unbounded(self, loadings: Any, with_intercept: bool) -> Bools:
         columns, _, directions = self.free_fit

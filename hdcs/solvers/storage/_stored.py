@@ -265,7 +265,8 @@ class Transposed:
 
 
 def by_strips(Xt: Any, function: Callable[[Floats], Any], columns: Ints | None = None) -> Any:
-    """``function`` of each strip of the (chosen) columns of any ``Xt``, one after another."""
+    """``function`` of each strip of the (chosen) columns of any ``Xt``, one after another. It may
+    be sent to a cluster, so it must not refer to the design, or to anything that holds it."""
     count = len(Xt) if columns is None else columns.size
     if isinstance(Xt, Stored) and count:
         return np.concatenate(Xt.map(lambda values, _: function(values), columns))
