@@ -38,6 +38,7 @@ SPECIAL = [
     ("cross_section", {"effects": 20, "size": 0.5, "correlation": 0.5}),
     ("forecast", {"shock": True, "p": 12, "columns": 0.9}),
     ("series", {}),
+    coverage_map.HARD["Lagged response of 0.9, alone"],
 ]
 
 

@@ -77,6 +77,8 @@ HARD = {
     "Lagged response, 60 columns": ("lagged", {"p": 60}),
     "Lagged response, without HAC": ("lagged", {"cov_type": "nonrobust"}),
     "Lagged response, controls at 0.9": ("lagged", {"persistence": 0.9}),
+    "Lagged response of 0.9, alone": ("lagged", {"lag": 0.9, "size": 0.0, "persistence": 0.7}),
+    "Predictive regression": ("predictive", {}),
     "Persistent confounders": ("confounded_series", {}),
     "Persistent confounders, counts": ("confounded_series", {"family": "poisson"}),
     "Panel, absorbed": ("panel", {"absorb": True}),

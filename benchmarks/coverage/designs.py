@@ -107,12 +107,24 @@ def forecast(rng, n=300, p=200, horizon=6, persistence=0.9, shock=False, columns
     return Case(X, y[now + horizon], {0: persistence**horizon}, options={"cov_type": "HAC"})
 
 
-def lagged(rng, n=200, p=150, persistence=0.5, cov_type="HAC"):
-    """``y[t] = 0.6 y[t - 1] + (x1 + x10) / 2 + e``; the first column is the lag."""
+def lagged(rng, n=200, p=150, persistence=0.5, cov_type="HAC", lag=0.6, size=0.5):
+    """``y[t] = lag y[t - 1] + size (x1 + x10) + e``; the first column is the lag."""
     X = autoregressive(rng, (BURN_IN + n, p), persistence)
-    y = lfilter([1], [1, -0.6], (X[:, 1] + X[:, min(10, p - 1)]) / 2 + rng.standard_normal(len(X)))
+    shocks = size * (X[:, 1] + X[:, min(10, p - 1)]) + rng.standard_normal(len(X))
+    y = lfilter([1], [1, -lag], shocks)
     X[1:, 0] = y[:-1]
-    return Case(X[BURN_IN:], y[BURN_IN:], {0: 0.6}, options={"cov_type": cov_type})
+    return Case(X[BURN_IN:], y[BURN_IN:], {0: lag}, options={"cov_type": cov_type})
+
+
+def predictive(rng, n=200, p=150, persistence=0.9):
+    """A return on last period's predictor, whose shocks are correlated -0.8 with the noise. All the
+    columns are AR(1)."""
+    X, noise = autoregressive(rng, (BURN_IN + n, p), persistence), rng.standard_normal(BURN_IN + n)
+    shocks = -0.8 * noise + 0.6 * rng.standard_normal(noise.size)
+    X[1:, 0] = lfilter([1], [1, -persistence], shocks)[:-1]
+    return Case(
+        X[BURN_IN:], (0.2 * X[:, 0] + noise)[BURN_IN:], {0: 0.2}, options={"cov_type": "HAC"}
+    )
 
 
 def panel(rng, clusters=30, size=8, p=200, share=0.7, absorb=False):
@@ -156,6 +168,7 @@ DESIGNS = {
         confounded_series,
         forecast,
         lagged,
+        predictive,
         panel,
         bent_confounding,
         decaying,

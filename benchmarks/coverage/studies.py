@@ -163,6 +163,8 @@ STRESS = {
             "Six-step forecast": "HAC, 300 x 200; an AR(1) at 0.9, forecast six steps ahead",
             "Local projection": "The same, as a local projection on the shock",
             "Lagged response": "HAC, 200 x 150 persistent columns; a lagged response",
+            "Lagged response of 0.9, alone": "A lag of 0.9; unrelated columns at 0.7",
+            "Predictive regression": "HAC, 200 x 150 at 0.9; x0's shocks follow the noise, at -0.8",
             "Persistent confounders": "HAC, 200 x 150; eight weak, persistent confounders",
             "Persistent confounders, counts": "The same for counts",
             "Panel, absorbed": "30 clusters of 8, p = 200; features hold their effects; `absorb`",

@@ -1,11 +1,17 @@
 """The corrections that are not any one family's. A family lists those that it takes."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from hdcs._runtime import serial_blas
 from hdcs.inference.covariance._law import Law
 from hdcs.inference.debiasing._bias import left_out_bias
 from hdcs.inference.debiasing._calibrated import Calibrated
+from hdcs.inference.debiasing._scores import dense
+from hdcs.inference.debiasing._series import shift_by_doubtful_controls
 from hdcs.inference.models import Correction, Estimation
+from hdcs.solvers.storage._design import reciprocal
 
 ZHANG_AND_ZHANG = (
     'Zhang and Zhang, "Confidence intervals for low dimensional parameters in high dimensional '
@@ -29,6 +35,25 @@ def _left_out(found: Estimation, law: Law) -> Law | None:
         found.basis, found.target.loadings, found.scores, found.model.problem.pilot
     )
     return law.widened(np.sqrt(1 + added)) if added.any() else None
+
+
+def _between_models(found: Estimation, law: Law) -> Law | None:
+    """With feedback, neither the model with the doubtful controls nor the one without them can be
+    trusted. If either is right, their midpoint is biased by half the gap at most."""
+    model, basis, controls = found.model, found.basis, found.scores.controls
+    if not (is_debiased(found) and found.is_free_of_feedback):
+        return None
+    assert isinstance(basis, Calibrated) and controls is not None
+    if model.problem.feedback.features.size == 0:
+        return None
+    halves, fixed = np.zeros(law.centre.size), np.flatnonzero(model.kept_columns)
+    with serial_blas:
+        for i in np.flatnonzero(law.random):
+            x, columns = dense(found.target.loadings[[i]])[0], np.append(basis.support, controls[i])
+            halves[i] = shift_by_doubtful_controls(basis.sample, x, np.unique(columns), fixed) / 2
+    halves *= basis.sample.y_spread
+    wider = law.widened(np.hypot(1, halves * reciprocal(law.standard_errors)))
+    return replace(wider, centre=law.centre - halves) if halves.any() else None
 
 
 def _tempers_variance(found: Estimation) -> bool:
@@ -97,5 +122,12 @@ FOR_LEAST_SQUARES = (
         "the debiased estimate's remainder, at the cross-validated lasso",
         "The bias that the lasso's other features imply was added to the errors.",
         _left_out,
+    ),
+    Correction(
+        "doubtful controls",
+        "the midpoint of two models' estimates, whose bias is at most half their gap",
+        "Since there is feedback, each estimate lies midway between those with and without the "
+        "controls that chance could have selected, and half the gap was added to its error.",
+        _between_models,
     ),
 )

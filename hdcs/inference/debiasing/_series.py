@@ -1,20 +1,26 @@
 """The bias that feedback causes in a series, and weights that are free of it."""
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import fft, ndimage, special
 
 from hdcs._runtime import Floats, Ints, Workers, serial_blas
 from hdcs.inference.covariance._estimators import cosine_count
 from hdcs.inference.covariance._feedback import feedback_drift
 from hdcs.inference.debiasing._calibrated import Calibrated
 from hdcs.inference.debiasing._least_squares import LeastSquares
+from hdcs.inference.debiasing._pilot import prune
 from hdcs.inference.debiasing._scores import Basis, picks
+from hdcs.inference.debiasing._working_sample import WorkingSample
+from hdcs.solvers.collinearity._basis import independent
+from hdcs.solvers.storage._stored import combination
 
 # No frequency is scaled up more than this share would ask.
 _LEAST_KEPT = 0.25
 # Shares are averaged over this many frequencies, so that the lowest stand in for the one that the
 # intercept takes whole.
 _NEIGHBOURS = 5
+# A control's effect is beyond doubt if the best unrelated column matches it only this often.
+_BY_CHANCE = 0.01
 
 
 def without_feedback(a: Floats, basis: Floats) -> tuple[Floats, float]:
@@ -34,6 +40,28 @@ def without_feedback(a: Floats, basis: Floats) -> tuple[Floats, float]:
     restored = fft.idct(along / np.maximum(kept, _LEAST_KEPT), norm="ortho")
     added = (restored - basis @ (restored @ basis)) * (a @ a) / (a @ restored)
     return a + added, float(kept[1 : cosine_count(a.size) + 1].mean())
+
+
+def shift_by_doubtful_controls(
+    sample: WorkingSample, x: Floats, controls: Ints, fixed: Ints
+) -> float:
+    """How far the least-squares estimate of the loading ``x`` is moved by those ``controls`` whose
+    effects could be chance. The ``fixed`` ones were not selected, and are never in doubt.
+
+    `without_feedback` takes the controls as given. One that was selected for matching the noise of
+    this series also matches a feature that follows that noise, and biases it many times as much.
+    """
+    size = float(np.linalg.norm(x))
+    own = combination(x[None] / size, sample.Xt)
+    A = np.vstack([own, sample.Xt[controls] - x[controls, None] / size * own])
+    A[np.linalg.norm(A, axis=1) < 1e-8 * np.linalg.norm(own)] = 0.0  # The loading's own column.
+    rows, exempt = independent(A, np.arange(len(A))), np.append(True, np.isin(controls, fixed))
+    least, known = special.chdtri(1, _BY_CHANCE / sample.width), sample.known_variance
+    clear = prune(A, sample.y, rows, rows, np.flatnonzero(exempt), sample.count, least, known)
+    if clear.size == rows.size:
+        return 0.0
+    with_all, without = (np.linalg.lstsq(A[kept].T, sample.y)[0][0] for kept in (rows, clear))
+    return size * float(with_all - without)
 
 
 def feedback_bias(method: Basis, features: Ints) -> Floats:

@@ -8,9 +8,10 @@ from scipy import linalg, optimize
 import hdcs
 from benchmarks.coverage import designs
 from benchmarks.coverage.rows import autoregressive
+from hdcs.inference._coefficients import infer_coefficients
 from hdcs.inference.covariance._estimators import cosine_moments, covariance
 from hdcs.inference.covariance._feedback import feedback_drift
-from hdcs.inference.debiasing._series import without_feedback
+from hdcs.inference.debiasing._series import shift_by_doubtful_controls, without_feedback
 
 
 def fit(case, **options):
@@ -120,3 +121,31 @@ def test_the_weights_lose_the_bias_of_any_feedback():
 def test_controls_that_absorb_the_slow_noise_are_warned_of():
     with pytest.warns(hdcs.CoverageWarning, match="absorb most of the slow noise"):
         fit(designs.series(np.random.default_rng(0)), keep=list(range(30))).infer_coef(0)
+
+
+@pytest.mark.parametrize("loading", [[2.0, 0, 0], [1.0, -3.0, 0.5]])
+def test_the_shift_by_doubtful_controls_is_the_gap_between_two_regressions(loading):
+    """Of the controls, the first three have large effects, and one of the others is fixed."""
+    rng = np.random.default_rng(0)
+    X = autoregressive(rng, (150, 100), 0.8)
+    case = designs.Case(X, X[:, :3] @ [1, 2, -3] + rng.normal(size=150), {}, options={})
+    sample, x = fit(case, cov_type="HAC")._model.debiaser.sample, np.r_[loading, np.zeros(97)]
+    large, small = (sm.OLS(sample.y, sample.Xt[:k].T).fit().params[:3] @ loading for k in (8, 4))
+    shift = shift_by_doubtful_controls(sample, x, np.arange(8), np.array([3]))
+    assert shift != 0 and shift == pytest.approx(large - small)
+    assert shift_by_doubtful_controls(sample, x, np.arange(3), np.array([], int)) == 0
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_with_feedback_an_error_gains_what_its_estimate_moves(seed):
+    model = fit(designs.lagged(np.random.default_rng(seed), lag=0.9, persistence=0.8))._fitted()
+    ours, plain = (
+        infer_coefficients(own, range(20)) for own in (model, model.without("doubtful controls"))
+    )
+    assert not np.allclose(ours.params, plain.params)
+    np.testing.assert_allclose(ours.bse, np.hypot(plain.bse, ours.params - plain.params))
+
+
+def test_without_feedback_no_control_is_doubted():
+    found = fit(designs.confounded_series(np.random.default_rng(0))).infer_coef(range(20))
+    assert "doubtful controls" not in found._description.corrections

@@ -47,7 +47,7 @@ def rare(family):
 
 FITS = {
     dense: ["left-out bias", "double selection", "nodewise lasso"],
-    lagged: ["feedback", "slow noise"],
+    lagged: ["feedback", "slow noise", "doubtful controls"],
     clustered: ["whitening", "held-out variance"],
     lambda: many_effects("logistic", 1.0): ["pilot revision", "Firth's correction", "attenuation"],
     lambda: many_effects("cox", 0.5): ["outcome-free weights", "overfit", "refit"],
