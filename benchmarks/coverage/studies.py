@@ -198,6 +198,7 @@ PREDICTION = {
         | each({"debiased": "Default", "conformal": "CV+"}),
         ("data", "n", "penalty"),
         "method",
+        {"scad": "SCAD", "mcp": "MCP", "dantzig": "Dantzig"},
     ),
     "adaptive": Study(
         adaptive.adaptive,
@@ -223,6 +224,12 @@ PREDICTION = {
         200,
         {"Columns": "{design}", "Effects": "{truth}", "Family": "{family}", "Noise": "{noise}"}
         | {"Means": covers(), "Explained variance": "{share_coverage:.3f} ({share_length:.2f})"},
+        labels={
+            "poisson": "Poisson",
+            "weights": "precision weights",
+            "unequal": "unequal, undeclared",
+            "heavy tails": "t on 4 df",
+        },
     ),
     "additive": Study(
         intervals.additive,
@@ -230,6 +237,11 @@ PREDICTION = {
         {"Target": "{target}", **each({1: "One component", 2: "Two", 3: "Three"})},
         ("target",),
         "components",
+        {
+            f"f{j}, {kind}": f"Curve {j}, {kind}"
+            for j in (1, 2, 3)
+            for kind in ("pointwise", "simultaneous")
+        },
     ),
 }
 DEPENDENCE = {
@@ -440,6 +452,7 @@ SETS = {
         | each({"sigma_free": "Sigma unknown"}, "radius"),
         ("nonzero", "design", "scenario", "b"),
         "method",
+        {"toeplitz": "Toeplitz"},
     ),
     "plug-in": Study(sets.plug_in, 200, {"b": "{b}", "Coverage (radius)": covers(size="radius")}),
     "authors": Study(
