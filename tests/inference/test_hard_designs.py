@@ -17,7 +17,7 @@ PROMISES = {
     "Lagged response, without HAC": None,
     "Lagged response, controls at 0.9": (0.92, 0.17, 0.28),
     "Lagged response of 0.9, alone": (0.92, 0.12, 0.24),
-    "Predictive regression": (0.9, 0.12, 0.24),
+    "Predictive regression": (0.92, 0.12, 0.24),
     "Persistent confounders": (0.92, 0.6, 1.1),
     "Persistent confounders, counts": (0.92, 0.45, 0.8),
     "Panel, absorbed": (0.92, 0.28, 0.4),
@@ -53,8 +53,8 @@ def test_weak_persistent_confounders_are_adjusted_for():
 
 @pytest.mark.long
 def test_unrelated_persistent_columns_hardly_bias_a_lag():
-    (row,) = coverage_map.hard(Runner(1), 200, ["Lagged response, controls at 0.9"]).itertuples()
-    assert_rate(row.coverage, 200, 0.9)
+    (row,) = coverage_map.hard(Runner(1), 300, ["Lagged response, controls at 0.9"]).itertuples()
+    assert_rate(row.coverage, 300, 0.92)
     # With a bias of 0.8 standard errors, which is a fifth of its length, it would cover 0.87.
     assert abs(row.bias) < row.length / 5
 
