@@ -71,6 +71,7 @@ DIALS = {
 }
 HARD = {
     "Persistent series, 200 x 30": ("series", {}),
+    "Persistent series, with white noise": ("series", {"white": 0.5}),
     "Six-step forecast": ("forecast", {}),
     "Local projection": ("forecast", {"shock": True}),
     "Lagged response": ("lagged", {}),

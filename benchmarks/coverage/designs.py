@@ -78,9 +78,12 @@ def cross_section(
     return Case(X, y, {j: coef[j] for j in studied}, family, cov_type and {"cov_type": cov_type})
 
 
-def series(rng, n=200, p=30, persistence=0.9, family="linear"):
-    """Independent columns and the noise are AR(1). Counts get theirs as a factor of mean 1."""
+def series(rng, n=200, p=30, persistence=0.9, family="linear", white=0.0):
+    """Independent columns and the noise are AR(1), but for the share ``white`` of the noise's
+    variance. Counts get their noise as a factor of the mean."""
     X, noise = autoregressive(rng, (n, p), persistence), autoregressive(rng, n, persistence)
+    if white:
+        noise = (1 - white) ** 0.5 * noise + white**0.5 * rng.standard_normal(n)
     size = 1.0 if family == "linear" else 0.3
     eta = size * X[:, :3].sum(axis=1) + (0 if family == "linear" else 1 + noise / 2)
     truth = dict.fromkeys(range(3), size)

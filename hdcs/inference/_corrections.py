@@ -106,7 +106,7 @@ FOR_DEPENDENT_ROWS = (
     Correction.within(
         "slow noise",
         "the mean of the cosine variance, in `cosine_moments`",
-        "The variances were raised by what their estimator would miss under AR(1) noise.",
+        "The variances were raised by what their estimator would miss of slow noise.",
         lambda found: found.model.problem.allows_feedback,
     ),
 )

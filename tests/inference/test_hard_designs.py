@@ -10,6 +10,7 @@ from tests.support import assert_covers, assert_rate, needs_data
 # The least coverage, and the range of the mean length; None where a warning is due instead.
 PROMISES = {
     "Persistent series, 200 x 30": (0.92, 0.9, 1.3),
+    "Persistent series, with white noise": (0.92, 0.65, 1.3),
     "Six-step forecast": (0.9, 0.52, 0.75),
     "Local projection": (0.92, 0.45, 0.7),
     "Lagged response": (0.92, 0.15, 0.24),

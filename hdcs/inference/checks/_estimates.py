@@ -17,7 +17,7 @@ from hdcs._runtime import (
 from hdcs.inference.checks import _advice as advice
 from hdcs.inference.checks._causes import named_causes
 from hdcs.inference.checks._diagnosis import failed_checks
-from hdcs.inference.covariance._dependence import Autoregression, cluster_sums
+from hdcs.inference.covariance._dependence import cluster_sums
 from hdcs.inference.covariance._estimators import cosine_moments
 from hdcs.inference.covariance._residuals import Uncertainty
 from hdcs.inference.models import DebiasedModel, Estimation
@@ -88,10 +88,9 @@ def _between(weights: Floats, clusters: Ints, columns: Floats) -> Floats:
 def _short_errors(found: Estimation, errors: Uncertainty) -> Iterator[str]:
     """Least squares that the user asked for is left as it is, even for a persistent series."""
     model, labels, rows = found.model, found.target.labels, found.model.sample.rows
-    plain = rows.in_time_order and model.problem.is_textbook and not model.intervals.whiten
-    dependence = model.problem.dependence if plain else None
-    if isinstance(dependence, Autoregression):
-        shortfall = cosine_moments(found.weights, found.basis.residuals, dependence.phi)[0]
+    if rows.in_time_order and model.problem.is_textbook and not model.intervals.whiten:
+        residuals = found.basis.residuals
+        shortfall = cosine_moments(found.weights, residuals, residuals.merged.spectrum)[0]
         if (short := found.identified & (shortfall > _HARMFUL_SHORTFALL)).any():
             yield advice.too_persistent(labels[short])
     if _fits_shared_noise(found):

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-from scipy import fft, signal, special
+from scipy import fft, special
 
 from hdcs._runtime import Floats, Ints, chunks
 from hdcs.inference.covariance._clustered import cr1, cr2, cr3
@@ -88,9 +88,11 @@ def covariance(cov_type: str, weights: Floats, residuals: Residuals) -> Uncertai
     return COVARIANCES[cov_type](weights, merged)._replace(unseen=unseen)
 
 
-def cosine_moments(weights: Floats, residuals: Residuals, phi: float) -> tuple[Floats, Floats]:
-    """If the noise is AR(1): each estimate's variance over the mean of its cosine estimate, and
-    Satterthwaite's degrees of freedom for that estimate.
+def cosine_moments(
+    weights: Floats, residuals: Residuals, spectrum: Floats
+) -> tuple[Floats, Floats]:
+    """If the noise has this ``spectrum``: each estimate's variance over the mean of its cosine
+    estimate, and Satterthwaite's degrees of freedom for that estimate.
 
     With ``c = sqrt(2) a cos(...)``, ``M = I - UU'`` and the noise's correlations ``R``, the cosine
     sums have the covariances ``c'MRMc``. Their mean falls short of ``a'Ra`` if persistent columns
@@ -100,9 +102,9 @@ def cosine_moments(weights: Floats, residuals: Residuals, phi: float) -> tuple[F
         weights, residuals = weights @ residuals.rows.merger, residuals.merged
     U, n = residuals.basis, residuals.values.size
 
-    def correlated(a: Floats) -> Floats:
-        """Half of ``Ra``, as far as a symmetric product can tell."""
-        return np.asarray(signal.lfilter([1], [1, -phi], a) - a / 2)
+    def coloured(a: Floats) -> Floats:
+        """Its inner products are ``a'Ra``."""
+        return np.asarray(fft.dct(a, norm="ortho") * np.sqrt(spectrum))
 
     count = cosine_count(n)
     sampled = np.linspace(1, count, min(count, _MOST_COSINES)).round()
@@ -110,19 +112,18 @@ def cosine_moments(weights: Floats, residuals: Residuals, phi: float) -> tuple[F
     seen, squares = np.zeros((2, len(weights)))
     for part in chunks(len(weights), 1 + 2**20 // cosines.size):
         c = weights[part, None] * cosines
-        c -= c @ U @ U.T
-        half = c @ correlated(c).swapaxes(1, 2)
-        seen[part] = 2 * np.einsum("ejj->e", half) / sampled.size
-        squares[part] = np.sum((half + half.swapaxes(1, 2)) ** 2, axis=(1, 2)) / sampled.size
-    shortfall = (
-        2 * np.sum(weights * correlated(weights), axis=1) * reciprocal(seen * n / residuals.df)
-    )
+        c = coloured(c - c @ U @ U.T)
+        covariances = c @ c.swapaxes(1, 2)
+        seen[part] = np.einsum("ejj->e", covariances) / sampled.size
+        squares[part] = np.sum(covariances**2, axis=(1, 2)) / sampled.size
+    shortfall = np.sum(coloured(weights) ** 2, axis=1) * reciprocal(seen * n / residuals.df)
     return shortfall, np.clip(count * seen**2 * reciprocal(squares), 1, count)
 
 
 def widened_for_slow_noise(law: Uncertainty, weights: Floats, residuals: Residuals) -> Uncertainty:
-    """Cosine errors, raised by their shortfall under AR(1) noise. All the estimates share the law's
-    degrees of freedom, so each error also carries the ratio of its own 95% quantile to that one."""
-    shortfall, df = cosine_moments(weights, residuals, residuals.merged.autocorrelation)
+    """Cosine errors, raised by their shortfall under the noise's fitted spectrum. All the estimates
+    share the law's degrees of freedom, so each error also carries the ratio of its own 95% quantile
+    to that one."""
+    shortfall, df = cosine_moments(weights, residuals, residuals.merged.spectrum)
     ratios = np.sqrt(np.maximum(shortfall, 1.0)) * special.stdtrit(df, 0.975)
     return law._replace(factor=law.factor * (ratios / special.stdtrit(law.df, 0.975))[:, None])

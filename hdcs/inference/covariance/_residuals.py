@@ -6,11 +6,10 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize
 
 from hdcs._inputs._row_structure import RowStructure
 from hdcs._runtime import Floats, Ints
-from hdcs.inference.covariance._dependence import MOST_AUTOCORRELATION
+from hdcs.inference.covariance._spectrum import noise_spectrum
 
 
 @dataclass(frozen=True)
@@ -71,23 +70,10 @@ class Residuals:
         return np.asarray(own / self.repeats)
 
     @cached_property
-    def autocorrelation(self) -> float:
-        """That of AR(1) noise, by REML. The residuals' own is too low, since the fit has taken
+    def spectrum(self) -> Floats:
+        """That of the noise of a series. The residuals' own is too flat, since the fit has taken
         slow noise."""
-        both, df = (
-            np.column_stack([self.basis, self.values]),
-            self.values.size - self.basis.shape[1],
-        )
-        plain, inner, lagged = both.T @ both, both[1:-1].T @ both[1:-1], both[1:].T @ both[:-1]
-
-        def cost(phi: float) -> float:
-            # The squared pivots multiply to det(U'V^-1 U), and the last is the whitened RSS.
-            gram = plain + phi**2 * inner - phi * (lagged + lagged.T)
-            logs = 2 * np.log(np.linalg.cholesky(gram).diagonal())
-            return float(logs[:-1].sum() + df * logs[-1] - np.log1p(-(phi**2)))
-
-        bounds = -MOST_AUTOCORRELATION, MOST_AUTOCORRELATION
-        return float(optimize.minimize_scalar(cost, bounds=bounds, options={"xatol": 1e-8}).x)
+        return noise_spectrum(self.values, self.basis)
 
     @property
     def inflation(self) -> float:

@@ -327,7 +327,7 @@ class WorkingProblem:
 
     def sandwich(self, weights: Floats, residuals: Residuals) -> Uncertainty:
         """The covariance that ``cov_type`` names. That of a series which is not whitened is raised
-        by what it would miss under the working AR(1)."""
+        by what it would miss of the slow noise."""
         law = covariance(self.intervals.cov_type, weights, residuals)
         slow = self.allows_feedback and self.uses("slow noise")
         return widened_for_slow_noise(law, weights, residuals) if slow else law

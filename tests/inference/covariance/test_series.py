@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import statsmodels.api as sm
-from scipy import linalg, optimize
+from scipy import fft, linalg
 
 import hdcs
 from benchmarks.coverage import designs
@@ -11,6 +11,7 @@ from benchmarks.coverage.rows import autoregressive
 from hdcs.inference._coefficients import infer_coefficients
 from hdcs.inference.covariance._estimators import cosine_moments, covariance
 from hdcs.inference.covariance._feedback import feedback_drift
+from hdcs.inference.covariance._spectrum import autoregressive_spectrum, noise_spectrum
 from hdcs.inference.debiasing._series import shift_by_doubtful_controls, without_feedback
 
 
@@ -28,7 +29,8 @@ def test_the_shortfall_is_that_of_a_simulation():
         residuals = type(plain)(r, U, r @ r / plain.df, plain.df, plain.rows)
         stated.append(np.sum(covariance("HAC", a, residuals).factor ** 2, axis=1))
     simulated = np.mean((noise @ a.T) ** 2, axis=0) / np.mean(stated, axis=0)
-    np.testing.assert_allclose(cosine_moments(a, plain, 0.9)[0], simulated, rtol=0.08)
+    shortfall = cosine_moments(a, plain, autoregressive_spectrum(0.9, 120))[0]
+    np.testing.assert_allclose(shortfall, simulated, rtol=0.08)
     assert simulated.min() > 1.5
 
 
@@ -90,19 +92,24 @@ def test_whitening_is_asked_for_and_is_then_generalised_least_squares():
         fit(designs.forecast(np.random.default_rng(0), p=5), whiten=True).infer_coef(0)
 
 
-def test_the_autocorrelation_maximises_the_restricted_likelihood():
-    case = designs.series(np.random.default_rng(0), n=80, p=8, persistence=0.7)
-    A = sm.add_constant(case.X)
+@pytest.mark.parametrize("controls", [0, 100])
+@pytest.mark.parametrize(("phi", "share"), [(0.0, 1.0), (0.9, 1.0), (0.9, 0.4), (-0.6, 0.7)])
+def test_the_spectrum_gives_the_variance_of_a_persistent_estimate(phi, share, controls):
+    """In the third case, an AR(1) with the same first autocorrelation gives under half of it."""
+    rng, n = np.random.default_rng(0), 2000
+    U, a = np.linalg.qr(autoregressive(rng, (n, controls), 0.9))[0], autoregressive(rng, n, 0.9)
+    noise = share**0.5 * autoregressive(rng, (n, 20), phi)
+    noise += (1 - share) ** 0.5 * rng.standard_normal(noise.shape)
+    found = np.mean([noise_spectrum(r, U) for r in (noise - U @ (U.T @ noise)).T], axis=0)
+    correlations = share * linalg.toeplitz(phi ** np.arange(n)) + (1 - share) * np.eye(n)
+    assert fft.dct(a, norm="ortho") ** 2 @ found == pytest.approx(a @ correlations @ a, rel=0.15)
 
-    def cost(phi):
-        inverse = np.linalg.inv(noise := linalg.toeplitz(phi ** np.arange(80)))
-        determinants = np.linalg.slogdet(noise)[1] + np.linalg.slogdet(A.T @ inverse @ A)[1]
-        return determinants + 71 * np.log(sm.GLS(case.y, A, noise).fit().ssr)
 
-    best = optimize.minimize_scalar(cost, bounds=(0, 0.97)).x
-    assert fit(case, lam=0)._model.debiaser.residuals.autocorrelation == pytest.approx(
-        best, abs=1e-4
-    )
+@pytest.mark.parametrize("n", [8, 120, 200, 401])
+def test_an_intercept_alone_takes_only_the_mean_from_the_spectrum(n):
+    noise = autoregressive(np.random.default_rng(n), n, 0.5)
+    found = noise_spectrum(noise - noise.mean(), np.full((n, 1), n**-0.5))
+    assert found.min() > 0 and found[1:].mean() == pytest.approx(1, abs=0.25)
 
 
 def test_the_weights_lose_the_bias_of_any_feedback():
