@@ -80,5 +80,8 @@ def publish(command, *parts, note="", write=True, pages=PAGES):
     text = "\n\n".join([*blocks, f"From `python -m {command}`{note}."])
     print(text, flush=True)
     if write:
+        for table in (part for part in parts if not isinstance(part, str)):
+            if blank := [name for name in table if (table[name] == "").all()]:
+                raise LookupError(f"{command} has no figure for the columns {blank}.")
         page, pattern = place(command, pages)
         page.write_text(pattern.sub(lambda _: f"\n{text}\n\n", page.read_text("utf-8"), 1), "utf-8")

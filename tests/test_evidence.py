@@ -37,6 +37,8 @@ def test_publishing_replaces_only_its_own_place(tmp_path, old):
     )
     with pytest.raises(LookupError, match="0 pages"):
         evidence.publish("c", pages=tmp_path)
+    with pytest.raises(LookupError, match=r"no figure for the columns \['X'\]"):
+        evidence.publish("a", evidence.lay_out([{"x": 1}], {"X": "{misspelt}"}), pages=tmp_path)
 
 
 @pytest.mark.parametrize("name", STUDIES)
