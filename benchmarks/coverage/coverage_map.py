@@ -72,6 +72,7 @@ DIALS = {
 HARD = {
     "Persistent series, 200 x 30": ("series", {}),
     "Persistent series, with white noise": ("series", {"white": 0.5}),
+    "Persistent counts, 200 x 250": ("series", {"family": "poisson", "p": 250}),
     "Six-step forecast": ("forecast", {}),
     "Local projection": ("forecast", {"shock": True}),
     "Lagged response": ("lagged", {}),
@@ -79,6 +80,7 @@ HARD = {
     "Lagged response, without HAC": ("lagged", {"cov_type": "nonrobust"}),
     "Lagged response, controls at 0.9": ("lagged", {"persistence": 0.9}),
     "Lagged response of 0.9, alone": ("lagged", {"lag": 0.9, "size": 0.0, "persistence": 0.7}),
+    "Lagged counts, controls at 0.9": ("lagged_counts", {}),
     "Predictive regression": ("predictive", {}),
     "Persistent confounders": ("confounded_series", {}),
     "Persistent confounders, counts": ("confounded_series", {"family": "poisson"}),

@@ -119,6 +119,15 @@ def lagged(rng, n=200, p=150, persistence=0.5, cov_type="HAC", lag=0.6, size=0.5
     return Case(X[BURN_IN:], y[BURN_IN:], {0: lag}, options={"cov_type": cov_type})
 
 
+def lagged_counts(rng, n=200, p=150, persistence=0.9, lag=0.5):
+    """The log of the mean is ``0.3 + lag log(1 + y[t - 1]) + 0.2 (x1 + x10)``."""
+    X, y = autoregressive(rng, (BURN_IN + n, p), persistence), np.zeros(BURN_IN + n)
+    for t in range(1, y.size):
+        X[t, 0] = np.log1p(y[t - 1])
+        y[t] = rng.poisson(np.exp(0.3 + lag * X[t, 0] + 0.2 * (X[t, 1] + X[t, 10])))
+    return Case(X[BURN_IN:], y[BURN_IN:], {0: lag}, "poisson", {"cov_type": "HAC"})
+
+
 def predictive(rng, n=200, p=150, persistence=0.9):
     """A return on last period's predictor, whose shocks are correlated -0.8 with the noise. All the
     columns are AR(1)."""
@@ -171,6 +180,7 @@ DESIGNS = {
         confounded_series,
         forecast,
         lagged,
+        lagged_counts,
         predictive,
         panel,
         bent_confounding,

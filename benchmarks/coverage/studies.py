@@ -161,6 +161,7 @@ STRESS = {
         labels={
             "Persistent series, 200 x 30": "HAC, 200 x 30; columns and noise are AR(1) at 0.9",
             "Persistent series, with white noise": "The same, with half of the noise white",
+            "Persistent counts, 200 x 250": "Counts, 200 x 250; columns and noise are AR(1) at 0.9",
             "Six-step forecast": "HAC, 300 x 200; an AR(1) at 0.9, forecast six steps ahead",
             "Local projection": "The same, as a local projection on the shock",
             "Lagged response": "HAC, 200 x 150 persistent columns; a lagged response",

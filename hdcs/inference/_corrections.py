@@ -38,18 +38,19 @@ def _left_out(found: Estimation, law: Law) -> Law | None:
 
 
 def _between_models(found: Estimation, law: Law) -> Law | None:
-    """With feedback, neither the model with the doubtful controls nor the one without them can be
-    trusted. If either is right, their midpoint is biased by half the gap at most."""
+    """In a series, neither the model with the doubtful controls nor the one without them can be
+    trusted. If either is right, their midpoint is biased by half the gap at most. Those that were
+    selected for predicting the feature owe nothing to the noise, unless there is feedback."""
     model, basis, controls = found.model, found.basis, found.scores.controls
     if not (is_debiased(found) and found.is_free_of_feedback):
         return None
     assert isinstance(basis, Calibrated) and controls is not None
-    if model.problem.feedback.features.size == 0:
-        return None
-    halves, fixed = np.zeros(law.centre.size), np.flatnonzero(model.kept_columns)
+    halves, kept = np.zeros(law.centre.size), np.flatnonzero(model.kept_columns)
+    has_feedback = model.problem.feedback.features.size > 0
     with serial_blas:
         for i in np.flatnonzero(law.random):
             x, columns = dense(found.target.loadings[[i]])[0], np.append(basis.support, controls[i])
+            fixed = kept if has_feedback else np.append(kept, controls[i])
             halves[i] = shift_by_doubtful_controls(basis.sample, x, np.unique(columns), fixed) / 2
     halves *= basis.sample.y_spread
     wider = law.widened(np.hypot(1, halves * reciprocal(law.standard_errors)))
@@ -109,6 +110,13 @@ FOR_DEPENDENT_ROWS = (
         "The variances were raised by what their estimator would miss of slow noise.",
         lambda found: found.model.problem.allows_feedback,
     ),
+    Correction(
+        "doubtful controls",
+        "the midpoint of two models' estimates, whose bias is at most half their gap",
+        "Each estimate lies midway between those with and without the controls that chance could "
+        "have selected, and half the gap was added to its error.",
+        _between_models,
+    ),
 )
 FOR_LEAST_SQUARES = (
     Correction.within(
@@ -122,12 +130,5 @@ FOR_LEAST_SQUARES = (
         "the debiased estimate's remainder, at the cross-validated lasso",
         "The bias that the lasso's other features imply was added to the errors.",
         _left_out,
-    ),
-    Correction(
-        "doubtful controls",
-        "the midpoint of two models' estimates, whose bias is at most half their gap",
-        "Since there is feedback, each estimate lies midway between those with and without the "
-        "controls that chance could have selected, and half the gap was added to its error.",
-        _between_models,
     ),
 )

@@ -10,7 +10,8 @@ from tests.support import assert_covers, assert_rate, needs_data
 # The least coverage, and the range of the mean length; None where a warning is due instead.
 PROMISES = {
     "Persistent series, 200 x 30": (0.92, 0.9, 1.3),
-    "Persistent series, with white noise": (0.92, 0.65, 1.3),
+    "Persistent series, with white noise": (0.92, 0.65, 1.0),
+    "Persistent counts, 200 x 250": (0.9, 0.45, 0.7),
     "Six-step forecast": (0.9, 0.52, 0.75),
     "Local projection": (0.92, 0.45, 0.7),
     "Lagged response": (0.92, 0.15, 0.24),
@@ -18,6 +19,7 @@ PROMISES = {
     "Lagged response, without HAC": None,
     "Lagged response, controls at 0.9": (0.92, 0.17, 0.28),
     "Lagged response of 0.9, alone": (0.92, 0.12, 0.24),
+    "Lagged counts, controls at 0.9": (0.92, 0.38, 0.6),
     "Predictive regression": (0.92, 0.12, 0.24),
     "Persistent confounders": (0.92, 0.6, 1.1),
     "Persistent confounders, counts": (0.92, 0.45, 0.8),
@@ -53,8 +55,9 @@ def test_weak_persistent_confounders_are_adjusted_for():
 
 
 @pytest.mark.long
-def test_unrelated_persistent_columns_hardly_bias_a_lag():
-    (row,) = coverage_map.hard(Runner(1), 300, ["Lagged response, controls at 0.9"]).itertuples()
+@pytest.mark.parametrize("response", ["response", "counts"])
+def test_unrelated_persistent_columns_hardly_bias_a_lag(response):
+    (row,) = coverage_map.hard(Runner(1), 300, [f"Lagged {response}, controls at 0.9"]).itertuples()
     assert_rate(row.coverage, 300, 0.92)
     # With a bias of 0.8 standard errors, which is a fifth of its length, it would cover 0.87.
     assert abs(row.bias) < row.length / 5

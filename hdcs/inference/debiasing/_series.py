@@ -46,10 +46,11 @@ def shift_by_doubtful_controls(
     sample: WorkingSample, x: Floats, controls: Ints, fixed: Ints
 ) -> float:
     """How far the least-squares estimate of the loading ``x`` is moved by those ``controls`` whose
-    effects could be chance. The ``fixed`` ones were not selected, and are never in doubt.
+    effects could be chance. The ``fixed`` ones are never in doubt.
 
-    `without_feedback` takes the controls as given. One that was selected for matching the noise of
-    this series also matches a feature that follows that noise, and biases it many times as much.
+    A persistent column can be selected as a stand-in for the feature, and then takes part of its
+    effect. One that was selected for matching the noise also matches a feature that follows the
+    noise. `without_feedback` takes the controls as given, and corrects neither.
     """
     size = float(np.linalg.norm(x))
     own = combination(x[None] / size, sample.Xt)

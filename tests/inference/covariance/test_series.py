@@ -153,6 +153,11 @@ def test_with_feedback_an_error_gains_what_its_estimate_moves(seed):
     np.testing.assert_allclose(ours.bse, np.hypot(plain.bse, ours.params - plain.params))
 
 
-def test_without_feedback_no_control_is_doubted():
-    found = fit(designs.confounded_series(np.random.default_rng(0))).infer_coef(range(20))
-    assert "doubtful controls" not in found._description.corrections
+@pytest.mark.parametrize("seed", range(3))
+def test_without_feedback_no_predictor_of_the_feature_is_doubted(seed):
+    """Doubting these weak confounders would move the estimate by a standard error or so."""
+    model = fit(designs.confounded_series(np.random.default_rng(seed)))._fitted()
+    ours, plain = (
+        infer_coefficients(own, 0) for own in (model, model.without("doubtful controls"))
+    )
+    assert (abs(ours.params - plain.params) < plain.bse / 2).all()
