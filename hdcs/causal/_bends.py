@@ -6,7 +6,7 @@ import pandas as pd
 from hdcs._inputs._scaling import Sample
 from hdcs._runtime import Floats, serial_blas
 from hdcs.causal._nuisance import CrossFitting, Predictions
-from hdcs.causal._scores import Scores, inverse_chances
+from hdcs.causal._scores import Scores, signed_weights
 from hdcs.inference.checks._causes import FALSE_ALARMS, HARMFUL, products_like
 from hdcs.inference.covariance._dependence import cluster_sums
 from hdcs.inference.covariance._joint import tail
@@ -25,7 +25,7 @@ def missed_products(
     predicted = w * (~data.assigned if estimand == "att" else 1.0)
     unassigned = w * (z - found.propensity)
     unexplained = predicted * (data.y - np.where(z, found.outcome[1], found.outcome[0]))
-    signed = (2 * z - 1) * inverse_chances(estimand, z, np.clip(found.propensity, clip, 1 - clip))
+    signed = signed_weights(estimand, z, found.propensity, clip)
 
     def spread(terms: Floats) -> float:
         """The standard error of their sum."""

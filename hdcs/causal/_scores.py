@@ -28,9 +28,15 @@ def inverse_chances(estimand: str, assigned: Floats, propensity: Floats) -> Floa
     return np.where(assigned, 1.0, propensity * own) if estimand == "att" else own
 
 
+def signed_weights(estimand: str, assigned: Floats, propensity: Floats, clip: float) -> Floats:
+    """Those of the clipped propensities, and negative in the arm that was not assigned."""
+    clipped = np.clip(propensity, clip, 1 - clip)
+    return (2 * assigned - 1) * inverse_chances(estimand, assigned, clipped)
+
+
 def doubly_robust(estimand: str, data: CrossFitting, found: Predictions, clip: float) -> Scores:
     z = 1.0 * data.assigned
-    signed = (2 * z - 1) * inverse_chances(estimand, z, np.clip(found.propensity, clip, 1 - clip))
+    signed = signed_weights(estimand, z, found.propensity, clip)
     if estimand == "att":
         return Scores(z, signed * (data.y - found.outcome[0]))
 
