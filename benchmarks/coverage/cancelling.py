@@ -19,6 +19,13 @@ def square(rng, family="linear", n=150, p=200):
     return Case(X, respond(rng, family, -0.004 * (age - 50) ** 2), {0: 0.4}, family)
 
 
+def year(rng, family="linear", n=150, p=200):
+    """A calendar year and its square, which are correlated 0.999998. The square is studied."""
+    X, years = rng.standard_normal((n, p)), rng.normal(2005, 6, n)
+    X[:, 0], X[:, 1] = years, years**2
+    return Case(X, respond(rng, family, -0.02 * (years - 2005) ** 2), {1: -0.02}, family)
+
+
 def interaction(rng, family="linear", n=150, p=200):
     """A treatment, age and their product. The treatment does nothing at 50."""
     X, age, treated = rng.standard_normal((n, p)), rng.normal(50, 10, n), rng.integers(2, size=n)
@@ -67,6 +74,7 @@ DESIGNS = {
     **CROSS_SECTIONS,
     "Age and its square, logistic": (square, {"family": "logistic", "n": 400, "p": 100}),
     **{f"{name}, Cox": (f, own | {"family": "cox"}) for name, (f, own) in CROSS_SECTIONS.items()},
+    "A year and its square, Cox": (year, {"family": "cox"}),
     **{f"Local projection, {k}": (local_projection, {"controls": k}) for k in (5, 30, 200)},
     **{f"Persistent, {p}": (persistent, {"p": p}) for p in (30, 98, 200)},
     **{f"Persistent, {p}, whitened": (persistent, {"p": p, "whiten": True}) for p in (30, 200)},

@@ -71,6 +71,18 @@ def test_age_is_estimated_as_in_the_true_model(seed):
     assert abs(found.params.item() - plain.params[1]) < 1.5 * plain.bse[1]
 
 
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("family", FAMILIES)
+def test_the_square_of_a_year_is_estimated_as_in_the_true_model(family, seed):
+    """Their standardised coefficients are in the hundreds, so any ridge on those would show."""
+    case = cancelling.year(np.random.default_rng(seed), family, n=300)
+    found = designs.estimate(case)
+    centred = np.column_stack([case.X[:, 0] - 2005, (case.X[:, 0] - 2005) ** 2])
+    plain = designs.estimate(case._replace(X=centred, options={"lam": 0}))
+    assert abs(found.params.item() - plain.params.item()) < plain.bse.item()
+    assert found.bse.item() == pytest.approx(plain.bse.item(), rel=0.25)
+
+
 @pytest.mark.parametrize("family", FAMILIES)
 def test_a_pair_that_predicts_only_together_is_found(family):
     """Age is unrelated to the treatment, and hardly related to its product with it."""

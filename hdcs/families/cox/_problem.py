@@ -32,7 +32,8 @@ from hdcs.solvers.problem._hazards import hazards
 from hdcs.solvers.problem._risk_sets import RiskSets, log_likelihood
 from hdcs.solvers.storage._stored import by_strips
 
-# A refit's ridge: a normal prior with a standard deviation of 4 for a standardised coefficient.
+# A refit's ridge: a normal prior with a standard deviation of 4 for the coefficient of any
+# standardised combination of its columns.
 _RIDGE = 1 / 16
 # Rows are in matched sets if an event is on average more than this share of its risk set.
 _MATCHED = 0.1

@@ -215,17 +215,21 @@ def descend_hazards(
 def maximise_partial(A: Floats, sets: RiskSets, ridge: float = 0.0) -> Maximum:
     """Newton's method on the rows of ``A``; dependent ones get the shortest solution.
 
+    The ``ridge`` is on the mean square of the log hazards, so it does not depend on how the columns
+    are coded. One on the coefficients would flatten a year and its square, which need large ones.
+
     The ``response`` has a row for each direction along which the likelihood rises for ever, and
     ``separated`` marks the columns that take part in one.
     """
     values, vectors = np.linalg.eigh(hazards(sets, np.zeros(A.shape[1])).information(A))
     kept = values > 1e-13 * values.max(initial=0.0)
     turn = (vectors[:, kept] / np.sqrt(values[kept])).T
-    B, prior, coef = turn @ A, ridge / values[kept], np.zeros(kept.sum())
+    B, coef = turn @ A, np.zeros(kept.sum())
+    prior = ridge * (B * sets.weights @ B.T) / sets.weights.sum()
     for _ in range(200):
         now = hazards(sets, eta := coef @ B)
-        hessian = now.information(B) + np.diag(prior + 1e-14)
-        step = np.linalg.solve(hessian, score := B @ now.residual - prior * coef)
+        hessian = now.information(B) + prior + 1e-14 * np.eye(coef.size)
+        step = np.linalg.solve(hessian, score := B @ now.residual - prior @ coef)
         span, saturated = np.ptp((step @ B)[sets.order]), np.ptp(eta[sets.order]) > SATURATED_SPAN
         # Towards a maximum at infinity the steps stay long, while the likelihood stops rising.
         drifting = span > 0.05 and score @ step < 1e-11 * sets.weights.sum()
