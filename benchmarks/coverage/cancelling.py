@@ -26,6 +26,15 @@ def year(rng, family="linear", n=150, p=200):
     return Case(X, respond(rng, family, -0.02 * (years - 2005) ** 2), {1: -0.02}, family)
 
 
+def beside_a_bend(rng, family, bend, size, n=400, p=200):
+    """A body mass index and its square, with the least risk at its mean. Two unrelated effects are
+    studied, which the bend would shrink if it were left out."""
+    X, index = rng.standard_normal((n, p)), rng.normal(26, 4, n)
+    X[:, 0], X[:, 1] = index, index**2
+    eta = bend * ((index / 4 - 6.5) ** 2 - 1) + size * (X[:, 2] - X[:, 3])
+    return Case(X, respond(rng, family, eta), {2: size, 3: -size}, family)
+
+
 def interaction(rng, family="linear", n=150, p=200):
     """A treatment, age and their product. The treatment does nothing at 50."""
     X, age, treated = rng.standard_normal((n, p)), rng.normal(50, 10, n), rng.integers(2, size=n)
@@ -75,6 +84,8 @@ DESIGNS = {
     "Age and its square, logistic": (square, {"family": "logistic", "n": 400, "p": 100}),
     **{f"{name}, Cox": (f, own | {"family": "cox"}) for name, (f, own) in CROSS_SECTIONS.items()},
     "A year and its square, Cox": (year, {"family": "cox"}),
+    "Beside a U shape, logistic": (beside_a_bend, {"family": "logistic", "bend": 1.0, "size": 1.0}),
+    "Beside a U shape, Cox": (beside_a_bend, {"family": "cox", "bend": 0.5, "size": 0.5}),
     **{f"Local projection, {k}": (local_projection, {"controls": k}) for k in (5, 30, 200)},
     **{f"Persistent, {p}": (persistent, {"p": p}) for p in (30, 98, 200)},
     **{f"Persistent, {p}, whitened": (persistent, {"p": p, "whiten": True}) for p in (30, 200)},

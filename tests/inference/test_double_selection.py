@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
+from scipy import sparse
 
 import hdcs
 from benchmarks.coverage import ablation, cancelling, designs, search
+from hdcs._inputs import _tables
 from hdcs._runtime import Workers
 from hdcs.inference.debiasing._predictors import predictors
 from tests.support import RUNNER, assert_rate, needs_data
@@ -81,6 +83,17 @@ def test_the_square_of_a_year_is_estimated_as_in_the_true_model(family, seed):
     plain = designs.estimate(case._replace(X=centred, options={"lam": 0}))
     assert abs(found.params.item() - plain.params.item()) < plain.bse.item()
     assert found.bse.item() == pytest.approx(plain.bse.item(), rel=0.25)
+
+
+@pytest.mark.parametrize("storage", [np.asarray, sparse.csr_array])
+@pytest.mark.parametrize("family", ["logistic", "cox"])
+def test_a_u_shape_does_not_shrink_the_other_ratios(family, storage, monkeypatch):
+    """Without the bend, these estimates would fall by two to six standard errors."""
+    monkeypatch.setattr(_tables, "LARGE", 0)
+    case = cancelling.beside_a_bend(np.random.default_rng(0), family, 1.5, 1.0, n=600)
+    found = designs.estimate(case._replace(X=storage(case.X)))
+    plain = designs.estimate(case._replace(X=case.X[:, :4], options={"lam": 0}))
+    assert (abs(found.params - plain.params) < plain.bse).all()
 
 
 @pytest.mark.parametrize("family", FAMILIES)

@@ -44,11 +44,13 @@ def close_pairs(Xt: Any) -> Pairs:
         for part in parts[some]:
             first, last = around(part).start, around(part).stop
             found = products[part.start - run.start : part.stop - run.start]
-            found = found[:, first - rivals.start : last - rivals.start] / n
-            sizes = found**2 * (found**2 < 1 - 1e-8)
+            found = found[:, first - rivals.start : last - rivals.start]
+            sizes = np.square(found, dtype=float)
+            sizes[sizes >= n**2 * (1 - 1e-8)] = 0.0
             best = np.argmax(sizes >= sizes.max(axis=1, keepdims=True) * (1 - 1e-9), axis=1)
             own = np.arange(best.size), best
-            second[part], correlation[part] = first + best, found[own] * (sizes[own] > 0.5 + 1e-9)
+            second[part] = first + best
+            correlation[part] = found[own] / n * (sizes[own] > n**2 * (0.5 + 1e-9))
 
     # A stored design gives its products for several short parts at once.
     together = max((256 if Xt.on_cluster else 64) // window, 1) if stored else 1
